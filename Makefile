@@ -11,7 +11,7 @@ install: $(VENV)/.installed
 # pip and the constraints file keep torch at the tested release.
 $(VENV)/.installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[libemg,live,onnx,submitit,ray,dev]'
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[libemg,live,onnx,optuna,submitit,ray,dev]'
 	touch $@
 
 demo: install

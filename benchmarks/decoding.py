@@ -14,7 +14,7 @@ import psutil
 import emgtl
 from benchmarks.feature_loop import loop
 from benchmarks.running import Row, data_root, scratch
-from emgtl.decoding.session import Session
+from emgtl.decoding.stream import StreamDecoder
 from emgtl.dsp import time_domain
 from emgtl.training.compute import prepare_process
 
@@ -81,7 +81,7 @@ def decoder() -> Iterator[Row]:
         behind = f"{seconds:.1f} of {recorded:.0f} s; the first time, with reading 3DC and pre-training, {first:.0f} s"
         yield Row("Calibrating from one 3DC repetition, over recording it", f"{seconds / recorded:.1%}", behind)
 
-        session, process = Session(emgtl.load_decoder(folder / "me.emgtl")), psutil.Process()
+        session, process = StreamDecoder(emgtl.load_decoder(folder / "me.emgtl")), psutil.Process()
         times, sizes = np.ones(36_000), []
         for step in range(len(times)):
             chunk, began = corpus.signal[100 * step : 100 * step + 100], time.perf_counter()

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from emgtl.cli.config import Composer
+from emgtl.config.composer import Composer
 from emgtl.tracking.index import RunIndex
 from emgtl.tracking.location import TrackingSettings
 

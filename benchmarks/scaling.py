@@ -11,9 +11,8 @@ from pathlib import Path
 import psutil
 
 from benchmarks.running import Row, index, scratch, train
-from emgtl.cli.command import Invocation
-from emgtl.cli.config import Composer
-from emgtl.cli.grid import expand
+from emgtl.config.composer import Composer, Invocation
+from emgtl.study.grid import expand
 from emgtl.sweep.plan import make_plan
 from emgtl.tracking import schema
 

@@ -4,13 +4,17 @@ import os
 from importlib import import_module
 from typing import Any
 
+from emgtl import aliases
+
 __version__ = "0.1.0"
+
+aliases.install()
 
 # MLflow reads this on import, so it has to be set before any module of ours imports MLflow.
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 
 _HOMES = {
-    "load_dataset": "emgtl.cli.datasets",
+    "load_dataset": "emgtl.config.parsing",
     "load_decoder": "emgtl.decoding.decoder",
     "read_recording": "emgtl.readers.recording",
 }

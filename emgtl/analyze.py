@@ -11,13 +11,14 @@ examples:
 import sys
 from collections.abc import Sequence
 
-from emgtl.cli.command import Invocation, run_command
+from emgtl.cli.command import run_command
+from emgtl.config.composer import Invocation
 
 
 def _analyze(invocation: Invocation) -> None:
     values = invocation.values()
     # Imported here so that --help and a mistyped key answer at once.
-    from emgtl.analysis.command import AnalyzeSettings, run_analysis
+    from emgtl.cli.analyze import AnalyzeSettings, run_analysis
     from emgtl.settings import parse
 
     findings, page = run_analysis(parse(AnalyzeSettings, values))

@@ -11,19 +11,20 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from emgtl.cli.command import Invocation, run_command
+from emgtl.cli.command import run_command
+from emgtl.config.composer import Invocation
 from emgtl.files import write_atomic
 
 if TYPE_CHECKING:
-    from emgtl.data.checks import Finding
-    from emgtl.data.corpus import Corpus
+    from emgtl.datasets.audit import Finding
+    from emgtl.datasets.corpus import Corpus
 
 _MOST_LINES = 25
 
 
 def _duplicate_lines(corpus: "Corpus") -> Iterator[str]:
-    from emgtl.data.duplicates import copies_by_subjects
-    from emgtl.data.source import ranges
+    from emgtl.datasets.base import ranges
+    from emgtl.datasets.duplicates import copies_by_subjects
 
     for (subject, owner), pairs in copies_by_subjects(corpus).items():
         copy, original = pairs[0]
@@ -35,7 +36,7 @@ def _duplicate_lines(corpus: "Corpus") -> Iterator[str]:
 
 
 def _channel_lines(findings: "list[Finding]") -> Iterator[str]:
-    from emgtl.data.source import ranges
+    from emgtl.datasets.base import ranges
 
     by_subject = defaultdict(list)
     for finding in findings:
@@ -47,7 +48,7 @@ def _channel_lines(findings: "list[Finding]") -> Iterator[str]:
 
 
 def _print_report(corpus: "Corpus", findings: "list[Finding]") -> None:
-    from emgtl.data.checks import KINDS
+    from emgtl.datasets.audit import KINDS
 
     print(
         f"{corpus.name}{' (simulated)' * corpus.simulated}: {len(corpus.subjects)} subjects, "
@@ -72,11 +73,11 @@ def _print_report(corpus: "Corpus", findings: "list[Finding]") -> None:
 
 
 def _audit(invocation: Invocation) -> None:
-    from emgtl.cli.datasets import parse_data, parse_window
     from emgtl.cli.outputs import check_output
-    from emgtl.data.checks import Finding, audit
-    from emgtl.data.duplicates import drop_copies
-    from emgtl.sheets import guarded
+    from emgtl.config.parsing import parse_data, parse_window
+    from emgtl.datasets.audit import Finding, audit
+    from emgtl.datasets.duplicates import drop_copies
+    from emgtl.readers.csv_table import guarded
 
     values = invocation.values()
     out = None if values["out"] is None else Path(str(values["out"])).expanduser()

@@ -9,11 +9,12 @@ examples:
 
 from collections.abc import Sequence
 
-from emgtl.cli.command import Invocation, run_command
+from emgtl.cli.command import run_command
+from emgtl.config.composer import Invocation
 
 
 def _calibrate(invocation: Invocation) -> None:
-    from emgtl.cli.calibrating import calibrate
+    from emgtl.cli.calibrate import calibrate
 
     calibrate(invocation)
 

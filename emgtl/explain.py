@@ -8,11 +8,12 @@ It fits each fold as `train` would, and records nothing in MLflow.
 
 from collections.abc import Sequence
 
-from emgtl.cli.command import Invocation, run_command
+from emgtl.cli.command import run_command
+from emgtl.config.composer import Invocation
 
 
 def _explain(invocation: Invocation) -> None:
-    from emgtl.cli.explaining import explain
+    from emgtl.cli.explain import explain
 
     explain(invocation)
 

@@ -7,11 +7,12 @@ examples:
 
 from collections.abc import Sequence
 
-from emgtl.cli.command import Invocation, run_command
+from emgtl.cli.command import run_command
+from emgtl.config.composer import Invocation
 
 
 def _export(invocation: Invocation) -> None:
-    from emgtl.cli.exporting import export
+    from emgtl.cli.export import export
 
     export(invocation)
 

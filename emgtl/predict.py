@@ -7,11 +7,12 @@ examples:
 
 from collections.abc import Sequence
 
-from emgtl.cli.command import Invocation, run_command
+from emgtl.cli.command import run_command
+from emgtl.config.composer import Invocation
 
 
 def _predict(invocation: Invocation) -> None:
-    from emgtl.cli.predicting import predict
+    from emgtl.cli.predict import predict
 
     predict(invocation)
 

@@ -8,11 +8,12 @@ examples:
 
 from collections.abc import Sequence
 
-from emgtl.cli.command import Invocation, run_command
+from emgtl.cli.command import run_command
+from emgtl.config.composer import Invocation
 
 
 def _stream(invocation: Invocation) -> None:
-    from emgtl.cli.streaming import stream
+    from emgtl.cli.stream import stream
 
     stream(invocation)
 

@@ -9,11 +9,12 @@ It uses every core; hydra.launcher.n_jobs=N sets the number of workers.
 
 from collections.abc import Sequence
 
-from emgtl.cli.command import Invocation, run_command
+from emgtl.cli.command import run_command
+from emgtl.config.composer import Invocation
 
 
 def _train(invocation: Invocation) -> int:
-    from emgtl.cli.study import run_study
+    from emgtl.cli.train import run_study
 
     return run_study(invocation)
 

@@ -11,7 +11,8 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from emgtl.cli.command import Invocation, run_command
+from emgtl.cli.command import run_command
+from emgtl.config.composer import Invocation
 from emgtl.errors import EmgtlError
 from emgtl.settings import Settings, UserPath, parse
 from emgtl.tracking.index import RunIndex

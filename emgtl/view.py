@@ -6,11 +6,12 @@ example:
 
 from collections.abc import Sequence
 
-from emgtl.cli.command import Invocation, run_command
+from emgtl.cli.command import run_command
+from emgtl.config.composer import Invocation
 
 
 def _view(invocation: Invocation) -> None:
-    from emgtl.cli.predicting import view
+    from emgtl.cli.predict import view
 
     view(invocation)
 

@@ -15,14 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 import emgtl
-from emgtl.cli.command import Invocation
-from emgtl.cli.config import Composer
-from emgtl.cli.grid import expand
+from emgtl.config.composer import Composer, Invocation
+from emgtl.models.checkpoint import Checkpoint
+from emgtl.study.grid import expand
 from emgtl.sweep.plan import make_plan
 from emgtl.tracking import schema
 from emgtl.tracking.index import RunIndex
 from emgtl.tracking.location import TrackingSettings
-from emgtl.training.checkpoint import Checkpoint
 
 TINY = (
     "dataset=synthetic",

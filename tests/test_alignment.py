@@ -9,10 +9,10 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from support import TINY, fingerprint, path_3dc, run, save_samples
 
 import emgtl
-from emgtl.data.feature_sets import Covariance
-from emgtl.data.folds import Holdout
-from emgtl.data.source import Window
-from emgtl.data.windows import Windows
+from emgtl.datasets.base import Window
+from emgtl.evaluation.protocols import Holdout
+from emgtl.features.sets import Covariance
+from emgtl.features.windows import Windows
 from emgtl.tracking import schema
 
 QUICK = "pretrain.trainer.max_epochs=1", "pretrain.trainer.steps_per_epoch=20"

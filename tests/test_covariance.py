@@ -7,15 +7,15 @@ import scipy.signal
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emgtl.data.corpus import Corpus
-from emgtl.data.feature_sets import Covariance
-from emgtl.data.libemg_features import Hudgins
-from emgtl.data.source import Window
+from emgtl.datasets.base import Window
+from emgtl.datasets.corpus import Corpus
 from emgtl.dsp.alignment import Person, align_people, best_orientation
 from emgtl.dsp.covariance import band_edges, feature_orders
 from emgtl.dsp.discriminant import discriminant, guess_labels
 from emgtl.dsp.ring import orientations
 from emgtl.errors import EmgtlError
+from emgtl.features.libemg import Hudgins
+from emgtl.features.sets import Covariance
 
 WINDOW = Window(size=60, step=25)
 COVARIANCE = Covariance(name="covariance")

@@ -11,13 +11,13 @@ from hypothesis.extra.numpy import arrays
 from support import path_3dc, run, save_samples
 
 import emgtl
-from emgtl.data.corpus import Corpus, Recording
-from emgtl.data.folds import LeaveOneOut, choose_folds, repetitions_of
-from emgtl.data.source import Window
-from emgtl.data.table import read_integer_table
-from emgtl.data.threedc import ThreeDC
-from emgtl.data.windows import Windows
+from emgtl.datasets.base import Window
+from emgtl.datasets.corpus import Corpus, Recording
+from emgtl.datasets.threedc import ThreeDC
 from emgtl.errors import EmgtlError
+from emgtl.evaluation.protocols import LeaveOneOut, choose_folds, repetitions_of
+from emgtl.features.windows import Windows
+from emgtl.readers.integers import read_integer_table
 
 
 @given(

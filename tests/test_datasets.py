@@ -12,11 +12,11 @@ from mirror import serving
 from support import plan, run
 
 import emgtl
-from emgtl.data.checks import audit
-from emgtl.data.libemg import from_handler
-from emgtl.data.source import Window
-from emgtl.data.windows import Windows
+from emgtl.datasets.audit import audit
+from emgtl.datasets.base import Window
+from emgtl.datasets.libemg import from_handler
 from emgtl.errors import EmgtlError
+from emgtl.features.windows import Windows
 
 FIRST = "01/1_raw_data_13-12_22.03.16.txt"
 

@@ -18,10 +18,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from support import TINY, path_3dc, run, save_samples, write_folder
 
 import emgtl
-from emgtl.data.source import Window
-from emgtl.decoding.session import Session, Smoothing
+from emgtl.datasets.base import Window
+from emgtl.decoding.stream import Smoothing, StreamDecoder
 from emgtl.errors import EmgtlError
-from emgtl.training.checkpoint import Checkpoint
+from emgtl.models.checkpoint import Checkpoint
 
 NAMES = ("<b>rest", "=1+1", "握り")
 PATTERN = "pattern={gesture}_{repetition}.csv"
@@ -165,7 +165,7 @@ def test_7_chunks_of_any_size_give_the_same_decisions(loaded, which, cuts, step)
     decoder, signal = loaded[0][which], loaded[1][500:2000]
     decoder.window = Window(size=decoder.window.size, step=step)
     smoothing = Smoothing(vote=3, reject=0.5)
-    whole, live = Session(decoder, smoothing).push(signal), Session(decoder, smoothing)
+    whole, live = StreamDecoder(decoder, smoothing).push(signal), StreamDecoder(decoder, smoothing)
     pieces = [decision for chunk in np.split(signal, sorted(cuts)) for decision in live.push(chunk)]
     assert len(whole) == decoder.window.count(1500)
     assert [decision[:2] for decision in pieces] == [decision[:2] for decision in whole]
@@ -252,7 +252,7 @@ def test_a_decoder_from_a_run_predicts_what_its_fold_did(from_3dc):
         signals = [
             emgtl.read_recording(from_3dc.folder / f"test/{gesture}.txt", quiet=True).signal for gesture in range(11)
         ]
-        labels = [decision.label for signal in signals for decision in Session(decoder).push(signal)]
+        labels = [decision.label for signal in signals for decision in StreamDecoder(decoder).push(signal)]
         expected = pd.read_csv(from_3dc.artifact(fold, "predictions.csv"))["predicted"]
         assert labels == decoder.classes_[expected].tolist()
     run("export", *from_3dc.where, "run=nothing", f"out={from_3dc.folder}/x.emgtl").refused(

@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from support import plan
 
 from benchmarks.feature_loop import loop, window_features
-from emgtl.cli.config import Composer
-from emgtl.data.corpus import Corpus
-from emgtl.data.feature_sets import FeatureSet
-from emgtl.data.features import single
-from emgtl.data.libemg_features import _extractor
-from emgtl.data.preprocess import Preprocess, Preprocessor
-from emgtl.data.source import Window
+from emgtl.config.composer import Composer
+from emgtl.datasets.base import Window
+from emgtl.datasets.corpus import Corpus
 from emgtl.dsp import time_domain
+from emgtl.features.cache import single
+from emgtl.features.libemg import _extractor
+from emgtl.features.preprocess import Preprocess, Preprocessor
+from emgtl.features.sets import FeatureSet
 from emgtl.settings import parse_component
 
 WINDOW = Window(size=40, step=25)

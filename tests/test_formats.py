@@ -10,9 +10,9 @@ from mlflow.entities import Metric, Param
 from support import run
 
 import emgtl
+from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.cnn import CNN
 from emgtl.models.covnet import CovNet
-from emgtl.training.checkpoint import Checkpoint
 
 STORED = Path(__file__).with_name("stored")
 

@@ -15,10 +15,10 @@ from mlflow import MlflowClient
 from support import SERIAL, TINY, Study, fingerprint, finish, path_3dc, save_samples, wait_until
 
 import emgtl
-from emgtl.data.corpus import digest_samples
+from emgtl.datasets.corpus import digest_samples
 from emgtl.errors import EmgtlError
+from emgtl.models.checkpoint import Checkpoint
 from emgtl.tracking import schema
-from emgtl.training.checkpoint import Checkpoint
 
 EVERY_STRATEGY = "strategy=scratch,inter_subject,no_reset,fc_reset,frozen,adabn"
 SWEEP = (*TINY, "subject=0,1", "strategy=scratch,fc_reset", "repetitions=3")

@@ -8,10 +8,10 @@ import pytest
 import torch
 from support import TINY, fingerprint, path_3dc, plan, run, save_samples
 
-from emgtl.cli.config import Composer
-from emgtl.data.windows import Windows, without_outliers
+from emgtl.config.composer import Composer
+from emgtl.features.windows import Windows, without_outliers
+from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.spec import ModelSpec
-from emgtl.training.checkpoint import Checkpoint
 
 SPECS = {
     name: ModelSpec(**Composer("train").values([f"model={name}"])["model"])

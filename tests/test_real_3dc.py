@@ -8,9 +8,9 @@ from sklearn.metrics import f1_score
 from support import run
 
 import emgtl
-from emgtl.data.source import Window
-from emgtl.data.windows import Windows
-from emgtl.training.evaluation import scores
+from emgtl.datasets.base import Window
+from emgtl.features.windows import Windows
+from emgtl.training.prediction import scores
 
 WINDOW = Window(size=200, step=100)
 

@@ -3,14 +3,14 @@
 import pytest
 from support import plan
 
-from emgtl.sweep.board import Board
 from emgtl.sweep.display import Tally
+from emgtl.sweep.task_queue import TaskQueue
 
 
 def test_a_worker_passes_over_folds_whose_pretraining_is_under_way(tmp_path):
     planned = plan("strategy=fc_reset,scratch", "fold=0,1")
     tasks = [*planned.pretrainings.values(), *planned.folds.values()]
-    first, second = Board(tmp_path).claims(tasks), Board(tmp_path).claims(tasks)
+    first, second = TaskQueue(tmp_path).claims(tasks), TaskQueue(tmp_path).claims(tasks)
     assert next(first) is tasks[0]
     assert [next(second), next(second)] == tasks[3:]
     assert next(first) is tasks[1]

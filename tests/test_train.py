@@ -13,8 +13,8 @@ from support import TINY, Study, fingerprint, run
 
 import emgtl
 from emgtl.__main__ import COMMANDS
+from emgtl.models.checkpoint import Checkpoint
 from emgtl.tracking import schema
-from emgtl.training.checkpoint import Checkpoint
 
 STRATEGIES = ["scratch", "inter_subject", "no_reset", "fc_reset", "frozen", "adabn"]
 

@@ -1,4 +1,4 @@
-_target_: emgtl.data.threedc.ThreeDC
+_target_: emgtl.datasets.threedc.ThreeDC
 name: 3dc
 root: null # a copy outside data_dir
 window: { size: 200, step: 100 }

@@ -2,7 +2,7 @@ defaults:
   - /common/reading@_here_
   - _self_
 
-_target_: emgtl.data.folder.Folder
+_target_: emgtl.datasets.folder.Folder
 name: folder
 root: ${data_dir}/${.name}
 pattern: null # such as '{subject}/{gesture}_{repetition}.csv'

@@ -1,4 +1,4 @@
-_target_: emgtl.data.libemg.LibEMG
+_target_: emgtl.datasets.libemg.LibEMG
 name: libemg_${.source}
 source: 3DC # a LibEMG data set, or module.function that returns an OfflineDataHandler
 root: null # null: <data_dir>/libemg/<source>

@@ -1,4 +1,4 @@
-_target_: emgtl.data.myo.Myo
+_target_: emgtl.datasets.myo.Myo
 name: myo
 root: null # a copy outside data_dir
 window: { size: 52, step: 5 }

@@ -1,4 +1,4 @@
-_target_: emgtl.data.nearlab.Nearlab
+_target_: emgtl.datasets.nearlab.Nearlab
 name: nearlab
 root: null # null: <data_dir>/nearlab
 files: "*.csv"

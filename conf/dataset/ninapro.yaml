@@ -1,4 +1,4 @@
-_target_: emgtl.data.ninapro.Ninapro
+_target_: emgtl.datasets.ninapro.Ninapro
 name: ninapro_db${.database}
 root: null # null: <data_dir>/ninapro/DB2, or DB5
 database: 2 # or 5

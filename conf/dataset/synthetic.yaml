@@ -1,4 +1,4 @@
-_target_: emgtl.data.synthetic.Synthetic
+_target_: emgtl.datasets.synthetic.Synthetic
 name: synthetic
 window: { size: 100, step: 50 }
 subjects: 8

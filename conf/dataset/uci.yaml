@@ -1,4 +1,4 @@
-_target_: emgtl.data.uci.UCI
+_target_: emgtl.datasets.uci.UCI
 name: uci
 root: null # a copy outside data_dir
 unmarked: false # class 0, between the gestures

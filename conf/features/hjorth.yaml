@@ -1,3 +1,3 @@
-_target_: emgtl.data.libemg_features.LibEMGFeatures
+_target_: emgtl.features.libemg.LibEMGFeatures
 name: hjorth
 of: [ACT, MOB, COMP]

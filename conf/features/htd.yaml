@@ -1,2 +1,2 @@
-_target_: emgtl.data.libemg_features.Hudgins
+_target_: emgtl.features.libemg.Hudgins
 name: htd

@@ -1,4 +1,4 @@
-_target_: emgtl.data.feature_sets.TimeDomain
+_target_: emgtl.features.sets.TimeDomain
 name: td_pooled
 pooled: true
 threshold: 0.2 # for counts, in deviations of the window

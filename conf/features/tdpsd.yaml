@@ -1,3 +1,3 @@
-_target_: emgtl.data.libemg_features.LibEMGFeatures
+_target_: emgtl.features.libemg.LibEMGFeatures
 name: tdpsd
 of: [M0, M2, M4, SPARSI, IRF, WLF]

@@ -1,3 +1,3 @@
-_target_: emgtl.data.folds.KFold
+_target_: emgtl.evaluation.protocols.KFold
 name: kfold
 validation: 0.2 # for early stopping, this share at the end of each training recording

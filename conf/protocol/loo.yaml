@@ -1,2 +1,2 @@
-_target_: emgtl.data.folds.LeaveOneOut
+_target_: emgtl.evaluation.protocols.LeaveOneOut
 name: loo

@@ -1,4 +1,4 @@
-_target_: emgtl.data.folds.TimeSplit
+_target_: emgtl.evaluation.protocols.TimeSplit
 name: time_split
 test: null # repetitions, or file names with *; null: the data set's own test part, else the last repetition
 validation: 0.2 # this share at the end of each other recording

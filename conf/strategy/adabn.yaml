@@ -1,2 +1,2 @@
-_target_: emgtl.training.strategies.AdaBN
+_target_: emgtl.transfer.adabn.AdaBN
 name: adabn

@@ -1,4 +1,4 @@
-_target_: emgtl.training.strategies.FineTune
+_target_: emgtl.transfer.fine_tune.FineTune
 name: frozen
 reset_head: true
 freeze_backbone: true

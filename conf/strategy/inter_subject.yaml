@@ -1,2 +1,2 @@
-_target_: emgtl.training.strategies.InterSubject
+_target_: emgtl.transfer.inter_subject.InterSubject
 name: inter_subject

@@ -1,4 +1,4 @@
-_target_: emgtl.training.strategies.FineTune
+_target_: emgtl.transfer.fine_tune.FineTune
 name: no_reset
 reset_head: false
 freeze_backbone: false

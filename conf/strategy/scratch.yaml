@@ -1,2 +1,2 @@
-_target_: emgtl.training.strategies.Scratch
+_target_: emgtl.transfer.scratch.Scratch
 name: scratch

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from emgtl.analysis.conditions import panels
-from emgtl.analysis.figures import KINDS, draw_panel
-from emgtl.analysis.from_csv import read_folds
-from emgtl.analysis.from_runs import read_store
+from emgtl.analysis.figures.panels import KINDS, draw_panel
+from emgtl.analysis.figures.style import Plot
+from emgtl.analysis.folds.from_csv import read_folds
+from emgtl.analysis.folds.from_runs import read_store
+from emgtl.analysis.folds.results import Results
 from emgtl.analysis.options import Options
-from emgtl.analysis.report import write_report
-from emgtl.analysis.results import Results
+from emgtl.analysis.report.write import write_report
 from emgtl.analysis.study import Study, build_study
-from emgtl.analysis.style import Plot
 from emgtl.errors import unknown_choice
 from emgtl.settings import parse
 from emgtl.tracking.location import TrackingSettings

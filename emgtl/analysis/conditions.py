@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from emgtl.analysis import words
-from emgtl.analysis.columns import CELL, CORE, NAMES, STRATEGIES, setting_names
+from emgtl.analysis.folds.columns import CELL, CORE, NAMES, STRATEGIES, setting_names
 from emgtl.errors import EmgtlError, unknown_choice
 
 DATA = "data"  # stands among the settings once the same subject comes with different data

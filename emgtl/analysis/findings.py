@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from emgtl.analysis import words
-from emgtl.analysis.columns import CELL, METRIC_NAMES, NAMES, NUMBERS
-from emgtl.analysis.comparisons import Comparison, Outcome, Verdict, fewest_subjects
 from emgtl.analysis.conditions import Condition, panels
+from emgtl.analysis.folds.columns import CELL, METRIC_NAMES, NAMES, NUMBERS
 from emgtl.analysis.options import Options
-from emgtl.analysis.summary import twin_sets
+from emgtl.analysis.statistics.comparisons import Comparison, Outcome, Verdict, fewest_subjects
+from emgtl.analysis.statistics.summary import twin_sets
 
 
 @dataclass(frozen=True)

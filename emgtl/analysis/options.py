@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from emgtl.analysis.columns import NAMES, NUMBERS
+from emgtl.analysis.folds.columns import NAMES, NUMBERS
 from emgtl.settings import Settings, Text
 
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from emgtl.analysis import words
-from emgtl.analysis.columns import NUMBERS, spelling
 from emgtl.analysis.findings import problem_line
+from emgtl.analysis.folds.columns import NUMBERS, spelling
+from emgtl.analysis.folds.results import Results
 from emgtl.analysis.options import Options
-from emgtl.analysis.results import Results
 from emgtl.errors import EmgtlError, unknown_choice
 
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from emgtl.analysis.comparisons import Comparison, run_comparisons, tests_table
 from emgtl.analysis.conditions import Condition, group_conditions, panels
 from emgtl.analysis.findings import Finding, cautions, describe, overview
-from emgtl.analysis.hypotheses import named_hypotheses, standing_hypotheses
+from emgtl.analysis.folds.results import Results
 from emgtl.analysis.options import Options
-from emgtl.analysis.ranking import Contest, find_contests
-from emgtl.analysis.results import Results
 from emgtl.analysis.selection import select
-from emgtl.analysis.summary import summarise
+from emgtl.analysis.statistics.comparisons import Comparison, run_comparisons, tests_table
+from emgtl.analysis.statistics.hypotheses import named_hypotheses, standing_hypotheses
+from emgtl.analysis.statistics.ranking import Contest, find_contests
+from emgtl.analysis.statistics.summary import summarise
 
 
 @dataclass(frozen=True)

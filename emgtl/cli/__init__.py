@@ -1,1 +1,1 @@
-"""What the commands share: Hydra, help and messages."""
+"""The commands, one file each, and what they share."""

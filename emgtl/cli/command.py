@@ -7,24 +7,12 @@ import re
 import signal
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from omegaconf import OmegaConf
 
-from emgtl.cli.config import CONF, Composer
+from emgtl.config.composer import CONF, Composer, Invocation
 from emgtl.errors import explain
-
-
-@dataclass(frozen=True)
-class Invocation:
-    composer: Composer
-    overrides: list[str]
-    multirun: bool
-
-    def values(self) -> dict[str, Any]:
-        """The composed config as plain data, for `emgtl.settings.parse`."""
-        return self.composer.values(self.overrides)
 
 
 def _parser(name: str, description: str | None, sweeps: bool) -> argparse.ArgumentParser:

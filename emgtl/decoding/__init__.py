@@ -1,1 +1,1 @@
-"""One wearer's decoder: making it, and running it on files and live."""
+"""A fitted model as a decoder: on windows, on files and live."""

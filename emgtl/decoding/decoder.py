@@ -10,14 +10,14 @@ import torch
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from emgtl.data.features import single
-from emgtl.data.preprocess import Preprocessor
-from emgtl.data.source import Window
+from emgtl.datasets.base import Window
 from emgtl.errors import EmgtlError
+from emgtl.features.cache import single
+from emgtl.features.preprocess import Preprocessor
 from emgtl.files import write_atomic
+from emgtl.models.checkpoint import Checkpoint, DamagedCheckpointError
+from emgtl.models.recipe import Recipe
 from emgtl.readers.table import check_size
-from emgtl.training.checkpoint import Checkpoint, DamagedCheckpointError
-from emgtl.training.recipe import Recipe
 
 _WINDOWS_AT_ONCE = 128
 

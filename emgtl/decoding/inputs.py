@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emgtl.data.placing import Placed
 from emgtl.errors import EmgtlError
+from emgtl.readers.file_index import Placed
 from emgtl.readers.recording import SignalFile, read_file, without_unused
 from emgtl.readers.table import ReadOptions
 from emgtl.readers.timing import same_rate

@@ -11,11 +11,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from emgtl.data.feature_sets import Covariance
-from emgtl.data.preprocess import Preprocessor
 from emgtl.decoding.decoder import Decoder
 from emgtl.dsp import covariance, ring
 from emgtl.errors import EmgtlError, require_extra
+from emgtl.features.preprocess import Preprocessor
+from emgtl.features.sets import Covariance
 
 MAX_WINDOW = 2048  # a filter becomes a matrix of this size squared
 _SERIES_TERMS = 16

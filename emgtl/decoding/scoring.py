@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from rich.cells import cell_len
 
-from emgtl.data.runs import majority
-from emgtl.data.source import Window
-from emgtl.decoding.session import REJECTED
+from emgtl.datasets.base import Window
+from emgtl.datasets.runs import majority
+from emgtl.decoding.stream import REJECTED
 
 _WORTH_NAMING = 0.02  # of a gesture's windows
 

@@ -36,7 +36,7 @@ def scatter(deviations: np.ndarray) -> np.ndarray:
     return deviations.T @ deviations / len(deviations)
 
 
-def around_ring(covariance: np.ndarray, orders: np.ndarray) -> np.ndarray:
+def symmetrise_covariance(covariance: np.ndarray, orders: np.ndarray) -> np.ndarray:
     """The mean over all orientations, which multiplies the data behind each entry."""
     total = np.zeros_like(covariance)
     for order in orders:
@@ -67,4 +67,6 @@ def align_people(people: Sequence[Person], classes: int, orders: np.ndarray) -> 
         within += scatter(person.features - recording_means[recording]) / len(people)
         drift += scatter(recording_means - own[recordings % classes]) / len(people)
     covariances = within, drift, scatter((aligned - reference)[present])
-    return Prior(orders, np.array(len(people)), reference, *(around_ring(c, orders) for c in covariances)), chosen
+    return Prior(
+        orders, np.array(len(people)), reference, *(symmetrise_covariance(c, orders) for c in covariances)
+    ), chosen

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emgtl.dsp.alignment import Prior, around_ring, class_means, scatter
+from emgtl.dsp.alignment import Prior, class_means, scatter, symmetrise_covariance
 
 # These were chosen on 3DC subjects 0-10.
 _DRIFT_WEIGHT = 2.0  # doubt about a class mean from one repetition, in units of the sources' drift
@@ -30,7 +30,7 @@ def _posterior_means(prior: Prior, means: np.ndarray, repetitions: int) -> np.nd
     """Pull measured means to the sources' along directions in which drift outweighs the person."""
     noise = _DRIFT_WEIGHT * prior.drift / repetitions
     # The target counts as one more person, so that a pool of few sources does no harm.
-    between = prior.between + around_ring(scatter(means - prior.means), prior.orders) / float(prior.people)
+    between = prior.between + symmetrise_covariance(scatter(means - prior.means), prior.orders) / float(prior.people)
     total = between + noise + _ridge(prior.within, _JITTER)
     return means + np.linalg.solve(total, (prior.means - means).T).T @ noise
 

@@ -1,1 +1,1 @@
-"""Networks: plain torch modules with a backbone and a head."""
+"""Networks and classical models, and the files that they are saved in."""

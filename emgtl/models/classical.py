@@ -13,10 +13,10 @@ from sklearn.svm import LinearSVC
 from sklearn.utils.validation import has_fit_parameter
 from torch import Tensor
 
-from emgtl.data.windows import Examples
 from emgtl.dsp.alignment import Prior
 from emgtl.dsp.discriminant import NEVER
 from emgtl.errors import EmgtlError, unknown_choice
+from emgtl.features.windows import Examples
 from emgtl.models.network import Network, Standardise
 
 LEAST_SHARE = 1e-12  # of the votes, so that its logarithm is finite

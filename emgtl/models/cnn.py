@@ -9,7 +9,7 @@ from pydantic import Field, PositiveInt, validate_call
 from torch import Tensor, nn
 
 from emgtl.errors import EmgtlError
-from emgtl.models import fused
+from emgtl.models.kernels import fused
 from emgtl.models.network import Network, Standardise, initialise
 
 

@@ -8,9 +8,9 @@ import torch
 from pydantic import Field, NonNegativeFloat, PositiveInt, validate_call
 from torch import Tensor, nn
 
-from emgtl.data.windows import Examples
 from emgtl.dsp.alignment import Prior
 from emgtl.dsp.discriminant import discriminant
+from emgtl.features.windows import Examples
 from emgtl.models.network import Network, Standardise
 
 

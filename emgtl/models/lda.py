@@ -7,10 +7,10 @@ import torch
 from pydantic import Field, validate_call
 from torch import nn
 
-from emgtl.data.windows import Examples
 from emgtl.dsp.alignment import Prior
 from emgtl.dsp.discriminant import NEVER
 from emgtl.errors import EmgtlError
+from emgtl.features.windows import Examples
 from emgtl.models.network import Network, Standardise
 
 _SHRINKAGE_ON_ONE_SCALE = 0.3  # the best for covariance features on 3DC subjects 0-10

@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from emgtl.data.windows import Examples
 from emgtl.dsp.alignment import Prior
+from emgtl.features.windows import Examples
 
 
 class Standardise(nn.Module):

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from emgtl.errors import StoreError
 from emgtl.files import remove
-from emgtl.sweep.board import Board
 from emgtl.sweep.display import Tally, showing_progress
+from emgtl.sweep.task_queue import TaskQueue
+from emgtl.sweep.tasks import FoldTask, Task
 from emgtl.sweep.worker import Outcome, Worker
 from emgtl.tracking.index import RunIndex
-from emgtl.training.tasks import FoldTask, Task
 
 Launch = Callable[[Sequence[Worker]], list[Outcome]]
 
@@ -33,7 +33,7 @@ def local_workers(asked: int, tasks: Sequence[Task]) -> int:
 
 
 def run_here(tasks: Sequence[Task], index: RunIndex, workers: int, launch: Launch, folder: Path) -> list[Outcome]:
-    board = Board(folder / "board" / "open")
+    board = TaskQueue(folder / "board" / "open")
     board.folder.mkdir(parents=True)
     try:
         with showing_progress(Tally(tasks, workers), board.news, interval=0.5):

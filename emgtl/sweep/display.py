@@ -9,8 +9,8 @@ from datetime import timedelta
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
+from emgtl.sweep.tasks import FoldTask, Task
 from emgtl.tracking import schema
-from emgtl.training.tasks import FoldTask, Task
 
 _USUAL_EPOCHS = 10  # a guess, used only until the first task ends
 _SECONDS_BETWEEN_LINES = 30

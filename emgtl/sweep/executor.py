@@ -6,20 +6,20 @@ from functools import lru_cache, partial
 
 from filelock import FileLock
 
-from emgtl.data.corpus import Corpus
+from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError
+from emgtl.models.checkpoint import Checkpoint
+from emgtl.sweep.checkpoint_cache import CheckpointCache
+from emgtl.sweep.fold import run_fold
+from emgtl.sweep.pretraining import pretrain, select
 from emgtl.sweep.requirements import load_corpus
-from emgtl.sweep.shelf import Shelf
+from emgtl.sweep.tasks import FoldTask, PretrainTask, Setup, Task
 from emgtl.tracking import schema
 from emgtl.tracking.identity import RunResult
 from emgtl.tracking.index import RunIndex
 from emgtl.tracking.location import StoreLocation
 from emgtl.tracking.writer import RunWriter
-from emgtl.training.checkpoint import Checkpoint
 from emgtl.training.compute import prepare_process
-from emgtl.training.fold import run_fold
-from emgtl.training.pretraining import pretrain, select
-from emgtl.training.tasks import FoldTask, PretrainTask, Setup, Task
 
 
 class Executor:
@@ -27,7 +27,7 @@ class Executor:
         prepare_process()
         self.index = RunIndex(location)
         self.writer = RunWriter(self.index)
-        self.shelf = Shelf(location.output_dir)
+        self.checkpoints = CheckpointCache(location.output_dir)
         self.locks = location.output_dir / "locks"
         self.locks.mkdir(parents=True, exist_ok=True)
         self._load_corpus = lru_cache(maxsize=2)(load_corpus)
@@ -40,7 +40,7 @@ class Executor:
             attempts = self.index.attempts(task.key)
             done = any(attempt.complete for attempt in attempts)
             if isinstance(task, PretrainTask):
-                done = done and self.shelf.fetch(task.key, attempts, lambda: self.writer) is not None
+                done = done and self.checkpoints.fetch(task.key, attempts, lambda: self.writer) is not None
                 work = partial(self._pretrain, task, on_epoch)
             else:
                 assert isinstance(task, FoldTask)
@@ -60,10 +60,10 @@ class Executor:
         return corpus
 
     def _pretrain(self, task: PretrainTask, on_epoch: Callable[[int], None]) -> RunResult:
-        checkpoint = self.shelf.load(task.key)
+        checkpoint = self.checkpoints.load(task.key)
         if checkpoint is None:
             checkpoint = pretrain(task, self._corpus(task.setup), on_epoch)
-            self.shelf.save(task.key, checkpoint)
+            self.checkpoints.save(task.key, checkpoint)
         return RunResult({}, checkpoint.about["curves"], files={schema.CHECKPOINT_FILE: checkpoint.to_bytes()})
 
     def _fold(self, task: FoldTask, on_epoch: Callable[[int], None]) -> RunResult:
@@ -77,7 +77,9 @@ class Executor:
         return run_fold(task, corpus, self._pretrained(self._selected[choice]), on_epoch)
 
     def _pretrained(self, key: str) -> Checkpoint:
-        checkpoint = self.shelf.load(key) or self.shelf.fetch(key, self.index.attempts(key), lambda: self.writer)
+        checkpoint = self.checkpoints.load(key) or self.checkpoints.fetch(
+            key, self.index.attempts(key), lambda: self.writer
+        )
         if checkpoint is None:
             raise EmgtlError("Its pre-training failed, so there is no network to start from.")
         return checkpoint

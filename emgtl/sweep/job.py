@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt
 
-from emgtl.data.folds import FoldChoice, Protocol
-from emgtl.data.source import DatasetSource
-from emgtl.training.method import Method
+from emgtl.datasets.base import DatasetSource
+from emgtl.evaluation.protocols import FoldChoice, Protocol
+from emgtl.sweep.method import Method
 
 
 def _none_for_all(value: Any) -> Any:

@@ -3,23 +3,23 @@
 from collections.abc import Mapping
 from functools import cache
 
+from emgtl.sweep.checkpoint_cache import CheckpointCache
 from emgtl.sweep.plan import Plan
-from emgtl.sweep.shelf import Shelf
+from emgtl.sweep.tasks import Task
 from emgtl.tracking.index import Attempt, RunIndex
 from emgtl.tracking.writer import RunWriter
-from emgtl.training.tasks import Task
 
 
 def pending_tasks(plan: Plan, finished: Mapping[str, Attempt], index: RunIndex) -> list[Task]:
     """Pre-trainings first: they are the longest, and folds wait for them."""
     folds = [task for key, task in plan.folds.items() if key not in finished]
     needed = {candidate.key: candidate for task in folds for candidate in task.candidates}
-    shelf = Shelf(index.location.output_dir)
+    checkpoints = CheckpointCache(index.location.output_dir)
     writer = cache(lambda: RunWriter(index))
     pretrainings: list[Task] = []
     for key, task in needed.items():
         # Also finds a damaged file now, once, in place of failing each fold that needs it.
-        checkpoint = shelf.fetch(key, [finished[key]] if key in finished else [], writer)
+        checkpoint = checkpoints.fetch(key, [finished[key]] if key in finished else [], writer)
         if checkpoint is None or key not in finished:
             pretrainings.append(task)
     return [*pretrainings, *folds]

@@ -5,16 +5,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from emgtl.data.corpus import Corpus
-from emgtl.data.folds import Fold, Split, TooFewRepetitionsError, choose_folds, repetitions_of
-from emgtl.data.source import DatasetSource, Folders, ranges
+from emgtl.datasets.base import DatasetSource, Folders, ranges
+from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError
+from emgtl.evaluation.protocols import Fold, Split, TooFewRepetitionsError, choose_folds, repetitions_of
 from emgtl.sweep.job import Job
 from emgtl.sweep.requirements import load_corpus, require_recordings, require_windows
 from emgtl.sweep.sources import Pool, plan_pool
+from emgtl.sweep.tasks import FoldTask, PretrainTask, Setup
 from emgtl.tracking import schema
 from emgtl.tracking.identity import RunIdentity, data_tags, derive_seed, flatten, run_key
-from emgtl.training.tasks import FoldTask, PretrainTask, Setup
 
 MAX_FOLDS = 200_000
 _MOST_REASONS = 3

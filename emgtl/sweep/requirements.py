@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from emgtl.data.corpus import Corpus
-from emgtl.data.duplicates import drop_copies
-from emgtl.data.folds import Split
-from emgtl.data.source import DatasetSource, Folders, Window
-from emgtl.data.task import with_task
+from emgtl.datasets.base import DatasetSource, Folders, Window
+from emgtl.datasets.corpus import Corpus
+from emgtl.datasets.duplicates import drop_copies
+from emgtl.datasets.task import with_task
 from emgtl.errors import EmgtlError
+from emgtl.evaluation.protocols import Split
 
 
 def load_corpus(source: DatasetSource, folders: Folders) -> Corpus:

@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from emgtl.data.corpus import Corpus, Recording, digest_recordings
-from emgtl.data.duplicates import count_by_subject, without
-from emgtl.data.folds import Split, repetitions_of
-from emgtl.data.source import ranges
+from emgtl.datasets.base import ranges
+from emgtl.datasets.corpus import Corpus, Recording, digest_recordings
+from emgtl.datasets.duplicates import count_by_subject, without
 from emgtl.errors import EmgtlError
+from emgtl.evaluation.protocols import Split, repetitions_of
 from emgtl.sweep.job import Job
+from emgtl.sweep.method import Method
 from emgtl.sweep.requirements import require_recordings, require_windows
+from emgtl.sweep.tasks import PretrainTask, Setup
 from emgtl.tracking import schema
 from emgtl.tracking.identity import RunIdentity, data_tags, derive_seed, flatten, run_key
-from emgtl.training.method import Method
-from emgtl.training.tasks import PretrainTask, Setup
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from functools import partial
 from typing import NamedTuple
 
 from emgtl.errors import StoreError, explain, is_disk_full
-from emgtl.sweep.board import Board
+from emgtl.sweep.task_queue import TaskQueue
+from emgtl.sweep.tasks import Task
 from emgtl.tracking.location import StoreLocation
-from emgtl.training.tasks import Task
 
 
 class Failure(NamedTuple):
@@ -32,7 +32,7 @@ class Outcome:
 class Worker:
     location: StoreLocation
     tasks: Sequence[Task]
-    board: Board | None = None  # with one, the tasks are shared with the machine's other workers
+    board: TaskQueue | None = None  # with one, the tasks are shared with the machine's other workers
     parent: int | None = None  # a process that the worker must not outlive
 
     def __call__(self) -> Outcome:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from emgtl.data.corpus import Corpus
+from emgtl.datasets.corpus import Corpus
 from emgtl.tracking import schema
 
 

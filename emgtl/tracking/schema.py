@@ -23,6 +23,7 @@ VERSION_PREFIX = "version."  # followed by a package's name
 # Tags set when it ends.
 ERROR = "emgtl.error"  # why it failed
 PRETRAINED = "emgtl.pretrained"  # KEY of the pre-training that the fold started from
+WARNING = "emgtl.warning"  # "untrained: …" or "not converged: …", with the reason; absent when the fit went well
 # Copies from DETAILS_FILE, so that an analysis need not fetch a file a run. Absent past MAX_TAG_LENGTH.
 CONFUSION = "emgtl.confusion"  # JSON of details["confusion"]["test"]
 CURVES = "emgtl.curves"  # JSON of details["curves"]

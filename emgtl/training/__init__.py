@@ -1,1 +1,1 @@
-"""Strategies, pre-training, and one fold from start to end."""
+"""Training by Lightning: the module, the data module and the trainer."""

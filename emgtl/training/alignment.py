@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from emgtl.data.aligned import Aligned, Frame
-from emgtl.data.corpus import Corpus
-from emgtl.data.features import Features, shared_cache
-from emgtl.data.windows import Examples
+from emgtl.datasets.corpus import Corpus
 from emgtl.dsp.alignment import Person, Prior, align_people, best_orientation, class_means
 from emgtl.dsp.ring import orientations
+from emgtl.features.aligned import Aligned, Frame
+from emgtl.features.cache import Features, shared_cache
+from emgtl.features.windows import Examples
 from emgtl.models.network import Network
+from emgtl.sweep.tasks import Setup
 from emgtl.training.settings import AlignmentSettings
-from emgtl.training.tasks import Setup
 
 
 class Aligner:

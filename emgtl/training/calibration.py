@@ -5,18 +5,18 @@ from collections.abc import Callable
 import numpy as np
 from pytorch_lightning import seed_everything
 
-from emgtl.data.corpus import Corpus
-from emgtl.data.datamodule import FoldDataModule
-from emgtl.data.windows import Examples, Windows, without_outliers
+from emgtl.datasets.corpus import Corpus
 from emgtl.dsp.alignment import Prior
+from emgtl.features.windows import Examples, Windows, without_outliers
+from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.network import Network
+from emgtl.sweep.tasks import FoldTask, Task
 from emgtl.training.alignment import Aligner
-from emgtl.training.checkpoint import Checkpoint
+from emgtl.training.datamodule import FoldDataModule
 from emgtl.training.fit import fit
 from emgtl.training.module import Curves
 from emgtl.training.selection import best_features
 from emgtl.training.settings import AlignmentSettings
-from emgtl.training.tasks import FoldTask, Task
 
 
 class Calibration:

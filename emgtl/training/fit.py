@@ -8,9 +8,9 @@ from pytorch_lightning import Trainer
 from pytorch_lightning.callbacks import Callback, EarlyStopping
 from pytorch_lightning.plugins.environments import LightningEnvironment
 
-from emgtl.data.datamodule import FoldDataModule
 from emgtl.models.network import Network
 from emgtl.training.compute import Compute
+from emgtl.training.datamodule import FoldDataModule
 from emgtl.training.module import Classifier, Curves, DivergedError
 from emgtl.training.settings import TrainerSettings
 

@@ -11,7 +11,7 @@ import pytest
 
 from emgtl import analyze
 from emgtl.analysis import Study, analyse
-from emgtl.analysis.from_runs import tabulate
+from emgtl.analysis.folds.from_runs import tabulate
 from emgtl.tracking import schema
 from emgtl.tracking.location import StoreLocation
 from emgtl.tracking.reader import Run

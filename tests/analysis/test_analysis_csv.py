@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from emgtl.analysis import analyse, load, write_report
-from emgtl.analysis.columns import REQUIRED, canonical, short_digest
-from emgtl.analysis.figures import summed_details
+from emgtl.analysis.figures.panels import summed_details
+from emgtl.analysis.folds.columns import REQUIRED, canonical, short_digest
 from emgtl.errors import EmgtlError
-from emgtl.sheets import csv_text, read_sheet
+from emgtl.readers.csv_table import csv_text, read_sheet
 from emgtl.tracking import schema
 
 

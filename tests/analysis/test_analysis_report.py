@@ -9,9 +9,10 @@ import pytest
 from analysis_samples import GESTURES, paper_runs, run, study_of, sweep
 from matplotlib.text import Text
 
-from emgtl.analysis import draw, folder, write_report
-from emgtl.analysis.figures import file_stems
-from emgtl.analysis.folder import MANIFEST, publish
+from emgtl.analysis import draw, write_report
+from emgtl.analysis.figures.panels import file_stems
+from emgtl.analysis.report import folder
+from emgtl.analysis.report.folder import MANIFEST, publish
 from emgtl.errors import EmgtlError
 from emgtl.tracking import schema
 

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from emgtl.analysis.conditions import group_conditions
-from emgtl.analysis.from_runs import tabulate
-from emgtl.analysis.methods import methods_paragraph
-from emgtl.analysis.naming import find_condition
+from emgtl.analysis.folds.from_runs import tabulate
+from emgtl.analysis.report.methods import methods_paragraph
+from emgtl.analysis.statistics.naming import find_condition
 from emgtl.errors import EmgtlError
 from emgtl.tracking import schema
 

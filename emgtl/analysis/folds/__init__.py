@@ -1,0 +1,1 @@
+"""The table of folds, from MLflow or from a CSV."""

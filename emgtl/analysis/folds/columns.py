@@ -1,0 +1,77 @@
+"""The columns of the table of folds. Any column not named here is a setting."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+
+from emgtl.readers.csv_table import NUMBER
+from emgtl.tracking.schema import SCORES, SECONDS_CPU
+
+NAMES = ["dataset", "model", "strategy", "protocol"]
+NUMBERS = ["repetitions", "subject", "fold", "seed"]
+CORE = [*NAMES, "repetitions"]
+CELL = ["subject", "fold", "seed"]
+REQUIRED = [*NAMES, *NUMBERS, *SCORES]
+DIGESTS = ["data_digest", "subject_digest", "sources_digest"]
+# These describe a fold without making it another condition.
+MEASURES = [*(f"val_{name}" for name in SCORES), SECONDS_CPU]  # numbers as text, since a fold may lack them
+DESCRIPTORS = ["split.train", "split.val", "split.test", "leak", "simulated", *DIGESTS, "compute_path", *MEASURES]
+
+# As stored in folds.csv. Runs are rounded on reading, so that both give the same report.
+DECIMALS = 6
+
+METRIC_NAMES = {"f1": "F1", "f1_macro": "macro F1", "accuracy": "accuracy"}
+# The order of tables and figures: from no calibration to the most adapted.
+STRATEGIES = [
+    "inter_subject",
+    "adabn",
+    "align_unlabelled",
+    "scratch",
+    "frozen",
+    "no_reset",
+    "fc_reset",
+    "align",
+]
+
+
+def setting_names(columns: Iterable[str]) -> list[str]:
+    fixed = {*REQUIRED, *DESCRIPTORS}
+    return sorted(name for name in columns if name not in fixed and not name.startswith("split."))
+
+
+@lru_cache(maxsize=4096)
+def canonical(value: str) -> str:
+    """One spelling for a setting's value, since 1e-05, 1.00E-05 and 0.00001 are the same setting."""
+    text = value.strip()
+    if text.lower() in ("true", "false"):
+        return text.lower()
+    if re.fullmatch(r"[+-]?\d{1,100}", text, re.ASCII):
+        return str(int(text))
+    if NUMBER.fullmatch(text) and math.isfinite(number := float(text)):
+        return str(int(number)) if number.is_integer() and abs(number) < 1e15 else repr(number)
+    return text
+
+
+def spelling(value: object) -> str:
+    """What a typed value is matched by: neither letter case nor spaces count."""
+    return canonical(str(value)).casefold().replace(" ", "")
+
+
+def short_digest(digest: str) -> str:
+    # A spreadsheet would turn 12345e67 into a number.
+    return f"x{digest[:8]}" if NUMBER.fullmatch(digest[:8]) else digest[:8]
+
+
+def as_table(rows: Iterable[Mapping[str, Any]] | pd.DataFrame) -> pd.DataFrame:
+    """The table of folds, with its columns in order and "" for what is absent."""
+    table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
+    splits = sorted(name for name in table if name.startswith("split.") and name not in DESCRIPTORS)
+    texts = [*DESCRIPTORS, *splits, *setting_names(table)]
+    table = table.reindex(columns=[*REQUIRED, *texts])
+    table[texts] = table[texts].astype(object).where(table[texts].notna(), "")
+    table[list(SCORES)] = table[list(SCORES)].astype(float).round(DECIMALS)
+    return table

@@ -1,0 +1,117 @@
+"""Sum confusion matrices and learning curves, and keep them in a small file beside folds.csv."""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from emgtl.analysis.folds.columns import CORE, setting_names
+from emgtl.analysis.folds.results import LOSSES, PROBLEM_COLUMNS, Detail, Results
+from emgtl.errors import EmgtlError
+
+FORMAT = 1
+
+
+def companion_path(folds: Path) -> Path:
+    return folds.with_suffix(".details.json")
+
+
+def as_confusion(counts: Any, classes: Any) -> tuple[tuple[str, ...], NDArray[np.int64] | None]:
+    """Raises ValueError or TypeError for anything but a square table of counts."""
+    if counts is None:
+        return (), None
+    matrix = np.array(counts, dtype=np.int64)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or (matrix < 0).any():
+        raise ValueError("not a confusion matrix")
+    names = classes if classes and len(classes) == len(matrix) else range(len(matrix))
+    return tuple(map(str, names)), matrix
+
+
+def total(details: Sequence[Detail]) -> Detail:
+    """The sum. It has confusion counts only if every part has them, for the same gestures."""
+    alike = len({part.classes for part in details}) == 1
+    matrices = [part.confusion for part in details if part.confusion is not None]
+    confusion = np.sum(matrices, axis=0) if alike and len(matrices) == len(details) else None
+    curves = {}
+    for loss in LOSSES:
+        if parts := [part.curves[loss] for part in details if loss in part.curves]:
+            curves[loss] = np.zeros((2, max(part.shape[1] for part in parts)))
+            for part in parts:
+                curves[loss][:, : part.shape[1]] += part
+    rows = tuple(row for part in details for row in part.rows)
+    return Detail(rows, details[0].classes if confusion is not None else (), confusion, curves)
+
+
+def _groups(folds: pd.DataFrame) -> dict[str, tuple[int, ...]]:
+    """The rows that share all their settings and data, by a digest of those."""
+    keys = [*CORE, "data_digest", *setting_names(folds)]
+    groups = {}
+    for values, rows in folds.groupby(keys).groups.items():
+        present = sorted((key, str(value)) for key, value in zip(keys, values, strict=True) if value != "")
+        groups[hashlib.sha256(json.dumps(present).encode()).hexdigest()[:16]] = tuple(rows)
+    return groups
+
+
+def _membership(folds: pd.DataFrame, rows: Sequence[int]) -> str:
+    cells = sorted(folds.loc[list(rows), ["subject", "fold", "seed"]].to_numpy().tolist())
+    return hashlib.sha256(json.dumps(cells).encode()).hexdigest()[:16]
+
+
+def companion_text(results: Results) -> str:
+    groups = _groups(results.folds)
+    group_of = {row: key for key, rows in groups.items() for row in rows}
+    parts = defaultdict(list)
+    for detail in results.details:
+        parts[group_of[detail.rows[0]]].append(detail)
+    entries = []
+    for key, rows in groups.items():
+        summed = total(parts[key])
+        if sorted(summed.rows) != sorted(rows):
+            continue
+        first = results.folds.loc[rows[0]]
+        entry = {
+            "about": "/".join(str(first[name]) for name in CORE),
+            "settings": key,
+            "folds": _membership(results.folds, rows),
+            "classes": summed.classes,
+            "confusion": None if summed.confusion is None else summed.confusion.tolist(),
+            "curves": {
+                loss: {"sum": sums.round(5).tolist(), "folds": reached.astype(int).tolist()}
+                for loss, (sums, reached) in summed.curves.items()
+            },
+        }
+        entries.append(entry)
+
+    def lines(items: Sequence[object]) -> str:  # one a line, so that a diff stays readable
+        return ",\n".join(json.dumps(item, separators=(",", ":")) for item in items)
+
+    groups_text, problems_text = lines(entries), lines(results.problems)
+    return f'{{"format": {FORMAT},\n"groups": [\n{groups_text}\n],\n"problems": [\n{problems_text}\n]}}\n'
+
+
+def read_companion(path: Path, folds: pd.DataFrame) -> tuple[list[Detail], list[dict[str, Any]]]:
+    """The details that still describe exactly some rows of `folds`, and the runs that did not finish."""
+    try:
+        content = json.loads(path.read_bytes())
+        if content["format"] > FORMAT:
+            raise EmgtlError(f"{path} was written by a newer emgtl. Upgrade emgtl, or move that file away.")
+        groups, details = _groups(folds), []
+        for entry in content["groups"]:
+            rows = groups.get(entry["settings"], ())
+            if rows and _membership(folds, rows) == entry["folds"]:
+                curves = {
+                    loss: np.array([curve["sum"], curve["folds"]], dtype=float).reshape(2, -1)
+                    for loss, curve in entry["curves"].items()
+                }
+                details.append(Detail(rows, *as_confusion(entry["confusion"], entry["classes"]), curves))
+        return details, [{key: problem[key] for key in PROBLEM_COLUMNS} for problem in content["problems"]]
+    except (ValueError, TypeError, KeyError, AttributeError):
+        raise EmgtlError(
+            f"{path} is damaged. Restore it, or move it away to analyse without confusion matrices and learning curves."
+        ) from None

@@ -1,0 +1,129 @@
+"""Turn an experiment's runs into the table of folds, and list those that did not finish."""
+
+import json
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+from unicodedata import normalize
+
+import numpy as np
+
+from emgtl.analysis import words
+from emgtl.analysis.folds.columns import MEASURES, NAMES, NUMBERS, as_table, canonical, short_digest
+from emgtl.analysis.folds.details import as_confusion
+from emgtl.analysis.folds.results import LOSSES, Detail, Results
+from emgtl.tracking import schema
+from emgtl.tracking.location import StoreLocation
+from emgtl.tracking.reader import Run, read_details, read_runs
+
+Fetch = Callable[[Run], dict[str, Any] | None]
+
+_UNFINISHED = {
+    "RUNNING": "still running, or its process was killed",
+    "KILLED": "stopped before it finished",
+}
+
+
+def read_store(location: StoreLocation) -> Results:
+    return tabulate(read_runs(location), partial(read_details, location), str(location))
+
+
+def tabulate(runs: Sequence[Run], fetch: Fetch = lambda _: None, source: str = "the given runs") -> Results:
+    """`runs` come oldest first."""
+    ours = [run for run in runs if run.tags.get(schema.KIND) in (schema.FOLD, schema.PRETRAINING)]
+    rows: list[dict[str, Any]] = []
+    details, done, repeats = [], set(), 0
+    problems: dict[tuple[str, str], dict[str, Any]] = {}
+    for run in ours:
+        key = (run.tags[schema.KIND], run.tags.get(schema.KEY, run.id))
+        is_fold = key[0] == schema.FOLD
+        if run.tags.get(schema.COMPLETE) != "true":
+            failed = run.status == "FAILED" or schema.ERROR in run.tags
+            reason = "no reason was recorded" if failed else _UNFINISHED.get(run.status, "no completion mark")
+            state, reason = "failed" if failed else "unfinished", run.tags.get(schema.ERROR) or reason
+        elif is_fold and (fault := _fault(run)):
+            state, reason = "unreadable", fault
+        else:
+            if is_fold and key in done:
+                repeats += 1
+            elif is_fold:
+                details.append(_detail(run, len(rows), fetch))
+                rows.append(_row(run))
+            done.add(key)
+            continue
+        problems[key] = {
+            "kind": key[0],
+            "state": state,
+            **{name: run.params.get(name, "") for name in (*NAMES, *NUMBERS)},
+            "attempts": problems.get(key, {}).get("attempts", 0) + 1,
+            "reason": " ".join(reason.split())[:500],
+            "run": run.id,
+        }
+    notes = []
+    if repeats:
+        notes.append(f"Left out as repeats of a fold that had finished before: {words.count(repeats, 'run')}.")
+    if foreign := len(runs) - len(ours):
+        notes.append(f"Left out as neither a fold nor a pre-training of emgtl: {words.count(foreign, 'run')}.")
+    return Results(
+        as_table(rows),
+        [detail for detail in details if detail is not None],
+        [problem for key, problem in problems.items() if key not in done],
+        notes,
+        source,
+    )
+
+
+def _fault(run: Run) -> str | None:
+    for name in NAMES:
+        if not run.params.get(name):
+            return f"its parameter {name} is missing"
+    for name in NUMBERS:
+        if not run.params.get(name, "").removeprefix("-").isdecimal():
+            return f"its parameter {name} is missing or no whole number"
+    for name in schema.SCORES:
+        # Single-precision sums can pass 1 by a hair.
+        if not 0 <= round(run.metrics.get(name, -1.0), 6) <= 1:
+            return f"its {name} is missing or not between 0 and 1"
+    return None
+
+
+def _row(run: Run) -> dict[str, Any]:
+    # Spaces between repetitions, because a spreadsheet may take 2,3 for a decimal number.
+    row: dict[str, Any] = {
+        key: value.replace(",", " ") if key.startswith("split.") else canonical(value)
+        for key, value in run.params.items()
+    }
+    return row | {
+        **{name: normalize("NFC", run.params[name]) for name in NAMES},
+        **{name: int(run.params[name]) for name in NUMBERS},
+        **{name: run.metrics[name] for name in schema.SCORES},
+        **{name: canonical(f"{run.metrics[name]:.5g}") for name in MEASURES if name in run.metrics},
+        "leak": " ".join(run.tags[schema.LEAK].split()) or "true" if schema.LEAK in run.tags else "",
+        "simulated": "true" if run.tags.get(schema.SIMULATED) == "true" else "",
+        "data_digest": short_digest(run.tags.get(schema.DATA_DIGEST, "")),
+        "subject_digest": short_digest(run.tags.get(schema.SUBJECT_DIGEST, "")),
+        "sources_digest": short_digest(run.tags.get(schema.SOURCES_DIGEST, "")),
+        "compute_path": run.tags.get(schema.COMPUTE, ""),
+    }
+
+
+def _detail(run: Run, row: int, fetch: Fetch) -> Detail | None:
+    try:
+        classes, counts, curves = (
+            json.loads(run.tags.get(tag, "null")) for tag in (schema.CLASSES, schema.CONFUSION, schema.CURVES)
+        )
+        # A tag is absent when it would be too long; the file then has it.
+        if counts is None or classes is None or (curves is None and "trainer.max_epochs" in run.params):
+            stored = fetch(run) or {}
+            classes = classes or stored.get("classes")
+            counts = counts or stored.get("confusion", {}).get("test")
+            curves = curves or stored.get("curves")
+        losses = {loss: np.array((curves or {}).get(loss, []), dtype=float) for loss in LOSSES}
+        summable = {
+            loss: np.stack([np.where(np.isfinite(values), values, 0), np.isfinite(values)])
+            for loss, values in losses.items()
+            if values.ndim == 1 and len(values)
+        }
+        return Detail((row,), *as_confusion(counts, classes), summable)
+    except (ValueError, TypeError, AttributeError):
+        return None  # the report says which conditions lack their details

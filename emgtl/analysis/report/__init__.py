@@ -1,0 +1,1 @@
+"""The files of a report: the page, LaTeX and the methods text."""

@@ -1,0 +1,1 @@
+"""Means over subjects, paired tests and rankings."""

@@ -1,0 +1,82 @@
+"""Which conditions are compared: those the user names, and the study's standing questions."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from emgtl.analysis import words
+from emgtl.analysis.conditions import Condition, conflicts, panels
+from emgtl.analysis.options import Options
+from emgtl.analysis.statistics.naming import find_condition
+from emgtl.errors import EmgtlError
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    """That a scores higher than b; with a margin, that it is not lower by as much as that."""
+
+    a: Condition
+    b: Condition
+    margin: float = 0.0
+    named: bool = False
+
+    @property
+    def same_folds(self) -> bool:
+        """Whether a fold's number means the same split on both sides."""
+        return (self.a.protocol, self.a.repetitions) == (self.b.protocol, self.b.repetitions)
+
+    @property
+    def family(self) -> str:
+        """Holm's correction runs over the hypotheses of one family."""
+        return "named" if self.named else "/".join(self.a.panel)
+
+
+def named_hypotheses(conditions: Sequence[Condition], options: Options) -> list[Hypothesis]:
+    hypotheses = []
+    for first, second in options.compare:
+        a, b = find_condition(conditions, first), find_condition(conditions, second)
+        if a is b:
+            raise EmgtlError(f"'{first}' and '{second}' are both {a.name}. Name two different conditions.")
+        if a.dataset != b.dataset:
+            raise EmgtlError(
+                f"{a.name} and {b.name} are on different data sets, so their subjects cannot be paired. "
+                "Name two conditions of one data set."
+            )
+        hypotheses += [Hypothesis(a, b, named=True), Hypothesis(a, b, options.margin, named=True)]
+    return list(dict.fromkeys(hypotheses))
+
+
+def _questions(a: Condition, margin: float) -> Iterator[tuple[str, str | None, int, float]]:
+    """The model, strategy (None for any) and repetitions of each baseline of `a`, and the margin."""
+    if a.strategy != "scratch":
+        yield a.model, "scratch", a.repetitions, 0
+    if a.strategy == "fc_reset":
+        yield a.model, "no_reset", a.repetitions, 0
+    if (a.strategy, a.protocol, a.repetitions) == ("fc_reset", "loo", 4):
+        yield a.model, "scratch", 8, margin
+    if (a.model, a.strategy) == ("covnet", "align"):
+        yield "cnn", "fc_reset", a.repetitions, 0
+        yield "lda", None, a.repetitions, 0
+
+
+def standing_hypotheses(conditions: Sequence[Condition], margin: float) -> tuple[list[Hypothesis], list[str]]:
+    """Those that the runs can answer like for like, and notes on those they cannot."""
+    hypotheses, notes = [], []
+    for panel in panels(conditions):
+        found = []
+        for a in panel:
+            for model, strategy, repetitions, allowed in _questions(a, margin):
+                baselines = [
+                    b
+                    for b in panel
+                    if (b.model, b.repetitions) == (model, repetitions) and strategy in (None, b.strategy)
+                ]
+                alike = [b for b in baselines if not conflicts(a, b)]
+                found += [Hypothesis(a, b, allowed) for b in alike]
+                if baselines and not alike:
+                    b = min(baselines, key=lambda b: len(conflicts(a, b)))
+                    notes.append(
+                        f"On {a.dataset}, {a.label} is not tested against {b.label}, because they also "
+                        f"differ in {words.listed(conflicts(a, b))}. compare= tests any two conditions."
+                    )
+        hypotheses += sorted(found, key=lambda hypothesis: hypothesis.margin)
+    return hypotheses, list(dict.fromkeys(notes))

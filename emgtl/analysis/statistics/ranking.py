@@ -1,0 +1,160 @@
+"""Sweeps over windows and over models: every contender on the same folds, and the best named."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from emgtl.analysis import words
+from emgtl.analysis.conditions import Condition, owner, panels
+from emgtl.analysis.findings import Finding
+from emgtl.analysis.folds.columns import CELL, MEASURES, METRIC_NAMES
+from emgtl.analysis.options import Options
+from emgtl.analysis.statistics.stats import mean_interval
+from emgtl.analysis.statistics.summary import merge_twins, subject_scores, twin_sets
+from emgtl.tracking.schema import SCORES, SECONDS_CPU
+
+_WINDOW = ("window.size", "window.step")
+
+
+@dataclass(frozen=True)
+class Contest:
+    kind: str  # "windows" or "models"
+    conditions: list[Condition]  # in the order of the table
+    table: pd.DataFrame
+    metric: str
+    finding: Finding
+
+
+def find_contests(conditions: Sequence[Condition], options: Options) -> list[Contest]:
+    contests = []
+    for panel in panels(conditions):
+        for group in _groups(panel, _all_but_the_window):
+            if all(name in c.settings for c in group for name in _WINDOW) and (cells := _shared_cells(group)):
+                contests.append(_window_search(group, cells, options))
+        for group in _groups(panel, _all_but_the_method):
+            # A model that ran on few subjects would cut all the others down to those.
+            widest = max((c.subjects for c in group), key=len)
+            group = [c for c in group if c.subjects == widest and not c.leaks]
+            if len({c.model for c in group}) > 1 and (cells := _shared_cells(group)):
+                contests.append(_model_ranking(group, cells, options))
+    return contests
+
+
+def _all_but_the_window(c: Condition) -> Hashable:
+    return c.model, c.strategy, c.repetitions, tuple(item for item in c.settings.items() if item[0] not in _WINDOW)
+
+
+def _all_but_the_method(c: Condition) -> Hashable:
+    shared = ("dataset", "window", "data")
+    return c.repetitions, tuple(
+        (k, v) for k, v in c.settings.items() if k.partition(".")[0] in shared or owner(k) == "protocol"
+    )
+
+
+def _groups(panel: Sequence[Condition], key: Callable[[Condition], Hashable]) -> Iterator[list[Condition]]:
+    groups: dict[Hashable, list[Condition]] = {}
+    for condition in panel:
+        groups.setdefault(key(condition), []).append(condition)
+    return (group for group in groups.values() if len(group) > 1)
+
+
+def _shared_cells(group: Sequence[Condition]) -> list[pd.DataFrame]:
+    """Each condition's numbers, on the folds that all of them have. Empty if there are none."""
+    numbers = [c.rows.set_index(CELL)[[*SCORES, *MEASURES]].apply(pd.to_numeric, errors="coerce") for c in group]
+    frames = [frame.groupby(level=CELL).mean() for frame in numbers]
+    shared = reduce(pd.Index.intersection, (frame.index for frame in frames))
+    return [frame.loc[shared] for frame in frames] if len(shared) else []
+
+
+def _by_subject(cells: pd.Series, condition: Condition, options: Options) -> pd.Series:
+    return merge_twins(subject_scores(cells), twin_sets(condition.rows) if options.merge_twins else [])["mean"]
+
+
+def _line(condition: Condition, cells: pd.DataFrame, metric: str, options: Options) -> dict[str, object]:
+    test, validation = (_by_subject(cells[name], condition, options) for name in (metric, f"val_{metric}"))
+    low, high = np.clip(mean_interval(test, options.confidence), 0, 1)
+    return {
+        "condition": condition.name,
+        "metric": metric,
+        "subjects": len(test),
+        "folds": len(cells),
+        "validation": validation.mean() if cells[f"val_{metric}"].notna().all() else np.nan,
+        "test": test.mean(),
+        "ci_low": low,
+        "ci_high": high,
+        "seconds": cells[SECONDS_CPU].median() if cells[SECONDS_CPU].notna().all() else np.nan,
+    }
+
+
+def _basis(table: pd.DataFrame) -> str:
+    return (
+        f"the {words.count(table['folds'].iloc[0], 'fold')} of "
+        f"{words.count(table['subjects'].iloc[0], 'subject')} that all have"
+    )
+
+
+def _window_search(group: list[Condition], cells: list[pd.DataFrame], options: Options) -> Contest:
+    sizes = [[float(c.settings[name]) for name in _WINDOW] for c in group]
+    order = sorted(range(len(group)), key=sizes.__getitem__)
+    group, cells = [group[at] for at in order], [cells[at] for at in order]
+    table = pd.DataFrame(
+        [
+            {name: c.settings[name] for name in _WINDOW} | _line(c, own, "accuracy", options)
+            for c, own in zip(group, cells, strict=True)
+        ]
+    )
+    table["ratio"] = table["validation"] / table["seconds"].where(table["seconds"] > 0)
+    names = [f"{size} samples at a step of {step}" for size, step in table[list(_WINDOW)].to_numpy()]
+    first = group[0]
+    method = f"{first.model} {first.strategy}{f' {words.LEAKS}' * any(c.leaks for c in group)} at {first.effort}"
+    table["best"] = table["validation"].notna().all() and table.index == table["validation"].idxmax()
+    if not table["best"].any():
+        statement = f"No window is named best for {method}, because its runs have no validation scores."
+        evidence = "Choosing by test scores would flatter the choice. Sweep with protocol=loo or protocol=time_split."
+    else:
+        best = table.loc[table["best"]].iloc[0]
+        statement = f"For {method}, the best of {len(group)} windows by validation accuracy is {names[best.name]}."
+        evidence = (
+            f"It has {words.number(best['validation'])} on validation and "
+            f"{words.number(best['test'])} on the test, over {_basis(table)}."
+        )
+        if cells[0].index.get_level_values("fold").nunique() > 1:
+            fair = _by_subject(_chosen_fold_by_fold(cells), first, options).mean()
+            evidence += (
+                " One fold's validation is another's test; choosing anew in each fold, "
+                f"which avoids that, tests at {words.number(fair)}."
+            )
+        if table["ratio"].notna().all():
+            evidence += (
+                f" The fastest is {names[table['seconds'].idxmin()]}, and the most accurate for its time "
+                f"is {names[table['ratio'].idxmax()]}."
+            )
+    return Contest("windows", group, table, "accuracy", Finding(first.heading, first.simulated, statement, evidence))
+
+
+def _chosen_fold_by_fold(cells: list[pd.DataFrame]) -> pd.Series:
+    validation = pd.concat([own["val_accuracy"] for own in cells], axis=1, keys=range(len(cells)))
+    chosen = validation.groupby(level="fold").transform("mean").to_numpy().argmax(1)
+    tests = np.stack([own["accuracy"].to_numpy() for own in cells], axis=1)
+    return pd.Series(tests[np.arange(len(chosen)), chosen], index=validation.index)
+
+
+def _model_ranking(group: list[Condition], cells: list[pd.DataFrame], options: Options) -> Contest:
+    table = pd.DataFrame([_line(c, own, options.metric, options) for c, own in zip(group, cells, strict=True)])
+    table = table.sort_values("test", ascending=False, kind="stable")
+    ranked = [group[at] for at in table.index]
+    table.insert(0, "rank", table["test"].round(9).rank(method="min", ascending=False).astype(int))
+    top = [f"{c.label} ({words.number(score)})" for c, score in zip(ranked[:3], table["test"], strict=False)]
+    first = ranked[0]
+    statement = (
+        f"At {first.effort}, {len(group)} methods rank by test "
+        f"{METRIC_NAMES[options.metric]} with {', then '.join(top)} on top."
+    )
+    evidence = f"That is over {_basis(table)}. A rank is no test of a difference; compare= gives one."
+    if table["validation"].notna().all():
+        evidence += f" Validation would choose {group[table['validation'].idxmax()].label}."
+    finding = Finding(first.heading, first.simulated, statement, evidence)
+    return Contest("models", ranked, table.reset_index(drop=True), options.metric, finding)

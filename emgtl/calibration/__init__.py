@@ -1,0 +1,1 @@
+"""Fitting a decoder to one wearer's recordings, outside any study."""

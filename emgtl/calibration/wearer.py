@@ -1,0 +1,143 @@
+"""Fit a method to one wearer, and score it on repetitions that it did not train on."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_softmax
+
+from emgtl.calibration.pretrained import retargeted
+from emgtl.datasets.audit import bad_channels
+from emgtl.datasets.corpus import Corpus
+from emgtl.datasets.duplicates import copies
+from emgtl.decoding.decoder import Decoder
+from emgtl.decoding.inputs import level
+from emgtl.decoding.scoring import score_lines
+from emgtl.errors import EmgtlError
+from emgtl.evaluation.protocols import KFold, Split, repetitions_of
+from emgtl.models.checkpoint import Checkpoint
+from emgtl.models.network import Network
+from emgtl.sweep.method import Method
+from emgtl.sweep.tasks import FoldTask, Setup
+from emgtl.tracking.identity import RunIdentity, derive_seed, flatten
+from emgtl.training.calibration import Calibration
+from emgtl.training.prediction import predict_logits
+
+_MOST_FOLDS = 8
+
+
+class HeldOut(NamedTuple):
+    report: list[str]
+    temperature: float = 1.0
+
+
+@dataclass(frozen=True)
+class Wearer:
+    corpus: Corpus  # one subject
+    method: Method
+    setup: Setup
+    start: Checkpoint | None
+
+    def warnings(self) -> Iterator[str]:
+        """Refuses recordings that cannot train a decoder at all."""
+        corpus, size = self.corpus, self.setup.window.size
+        usable = {recording.gesture for recording in corpus.recordings if recording.length >= size}
+        if lacking := [name for gesture, name in enumerate(corpus.classes) if gesture not in usable]:
+            raise EmgtlError(
+                f"No recording of {lacking[0]} lasts a window, {size} samples. Record it "
+                "for longer, or lower window.size."
+            )
+        found = defaultdict(list)
+        for recording in corpus.recordings:
+            for finding in bad_channels(corpus, recording):
+                found[finding.channel or 0, finding.kind].append(recording.name)
+        if all(len(found.get((channel, "flat"), ())) == len(corpus.recordings) for channel in range(corpus.channels)):
+            raise EmgtlError("Every channel is flat. Check the electrodes and channels=, and record again.")
+        for (channel, kind), names in sorted(found.items()):
+            which = corpus.channel_names[channel] if corpus.channel_names else f"Channel {channel}"
+            mend = "Check that electrode." if kind == "flat" else "Lower the gain."
+            yield (
+                f"{which} is {kind} in {len(names)} of {len(corpus.recordings)} recordings, such as {names[0]}. {mend}"
+            )
+        for copy, original in list(copies(corpus).items())[:5]:
+            yield (
+                f"{copy.name} has the same samples as {original.name}. Neither trains a "
+                "model that is scored on the other."
+            )
+
+    def _fit(self, split: Split, number: int) -> Network:
+        method = self.method
+        if method.validates:
+            split = KFold(name="kfold").with_validation(split, method.window, self.corpus)
+        identity, seed = RunIdentity("", "", "", {}, {}), derive_seed(method.seed, number)
+        task = FoldTask(
+            identity,
+            self.setup,
+            split,
+            method.trainer,
+            seed,
+            method.strategy,
+            (),
+            False,
+            False,
+            method.class_weights,
+            method.best_features,
+        )
+        start = retargeted(self.start, task, self.corpus) if self.start else None
+        return method.strategy.adapt(Calibration(task, self.corpus, start))
+
+    def decoder(self, recorded_as: tuple[str, ...], temperature: float = 1.0) -> Decoder:
+        """From all the recordings. `recorded_as` is what their files call the gestures."""
+        corpus, method = self.corpus, self.method
+        own = {"strategy": method.strategy.model_dump(mode="json"), "seed": method.seed}
+        about = {
+            "settings": {k: v for k, v in (self.setup.params() | flatten(own)).items() if not k.startswith("dataset")},
+            "recipe": self.setup.recipe(corpus).model_dump(mode="json"),
+            "recorded_as": recorded_as,
+            "temperature": temperature,
+            "level": float(np.median([level(corpus.samples(recording)) for recording in corpus.recordings])),
+        }
+        return Decoder(Checkpoint.of(self._fit(Split(corpus.recordings, ()), 0), about))
+
+    def held_out(self) -> HeldOut:
+        """Each repetition, tested by a model of the others."""
+        corpus = self.corpus
+        recordings = [r for r in corpus.recordings if r.length >= self.setup.window.size]
+        numbers, labels, logits = repetitions_of(recordings), [], []
+        groups = np.array_split(numbers, min(len(numbers), _MOST_FOLDS))
+        for place, group in enumerate(groups, start=1):
+            train, test = (tuple(r for r in recordings if (r.repetition in group) == side) for side in (False, True))
+            train = Split(train, (), test).guarded().train
+            trained = {recording.gesture for recording in train}
+            if len(trained) > 1 and (test := tuple(r for r in test if r.gesture in trained)):
+                examples, compute = self.setup.cut(corpus, test), self.setup.choose_compute(corpus).in_fp32()
+                labels.append(examples.labels)
+                logits.append(predict_logits(self._fit(Split(train, ()), place), examples, compute).numpy())
+        if not labels:
+            return HeldOut(
+                ["With one repetition there is nothing to hold out, so the decoder cannot be scored. Record a second."]
+            )
+        names, every_label, every_logit = (
+            np.array(corpus.classes, object),
+            np.concatenate(labels),
+            np.concatenate(logits),
+        )
+        true, predicted = names[every_label].tolist(), names[every_logit.argmax(1)].tolist()
+        first, *table = score_lines(true, predicted, corpus.classes)
+        how = f"each of {len(numbers)} repetitions"
+        how = how if len(groups) == len(numbers) else f"{len(numbers)} repetitions in {len(groups)} groups"
+        once = [name for name in corpus.classes if name not in true]
+        unscored = [f"With one repetition, these cannot be scored: {', '.join(once)}."] * bool(once)
+        each = ", ".join(f"{np.mean(own.argmax(1) == right):.3f}" for own, right in zip(logits, labels, strict=True))
+        # One far below the others points at a slipped armband, or at files with the wrong names.
+        report = [f"Held out, {how} in turn: {first}", *table, f"Accuracy of each turn: {each}", *unscored]
+        return HeldOut(report, _temperature(every_logit, every_label))
+
+
+def _temperature(logits: np.ndarray, labels: np.ndarray) -> float:
+    """What to divide logits by, so that held-out windows are right about as often as their confidence says."""
+    choices = np.geomspace(1, 100, 60)
+    likelihoods = [log_softmax(logits / choice, axis=1)[np.arange(len(labels)), labels].mean() for choice in choices]
+    return float(choices[np.argmax(likelihoods)])

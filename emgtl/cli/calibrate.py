@@ -1,0 +1,199 @@
+"""The `calibrate` command: read one wearer, settle the method, fit, score and save."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, StrictInt
+
+from emgtl.cli.export import DECODER_MARK
+from emgtl.cli.outputs import check_output, part
+from emgtl.config.composer import Invocation
+from emgtl.config.parsing import parse_data, parse_method, parse_window
+from emgtl.datasets.base import Folders, ranges
+from emgtl.datasets.corpus import Corpus
+from emgtl.datasets.folder import Folder
+from emgtl.errors import EmgtlError
+from emgtl.models.checkpoint import Checkpoint
+from emgtl.models.recipe import Recipe
+from emgtl.readers.recording import label_text
+from emgtl.readers.table import ReadOptions, check_size
+from emgtl.settings import Settings, Text, UserPath, as_tuple
+from emgtl.sweep.method import Method
+from emgtl.sweep.requirements import load_corpus
+
+_say = partial(print, flush=True)
+_FIXED_BY_PRETRAINING = (
+    "model",
+    "features",
+    "window",
+    "preprocess.band_pass",
+    "preprocess.notch",
+    "preprocess.rectify",
+    "ring",
+)
+
+
+class CalibrateSettings(Settings):
+    recordings: UserPath
+    out: UserPath
+    subject: StrictInt | None = None
+    gestures: Literal["source"] | Annotated[tuple[Text, ...], BeforeValidator(as_tuple)] | None = None
+    ring: bool | None = None
+    pretrained: UserPath | None = None
+    held_out: bool
+
+
+class _WearerFolder(Folder):
+    key_prefix = ""
+
+    name: str = "folder"
+    one_wearer: bool = True
+
+
+def _one_wearer(corpus: Corpus, subject: int | None) -> Corpus:
+    if subject not in corpus.subjects and (subject is not None or len(corpus.subjects) > 1):
+        raise EmgtlError(
+            f"The recordings have the subjects {ranges(corpus.subjects)}. Choose the wearer with subject=."
+        )
+    own = corpus.by_subject[corpus.subjects[0] if subject is None else subject]
+    gestures = sorted({recording.gesture for recording in own})
+    recordings = tuple(r._replace(gesture=gestures.index(r.gesture)) for r in own)
+    if len(gestures) < 2:
+        raise EmgtlError("This wearer has one gesture, and a decoder needs two. Record more.")
+    return replace(corpus, recordings=recordings, classes=tuple(corpus.classes[gesture] for gesture in gestures))
+
+
+def _named(corpus: Corpus, gestures: str | tuple[str, ...] | None, source: tuple[str, ...] | None) -> Corpus:
+    if gestures == "source" and source is None:
+        raise EmgtlError("gestures=source needs something to start from. Give dataset= or pretrained=.")
+    names = source if gestures == "source" else gestures and tuple(map(label_text, gestures))
+    if names and not len(names) == len(set(names)) == len(corpus.classes):
+        raise EmgtlError(
+            f"gestures= gives {len(set(names))} different names, but the recordings have "
+            f"{len(corpus.classes)} gestures: "
+            f"{', '.join(corpus.classes)}. Give one for each, in that order."
+        )
+    return replace(corpus, classes=tuple(names)) if names else corpus
+
+
+def _from_file(invocation: Invocation, settings: CalibrateSettings) -> tuple[Checkpoint, Recipe, dict[str, Any]]:
+    """A pre-trained model fixes what the network reads. Its model's config gives the training settings."""
+    from emgtl.decoding.decoder import read_checkpoint
+
+    assert settings.pretrained is not None
+    start = read_checkpoint(settings.pretrained)
+    recipe = Recipe.read(start.about, settings.pretrained)
+    if "sources" not in start.about:
+        raise EmgtlError(
+            f"{settings.pretrained} is one person's decoder. Name a file from a study's pretrained/ folder."
+        )
+    for key in (override.lstrip("+").partition("=")[0] for override in invocation.overrides):
+        if key in _FIXED_BY_PRETRAINING or key.partition(".")[0] in (*_FIXED_BY_PRETRAINING, "dataset"):
+            raise EmgtlError(f"pretrained= settles {key}. Leave one of them out.")
+    name = recipe.model["name"]
+    model = f"model={name if name in invocation.composer.choices('model') else 'cnn'}"
+    values = _with_strategy(invocation, "align" if start.prior else "fc_reset", model)
+    stored = start.about["settings"]
+    if start.prior and "ring" in values["strategy"]:
+        values["strategy"] |= {key: stored[f"alignment.{key}"] == "true" for key in ("centre", "ring")}
+    values["preprocess"] = recipe.preprocess.model_dump() | {"outliers": values["preprocess"]["outliers"]}
+    return start, recipe, values | recipe.model_dump(include={"model", "features", "window"})
+
+
+def _with_strategy(invocation: Invocation, default: str, *more: str) -> dict[str, Any]:
+    chosen = any(override.startswith("strategy=") for override in invocation.overrides)
+    return invocation.composer.values([*more, *[f"strategy={default}"] * (not chosen), *invocation.overrides])
+
+
+def _method(values: Mapping[str, Any], wearer: Corpus, starts: bool) -> Method:
+    own = {
+        "folders": part(Folders, values),
+        "window": parse_window(values, lambda: wearer.rate),
+        **parse_method(values),
+    }
+    method = part(Method, {**values, **own})
+    method.check_pairing()
+    if method.strategy.pretrains and not starts:
+        raise EmgtlError(f"strategy={method.strategy.name} starts from other people. Give dataset= or pretrained=.")
+    if starts and not method.strategy.pretrains:
+        raise EmgtlError(
+            f"model={method.model.name} with strategy={method.strategy.name} uses the wearer alone. "
+            "Leave out dataset= and pretrained=, or use model=covnet strategy=align."
+        )
+    return method
+
+
+def calibrate(invocation: Invocation) -> None:
+    values = _with_strategy(
+        invocation, "align" if any(o.startswith("strategy.") for o in invocation.overrides) else "scratch"
+    )
+    settings = part(CalibrateSettings, values)
+    check_output(settings.out, settings.pretrained, mark=DECODER_MARK)
+    if settings.pretrained:
+        check_size(settings.pretrained)
+    keys = (*ReadOptions.model_fields, "pattern", "manifest", "classes")
+    folder = part(_WearerFolder, {key: values[key] for key in keys} | {"root": settings.recordings})
+    wearer = _one_wearer(load_corpus(folder, part(Folders, values)), settings.subject)
+    _say(*wearer.notes, sep="\n")
+    recorded_as = wearer.classes
+
+    from emgtl.calibration import pretrained
+    from emgtl.calibration.wearer import HeldOut, Wearer
+    from emgtl.training.compute import prepare_process
+
+    prepare_process()
+    start, source = None, None
+    sources: Corpus | Recipe | None = None
+    if settings.pretrained:
+        start, sources, values = _from_file(invocation, settings)
+    elif "name" in values["dataset"]:
+        values = _with_strategy(invocation, "align" if values["model"].get("gradient", True) else "scratch")
+        source = parse_data(values)
+    method = _method(values, wearer, bool(start or source))
+    if source:
+        sources = load_corpus(*source)
+    if sources:
+        pretrained.check_alike(wearer, sources.channels, sources.rate, settings.pretrained or values["dataset"]["name"])
+        if settings.ring is not None and isinstance(sources, Corpus):
+            sources = replace(sources, ring=settings.ring)
+    wearer = replace(wearer, ring=sources.ring if sources else bool(settings.ring))
+    wearer = _named(wearer, settings.gestures, sources.classes if sources else None)
+    fitting = Wearer(wearer, method, method.setup(folder, wearer), None)
+    for warning in fitting.warnings():
+        _say(f"Warning: {warning}")
+    if source and isinstance(sources, Corpus):
+        start = pretrained.pretrained_on(method, source[0], sources, wearer, _say)
+    if start:
+        _check_start(start, method, wearer, bool(sources and sources.simulated))
+    fitting = replace(fitting, start=start)
+
+    held_out = fitting.held_out() if settings.held_out else HeldOut([])
+    decoder = fitting.decoder(recorded_as, held_out.temperature)
+    decoder.save(settings.out)
+    _say(f"Calibrated with strategy={method.strategy.name}: {decoder}")
+    _say(*held_out.report, f"The decoder, from all the recordings, is in {settings.out}", sep="\n")
+
+
+def _check_start(start: Checkpoint, method: Method, wearer: Corpus, simulated: bool) -> None:
+    from emgtl.calibration.pretrained import matching
+
+    strategy = method.strategy
+    if bool(strategy.alignment) != (start.prior is not None):
+        fitting = "strategy=align" if start.prior else "strategy=fc_reset"
+        raise EmgtlError(f"That model was not pre-trained for strategy={strategy.name}. Use {fitting}.")
+    if matching(wearer.classes, start) is None:
+        theirs = ", ".join(start.about["recipe"]["classes"])
+        if not (strategy.trains and strategy.labelled):
+            raise EmgtlError(
+                f"strategy={strategy.name} needs the source's gestures: {theirs}. Name yours so with gestures=."
+            )
+        _say(
+            f"The gestures are not the source's ({theirs}), so they are learnt from the "
+            "wearer. If they are, set gestures=."
+        )
+    if set(start.about["sources"]) & {recording.digest for recording in wearer.recordings}:
+        _say("Warning: the model was pre-trained on some of these very recordings, so the held-out score is too high.")
+    if simulated:
+        _say("Warning: the model was pre-trained on simulated data.")

@@ -1,0 +1,1 @@
+"""Hydra's configs as plain data and typed settings."""

@@ -1,1 +1,0 @@
-"""Recordings, data sets, windows and folds."""

@@ -1,0 +1,130 @@
+"""Ninapro DB2 (Atzori et al., 2014) and DB5 (Pizzolato et al., 2017), from their MAT files."""
+
+import re
+from functools import partial
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from emgtl.datasets.base import DatasetSource, Folders
+from emgtl.datasets.cache import Collector, cached, fingerprint
+from emgtl.datasets.corpus import Corpus
+from emgtl.datasets.runs import find_runs
+from emgtl.errors import EmgtlError
+from emgtl.progress import track
+from emgtl.readers.arrays import mat_variables
+from emgtl.readers.table import check_size
+from emgtl.settings import UserPath
+
+_VARIABLES = ("emg", "restimulus", "rerepetition")
+_MOVEMENTS = {"A": 12, "B": 17, "C": 23, "D": 9}
+_MAX_FILE_BYTES = 2_000_000_000
+
+
+class Database(NamedTuple):
+    rate: int
+    channels: int
+    subjects: int
+    exercises: str  # in the order of the files' E1, E2 and E3
+
+
+_DATABASES = {2: Database(2000, 12, 40, "BCD"), 5: Database(200, 16, 10, "ABC")}
+
+
+class Ninapro(DatasetSource):
+    incidental = DatasetSource.incidental | {"root"}
+
+    root: UserPath | None = None
+    database: Literal[2, 5] = 2
+    exercise: Literal["A", "B", "C", "D"] = "B"
+    rest: bool = False
+
+    def usual_classes(self, corpus: Corpus) -> list[int]:
+        return sorted({r.gesture for r in corpus.recordings if r.gesture or self.rest})
+
+    def load(self, folders: Folders) -> Corpus:
+        database = _DATABASES[self.database]
+        if self.exercise not in database.exercises:
+            raise EmgtlError(
+                f"DB{self.database} has the exercises {', '.join(database.exercises)}. Choose one of those."
+            )
+        root = self.root or folders.data_dir / "ninapro" / f"DB{self.database}"
+        part = f"E{database.exercises.index(self.exercise) + 1}"
+        files: dict[int, Path] = {}
+        for path in sorted(root.rglob("*")):
+            match = re.fullmatch(rf"S([1-9]\d*)_({part}_A1|A1_{part})\.mat", path.name, re.I)
+            if match and (other := files.setdefault(int(match[1]) - 1, path)) != path:
+                raise EmgtlError(
+                    f"{other} and {path} are both subject {match[1]}. Point dataset.root= at one database."
+                )
+        if not files:
+            raise EmgtlError(
+                f"{root} has no files like S1_{part}_A1.mat. Ninapro does not download "
+                f"itself: unpack DB{self.database} "
+                "there, or point dataset.root= at it."
+            )
+        what, state = (root.resolve(), self.database, self.exercise), list(map(fingerprint, files.values()))
+        parsed = cached(what, state, folders.cache_dir, partial(self._fill, files))
+        return Corpus(
+            self.name,
+            rate=database.rate,
+            classes=("rest", *(f"{self.exercise}{number + 1}" for number in range(_MOVEMENTS[self.exercise]))),
+            signal=parsed.signal,
+            recordings=parsed.recordings,
+            test_repetitions=(1, 4),  # the second and fifth, as its authors do
+            notes=tuple(parsed.about["notes"]),
+            absent_subjects=tuple(subject for subject in range(database.subjects) if subject not in files),
+            uneven=True,
+            continuous=True,
+        )
+
+    def _fill(self, files: dict[int, Path], collector: Collector) -> None:
+        notes = collector.about["notes"] = []
+        for subject, path in track(sorted(files.items()), "Reading the recordings, once"):
+            emg, labels, repetitions = self._read(path, notes)
+            runs = find_runs(labels * 1000 + np.where(labels > 0, repetitions, 0))
+            moves = [run for run in runs if run.label]
+            for run in runs:  # rest belongs to the movement after it
+                move = next((move for move in moves if move.start >= run.start), moves[-1])
+                samples = emg[run.start : run.stop].astype(np.float32)
+                collector.add(subject, move.label % 1000 - 1, run.label // 1000, samples, run.name(path.name))
+
+    def _read(self, path: Path, notes: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        check_size(path, _MAX_FILE_BYTES)
+        variables, database = mat_variables(path, _VARIABLES), _DATABASES[self.database]
+        if lacking := [name for name in _VARIABLES if name not in variables]:
+            raise EmgtlError(f"{path} lacks {' and '.join(lacking)}. Restore it from the published data.")
+        emg = np.asarray(variables["emg"])
+        if emg.shape[1:] != (database.channels,):
+            raise EmgtlError(
+                f"{path} has EMG of shape {emg.shape}, but DB{self.database} has {database.channels} channels. "
+                "Set dataset.database=2 for 12 channels, or 5 for 16."
+            )
+        if not np.isfinite(emg).all():
+            raise EmgtlError(f"{path}, sample {np.isfinite(emg).all(1).argmin()}, is not a number. Restore the file.")
+        labels, repetitions = (np.ravel(variables[name]).astype(np.int64) for name in _VARIABLES[1:])
+        lengths = len(emg), len(labels), len(repetitions)
+        if max(lengths) - min(lengths) > database.rate:
+            raise EmgtlError(f"In {path}, the EMG and its labels differ in length by over a second. Restore the file.")
+        if len(set(lengths)) > 1:
+            notes.append(
+                f"{path}: the last {max(lengths) - min(lengths)} samples lack EMG or labels, and are left out."
+            )
+        emg, labels, repetitions = (values[: min(lengths)] for values in (emg, labels, repetitions))
+        # DB2 numbers its movements on through the exercises; DB5 starts again in each.
+        earlier = sum(_MOVEMENTS[name] for name in database.exercises.partition(self.exercise)[0])
+        moving = labels != 0
+        if (
+            moving.any()
+            and labels[moving].min() > earlier
+            and (self.database == 2 or labels.max() > _MOVEMENTS[self.exercise])
+        ):
+            labels = labels - earlier * moving
+        if not moving.any() or not np.isin(labels, range(_MOVEMENTS[self.exercise] + 1)).all():
+            raise EmgtlError(
+                f"{path} does not hold the movements of exercise {self.exercise}. Restore it from the published data."
+            )
+        if (unnumbered := moving & ~np.isin(repetitions, range(1, 1000))).any():
+            notes.append(f"{path}: {unnumbered.sum()} samples of movements have no repetition, and are left out.")
+        return emg[~unnumbered], labels[~unnumbered], repetitions[~unnumbered]

@@ -1,0 +1,90 @@
+"""Simulated EMG from a ring of electrodes over muscles. It is for demos and tests, not for accuracy claims."""
+
+from itertools import product
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+
+from emgtl.datasets.base import DatasetSource, Folders
+from emgtl.datasets.corpus import Corpus, Recording, digest_samples
+from emgtl.errors import EmgtlError
+
+MAX_VALUES = 500_000_000
+_MUSCLES = 6
+_PICKUP_RADIANS = 0.55  # how far round the arm an electrode hears a muscle
+_COUNTS_PER_UNIT = 400
+
+
+class Synthetic(DatasetSource):
+    subjects: PositiveInt = 8
+    repetitions: PositiveInt = 8
+    gestures: int = Field(default=6, ge=2)
+    channels: PositiveInt = 8
+    rate: PositiveFloat = 1000
+    samples: int = Field(default=1500, ge=16)  # in a recording
+    turn: NonNegativeFloat = 1.0  # the furthest that a subject's ring is turned, in electrodes
+    drift: NonNegativeFloat = 0.3  # how much a gesture changes between repetitions
+    noise: NonNegativeFloat = 0.25
+    seed: NonNegativeInt = 0
+
+    def load(self, folders: Folders) -> Corpus:
+        shape = (self.subjects, self.repetitions, self.gestures)
+        if (values := self.subjects * self.repetitions * self.gestures * self.samples * self.channels) > MAX_VALUES:
+            raise EmgtlError(
+                f"The simulated data set would have {values:,} values; the limit is {MAX_VALUES:,}. "
+                "Lower dataset.subjects or dataset.samples."
+            )
+        signals = [signal for subject in range(self.subjects) for signal in self._simulate(subject)]
+        recordings = tuple(
+            Recording(s, r, g, i * self.samples, self.samples, digest_samples(signals[i]), f"s{s}/r{r}/g{g}")
+            for i, (s, r, g) in enumerate(product(*map(range, shape)))
+        )
+        return Corpus(
+            self.name,
+            rate=self.rate,
+            classes=("rest", *(f"gesture {number}" for number in range(1, self.gestures))),
+            signal=np.concatenate(signals),
+            recordings=recordings,
+            ring=True,
+            simulated=True,
+            full_scale=32767,
+            test_repetitions=tuple(range((self.repetitions + 1) // 2, self.repetitions)),
+        )
+
+    def _effort(self) -> np.ndarray:
+        """How hard each gesture works each muscle, the same for everyone."""
+        random = np.random.default_rng([self.seed, 0])
+        effort = 0.25 * random.random((self.gestures, _MUSCLES))
+        for gesture in range(1, self.gestures):
+            effort[gesture, gesture % _MUSCLES] += 1
+            effort[gesture, random.integers(_MUSCLES)] += 0.5
+        effort[0] = 0.08
+        return effort
+
+    def _simulate(self, subject: int) -> list[np.ndarray]:
+        random = np.random.default_rng([self.seed, 1, subject])
+        spacing = 2 * np.pi / self.channels
+        electrodes = spacing * (np.arange(self.channels) + random.uniform(-self.turn, self.turn))
+        muscles = 2 * np.pi * np.arange(_MUSCLES) / _MUSCLES + random.normal(0, 0.1, _MUSCLES)
+        gains = random.lognormal(0, 0.25, self.channels) * random.lognormal(0, 0.3)
+        noise = self.noise * random.lognormal(0, 0.2)
+        habit = self._effort() * random.lognormal(0, 0.2, (self.gestures, _MUSCLES))
+        signals = []
+        for _ in range(self.repetitions):
+            electrodes = electrodes + spacing * random.normal(0, self.drift / 4)  # the band slips
+            pickup = np.exp((np.cos(muscles[:, None] - electrodes) - 1) / _PICKUP_RADIANS**2)
+            for effort in habit * random.lognormal(0, self.drift, habit.shape):
+                signal = (self._activity(random) * effort) @ pickup
+                signal += random.normal(0, noise, signal.shape)
+                signals.append(np.rint(signal * gains * _COUNTS_PER_UNIT).clip(-32767, 32767).astype(np.int16))
+        return signals
+
+    def _activity(self, random: np.random.Generator) -> np.ndarray:
+        """Noise of unit power with an EMG-like spectrum, and a slow waver, for each muscle."""
+        frequency = np.fft.rfftfreq(self.samples)[:, None]  # in cycles a sample
+        peak = np.linspace(0.06, 0.12, _MUSCLES)
+        shape = frequency / peak / (1 + (frequency / peak) ** 3)
+        white = np.fft.rfft(random.standard_normal((self.samples, _MUSCLES)), axis=0)
+        activity = np.fft.irfft(white * shape, self.samples, axis=0)
+        phase = 2 * np.pi * (np.arange(self.samples)[:, None] / self.rate + random.random(_MUSCLES))
+        return activity / activity.std(axis=0) * (1 + 0.25 * np.sin(phase))

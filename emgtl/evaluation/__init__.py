@@ -1,0 +1,1 @@
+"""Protocols, which split the metadata, and scores."""

@@ -1,0 +1,188 @@
+"""Protocols: how one subject's repetitions are split into training, validation and test."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from itertools import permutations
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import BeforeValidator, Field, NonNegativeInt, StrictInt
+
+from emgtl.datasets.base import Window
+from emgtl.datasets.corpus import Corpus, Recording
+from emgtl.datasets.duplicates import without
+from emgtl.datasets.runs import file_of
+from emgtl.errors import EmgtlError
+from emgtl.settings import Settings, as_tuple
+
+FoldChoice = int | Literal["all", "balanced"]
+
+
+class TooFewRepetitionsError(EmgtlError):
+    """This subject cannot have the folds asked for, though others might."""
+
+
+@dataclass(frozen=True)
+class Split:
+    train: tuple[Recording, ...]
+    val: tuple[Recording, ...]
+    test: tuple[Recording, ...] = ()
+
+    def parts(self) -> dict[str, tuple[Recording, ...]]:
+        return {"train": self.train, "val": self.val, "test": self.test}
+
+    def guarded(self) -> "Split":
+        """Without recordings that repeat one of a later part."""
+        return Split(without(self.train, self.val + self.test), without(self.val, self.test), self.test)
+
+
+@dataclass(frozen=True)
+class Fold:
+    index: int
+    repetitions: int
+    split: Split
+    balanced: bool = True  # one of the folds that `fold=balanced` runs
+
+
+def repetitions_of(recordings: Iterable[Recording]) -> list[int]:
+    return sorted({recording.repetition for recording in recordings})
+
+
+class Protocol(Settings):
+    validates: ClassVar[bool] = False  # whether even a model that does not stop early gets validation windows
+
+    name: str
+
+    @abstractmethod
+    def all_folds(self, corpus: Corpus, subject: int, repetitions: int | None) -> list[Fold]:
+        """Every fold, by index. `repetitions` is None for all that the subject has."""
+
+    def with_validation(self, split: Split, window: Window, corpus: Corpus) -> Split:
+        """The split for a training that stops early, and so must have validation windows."""
+        return split
+
+
+def choose_folds(folds: list[Fold], choice: FoldChoice) -> list[Fold]:
+    if not isinstance(choice, int):
+        return [fold for fold in folds if fold.balanced or choice == "all"]
+    if not 0 <= choice < len(folds):
+        raise EmgtlError(
+            f"fold={choice} is out of range: with {folds[0].repetitions} repetitions the folds are "
+            f"0 to {len(folds) - 1}. Use one of those, fold=balanced or fold=all."
+        )
+    return [folds[choice]]
+
+
+class LeaveOneOut(Protocol):
+    """The paper's folds: each ordered pair of repetitions tests and validates, and the others train."""
+
+    def all_folds(self, corpus: Corpus, subject: int, repetitions: int | None) -> list[Fold]:
+        recordings = corpus.by_subject[subject]
+        available = repetitions_of(recordings)
+        count = len(available) if repetitions is None else repetitions
+        if not 3 <= count <= len(available):
+            mend = f"Use repetitions=3 to {len(available)}." if len(available) >= 3 else "With two, use protocol=kfold."
+            raise TooFewRepetitionsError(
+                f"repetitions={count} cannot work: a fold needs at least 3 (to train, validate and test), "
+                f"and subject {subject} has {len(available)}. {mend}"
+            )
+        groups = [tuple(r for r in recordings if r.repetition == number) for number in available[:count]]
+        folds = []
+        for index, (test, val) in enumerate(permutations(range(count), 2)):
+            train = sum((group for i, group in enumerate(groups) if i not in (test, val)), ())
+            folds.append(Fold(index, count, Split(train, groups[val], groups[test]), val == (test + 1) % count))
+        return folds
+
+
+class ValidatesAtTheEnd(Protocol):
+    """Its folds have no validation part of their own, so it comes from the end of each training recording."""
+
+    validation: float = Field(default=0.2, gt=0, le=0.5)
+    gap: NonNegativeInt | None = None  # samples between the two parts that neither has
+
+    def with_validation(self, split: Split, window: Window, corpus: Corpus) -> Split:
+        """Each recording is cut in two, so no window has samples on both sides."""
+        train: list[Recording] = []
+        val: list[Recording] = []
+        if corpus.ready_cut:  # such windows overlap in no known order, so whole repetitions validate
+            numbers = repetitions_of(split.train)
+            held = numbers[1:][-max(1, round(self.validation * len(numbers))) :]
+            train, val = ([r for r in split.train if (r.repetition in held) == side] for side in (False, True))
+        for recording in () if corpus.ready_cut else split.train:
+            cut = min(int(recording.length * (1 - self.validation)), recording.length - window.size)
+            cut -= cut % window.step
+            if (head := cut - (self.gap or 0)) < window.size:
+                train.append(recording)
+            else:
+                train.append(recording._replace(length=head))
+                val.append(recording._replace(start=recording.start + cut, length=recording.length - cut))
+        if not val:
+            mend = "Use more repetitions" if corpus.ready_cut else "Lower window.size"
+            raise EmgtlError(
+                f"With window.size={window.size} there is no room for validation in the training recordings. "
+                f"{mend}, or train without stopping early: trainer.patience=null."
+            )
+        return Split(tuple(train), tuple(val), split.test)
+
+
+class KFold(ValidatesAtTheEnd):
+    """Each repetition tests once, and all the others train."""
+
+    def all_folds(self, corpus: Corpus, subject: int, repetitions: int | None) -> list[Fold]:
+        recordings = corpus.by_subject[subject]
+        available = repetitions_of(recordings)
+        count = len(available) if repetitions is None else repetitions
+        if not 2 <= count <= len(available):
+            raise TooFewRepetitionsError(
+                f"repetitions={count} cannot work: a fold needs at least 2, and subject {subject} has {len(available)}."
+            )
+        used = [r for r in recordings if r.repetition in available[:count]]
+        parts = [
+            [tuple(r for r in used if (r.repetition == test) == side) for side in (False, True)]
+            for test in available[:count]
+        ]
+        return [Fold(index, count, Split(train, (), test)) for index, (train, test) in enumerate(parts)]
+
+
+class Holdout(ValidatesAtTheEnd):
+    """The data set's own test part, after training on the first `repetitions` cycles of the rest."""
+
+    def held_out(self, corpus: Corpus, subject: int) -> tuple[Recording, ...]:
+        return tuple(r for r in corpus.by_subject[subject] if r.repetition in corpus.test_repetitions)
+
+    def all_folds(self, corpus: Corpus, subject: int, repetitions: int | None) -> list[Fold]:
+        test = self.held_out(corpus, subject)
+        rest = sorted(set(corpus.by_subject[subject]) - set(test))
+        cycles = repetitions_of(rest)
+        if not test or not cycles:
+            raise TooFewRepetitionsError(
+                f"Subject {subject} of {corpus.name} has no {'training' if test else 'test'} part of its own. "
+                "Choose another subject, protocol=loo, or protocol=time_split with protocol.test=."
+            )
+        count = len(cycles) if repetitions is None else repetitions
+        if not 1 <= count <= len(cycles):
+            raise TooFewRepetitionsError(
+                f"repetitions={count} cannot work: with protocol={self.name} it counts training cycles, and "
+                f"subject {subject} has {len(cycles)}. Use repetitions=1 to {len(cycles)}."
+            )
+        return [Fold(0, count, Split(tuple(r for r in rest if r.repetition in cycles[:count]), (), test))]
+
+
+class TimeSplit(Holdout):
+    """Named recordings test. The others are split in time order, for every model."""
+
+    validates = True
+
+    # Repetitions, or file names with * for anything. None: the data set's own test part, or else the last repetition.
+    test: Annotated[tuple[StrictInt | str, ...] | None, BeforeValidator(as_tuple)] = None
+
+    def held_out(self, corpus: Corpus, subject: int) -> tuple[Recording, ...]:
+        recordings = corpus.by_subject[subject]
+        wanted = self.test or corpus.test_repetitions or repetitions_of(recordings)[-1:]
+        names = [f"*/{name}".lower() for name in wanted if isinstance(name, str)]
+        return tuple(
+            r
+            for r in recordings
+            if r.repetition in wanted or any(fnmatchcase(f"/{file_of(r)}".lower(), n) for n in names)
+        )

@@ -1,0 +1,1 @@
+"""From a signal to what a model reads: filters, windows and features."""

@@ -1,0 +1,136 @@
+"""Features, computed once a subject and shared by every fold, worker and study."""
+
+import hashlib
+import io
+import struct
+import time
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from emgtl.datasets.base import Window
+from emgtl.datasets.corpus import Corpus, Recording
+from emgtl.features.sets import FeatureSet
+from emgtl.features.windows import Examples
+from emgtl.files import remove_partials, write_atomic
+
+# Raise this when a feature's definition changes, so that it is computed again.
+_VERSION = 3
+_TRAILER = struct.Struct("<d32s")  # seconds, and a checksum
+
+
+class _Table(NamedTuple):
+    values: np.ndarray
+    seconds: float  # of processor time that computing it took
+
+
+class FeatureCache:
+    """A row a window, for one corpus, feature set and window."""
+
+    def __init__(self, corpus: Corpus, feature_set: FeatureSet, window: Window, cache_dir: Path) -> None:
+        self.corpus = corpus
+        self.feature_set = feature_set
+        self.window = window
+        self.folder = cache_dir / "features"
+        self._tables: dict[int, tuple[np.ndarray, _Table]] = {}
+
+    def lookup(self, subjects: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The features of the windows that begin at these rows of the signal."""
+        needed = np.unique(subjects).tolist()
+        # First those that no other worker is at, so that workers share the computing.
+        for timeout in (0, -1):
+            for subject in needed:
+                if subject not in self._tables:
+                    with suppress(Timeout):
+                        self._tables[subject] = self._table(subject, timeout)
+        features = np.empty((len(rows), self.feature_set.count(self.corpus)), dtype=np.float32)
+        for subject in needed:
+            starts, table = self._tables[subject]
+            order = np.argsort(starts)
+            places = order[np.searchsorted(starts[order], rows[subjects == subject])]
+            assert np.array_equal(starts[places], rows[subjects == subject]), "a window is off the recording's grid"
+            features[subjects == subject] = table.values[places]
+        return features
+
+    def seconds(self, subjects: np.ndarray) -> float:
+        """What one window of each of these subjects cost to compute, in all, whenever that was done."""
+        tables = [(self._tables[subject][1], count) for subject, count in Counter(subjects.tolist()).items()]
+        return sum(count * table.seconds / len(table.values) for table, count in tables)
+
+    def _table(self, subject: int, timeout: float) -> tuple[np.ndarray, _Table]:
+        corpus, window = self.corpus, self.window
+        recordings = [r for r in corpus.by_subject[subject] if window.count(r.length)]
+        starts = np.concatenate([r.start + window.step * np.arange(window.count(r.length)) for r in recordings])
+        kind = type(self.feature_set)
+        recipe = [_VERSION, kind.__module__, self.feature_set, window, float(corpus.rate), corpus.ring, corpus.filtered]
+        name = hashlib.sha256(str([*recipe, corpus.subject_digests[subject]]).encode()).hexdigest()[:24]
+        path = self.folder / f"{name}.npy"
+        if (table := _open(path)) is None:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with FileLock(path.with_suffix(".lock"), timeout=timeout):
+                if (table := _open(path)) is None:
+                    extract = self.feature_set.extract
+                    extract(corpus.samples(recordings[0])[: window.size], corpus, window)  # imports are not timed
+                    began = time.process_time()
+                    values = np.concatenate([single(extract(corpus.samples(r), corpus, window)) for r in recordings])
+                    table = _Table(np.ascontiguousarray(values), time.process_time() - began)
+                    _save(path, table)
+        return starts, table
+
+
+def single(values: np.ndarray) -> np.ndarray:
+    """In single precision, with room to spare: a sixth power of 24-bit samples would overflow it."""
+    return np.clip(values, -1e37, 1e37).astype(np.float32)
+
+
+def _save(path: Path, table: _Table) -> None:
+    content = io.BytesIO()
+    np.save(content, table.values)
+    remove_partials(path)
+    write_atomic(path, content.getvalue() + _TRAILER.pack(table.seconds, hashlib.sha256(table.values.data).digest()))
+
+
+def _open(path: Path) -> _Table | None:
+    """None if the file is absent or damaged: either way it is made again."""
+    with suppress(OSError, ValueError, EOFError):
+        values = np.asarray(np.load(path, mmap_mode="r"))
+        with path.open("rb") as file:
+            file.seek(-_TRAILER.size, io.SEEK_END)
+            seconds, checksum = _TRAILER.unpack(file.read())
+        if checksum == hashlib.sha256(values.data).digest():
+            return _Table(values, seconds)
+    return None
+
+
+shared_cache = lru_cache(maxsize=4)(FeatureCache)
+
+
+class Features(Examples):
+    def __init__(self, cache: FeatureCache, recordings: Sequence[Recording]) -> None:
+        super().__init__(cache.corpus, recordings, cache.window)
+        self.cache = cache
+        self.one_scale = cache.feature_set.one_scale
+        self.values = cache.lookup(self.subjects, self.rows)
+
+    def take(self, indices: np.ndarray) -> np.ndarray:
+        return self.values[indices]
+
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        mean = self.values.mean(0, dtype=np.float64)
+        if self.one_scale:
+            return mean, np.ones_like(mean)
+        # Features differ in scale by any factor, so each is judged by itself. A constant one is scaled to nothing.
+        deviation = self.values.std(0, dtype=np.float64)
+        return mean, np.where(deviation > np.maximum(1e-7 * np.abs(mean), 1e-36), deviation, np.inf)
+
+    def orders(self, channel_orders: np.ndarray) -> np.ndarray:
+        return self.cache.feature_set.reordered(channel_orders, self.cache.corpus)
+
+    def _columns(self) -> tuple[str, ...]:
+        return *super()._columns(), "values"

@@ -1,0 +1,114 @@
+"""Feature sets: what a model that does not read raw windows reads in their place."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import ClassVar
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field
+
+from emgtl.datasets.base import Window
+from emgtl.datasets.corpus import Corpus
+from emgtl.dsp import covariance, ring, time_domain
+from emgtl.errors import EmgtlError
+from emgtl.settings import Settings
+
+MAX_FEATURES = 4096  # models hold covariances of features, which grow as the square of this
+
+
+class FeatureSet(Settings):
+    """Subclass this, and name the subclass as `_target_` in `conf/features/<name>.yaml`."""
+
+    one_scale: ClassVar[bool] = False  # if so, scaling each feature by itself would only amplify noise
+
+    name: str
+
+    @abstractmethod
+    def count(self, corpus: Corpus) -> int:
+        """Features a window."""
+
+    @abstractmethod
+    def extract(self, samples: np.ndarray, corpus: Corpus, window: Window) -> np.ndarray:
+        """At least a window of samples, to windows × features. A window's features use its samples alone."""
+
+    @abstractmethod
+    def reordered(self, channel_orders: np.ndarray, corpus: Corpus) -> np.ndarray:
+        """The order of the features that each row of `channel_orders` gives."""
+
+    def names(self, corpus: Corpus) -> list[str]:
+        return [f"{self.name} {place}" for place in range(self.count(corpus))]
+
+    def check(self, corpus: Corpus, window: Window) -> None:
+        if self.count(corpus) > MAX_FEATURES:
+            raise EmgtlError(
+                f"features={self.name} has {self.count(corpus):,} values a window on {corpus.channels} channels; "
+                f"the limit is {MAX_FEATURES:,}. Use fewer bands or channels, or model=cnn."
+            )
+        if window.size < 3:
+            raise EmgtlError(f"window.size={window.size} is too short for features. Use at least 3 samples.")
+
+
+class Covariance(FeatureSet):
+    one_scale = True
+
+    bands: int | None = Field(default=None, ge=1, le=32)
+    sharpen: float = Field(default=0.333, ge=0, lt=0.5)
+
+    def band_count(self, corpus: Corpus) -> int:
+        fitting = max(1, MAX_FEATURES // _pairs(corpus.channels))
+        return self.bands or min(len(covariance.band_edges(corpus.rate)) - 1, fitting)
+
+    def count(self, corpus: Corpus) -> int:
+        return self.band_count(corpus) * _pairs(corpus.channels)
+
+    def names(self, corpus: Corpus) -> list[str]:
+        bands = pairwise(covariance.band_edges(corpus.rate, self.band_count(corpus)))
+        pairs = list(zip(*np.triu_indices(corpus.channels), strict=True))
+        return [f"{low:.0f}-{high:.0f} Hz ch{a}×ch{b}" for low, high in bands for a, b in pairs]
+
+    def extract(self, samples: np.ndarray, corpus: Corpus, window: Window) -> np.ndarray:
+        signal = np.ascontiguousarray(samples.T, dtype=np.float64)
+        signal = ring.sharpen(signal, self.sharpen) if corpus.ring else signal
+        windows = sliding_window_view(signal, window.size, axis=1)[:, :: window.step].swapaxes(0, 1)
+        return covariance.log_covariances(windows, corpus.rate, self.band_count(corpus))
+
+    def reordered(self, channel_orders: np.ndarray, corpus: Corpus) -> np.ndarray:
+        return covariance.feature_orders(channel_orders, self.band_count(corpus))
+
+
+def _pairs(channels: int) -> int:
+    return channels * (channels + 1) // 2
+
+
+class TimeDomain(FeatureSet):
+    """Level, shape, change and entropy of each channel, or of all channels as one with each one's mean."""
+
+    pooled: bool = False
+    threshold: float = Field(default=0.2, ge=0)  # for counts, in deviations of the window
+
+    def names(self, corpus: Corpus) -> list[str]:
+        if self.pooled:
+            return [*time_domain.NAMES, *per_channel(["mean"], corpus)]
+        return per_channel(time_domain.NAMES, corpus)
+
+    def count(self, corpus: Corpus) -> int:
+        return len(self.names(corpus))
+
+    def extract(self, samples: np.ndarray, corpus: Corpus, window: Window) -> np.ndarray:
+        return time_domain.extract(samples, window.size, window.step, self.pooled, self.threshold)
+
+    def reordered(self, channel_orders: np.ndarray, corpus: Corpus) -> np.ndarray:
+        count = len(time_domain.NAMES)
+        if self.pooled:
+            return np.hstack([np.tile(np.arange(count), (len(channel_orders), 1)), count + channel_orders])
+        return per_channel_orders(channel_orders, count)
+
+
+def per_channel(names: Sequence[str], corpus: Corpus) -> list[str]:
+    return [f"{name} ch{channel}" for name in names for channel in range(corpus.channels)]
+
+
+def per_channel_orders(channel_orders: np.ndarray, features: int) -> np.ndarray:
+    return np.hstack([channel_orders + place * channel_orders.shape[1] for place in range(features)])

@@ -1,0 +1,1 @@
+"""Compiled kernels that speed up a network."""

@@ -1,0 +1,81 @@
+"""All that a saved network needs besides its weights, as plain data."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from pydantic import PositiveFloat, PositiveInt
+
+from emgtl.datasets.base import Window
+from emgtl.datasets.corpus import Corpus
+from emgtl.errors import EmgtlError
+from emgtl.features.preprocess import Preprocess
+from emgtl.features.sets import FeatureSet
+from emgtl.models.spec import ModelSpec
+from emgtl.settings import Settings, parse, parse_component
+
+FORMAT_VERSION = 1
+
+
+class Recipe(Settings):
+    format: int = FORMAT_VERSION
+    classes: tuple[str, ...]
+    rate: PositiveFloat
+    channels: PositiveInt
+    channel_names: tuple[str, ...]  # empty if the files had none
+    ring: bool
+    simulated: bool
+    window: Window
+    preprocess: Preprocess
+    model: dict[str, Any]  # as in a config, with its _target_
+    features: dict[str, Any] | None
+
+    @classmethod
+    def of(
+        cls, corpus: Corpus, model: ModelSpec, features: FeatureSet | None, window: Window, preprocess: Preprocess
+    ) -> Self:
+        kind = type(features)
+        planning = {
+            "_target_": model.target,
+            "reads": model.reads,
+            "gradient": model.gradient,
+            "strategies": model.strategies,
+        }
+        return cls(
+            **{
+                name: getattr(corpus, name)
+                for name in ("classes", "rate", "channels", "channel_names", "ring", "simulated")
+            },
+            window=window,
+            preprocess=preprocess,
+            model=planning | model.model_dump(),
+            features={"_target_": f"{kind.__module__}.{kind.__name__}", **features.model_dump()} if features else None,
+        )
+
+    @classmethod
+    def read(cls, about: Mapping[str, Any], origin: object) -> Self:
+        if not isinstance(stored := about.get("recipe"), dict):
+            raise EmgtlError(f"{origin} has weights, but not the settings to use them. Train it again.")
+        if stored.get("format", 0) > FORMAT_VERSION:
+            raise EmgtlError(f"{origin} has format {stored['format']}, from a newer emgtl. Upgrade emgtl.")
+        recipe = parse(cls, stored)
+        # Importing runs code, so a file may only name what is ours, or what the program has imported itself.
+        for part in filter(None, (recipe.model, recipe.features)):
+            module = str(part.get("_target_")).rpartition(".")[0]
+            if not module.startswith(("emgtl.models.", "emgtl.features.", "emgtl.data.")) and module not in sys.modules:
+                raise EmgtlError(
+                    f"{origin} needs the module {module}, and opening a file imports nothing. "
+                    f"If you trust it, import {module} in Python before emgtl.load_decoder."
+                )
+        return recipe
+
+    def model_spec(self) -> ModelSpec:
+        return parse(ModelSpec, self.model, "model.")
+
+    def feature_set(self) -> FeatureSet | None:
+        return parse_component(FeatureSet, self.features, "features") if self.features else None
+
+    def armband(self) -> Corpus:
+        """A corpus without recordings, which tells a feature set the rate and the geometry."""
+        return Corpus("decoder", self.rate, self.classes, np.empty((0, self.channels)), (), ring=self.ring)

@@ -1,0 +1,150 @@
+"""Whose recording each file of a folder is, and of which repetition and gesture."""
+
+import json
+import re
+import unicodedata
+from pathlib import Path
+from typing import NamedTuple
+
+from emgtl.errors import EmgtlError
+from emgtl.readers.csv_table import read_sheet
+from emgtl.readers.recording import READERS, label_text
+
+MAX_FILES = 100_000
+MANIFEST, DETAILS = "manifest.csv", "collection_details.json"
+_FIELDS = ("subject", "repetition", "gesture")
+_NO_RECORDING = re.compile(r"(readme|licen[cs]e|notes?|manifest|requirements|predictions)\b.*|[.~].*", re.I)
+_OTHER_MODALITY = re.compile(r".*_(imu|acc|gyro|ppg|ecg|eda|temp|quat)", re.I)
+
+
+class Placed(NamedTuple):
+    """None stands for what the file's name does not tell."""
+
+    path: Path
+    subject: str | None = None
+    repetition: str | None = None
+    gesture: str | None = None
+
+
+def natural(text: str) -> list[tuple[int, str]]:
+    """A sort key under which s2 comes before s10."""
+    return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d{1,18})", text.casefold())]
+
+
+def libemg_place(path: Path) -> Placed:
+    """From a name such as R_0_C_1_emg.csv, with the gesture's name if LibEMG's GUI left it beside the file."""
+    found = [re.search(rf"(?<![a-z]){letter}_?(\d+)", path.stem, re.I) for letter in "RC"]
+    if not (found[0] and found[1]):
+        return Placed(path)
+    gesture = label_text(found[1][1])
+    if (details := path.with_name(DETAILS)).is_file():
+        try:
+            gesture = label_text(json.loads(details.read_bytes()).get("class_map", {}).get(gesture, gesture))
+        except (ValueError, AttributeError) as error:
+            raise EmgtlError(
+                f"{details} is damaged ({error}). Restore it, or remove it to use class numbers."
+            ) from None
+    return Placed(path, None, label_text(found[0][1]), gesture)
+
+
+def place_files(root: Path, pattern: str | None, manifest: Path | None) -> tuple[list[Placed], list[str]]:
+    """The recordings in natural order, and notes."""
+    if root.is_file():
+        return [libemg_place(root)], []
+    if not root.is_dir():
+        raise EmgtlError(f"There is no folder {root}. Check the path.")
+    paths = []
+    for path in root.rglob("*"):
+        if not any(part.startswith((".", "__MACOSX")) for part in path.relative_to(root).parts) and path.is_file():
+            paths.append(path)
+        if len(paths) > MAX_FILES:
+            raise EmgtlError(f"{root} has more than {MAX_FILES:,} files, the limit. Name the folder of the recordings.")
+    paths.sort(key=lambda path: (natural(path.as_posix()), path))
+    usual = [p for p in paths if p.suffix.lower() in READERS and not _NO_RECORDING.fullmatch(p.name) and p != manifest]
+    beside = [path for path in paths if path.parent == root and path.name.lower() == MANIFEST]
+    if manifest or (beside and not pattern):
+        placed, how = _by_manifest(root, manifest or beside[0], paths), f"the manifest {manifest or beside[0]}"
+    elif pattern:
+        placed, how = _by_pattern(root, pattern, paths), f"the pattern {pattern}"
+    else:
+        named = [place for place in map(libemg_place, usual) if place.gesture is not None]
+        placed = [place for place in named if not _OTHER_MODALITY.fullmatch(place.path.stem)]
+        how = "LibEMG's file names"
+        if not placed:
+            placed, how = list(map(Placed, usual)), "the label column of each file"
+    if not placed:
+        raise EmgtlError(f"{root} has no recordings: files that end in {', '.join(READERS)}. Check the path.")
+    notes = [f"{len(placed)} files, placed by {how}."]
+    used = {place.path for place in placed}
+    if left := [path for path in usual if path not in used]:
+        notes.append(f"Not used, since they do not fit that: {len(left)} files, first {left[0].relative_to(root)}.")
+    return placed, notes
+
+
+def _relative(path: Path, root: Path) -> str:
+    return unicodedata.normalize("NFC", path.relative_to(root).as_posix())
+
+
+def _by_pattern(root: Path, pattern: str, paths: list[Path]) -> list[Placed]:
+    parts = re.split(r"(\{[^{}]*\}|\*)", unicodedata.normalize("NFC", pattern))
+    fields = [part[1:-1] for part in parts[1::2] if part != "*"]
+    if unknown := [field for field in fields if field not in _FIELDS]:
+        raise EmgtlError(
+            f"The pattern has {{{unknown[0]}}}. Use {{subject}}, {{repetition}}, {{gesture}}, and * for the rest."
+        )
+    if len(parts) > 17:
+        raise EmgtlError("The pattern has more than 8 fields and stars, the limit. Use a manifest.")
+
+    def expression(greedy: bool, repetition: str) -> re.Pattern[str]:
+        text = ""
+        for at, part in enumerate(parts):
+            body = repetition if part == "{repetition}" else "[^/]+" + "?" * (not greedy)
+            field = f"(?P={part[1:-1]})" if part in parts[1:at:2] else f"(?P<{part[1:-1]}>{body})"
+            text += re.escape(part) if at % 2 == 0 else "[^/]*?" if part == "*" else field
+        return re.compile(text, re.I)
+
+    placed = []
+    # A repetition is a number if it can be, which settles names such as hand_open_1.
+    forms = [(expression(True, kind), expression(False, kind)) for kind in (r"(?<!\d)\d+(?!\d)", "[^/]+")]
+    for path in paths:
+        name = _relative(path, root)
+        readings = next(
+            ([a, b] for long, short in forms if (a := long.fullmatch(name)) and (b := short.fullmatch(name))), None
+        )
+        if readings and not _NO_RECORDING.fullmatch(path.name):
+            first, second = (reading.groupdict() for reading in readings)
+            if first != second:
+                raise EmgtlError(f"{name} fits the pattern in two ways: {first} and {second}. Use a manifest.")
+            placed.append(Placed(path, **{field: label_text(value) for field, value in first.items()}))
+    if not placed:
+        example = f", such as {_relative(paths[0], root)}" if paths else ""
+        raise EmgtlError(
+            f"No file in {root} fits the pattern {pattern}. It must match the whole path from there{example}."
+        )
+    return placed
+
+
+def _by_manifest(root: Path, manifest: Path, paths: list[Path]) -> list[Placed]:
+    if not manifest.is_file():
+        raise EmgtlError(f"There is no manifest {manifest}. Check the path.")
+    sheet = read_sheet(manifest, ["file"], "the header file,subject,repetition,gesture")
+    by_name = {_relative(path, root).casefold(): path for path in paths}
+    placed: dict[Path, Placed] = {}
+    if not set(_FIELDS) & set(sheet.header):
+        raise EmgtlError(f"{manifest} has no column subject, repetition or gesture. Rename its columns to those.")
+    for line, cells in sheet.rows:
+        row = dict(zip(sheet.header, cells, strict=True))
+        name = unicodedata.normalize("NFC", row["file"].replace("\\", "/").removeprefix("./"))
+        path = root / name if (root / name).is_file() else by_name.get(name.casefold())
+        empty = [field for field in _FIELDS if row.get(field) == ""]
+        if path is None or path in placed or empty:
+            fault = (
+                f"there is no {root / name}"
+                if path is None
+                else f"its {empty[0]} is empty"
+                if empty
+                else f"{name} is listed twice"
+            )
+            raise EmgtlError(f"{manifest}, line {line}: {fault}. Mend or remove that line.")
+        placed[path] = Placed(path, **{field: label_text(row[field]) for field in _FIELDS if field in row})
+    return list(placed.values())

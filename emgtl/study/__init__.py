@@ -1,0 +1,1 @@
+"""From a config's grid to a finished sweep, through Hydra's launchers."""

@@ -1,0 +1,109 @@
+"""The units of work. Each holds all that decides its result, and can be sent to another machine."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from emgtl.datasets.base import DatasetSource, Folders, Window
+from emgtl.datasets.corpus import Corpus, Recording
+from emgtl.evaluation.protocols import Split
+from emgtl.features.cache import Features, shared_cache
+from emgtl.features.preprocess import Preprocess, preprocessed
+from emgtl.features.sets import Covariance, FeatureSet
+from emgtl.features.windows import Examples, Windows
+from emgtl.models.checkpoint import Checkpoint
+from emgtl.models.recipe import Recipe
+from emgtl.models.spec import ModelSpec
+from emgtl.tracking.identity import RunIdentity, flatten
+from emgtl.training.settings import AlignmentSettings, ClassWeights, ComputeChoice, DeviceChoice, TrainerSettings
+from emgtl.transfer.base import Strategy
+
+if TYPE_CHECKING:
+    from emgtl.models.network import Network
+    from emgtl.training.compute import Compute
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What a fold shares with its pre-training."""
+
+    source: DatasetSource
+    folders: Folders
+    data_digest: str
+    window: Window
+    model: ModelSpec
+    features: FeatureSet | None
+    compute: ComputeChoice
+    device: DeviceChoice
+    preprocess: Preprocess
+    detected: Mapping[str, Any]  # the data set's settings that came from its files
+
+    def params(self) -> dict[str, str]:
+        """Its settings that can affect a result."""
+        return flatten(
+            {
+                "dataset": self.source.model_dump(mode="json", exclude=set(self.source.incidental))
+                | dict(self.detected),
+                "preprocess": self.preprocess.model_dump(),
+                "window": self.window.model_dump(),
+                "model": self.model.model_dump(),
+                "features": self.features and self.features.model_dump(),
+                "compute": self.compute,
+            }
+        )
+
+    def recipe(self, corpus: Corpus) -> Recipe:
+        return Recipe.of(corpus, self.model, self.features, self.window, self.preprocess)
+
+    def filtered(self, corpus: Corpus) -> Corpus:
+        return preprocessed(corpus, self.preprocess, self.folders.cache_dir)
+
+    def cut(self, corpus: Corpus, recordings: Sequence[Recording]) -> Examples:
+        corpus = self.filtered(corpus)
+        if self.features is None:
+            return Windows(corpus, recordings, self.window)
+        return Features(shared_cache(corpus, self.features, self.window, self.folders.cache_dir), recordings)
+
+    @property
+    def alignment_features(self) -> FeatureSet:
+        return self.features if isinstance(self.features, Covariance) else Covariance(name="covariance")
+
+    def build_network(self, corpus: Corpus, weights: Checkpoint | None = None) -> "Network":
+        shape = (self.features.count(corpus),) if self.features else (corpus.channels, self.window.size)
+        network = self.model.build(shape, len(corpus.classes))
+        if weights is not None:
+            weights.restore(network)
+        return network
+
+    def choose_compute(self, corpus: Corpus) -> "Compute":
+        from emgtl.training.compute import choose_compute
+
+        return choose_compute(self.build_network(corpus), self.compute, self.device)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    identity: RunIdentity
+    setup: Setup
+    split: Split
+    trainer: TrainerSettings
+    seed: int
+
+    @property
+    def key(self) -> str:
+        return self.identity.key
+
+
+@dataclass(frozen=True, eq=False)
+class PretrainTask(Task):
+    alignment: AlignmentSettings | None
+
+
+@dataclass(frozen=True, eq=False)
+class FoldTask(Task):
+    strategy: Strategy
+    candidates: tuple[PretrainTask, ...]  # the pre-trained networks to choose among
+    select_on_target: bool
+    save_model: bool
+    class_weights: ClassWeights = None
+    best_features: int | None = None

@@ -1,0 +1,31 @@
+"""Alignment and fine-tuning on pseudo-labels."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from emgtl.dsp.discriminant import guess_labels
+from emgtl.transfer.align import Align
+
+if TYPE_CHECKING:
+    from emgtl.features.windows import Examples
+    from emgtl.training.calibration import Calibration
+
+
+class AlignUnlabelled(Align):
+    """The same, on guessed labels. It takes the gestures to have been held about equally long."""
+
+    labelled = False
+
+    def examples(self, calibration: "Calibration") -> tuple["Examples", "Examples"]:
+        aligner, prior = calibration.aligner(self.alignment), calibration.prior
+        assert prior is not None
+
+        def guessed(examples: "Examples") -> "Examples":
+            features = aligner.features(examples)
+            # Windows come in the order of their labels, so that is forgotten too. No turn changes this order.
+            order = np.argsort(np.square(features, dtype=np.float64).sum(1), kind="stable")
+            return examples.select(order, guess_labels(features[order], prior))
+
+        val = calibration.val
+        return guessed(calibration.train), guessed(val) if calibration.validates else val.select(np.arange(0))
