@@ -5,10 +5,16 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
+from emgtl.errors import EmgtlError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_WINDOW_BYTES = 4_000_000_000  # of what `Corpus.windows` returns
 MIXED = -1  # the gesture of a recording that holds several, and the label of samples that do not count
 
 
@@ -72,6 +78,9 @@ class Corpus:
     labels: np.ndarray | None = None  # one a sample, where recordings are MIXED
     filtered: str = ""  # how the signal was preprocessed; digests are of the samples before that
     channel_names: tuple[str, ...] = ()  # if the files name them
+    window: tuple[int, int] | None = None  # the data set's own window size and step, in samples
+    reaction: float = 0  # seconds after each change of label that are fed to a decoder but not scored
+    session_names: tuple[str, ...] = ()  # by session, where they are the same for all: the armband's position
 
     @property
     def channels(self) -> int:
@@ -98,3 +107,64 @@ class Corpus:
 
     def samples(self, recording: Recording) -> np.ndarray:
         return self.signal[recording.start : recording.start + recording.length]
+
+    def sessions(self, subject: int) -> dict[int, tuple[Recording, ...]]:
+        """A subject's recordings by session, in the order of the sessions."""
+        groups = defaultdict(list)
+        for recording in self.by_subject.get(subject, ()):
+            groups[recording.session].append(recording)
+        return {session: tuple(groups[session]) for session in sorted(groups)}
+
+    def windows(
+        self, size: int | None = None, step: int | None = None
+    ) -> "tuple[np.ndarray, np.ndarray, pd.DataFrame]":
+        """Cut every recording into windows, as a study does. They may take `MAX_WINDOW_BYTES`, which is 4 GB.
+
+        Args:
+            size: Samples in a window. By default the data set's own, or else 200 ms.
+            step: Samples from one window to the next. By default the data set's own, or else half a window.
+
+        Returns:
+            `X`, float32 windows × channels × samples; `y`, the name of each window's gesture; and `meta`, with each
+            window's `subject`, `session`, `repetition` and `start`, its first sample in its recording.
+        """
+        import pandas as pd
+
+        size, step = self._window(size, step)
+        starts = [np.arange(0, r.length - size + 1, step) for r in self.recordings]
+        places = [(r.subject, r.session, r.repetition, r.gesture, r.start) for r in self.recordings]
+        table = np.repeat(np.array(places, dtype=np.int64).reshape(-1, 5), [len(own) for own in starts], axis=0)
+        if not len(table):
+            longest = max((r.length for r in self.recordings), default=0)
+            raise EmgtlError(f"No recording holds a window of {size} samples: the longest has {longest}. Lower size.")
+        if (needed := 4 * len(table) * self.channels * size) > MAX_WINDOW_BYTES:
+            raise EmgtlError(
+                f"The {len(table):,} windows of {self.name} would take {needed / 1e9:.1f} GB; the limit is "
+                f"{MAX_WINDOW_BYTES / 1e9:g} GB. Use a larger step, or fewer classes."
+            )
+        meta = pd.DataFrame(table[:, :3], columns=["subject", "session", "repetition"])
+        meta["start"] = np.concatenate(starts)
+        gestures, rows = table[:, 3], table[:, 4] + meta["start"].to_numpy()
+        if self.labels is not None:
+            from emgtl.datasets.runs import majority  # which imports this module
+
+            gestures = majority(self.labels, rows, size)[0]
+        counted = gestures != MIXED
+        rows = rows[counted]
+        every_window = np.lib.stride_tricks.sliding_window_view(self.signal, size, axis=0)
+        windows = np.empty((len(rows), self.channels, size), dtype=np.float32)
+        for first in range(0, len(rows), 4096):  # in parts, so that there is never a second copy of them all
+            windows[first : first + 4096] = every_window[rows[first : first + 4096]]
+        return windows, np.array(self.classes)[gestures[counted]], meta[counted].reset_index(drop=True)
+
+    def _window(self, size: int | None, step: int | None) -> tuple[int, int]:
+        for key, value in (("size", size), ("step", step)):
+            if value is not None and not (isinstance(value, int | np.integer) and value > 0):
+                raise EmgtlError(f"{key}={value!r} must be a whole number of samples, at least 1.")
+        if self.ready_cut:
+            if {size, step} - {None, self.ready_cut}:
+                raise EmgtlError(f"{self.name} comes as windows of {self.ready_cut} samples. Leave out size and step.")
+            return self.ready_cut, self.ready_cut
+        own_size, own_step = self.window or (max(3, round(0.2 * self.rate)), None)
+        size = size or own_size
+        return int(size), int(step or own_step or max(1, size // 2))
