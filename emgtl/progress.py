@@ -18,10 +18,10 @@ def track(items: Sequence[T], description: str) -> Iterable[T]:
     return rich_track(items, description, console=Console(stderr=True), transient=True)
 
 
-def track_bytes(chunks: Iterable[bytes], total: int | None, description: str) -> Iterator[bytes]:
+def track_bytes(chunks: Iterable[bytes], total: int | None, description: str, done: int = 0) -> Iterator[bytes]:
     columns = TextColumn("{task.description}", markup=False), BarColumn(), DownloadColumn()
     with Progress(*columns, TimeRemainingColumn(), console=Console(stderr=True)) as progress:
-        task = progress.add_task(description, total=total)
+        task = progress.add_task(description, total=total, completed=done)
         for chunk in chunks:
             progress.advance(task, len(chunk))
             yield chunk

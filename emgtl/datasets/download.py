@@ -1,9 +1,9 @@
 """Fetch a published data set's archive. Its folder appears only once every recording is verified."""
 
-import http.client
+import glob
+import hashlib
 import re
 import shutil
-import urllib.request
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
@@ -14,12 +14,13 @@ from filelock import FileLock
 
 from emgtl.datasets.cache import MAX_FILE_BYTES
 from emgtl.datasets.corpus import digest_samples
+from emgtl.datasets.fetch import Interrupted, fetch
 from emgtl.errors import EmgtlError, is_disk_full
 from emgtl.files import atomic, remove, remove_partials
-from emgtl.progress import track, track_bytes
+from emgtl.progress import track
 
 MAX_ARCHIVE_BYTES = 4_000_000_000
-_TIMEOUT_SECONDS = 30
+_FAILURES = (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error)
 
 
 def is_present(root: Path) -> bool:
@@ -34,38 +35,49 @@ def download(
     by_hand: str,
     unrecorded: str | None = None,
 ) -> None:
-    """Unpack into `root` the files that `digests` names or `unrecorded` matches.
+    """Download the zip archive at `url`, and unpack into `root` the files that `digests` names.
 
-    `by_hand` tells how to do without the download.
+    Each must have the given digest of the samples that `read` returns for it. Files whose names match the
+    regular expression `unrecorded` are unpacked too, and need only be readable. `by_hand` ends the message
+    of a failure, and tells how to do without the download. An interrupted download is resumed by the next call.
     """
     root.parent.mkdir(parents=True, exist_ok=True)
-    archive = root.with_name(f".{root.name}.download.partial")
+    # Named after the URL, so that one server's bytes are never continued with another's.
+    archive = root.with_name(f".{root.name}.{hashlib.sha256(url.encode()).hexdigest()[:8]}.download")
+
+    def unpack() -> None:
+        with atomic(root) as partial:
+            _unpack(archive, partial, digests, read, unrecorded)
+
     with FileLock(root.with_name(f".{root.name}.lock")):
         if is_present(root):
             return
         remove_partials(root)
         try:
-            _fetch(url, archive, f"Downloading {root.name}")
-            with atomic(root) as partial:
-                _unpack(archive, partial, digests, read, unrecorded)
-        except (OSError, ValueError, http.client.HTTPException, zipfile.BadZipFile, zlib.error) as error:
+            _fetch_and_unpack(url, archive, unpack, f"Downloading {root.name}")
+        except Interrupted as error:
+            raise EmgtlError(f"Cannot download {url}: {error}. Try again, or {by_hand}") from None
+        except _FAILURES as error:
+            remove(archive)
             if is_disk_full(error):
                 raise
             reason = getattr(error, "reason", error)
             raise EmgtlError(f"Cannot download {url}: {reason}. Try again, or {by_hand}") from None
-        finally:
-            remove(archive)
+        for leftover in root.parent.glob(f".{glob.escape(root.name)}.*.download"):
+            remove(leftover)
 
 
-def _fetch(url: str, archive: Path, description: str) -> None:
-    with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response, archive.open("wb") as file:
-        total = int(response.headers.get("Content-Length", 0))
-        for chunk in track_bytes(iter(lambda: response.read(1 << 18), b""), total or None, description):
-            if max(total, file.tell()) > MAX_ARCHIVE_BYTES:
-                raise ValueError(f"it is larger than the limit of {MAX_ARCHIVE_BYTES // 10**9} GB")
-            file.write(chunk)
-        if file.tell() < total:
-            raise ValueError(f"the connection closed after {file.tell()} of {total} bytes")
+def _fetch_and_unpack(url: str, archive: Path, unpack: Callable[[], None], description: str) -> None:
+    resumed = fetch(url, archive, MAX_ARCHIVE_BYTES, description)
+    try:
+        unpack()
+    except _FAILURES as error:
+        if not resumed or is_disk_full(error):
+            raise
+        # The server may have rebuilt the archive between two of the pieces.
+        remove(archive)
+        fetch(url, archive, MAX_ARCHIVE_BYTES, description)
+        unpack()
 
 
 def _unpack(
