@@ -1,24 +1,42 @@
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
+BIN = $(VENV)/bin
 # More Hydra overrides, as in: make paper ARGS=fold=balanced
 ARGS ?=
 
-.PHONY: install demo test lint paper ui bench
+.PHONY: install install-core demo test lint lowest paper ui bench
+
+# LibEMG needs NumPy 1, which Python 3.13 and later do not have.
+LIBEMG = $(shell $(BIN)/python -c "import sys; print('libemg,' if sys.version_info < (3, 13) else '')")
+EXTRAS = $(LIBEMG)formats,live,onnx,optuna,submitit,ray,dev
+
+# pip compiles bytecode on one core, so we do it on all. Some packages hold files that do not compile.
+define pip_install
+	$(BIN)/python -m pip install --quiet --no-compile $(1)
+	@$(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' $(VENV)/lib/python3*/site-packages || true
+endef
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
 
 install: $(VENV)/.installed
+install-core: $(VENV)/.installed-core
 
-# pip and the constraints file keep torch at the tested release.
-$(VENV)/.installed: pyproject.toml constraints.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[libemg,live,onnx,optuna,submitit,ray,dev]'
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(call pip_install,-c constraints.txt -e '.[$(EXTRAS)]')
+	touch $@ $@-core
+
+$(VENV)/.installed-core: pyproject.toml constraints.txt | $(BIN)/python
+	$(call pip_install,-c constraints.txt -e .)
 	touch $@
 
-demo: install
+demo: install-core
 	$(BIN)/python -m emgtl.train experiment=demo output_dir=multirun/demo
 	$(BIN)/python -m emgtl.analyze output_dir=multirun/demo
 
+# Compiled first, or with PYTHONDONTWRITEBYTECODE set every process that a test starts would do it again.
 test: install
+	$(BIN)/python -m compileall -q emgtl
 	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: install
@@ -27,14 +45,25 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-paper: install
+# The oldest releases that pyproject.toml allows, in an environment of their own. They need Python 3.11.
+LOWEST_EXTRAS = formats,live,onnx,optuna,submitit
+LOWEST_TESTS = tests/test_oldest_dependencies.py
+
+lowest: VENV = .venv-lowest
+lowest:
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(PYTHON) .ci/lower_bounds.py > $(VENV)/lower_bounds.txt
+	$(call pip_install,-c $(VENV)/lower_bounds.txt -e '.[$(LOWEST_EXTRAS)]' pytest hypothesis)
+	$(BIN)/python -m pytest $(LOWEST_TESTS) $(ARGS)
+
+paper: install-core
 	$(BIN)/python -m emgtl.train experiment=paper output_dir=multirun/paper $(ARGS)
 	$(BIN)/python -m emgtl.analyze output_dir=multirun/paper
 
 # The main study if there is one, else the latest of those that the targets above made.
 STUDY = $(dir $(firstword $(wildcard multirun/mlflow.db) $(shell ls -t multirun/*/mlflow.db 2>/dev/null) multirun/))
 
-ui: install
+ui: install-core
 	$(BIN)/python -m emgtl.ui output_dir=$(STUDY) $(ARGS)
 
 bench: install
