@@ -2,7 +2,7 @@ _target_: emgtl.datasets.synthetic.Synthetic
 name: synthetic
 window: { size: 100, step: 50 }
 subjects: 8
-repetitions: 8
+repetitions: 8 # in a session
 gestures: 6
 channels: 8
 rate: 1000
@@ -11,3 +11,6 @@ turn: 1.0 # the furthest that a subject's ring is turned, in electrodes
 drift: 0.3 # how much a gesture changes between repetitions
 noise: 0.25
 seed: 0
+sessions: null # null: one
+session_rotation: null # from each session to the next, in electrodes; null: 1
+session_drift: null # how far a later session's gains and gestures are from the first's; null: 0.15

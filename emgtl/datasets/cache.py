@@ -100,7 +100,7 @@ def parse_once(
     def fill(collector: Collector) -> None:
         collector.channels = channels
         for file in track(files, "Reading the recordings, once"):
-            samples = _read(file, read)
+            samples = read_or_problem(file, read)
             if isinstance(samples, Problem):
                 collector.problems.append(samples)
             else:
@@ -113,7 +113,7 @@ def _short_hash(text: str) -> str:
     return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()[:16]
 
 
-def _read(file: RecordingFile, read: Callable[[Path], np.ndarray]) -> np.ndarray | Problem:
+def read_or_problem(file: RecordingFile, read: Callable[[Path], np.ndarray]) -> np.ndarray | Problem:
     place = file.subject, file.repetition, file.gesture
     try:
         if (size := file.path.stat().st_size) > MAX_FILE_BYTES:

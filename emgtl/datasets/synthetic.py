@@ -3,7 +3,7 @@
 from itertools import product
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, FiniteFloat, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from emgtl.datasets.base import DatasetSource, Folders
 from emgtl.datasets.corpus import Corpus, Recording, digest_samples
@@ -13,11 +13,13 @@ MAX_VALUES = 500_000_000
 _MUSCLES = 6
 _PICKUP_RADIANS = 0.55  # how far round the arm an electrode hears a muscle
 _COUNTS_PER_UNIT = 400
+_SESSION_ROTATION = 1.0
+_SESSION_DRIFT = 0.15
 
 
 class Synthetic(DatasetSource):
     subjects: PositiveInt = 8
-    repetitions: PositiveInt = 8
+    repetitions: PositiveInt = 8  # in a session
     gestures: int = Field(default=6, ge=2)
     channels: PositiveInt = 8
     rate: PositiveFloat = 1000
@@ -26,17 +28,31 @@ class Synthetic(DatasetSource):
     drift: NonNegativeFloat = 0.3  # how much a gesture changes between repetitions
     noise: NonNegativeFloat = 0.25
     seed: NonNegativeInt = 0
+    # These default to None, which a run's key leaves out.
+    sessions: PositiveInt | None = None
+    session_rotation: FiniteFloat | None = None  # from each session to the next, in electrodes
+    session_drift: NonNegativeFloat | None = None  # how far a later session's gains and gestures are from the first's
 
     def load(self, folders: Folders) -> Corpus:
-        shape = (self.subjects, self.repetitions, self.gestures)
-        if (values := self.subjects * self.repetitions * self.gestures * self.samples * self.channels) > MAX_VALUES:
+        repetitions = self.repetitions * (self.sessions or 1)
+        shape = (self.subjects, repetitions, self.gestures)
+        if (values := self.subjects * repetitions * self.gestures * self.samples * self.channels) > MAX_VALUES:
             raise EmgtlError(
                 f"The simulated data set would have {values:,} values; the limit is {MAX_VALUES:,}. "
                 "Lower dataset.subjects or dataset.samples."
             )
         signals = [signal for subject in range(self.subjects) for signal in self._simulate(subject)]
         recordings = tuple(
-            Recording(s, r, g, i * self.samples, self.samples, digest_samples(signals[i]), f"s{s}/r{r}/g{g}")
+            Recording(
+                s,
+                r,
+                g,
+                i * self.samples,
+                self.samples,
+                digest_samples(signals[i]),
+                f"s{s}/r{r}/g{g}",
+                r // self.repetitions,
+            )
             for i, (s, r, g) in enumerate(product(*map(range, shape)))
         )
         return Corpus(
@@ -48,7 +64,7 @@ class Synthetic(DatasetSource):
             ring=True,
             simulated=True,
             full_scale=32767,
-            test_repetitions=tuple(range((self.repetitions + 1) // 2, self.repetitions)),
+            test_repetitions=tuple(range((repetitions + 1) // 2, repetitions)),
         )
 
     def _effort(self) -> np.ndarray:
@@ -69,14 +85,22 @@ class Synthetic(DatasetSource):
         gains = random.lognormal(0, 0.25, self.channels) * random.lognormal(0, 0.3)
         noise = self.noise * random.lognormal(0, 0.2)
         habit = self._effort() * random.lognormal(0, 0.2, (self.gestures, _MUSCLES))
+        rotation = _SESSION_ROTATION if self.session_rotation is None else self.session_rotation
+        drift = _SESSION_DRIFT if self.session_drift is None else self.session_drift
+        first_gains, first_habit = gains, habit
         signals = []
-        for _ in range(self.repetitions):
-            electrodes = electrodes + spacing * random.normal(0, self.drift / 4)  # the band slips
-            pickup = np.exp((np.cos(muscles[:, None] - electrodes) - 1) / _PICKUP_RADIANS**2)
-            for effort in habit * random.lognormal(0, self.drift, habit.shape):
-                signal = (self._activity(random) * effort) @ pickup
-                signal += random.normal(0, noise, signal.shape)
-                signals.append(np.rint(signal * gains * _COUNTS_PER_UNIT).clip(-32767, 32767).astype(np.int16))
+        for session in range(self.sessions or 1):
+            if session:
+                electrodes = electrodes + spacing * rotation
+                gains = first_gains * random.lognormal(0, drift, gains.shape)
+                habit = first_habit * random.lognormal(0, drift, habit.shape)
+            for _ in range(self.repetitions):
+                electrodes = electrodes + spacing * random.normal(0, self.drift / 4)  # the band slips
+                pickup = np.exp((np.cos(muscles[:, None] - electrodes) - 1) / _PICKUP_RADIANS**2)
+                for effort in habit * random.lognormal(0, self.drift, habit.shape):
+                    signal = (self._activity(random) * effort) @ pickup
+                    signal += random.normal(0, noise, signal.shape)
+                    signals.append(np.rint(signal * gains * _COUNTS_PER_UNIT).clip(-32767, 32767).astype(np.int16))
         return signals
 
     def _activity(self, random: np.random.Generator) -> np.ndarray:
