@@ -34,6 +34,9 @@ class UiSettings(Settings):
 def _serve(invocation: Invocation) -> None:
     settings = parse(UiSettings, invocation.values())
     location = settings.tracking.locate(settings.output_dir)
+    if location.uri.startswith("databricks"):
+        print(f"Databricks has its own UI. In your workspace, open Experiments and choose {location.experiment}.")
+        return
     if location.database and not location.database.exists():
         raise EmgtlError(f"There are no runs at {location}. Run `emgtl train` first, or set output_dir=.")
     with location.explaining():

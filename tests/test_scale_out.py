@@ -32,6 +32,8 @@ class Server:
             "127.0.0.1",
             "--port",
             str(self.port),
+            "--allowed-hosts",
+            f"127.0.0.1:{self.port}",
         )
         self.process = subprocess.Popen(
             [sys.executable, "-m", "mlflow", "server", *store, *options, "--workers", "1"],
@@ -101,6 +103,9 @@ def test_a_cluster_launcher_gives_the_serial_results(server, tmp_path, serial_re
 
 def test_a_server_that_goes_away_and_a_machine_with_another_disk(server, tmp_path, serial_results, monkeypatch):
     monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+    other_name = f"localhost:{server.port}"
+    Study(tmp_path / "study", f"http://{other_name}").train(*SWEEP).refused(f"--allowed-hosts {other_name}")
+
     study = Study(tmp_path / "study", server.uri)
     process = study.start(*SWEEP, SERIAL)
     wait_until(lambda: len(study.index.finished()) >= 3)

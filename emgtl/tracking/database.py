@@ -2,7 +2,6 @@
 
 import sqlite3
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 
 from filelock import FileLock
@@ -10,7 +9,8 @@ from filelock import FileLock
 from emgtl.errors import StoreError
 from emgtl.files import atomic, remove_partials
 from emgtl.tracking.index import RunIndex
-from emgtl.tracking.location import StoreLocation, configure_mlflow
+from emgtl.tracking.location import configure_mlflow
+from emgtl.tracking.upgrade import migrate, sqlite_url
 
 _BESIDE_DATABASE = "emgtl.artifacts_beside_database"
 
@@ -24,28 +24,17 @@ def prepare_store(index: RunIndex) -> dict[str, str]:
     lock.parent.mkdir(parents=True, exist_ok=True)
     with FileLock(lock), location.explaining():
         if location.database and not (location.database.exists() and location.database.stat().st_size):
-            _create_database(location, location.database)
+            _create_database(location.database)
         return {kind: _experiment_id(index, name) for kind, name in index.experiments.items()}
 
 
-def _create_database(location: StoreLocation, database: Path) -> None:
+def _create_database(database: Path) -> None:
     """Aside, because MLflow takes many steps over it and cannot go on from one that was killed."""
     configure_mlflow()
-    import sqlalchemy
-    from mlflow.store.db.utils import _initialize_tables
-
+    sqlite_url(database)  # so that a refusal names this file, and not the one aside
     remove_partials(database)
     with atomic(database) as partial:
-        engine = sqlalchemy.create_engine(replace(location, uri=f"sqlite:///{partial.as_posix()}").mlflow_uri)
-        sqlalchemy.event.listen(
-            engine,
-            "connect",
-            lambda db, _: db.executescript("PRAGMA synchronous=OFF; PRAGMA journal_mode=MEMORY"),
-        )
-        try:
-            _initialize_tables(engine)
-        finally:
-            engine.dispose()
+        migrate(partial)
 
 
 def _experiment_id(index: RunIndex, name: str) -> str:

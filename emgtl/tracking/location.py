@@ -8,16 +8,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
 
 from pydantic import Field
 
 from emgtl.errors import EmgtlError, StoreError, causes, explain, is_disk_full
 from emgtl.settings import Settings, Text
+from emgtl.tracking.upgrade import refuse_outdated, sqlite_url, upgrade_sqlite
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
 _SQLITE = "sqlite:///"
+_SQL_DIALECTS = ("sqlite", "postgresql", "mysql", "mssql")
 
 
 def configure_mlflow() -> None:
@@ -39,10 +42,11 @@ class TrackingSettings(Settings):
 
     def locate(self, output_dir: Path) -> "StoreLocation":
         uri = self.uri or _SQLITE + (output_dir / "mlflow.db").as_posix()
-        if "://" not in uri or uri.startswith("file:"):
+        if uri.startswith("file:") or ("://" not in uri and uri != "databricks"):
             raise EmgtlError(
-                f"tracking.uri={uri} is a plain path, which MLflow does not take. "
-                "Use sqlite:///path/to/mlflow.db, or a server's http:// address."
+                f"tracking.uri={uri} is a plain path, which emgtl does not take. "
+                "Use sqlite:///path/to/mlflow.db, or a server's http:// address. "
+                "Unless you gave tracking.uri=, the value comes from MLFLOW_TRACKING_URI."
             )
         if uri.startswith(_SQLITE):
             uri = _SQLITE + Path(uri.removeprefix(_SQLITE)).expanduser().absolute().as_posix()
@@ -69,26 +73,19 @@ class StoreLocation:
 
     @property
     def mlflow_uri(self) -> str:
-        # SQLAlchemy reads a path as a URL.
-        return self.uri.replace("%", "%25").replace("?", "%3F") if self.database else self.uri
+        return sqlite_url(self.database) if self.database else self.uri
 
     def client(self) -> "MlflowClient":
-        """Connect. This creates a missing SQLite file, so readers check `database` first."""
+        """Connect. This upgrades an old SQLite file and creates a missing one, so readers check `database` first."""
         configure_mlflow()
         from mlflow import MlflowClient
 
         with self.explaining():
-            self._refuse_other_files()
+            if self.database and self.database.exists():
+                upgrade_sqlite(self.database)
+            elif not self.database and self.uri.startswith(_SQL_DIALECTS):
+                refuse_outdated(self.uri, str(self))
             return MlflowClient(self.mlflow_uri)
-
-    def _refuse_other_files(self) -> None:
-        # MLflow retries a file that is no database for minutes.
-        if self.database and self.database.exists():
-            import sqlite3
-            from contextlib import closing
-
-            with closing(sqlite3.connect(self.database, timeout=60)) as connection:
-                connection.execute("SELECT count(*) FROM sqlite_master")
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
@@ -107,6 +104,12 @@ class StoreLocation:
             return f"The disk is full or failing (writing runs to {self}). Free some space and {again}"
         if kinds & {"ConnectionError", "Timeout", "ReadTimeout", "MaxRetryError", "ProtocolError"}:
             return f"The MLflow server at {self} does not answer. Start it or mend tracking.uri, then {again}"
+        if "Invalid Host header" in str(error):
+            host = urlsplit(str(self)).netloc
+            return (
+                f"The MLflow server at {self} does not accept being called {host}. "
+                f"Start it with `--allowed-hosts {host}`, then {again}"
+            )
         reason = (str(error).splitlines() or [type(error).__name__])[0][:300].replace(self.uri, str(self))
         return explain(error) or (
             f"Cannot use the MLflow store {self}: {reason}. Mend or restore it, "

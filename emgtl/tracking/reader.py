@@ -1,4 +1,4 @@
-"""Read an experiment's runs as plain data. Nothing here changes a store."""
+"""Read an experiment's runs as plain data. Nothing here changes a run."""
 
 import json
 import sqlite3
