@@ -5,7 +5,7 @@ defaults:
 _target_: emgtl.datasets.folder.Folder
 name: folder
 root: ${data_dir}/${.name}
-pattern: null # such as '{subject}/{gesture}_{repetition}.csv'
-manifest: null # a CSV of file, subject, repetition, gesture; null: manifest.csv in root, if it is there
+pattern: null # such as '{subject}/{session}/{gesture}_{repetition}.csv'
+manifest: null # a CSV of file, subject, session, repetition, gesture; null: manifest.csv in root, if it is there
 ring: false # whether the channels, in order, go evenly round the arm
-one_wearer: false # subfolders are one person's sittings, not subjects
+one_wearer: false # subfolders are one person's sessions, not subjects

@@ -12,11 +12,12 @@ import numpy as np
 
 from emgtl.datasets.base import DatasetSource, Folders
 from emgtl.datasets.cache import Collector, cached, compact_type, fingerprint
-from emgtl.datasets.corpus import Corpus
-from emgtl.datasets.runs import Run, find_runs, number_runs
+from emgtl.datasets.corpus import MIXED, Corpus
+from emgtl.datasets.runs import Run, find_pause, find_runs, number_runs
 from emgtl.errors import EmgtlError
 from emgtl.progress import track
 from emgtl.readers.file_index import Placed, natural, place_files
+from emgtl.readers.people import Evidence, grouped, identify, names_people_or_sessions, session_order, shared_places
 from emgtl.readers.recording import SignalFile, read_file, without_unused
 from emgtl.readers.table import ReadOptions
 from emgtl.readers.timing import same_rate
@@ -25,26 +26,40 @@ from emgtl.settings import Text, UserPath
 MAX_FOLDER_BYTES = 4_000_000_000
 MAX_GESTURES = 200
 _MOST_WARNINGS = 20
-_KEY_IN_MESSAGE = re.compile(rf"(?<= )(?=({'|'.join((*ReadOptions.model_fields, 'pattern', 'manifest'))})=)")
+_REVISION = 1  # raise it when the same files would be read differently, so that they are read again
+_KEY_IN_MESSAGE = re.compile(
+    rf"(?<= )(?=({'|'.join((*ReadOptions.model_fields, 'pattern', 'manifest', 'one_wearer'))})=)"
+)
 
 
-class _Piece(NamedTuple):
-    subject: str
-    repetition: tuple[str, ...]
-    gesture: str
-    samples: np.ndarray
-    name: str
+class _Part(NamedTuple):
+    """A file, or the stretch of it that is one session of one person."""
+
+    place: Placed
+    file: SignalFile
+    runs: list[Run]
+    evidence: Evidence
+    whole: bool
 
 
 class Folder(ReadOptions, DatasetSource):
+    """Recordings in any format that `read_recording` takes, placed by their paths, a manifest or their labels."""
+
     # The samples and their places show what these came to.
-    incidental = DatasetSource.incidental | {"root", "manifest", "pattern", *ReadOptions.model_fields}
+    incidental = DatasetSource.incidental | {
+        "root",
+        "manifest",
+        "pattern",
+        "allow_unlabelled",
+        *ReadOptions.model_fields,
+    }
 
     root: UserPath
     pattern: Text | None = None
     manifest: UserPath | None = None
     ring: bool = False
-    one_wearer: bool = False  # subfolders are sittings, not subjects
+    one_wearer: bool = False  # subfolders are sessions, not subjects
+    allow_unlabelled: bool | None = None  # if no file has labels, each is one recording of the gesture MIXED
 
     def detected(self, corpus: Corpus) -> dict[str, Any]:
         return {"rate": corpus.rate}
@@ -68,8 +83,8 @@ class Folder(ReadOptions, DatasetSource):
                 f"The recordings in {self.root} have {size / 1e9:.1f} GB; the limit is {limit} GB. Use fewer."
             )
         options = ReadOptions(**self.model_dump(include=set(ReadOptions.model_fields)))
-        what = self.root.resolve(), self.pattern, self.manifest, self.one_wearer, options
-        state = [(file, fingerprint(file.path)) for file in files]
+        what = self.root.resolve(), self.pattern, self.manifest, self.one_wearer, self.allow_unlabelled, options
+        state = _REVISION, [(file, fingerprint(file.path)) for file in files]
         parsed = cached(what, state, folders.cache_dir, partial(self._fill, files, options))
         return Corpus(
             self.name,
@@ -87,65 +102,140 @@ class Folder(ReadOptions, DatasetSource):
     def _fill(self, placed: list[Placed], options: ReadOptions, collector: Collector) -> None:
         files = _read_alike(placed, options)
         rate = _common_rate(files)
-        pieces = list(self._pieces(placed, files))
-        subjects, gestures = _names(p.subject for p in pieces), _names(p.gesture for p in pieces)
-        if not 0 < len(gestures) <= MAX_GESTURES:
+        unlabelled = self.allow_unlabelled and not any(map(_has_labels, placed, files))
+        parts = [part for place, file in zip(placed, files, strict=True) for part in _parts(place, file, unlabelled)]
+        gestures = _names(run.label for part in parts for run in part.runs if not unlabelled)
+        if len(gestures) > MAX_GESTURES:
             raise EmgtlError(
                 f"The recordings in {self.root} have {len(gestures):,} different labels; the limit is {MAX_GESTURES}. "
                 "Check label_column= or pattern=."
             )
-        repetitions = {
-            subject: sorted(
-                {p.repetition for p in pieces if p.subject.casefold() == subject}, key=lambda r: list(map(natural, r))
-            )
-            for subject in subjects
-        }
-        dtype = compact_type(file.signal for file in files)
-        for piece in pieces:
-            subject = piece.subject.casefold()
-            place = list(subjects).index(subject), repetitions[subject].index(piece.repetition)
-            collector.add(
-                *place, list(gestures).index(piece.gesture.casefold()), piece.samples.astype(dtype), piece.name
-            )
-        notes = [f"{files[0].path.name}: {' '.join(files[0].notes)}", f"Gestures: {', '.join(gestures.values())}."]
-        notes += [f"Subjects, from 0: {', '.join(subjects.values())}."] * (len(subjects) > 1)
+        notes = [f"{files[0].path.name}: {' '.join(files[0].notes)}"]
+        notes.append("No file has labels." if unlabelled else f"Gestures: {', '.join(gestures.values())}.")
+        parts = self._with_people(parts, notes)
+        subjects = _names(part.place.subject or "." for part in parts)
+        by_subject = grouped(((part.place.subject or ".").casefold(), part) for part in parts)
+        if len(subjects) > 1:
+            notes.append(f"Subjects, from 0: {', '.join(subjects.values())}.")
+        elif len(files) > 1 and not self.one_wearer and subjects == {".": "."}:
+            notes.append("All files are taken for one person's. If not, put {subject} in pattern=.")
+        dtype, numbers = compact_type(file.signal for file in files), {name: at for at, name in enumerate(gestures)}
+        orders = []
+        for subject, (key, name) in enumerate(subjects.items()):
+            sessions = self._sessions(by_subject[key])
+            if len(sessions) > 1:
+                orders.append((", ".join(own[0].place.session or "." for own in sessions), name))
+            for session, repetition, part, run in _numbered(sessions):
+                file_name = Path(os.path.relpath(part.place.path, self._base)).as_posix()
+                collector.add(
+                    subject,
+                    repetition,
+                    MIXED if unlabelled else numbers[run.label.casefold()],
+                    part.file.signal[run.start : run.stop].astype(dtype),
+                    file_name if part.whole and len(part.runs) == 1 else run.name(file_name),
+                    session,
+                )
+        for order, names in grouped(orders).items():
+            whose = "" if len(names) == len(subjects) else f" of {', '.join(names)}"
+            notes.append(f"Sessions{whose}, from 0: {order}.")
         warnings = [f"Warning: {warning}" for file in files for warning in file.warnings]
-        more = [f"And {len(warnings) - _MOST_WARNINGS} more warnings."] * (len(warnings) > _MOST_WARNINGS)
+        if len(warnings) > _MOST_WARNINGS:
+            warnings[_MOST_WARNINGS:] = [f"And {len(warnings) - _MOST_WARNINGS} more warnings."]
         collector.about = {
             "rate": rate,
             "classes": list(gestures.values()),
             "channels": files[0].channels if files[0].named else [],
-            "notes": [*notes, *warnings[:_MOST_WARNINGS], *more],
+            "notes": [*notes, *warnings],
         }
 
-    def _pieces(self, placed: list[Placed], files: list[SignalFile]) -> Iterator[_Piece]:
-        base = self.root if self.root.is_dir() else self.root.parent
-        by_subject: dict[str, list[tuple[Placed, SignalFile]]] = {}
-        by_folder = not (self.one_wearer or self.pattern or self.manifest or any(place.subject for place in placed))
-        for place, file in zip(placed, files, strict=True):
-            folder = Path(os.path.relpath(place.path.parent, base)).as_posix()
-            by_subject.setdefault(place.subject or (folder if by_folder else "."), []).append((place, file))
-        for subject, own in by_subject.items():
-            runs = [_runs(place, file) for place, file in own]
-            for (place, file), in_file, numbers in zip(own, runs, number_runs(runs), strict=True):
-                name = Path(os.path.relpath(place.path, base)).as_posix()
-                # Each sitting of one wearer counts its repetitions from the start.
-                sitting = str(place.path.parent) if self.one_wearer and not (self.pattern or self.manifest) else ""
-                for run, number in zip(in_file, numbers, strict=True):
-                    repetition = (sitting, place.repetition) if place.repetition else (str(number),)
-                    label = run.name(name) if len(in_file) > 1 else name
-                    yield _Piece(subject, repetition, run.label, file.signal[run.start : run.stop], label)
+    @property
+    def _base(self) -> Path:
+        return self.root if self.root.is_dir() else self.root.parent
+
+    def _with_people(self, parts: list[_Part], notes: list[str]) -> list[_Part]:
+        """Each with its subject and session. Files are never merged into one repetition without a word."""
+        placed = [part.place for part in parts]
+        described = bool(self.pattern or self.manifest or any(place.subject for place in placed))
+        if not described:
+            placed = identify(placed, self._base, [part.evidence for part in parts], self.one_wearer)
+        else:
+            placed = [
+                place._replace(subject=place.subject or inside.subject, session=place.session or inside.session)
+                for place, inside in zip(placed, (part.evidence for part in parts), strict=True)
+            ]
+            if self.one_wearer and shared_places(placed) and not any(place.session for place in placed):
+                placed = [place._replace(session=self._folder_of(place)) for place in placed]
+        shared = shared_places(placed)
+        by_manifest = self.manifest or (described and not self.pattern)
+        for paths in shared:
+            apart = len({path.parent for path in paths}) > 1 or names_people_or_sessions(paths)
+            if not by_manifest and (apart or not described):
+                raise EmgtlError(
+                    f"{paths[0]} and {paths[1]} would be the same repetition of one person. Put {{session}} or "
+                    "{subject} in pattern= where their paths differ, or list the files in a manifest.csv."
+                )
+        if shared:
+            notes.append(
+                f"Warning: {shared[0][0]} and {shared[0][1]} count as one repetition ({len(shared)} such in all). "
+                "If they are of different days or people, give their session or subject."
+            )
+        homes = grouped(
+            ((p.subject, p.session, part.evidence.gestures), p.path.parent)
+            for p, part in zip(placed, parts, strict=True)
+        )
+        if described and (several := next((own for own in homes.values() if len(set(own)) > 1), None)):
+            first, second = sorted(set(several))[:2]
+            notes.append(
+                f"{first} and {second} are taken for one session of one person. If not, give their session or subject."
+            )
+        return [part._replace(place=place) for part, place in zip(parts, placed, strict=True)]
+
+    def _folder_of(self, place: Placed) -> str:
+        folders = Path(os.path.relpath(place.path.parent, self._base)).parts
+        return "/".join(name for name in folders if name != place.subject)
+
+    def _sessions(self, parts: list[_Part]) -> list[list[_Part]]:
+        """One person's files, session by session."""
+        by_name = grouped(((part.place.session or "").casefold(), part) for part in parts)
+        # One wearer's folders keep the order by which stored studies numbered their repetitions.
+        by_folder = self.one_wearer and not (self.pattern or self.manifest)
+        return [by_name[name] for name in sorted(by_name, key=natural if by_folder else session_order)]
 
 
-def _runs(place: Placed, file: SignalFile) -> list[Run]:
-    if place.gesture is not None:
-        return [Run(place.gesture, 0, len(file.signal))]
-    if file.labels is None or not any(file.labels):
+def _has_labels(place: Placed, file: SignalFile) -> bool:
+    return place.gesture is not None or (file.labels is not None and any(file.labels))
+
+
+def _parts(place: Placed, file: SignalFile, unlabelled: bool) -> Iterator[_Part]:
+    if not (unlabelled or _has_labels(place, file)):
         raise EmgtlError(
             f"Nothing tells the gestures of {file.path}. Name its label_column=, describe the file names with "
             "pattern='{subject}/{gesture}_{repetition}.csv', or list them in a manifest.csv."
         )
-    return [run for run in find_runs(file.labels) if run.label]
+    for start, stop, subject, session in file.stretches or [(0, len(file.signal), None, None)]:
+        if place.gesture is None and file.labels is not None and not unlabelled:
+            found = find_runs(file.labels[start:stop])
+            runs = [Run(run.label, start + run.start, start + run.stop) for run in found if run.label]
+        else:
+            runs = [Run(place.gesture or "", start, stop)]
+        evidence = Evidence(frozenset(run.label.casefold() for run in runs), subject, session)
+        yield _Part(place, file, runs, evidence, whole=len(file.stretches) < 2)
+
+
+def _numbered(sessions: list[list[_Part]]) -> Iterator[tuple[int, int, _Part, Run]]:
+    """Each run of one person with its session and its repetition, which counts on through the sessions."""
+    pause, before = find_pause([part.runs for parts in sessions for part in parts]), 0
+    for session, parts in enumerate(sessions):
+        counted = number_runs([part.runs for part in parts], pause)
+        named = [
+            (part.place.repetition or str(number), part, run)
+            for part, numbers in zip(parts, counted, strict=True)
+            for run, number in zip(part.runs, numbers, strict=True)
+        ]
+        order = {name: at for at, name in enumerate(sorted({name for name, _, _ in named}, key=natural))}
+        for name, part, run in named:
+            yield session, before + order[name], part, run
+        before += len(order)
 
 
 def _names(names: Iterable[str]) -> dict[str, str]:

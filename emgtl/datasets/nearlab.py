@@ -1,5 +1,6 @@
 """The Nearlab data set of ready-cut windows: Soroushmojdehi et al., Frontiers in Neuroscience 16:977328, 2022."""
 
+import re
 from collections import Counter
 from fnmatch import fnmatch
 from functools import partial
@@ -13,7 +14,8 @@ from emgtl.datasets.cache import Collector, cached, fingerprint
 from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError
 from emgtl.progress import track
-from emgtl.readers.file_index import natural
+from emgtl.readers.file_index import Placed, natural
+from emgtl.readers.people import Evidence, identify
 from emgtl.readers.table import ReadOptions
 from emgtl.readers.text import read_text
 from emgtl.settings import UserPath
@@ -43,11 +45,12 @@ class Nearlab(DatasetSource):
         if not paths:
             raise EmgtlError(
                 f"{root} has no files like {self.files}. Nearlab does not download itself: put its CSV files there, "
-                "in a folder a subject, or point dataset.root= at them."
+                "or point dataset.root= at them."
             )
-        state = [fingerprint(path) for path in paths]
-        parsed = cached((self.name, root.resolve(), self.files), state, folders.cache_dir, partial(_fill, root, paths))
-        homes = list(dict.fromkeys(path.parent.name for path in paths))
+        people = _people(root, paths)
+        state = [(fingerprint(path), person) for path, person in people.items()]
+        parsed = cached((self.name, root.resolve(), self.files), state, folders.cache_dir, partial(_fill, root, people))
+        names = list(dict.fromkeys(people.values()))
         classes = range(max(recording.gesture for recording in parsed.recordings) + 1)
         return Corpus(
             self.name,
@@ -58,11 +61,29 @@ class Nearlab(DatasetSource):
             test_repetitions=tuple(
                 sorted({r.repetition for r in parsed.recordings if r.repetition % _REPETITIONS >= _TRAINING})
             ),
-            notes=(f"Subjects, from 0: {', '.join(homes)}.", *parsed.about["notes"]),
-            absent_subjects=tuple(range(len({path.parent for path in paths}), _SUBJECTS)),
+            notes=(f"Subjects, from 0: {', '.join(names)}.", *parsed.about["notes"]),
+            absent_subjects=tuple(range(len(names), _SUBJECTS)),
             uneven=True,
             ready_cut=_SAMPLES,
         )
+
+
+def _people(root: Path, paths: list[Path]) -> dict[Path, str]:
+    """Whose each file is: by sbjN in its name, as published, or else by its folder."""
+    found = [re.search(r"sbj[-_ ]?0*(\d+)", path.name, re.I) for path in paths]
+    if all(found):
+        people = {path: f"sbj{match[1]}" for path, match in zip(paths, found, strict=True) if match}
+        if len({(path.parent, person) for path, person in people.items()}) > len({path.parent for path in paths}):
+            return dict(sorted(people.items(), key=lambda item: natural(item[1])))
+        return people  # a folder each, in the order of those
+    try:
+        placed = identify(list(map(Placed, paths)), root, [Evidence()] * len(paths), one_wearer=False)
+    except EmgtlError:
+        raise EmgtlError(
+            f"The paths in {root} do not tell whose each file is. Keep the published names, such as "
+            "Nearlab_sbj1_WL512_S128_r1.csv, or one folder a subject, or choose files with dataset.files=."
+        ) from None
+    return {place.path: place.subject or root.name for place in placed}
 
 
 def _read(path: Path, notes: list[str]) -> np.ndarray:
@@ -85,14 +106,20 @@ def _read(path: Path, notes: list[str]) -> np.ndarray:
     return rows
 
 
-def _fill(root: Path, paths: list[Path], collector: Collector) -> None:
-    subjects = list(dict.fromkeys(path.parent for path in paths))
-    rounds: Counter[tuple[Path, int]] = Counter()
+def _fill(root: Path, people: dict[Path, str], collector: Collector) -> None:
+    subjects = list(dict.fromkeys(people.values()))
+    rounds: Counter[tuple[str, int]] = Counter()
+    seen: dict[tuple[str, str, int], Path] = {}
     notes = collector.about["notes"] = []
-    for path in track(paths, "Reading the recordings, once"):
+    for path, person in track(list(people.items()), "Reading the recordings, once"):
         rows = _read(path, notes)
         labels, trials = rows[:, -2].astype(int), rows[:, -1]
         for label in np.unique(labels).tolist():
+            if "sbj" in path.name.lower() and (other := seen.setdefault((person, path.name, label), path)) != path:
+                raise EmgtlError(
+                    f"{other} and {path} both have class {label} in the same round of {person}. "
+                    "Point dataset.root= at one of their folders."
+                )
             own = np.unique(trials[labels == label])
             if len(own) > _REPETITIONS or (np.isin(trials, own) & (labels != label)).any():
                 raise EmgtlError(
@@ -101,8 +128,8 @@ def _fill(root: Path, paths: list[Path], collector: Collector) -> None:
                 )
             for place, trial in enumerate(own):
                 windows = rows[trials == trial, :-2].reshape(-1, _CHANNELS, _SAMPLES)
-                repetition = _REPETITIONS * rounds[path.parent, label] + place
+                repetition = _REPETITIONS * rounds[person, label] + place
                 name = f"{path.relative_to(root).as_posix()}, trial {trial:g}"
                 samples = windows.transpose(0, 2, 1).reshape(-1, _CHANNELS)
-                collector.add(subjects.index(path.parent), repetition, label - 1, samples, name)
-            rounds[path.parent, label] += 1
+                collector.add(subjects.index(person), repetition, label - 1, samples, name)
+            rounds[person, label] += 1

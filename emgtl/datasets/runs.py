@@ -32,7 +32,7 @@ def find_runs(labels: np.ndarray) -> list[Run]:
     return [Run(label, *edges[at : at + 2]) for at, label in enumerate(labels[edges[:-1]].tolist())]
 
 
-def _pause(files: Sequence[Sequence[Run]]) -> Hashable:
+def find_pause(files: Sequence[Sequence[Run]]) -> Hashable:
     """The label that comes between the others, as rest does, if there is one."""
     counts = Counter(run.label for runs in files if len(runs) > 1 for run in runs)
     (commonest, count), *others = counts.most_common() or [(None, 0)]
@@ -44,7 +44,7 @@ def number_runs(files: Sequence[Sequence[Run]], pause: Hashable = None) -> list[
 
     A pause belongs to the repetition of the gesture after it, or at the end of a file to the one before.
     """
-    pause = _pause(files) if pause is None else pause
+    pause = find_pause(files) if pause is None else pause
     seen: Counter[Hashable] = Counter()
     numbered = []
     for runs in files:

@@ -12,7 +12,7 @@ from emgtl.readers.recording import READERS, label_text
 
 MAX_FILES = 100_000
 MANIFEST, DETAILS = "manifest.csv", "collection_details.json"
-_FIELDS = ("subject", "repetition", "gesture")
+_FIELDS = ("subject", "session", "repetition", "gesture")
 _NO_RECORDING = re.compile(r"(readme|licen[cs]e|notes?|manifest|requirements|predictions)\b.*|[.~].*", re.I)
 _OTHER_MODALITY = re.compile(r".*_(imu|acc|gyro|ppg|ecg|eda|temp|quat)", re.I)
 
@@ -24,6 +24,7 @@ class Placed(NamedTuple):
     subject: str | None = None
     repetition: str | None = None
     gesture: str | None = None
+    session: str | None = None
 
 
 def natural(text: str) -> list[tuple[int, str]]:
@@ -65,11 +66,11 @@ def place_files(root: Path, pattern: str | None, manifest: Path | None) -> tuple
     if manifest or (beside and not pattern):
         placed, how = _by_manifest(root, manifest or beside[0], paths), f"the manifest {manifest or beside[0]}"
     elif pattern:
-        placed, how = _by_pattern(root, pattern, paths), f"the pattern {pattern}"
+        # A star for the ending stands for recordings, not for whatever lies beside them.
+        placed = _by_pattern(root, pattern, usual if pattern.endswith("*") and usual else paths)
+        placed, how = _with_libemg_names(placed) or placed, f"the pattern {pattern}"
     else:
-        named = [place for place in map(libemg_place, usual) if place.gesture is not None]
-        placed = [place for place in named if not _OTHER_MODALITY.fullmatch(place.path.stem)]
-        how = "LibEMG's file names"
+        placed, how = _with_libemg_names(list(map(Placed, usual))), "LibEMG's file names"
         if not placed:
             placed, how = list(map(Placed, usual)), "the label column of each file"
     if not placed:
@@ -81,6 +82,17 @@ def place_files(root: Path, pattern: str | None, manifest: Path | None) -> tuple
     return placed, notes
 
 
+def _with_libemg_names(placed: list[Placed]) -> list[Placed]:
+    """Those files whose gesture only their LibEMG name tells."""
+    return [
+        place._replace(gesture=named.gesture, repetition=place.repetition or named.repetition)
+        for place in placed
+        if place.gesture is None
+        and (named := libemg_place(place.path)).gesture is not None
+        and not _OTHER_MODALITY.fullmatch(place.path.stem)
+    ]
+
+
 def _relative(path: Path, root: Path) -> str:
     return unicodedata.normalize("NFC", path.relative_to(root).as_posix())
 
@@ -90,7 +102,8 @@ def _by_pattern(root: Path, pattern: str, paths: list[Path]) -> list[Placed]:
     fields = [part[1:-1] for part in parts[1::2] if part != "*"]
     if unknown := [field for field in fields if field not in _FIELDS]:
         raise EmgtlError(
-            f"The pattern has {{{unknown[0]}}}. Use {{subject}}, {{repetition}}, {{gesture}}, and * for the rest."
+            f"The pattern has {{{unknown[0]}}}. Use {{subject}}, {{session}}, {{repetition}}, {{gesture}}, "
+            "and * for the rest."
         )
     if len(parts) > 17:
         raise EmgtlError("The pattern has more than 8 fields and stars, the limit. Use a manifest.")
@@ -131,7 +144,9 @@ def _by_manifest(root: Path, manifest: Path, paths: list[Path]) -> list[Placed]:
     by_name = {_relative(path, root).casefold(): path for path in paths}
     placed: dict[Path, Placed] = {}
     if not set(_FIELDS) & set(sheet.header):
-        raise EmgtlError(f"{manifest} has no column subject, repetition or gesture. Rename its columns to those.")
+        raise EmgtlError(
+            f"{manifest} has no column subject, session, repetition or gesture. Rename its columns to those."
+        )
     for line, cells in sheet.rows:
         row = dict(zip(sheet.header, cells, strict=True))
         name = unicodedata.normalize("NFC", row["file"].replace("\\", "/").removeprefix("./"))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,15 @@ READERS: dict[str, Callable[[Path, ReadOptions], Table]] = {
 }
 
 
+class Stretch(NamedTuple):
+    """The samples from `start` up to `stop`, which are one session of one person."""
+
+    start: int
+    stop: int
+    subject: str | None
+    session: str | None
+
+
 @dataclass(frozen=True, eq=False)
 class SignalFile:
     path: Path
@@ -41,6 +50,7 @@ class SignalFile:
     labels: np.ndarray | None  # text, one a sample; empty where there is none
     notes: tuple[str, ...]  # what was decided
     warnings: tuple[str, ...]  # what is wrong with the file
+    stretches: tuple[Stretch, ...] = ()  # if the file itself names subjects or sessions
 
     def report(self) -> list[str]:
         size = f"{len(self.signal):,} samples of {len(self.channels)} channels"
