@@ -1,8 +1,10 @@
-"""From a text file's bytes to lines, cells and numbers."""
+"""The one sniffer of delimited text: its encoding, its lines, its separator and its decimal mark."""
 
 import codecs
 import csv
 import re
+from collections.abc import Callable, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from emgtl.errors import EmgtlError
@@ -31,7 +33,11 @@ def decode(path: Path, encoding: str | None) -> tuple[str, bool]:
     """The text, and whether its code page is a guess."""
     content, guessed = path.read_bytes(), False
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise EmgtlError(f"{path} is a workbook or an archive. Unpack it, or save it as CSV.")
+        raise EmgtlError(f"{path} is a workbook or an archive, not a CSV. Unpack it, or save it as CSV.")
+    if content.startswith(b"SQLite format"):
+        raise EmgtlError(
+            f"{path} is a database, not a CSV. If it holds runs, give it as tracking.uri=sqlite:///{path}."
+        )
     chosen = marked_encoding(content) or encoding
     try:
         text = content.decode(chosen or "utf-8")
@@ -43,7 +49,14 @@ def decode(path: Path, encoding: str | None) -> tuple[str, bool]:
     text = text.rstrip("\x1a\0")
     if "\0" in text:
         raise EmgtlError(f"{path} is not text, NumPy, MAT, EDF or BDF. Export it as one of those.")
-    return text.replace("\ufeff", "").replace("\N{MINUS SIGN}", "-"), guessed
+    return text.replace("\ufeff", ""), guessed
+
+
+def filled_lines(text: str) -> tuple[list[int], list[str]]:
+    """The lines that hold more than separators: their numbers from 1, and their text."""
+    every = text.replace("\N{MINUS SIGN}", "-").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    numbers = [at for at, line in enumerate(every, start=1) if line.strip(' \t,;|"\xa0')]
+    return numbers, [every[at - 1] for at in numbers]
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -69,3 +82,37 @@ def number(cell: str, decimal: str | None = None) -> tuple[float, str] | None:
     if _PLAIN.fullmatch(cell):
         return float(cell.replace(",", ".")), "," if "," in cell else "." if "." in cell else ""
     return None
+
+
+def best_separator(lines: Sequence[str], score: Callable[[str], int], spaces: bool = True) -> str:
+    """The separator whose cells score highest."""
+    signs = [sign for sign in SEPARATORS.values() if spaces or sign != " "]
+    return max(signs, key=lambda sign: sum(score(cell) for line in lines for cell in split(line, sign)))
+
+
+def separator_of_numbers(path: Path, sample: Sequence[str]) -> str:
+    """What separates the cells of these rows, most of which are numbers."""
+    # Text beside the numbers is no fault, but numbers that are still joined are.
+    separator = best_separator(sample, lambda cell: 2 if number(cell) else -bool(re.search(r"\d[\t;|, ]+[-+\d]", cell)))
+    if separator != "," or any("." in line for line in sample):
+        return separator
+    # The digits after a decimal comma never have a sign, and may start with a zero or follow a -0.
+    columns = list(zip(*(split(line, ",") for line in sample), strict=False))
+    fractions = sum(
+        all(cell.isdecimal() for cell in after) and ("-0" in before or any(re.match(r"0\d", cell) for cell in after))
+        for before, after in pairwise(columns)
+    )
+    if fractions and len(columns) == 2:
+        return ";"  # one column
+    if fractions > 1:
+        raise EmgtlError(
+            f"{path} seems to use commas both between values and as decimal marks, as in {sample[0][:40]!r}. "
+            "Save it with semicolons, or say that all are whole numbers with separator=comma."
+        )
+    return separator
+
+
+def numbers_the_columns(cells: Sequence[str]) -> bool:
+    """Whether a row is a header of 0, 1, 2 and so on."""
+    numbers = [cell for cell in cells if number(cell)]
+    return len(numbers) > 2 and any(numbers == [str(start + i) for i in range(len(numbers))] for start in (0, 1))

@@ -1,15 +1,16 @@
 """CSV text that survives a spreadsheet, in both directions."""
 
-import codecs
 import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from emgtl.errors import EmgtlError
+from emgtl.readers.cells import best_separator, decode, filled_lines
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,24 +49,11 @@ def _decode(path: Path) -> str:
         raise EmgtlError(f"{path} is a folder. Name the table in it, as in folds={path / 'folds.csv'}.")
     if not path.exists():
         raise EmgtlError(f"There is no file {path}. Check the path.")
-    data = path.read_bytes()
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise EmgtlError(f"{path} is a workbook or an archive, not a CSV. {_SAVE}")
-    if data.startswith(b"SQLite format"):
-        raise EmgtlError(f"{path} is a database, not a CSV. Give it as tracking.uri=sqlite:///{path}.")
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    try:
-        return data.decode(encoding).replace("\ufeff", "").rstrip("\x1a\0")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise EmgtlError(f"{path}, line {line}, is not {encoding.upper()} text. {_SAVE}") from None
+    text, guessed = decode(path, None)
+    if guessed:
+        line = text.count("\n", 0, next((at for at, sign in enumerate(text) if not sign.isascii()), 0)) + 1
+        raise EmgtlError(f"{path}, line {line}, is not UTF-8 text. {_SAVE}")
+    return text
 
 
 def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -83,14 +71,14 @@ def _column_name(cell: str, required: Sequence[str]) -> str:
 def read_sheet(path: Path, required: Sequence[str], example: str = "a report's folds.csv") -> Sheet:
     """Find the header that has the `required` columns, whatever the separator and the lines above it."""
     text = _decode(path)
-    best: tuple[int, int, str, list[str]] = (0, 0, ",", [])
+    top = filled_lines(text)[1][:_HEADER_WITHIN]
+    delimiter = best_separator(top, lambda cell: _column_name(cell, required) in required, spaces=False)
+    found, start, header = 0, 0, []
     try:
-        for delimiter in ",;\t|":
-            for (line, cells), _ in zip(_records(text, delimiter), range(_HEADER_WITHIN), strict=False):
-                names = [_column_name(cell, required) for cell in cells]
-                if (found := len(set(names) & set(required))) > best[0]:
-                    best = (found, line, delimiter, names)
-        found, start, delimiter, header = best
+        for line, cells in islice(_records(text, delimiter), _HEADER_WITHIN):
+            names = [_column_name(cell, required) for cell in cells]
+            if (known := len(set(names) & set(required))) > found:
+                found, start, header = known, line, names
         rows = [(line, cells) for line, cells in _records(text, delimiter) if line > start and any(cells)]
     except csv.Error as error:
         raise EmgtlError(f"{path} cannot be read as CSV: {error}. {_SAVE}") from None

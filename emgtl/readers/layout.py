@@ -3,12 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from emgtl.errors import EmgtlError
-from emgtl.readers.cells import SEPARATORS, number, split
+from emgtl.readers.cells import number, numbers_the_columns, separator_of_numbers, split
 from emgtl.readers.table import is_missing
 
 _PREAMBLE_LINES = 2000
@@ -28,7 +27,7 @@ class Layout(NamedTuple):
 def find_layout(path: Path, lines: Sequence[str], separator: str | None) -> Layout:
     """The end of a file is data whatever its start, so that is where the table's shape is read."""
     count = min(_SAMPLE_LINES, max(5, _SAMPLE_CHARACTERS // len(lines[-1 - (len(lines) > 1)])), (len(lines) + 1) // 2)
-    separator = separator or _separator(path, lines[-count:])
+    separator = separator or separator_of_numbers(path, lines[-count:])
     sample = [split(line, separator) for line in lines[-count:]]
     numeric = _mostly(sample, [[number(cell) is not None for cell in row] for row in sample])
     if not numeric:
@@ -53,7 +52,7 @@ def find_layout(path: Path, lines: Sequence[str], separator: str | None) -> Layo
         # That was a row of settings, and the header follows.
         first = next((i for i in range(first + 1, min(len(lines), first + 10)) if is_data(lines[i])), first)
     header = []
-    if _numbers_the_columns(split(lines[first], separator)) and first + 1 < len(lines):
+    if numbers_the_columns(split(lines[first], separator)) and first + 1 < len(lines):
         first, header = first + 1, [split(lines[first], separator)]
     above = [split(line.lstrip("#% "), separator) for line in lines[max(0, first - 3) : first]]
     units = above.pop() if len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in above[-1] if cell) else []
@@ -75,36 +74,6 @@ def find_layout(path: Path, lines: Sequence[str], separator: str | None) -> Layo
 def _mostly(rows: Sequence[Sequence[str]], marks: Sequence[Sequence[bool]]) -> list[int]:
     counts = Counter(index for row in marks for index, marked in enumerate(row) if marked)
     return sorted(index for index, count in counts.items() if 2 * count >= len(rows))
-
-
-def _separator(path: Path, sample: Sequence[str]) -> str:
-    def fit(separator: str) -> int:
-        cells = [cell for line in sample for cell in split(line, separator) if cell]
-        # Text beside the numbers is no fault, but numbers that are still joined are.
-        return sum(2 if number(cell) else -1 if re.search(r"\d[\t;|, ]+[-+\d]", cell) else 0 for cell in cells)
-
-    separator = max(SEPARATORS.values(), key=fit)
-    if separator != "," or any("." in line for line in sample):
-        return separator
-    # The digits after a decimal comma never have a sign, and may start with a zero or follow a -0.
-    columns = list(zip(*(split(line, ",") for line in sample), strict=False))
-    fractions = sum(
-        all(cell.isdecimal() for cell in after) and ("-0" in before or any(re.match(r"0\d", cell) for cell in after))
-        for before, after in pairwise(columns)
-    )
-    if fractions and len(columns) == 2:
-        return ";"  # one column
-    if fractions > 1:
-        raise EmgtlError(
-            f"{path} seems to use commas both between values and as decimal marks, as in {sample[0][:40]!r}. "
-            "Save it with semicolons, or say that all are whole numbers with separator=comma."
-        )
-    return separator
-
-
-def _numbers_the_columns(cells: Sequence[str]) -> bool:
-    numbers = [cell for cell in cells if number(cell)]
-    return len(numbers) > 2 and any(numbers == [str(start + i) for i in range(len(numbers))] for start in (0, 1))
 
 
 def _filled(cells: Sequence[str]) -> list[str]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from emgtl.errors import EmgtlError
-from emgtl.readers.cells import SEPARATORS, count_cells, decode, number, split
+from emgtl.readers.cells import SEPARATORS, count_cells, decode, filled_lines, number, split
 from emgtl.readers.layout import Layout, find_layout
 from emgtl.readers.table import Column, ReadOptions, Table, check_size, is_missing
 
@@ -23,12 +23,10 @@ _DECIMALS = {"point": ".", "comma": ",", None: None}
 def read_text(path: Path, options: ReadOptions) -> Table:
     check_size(path)
     text, guessed = decode(path, options.encoding)
-    every = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    numbers, lines = filled_lines(text)
     del text
-    numbers = [at for at, line in enumerate(every, start=1) if line.strip(' \t,;|"\xa0')]
     if not numbers:
         raise EmgtlError(f"{path} is empty. Remove it, or record it again.")
-    lines = [every[at - 1] for at in numbers]
     if len(lines[-1]) > 30 * MAX_COLUMNS:
         raise EmgtlError(f"{path} has lines of {len(lines[-1]):,} characters. Save it with one row a sample.")
     layout = find_layout(path, lines, SEPARATORS.get(options.separator or ""))
