@@ -1,4 +1,4 @@
-"""Report a data set's copied, missing and short recordings, and its flat or clipped channels.
+"""Report a data set's sessions, its copied, missing and short recordings, and its flat or clipped channels.
 
 emgtl audit dataset=3dc
 emgtl audit dataset=3dc dataset.root=/path/to/a/copy out=findings.csv
@@ -47,6 +47,21 @@ def _channel_lines(findings: "list[Finding]") -> Iterator[str]:
         yield f"subject {subject}: channels {channels}, in {len(names)} of its recordings, such as {names[0]}"
 
 
+def _session_lines(corpus: "Corpus") -> Iterator[str]:
+    """Who has which sessions, and what they are called. Nothing if there is only one."""
+    from emgtl.datasets.base import ranges
+
+    subjects = defaultdict(list)
+    for subject in corpus.subjects:
+        subjects[ranges(corpus.sessions(subject))].append(subject)
+    if set(subjects) != {"0"}:
+        for sessions, group in subjects.items():
+            yield f"Sessions of subjects {ranges(group)}: {sessions}."
+    for name in dict.fromkeys(corpus.session_names):
+        named = [session for session, own in enumerate(corpus.session_names) if own == name]
+        yield f"Sessions in the {name} position: {ranges(named)}."
+
+
 def _print_report(corpus: "Corpus", findings: "list[Finding]") -> None:
     from emgtl.datasets.audit import KINDS
 
@@ -55,8 +70,8 @@ def _print_report(corpus: "Corpus", findings: "list[Finding]") -> None:
         f"{len(corpus.recordings):,} recordings, {sum(r.length for r in corpus.recordings):,} samples "
         f"of {corpus.channels} channels at {corpus.rate:g} Hz. Subjects and channels count from 0."
     )
-    for note in corpus.notes:
-        print(note)
+    for line in (*_session_lines(corpus), *corpus.notes):
+        print(line)
     for kind in KINDS:
         found = [finding for finding in findings if finding.kind == kind]
         if kind == "duplicate":

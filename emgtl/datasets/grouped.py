@@ -35,11 +35,15 @@ WRIST_GESTURES = (
 class GroupedDataset(PublishedDataset):
     """In its digests file `name` is a folder, and `rows` and `digest` cover all the recordings in that folder."""
 
-    revision: ClassVar[int] = 1  # raise this when `collect` changes, so that the files are parsed again
+    revision: ClassVar[int] = 2  # raise this when `collect` changes, so that the files are parsed again
 
     def collect(self, collector: Collector, file: RecordingFile, table: np.ndarray) -> None:
         """Add the recordings of one file, given what `read` made of it."""
         collector.add(file.subject, file.repetition, file.gesture, table, file.name, file.session)
+
+    def read_file(self, collector: Collector, file: RecordingFile) -> np.ndarray | Problem:
+        """As `read`, with the chance to `report` what it met."""
+        return read_or_problem(file, self.read)
 
     def variant(self) -> object:
         """The settings that `collect` depends on."""
@@ -58,9 +62,9 @@ class GroupedDataset(PublishedDataset):
         """A folder's digest needs all of its files, so they wait beside `root` until they are checked."""
         expected, waiting = self.expected(), root.with_name(f".{root.name}.unverified") / root.name
         by_hand = f"get it elsewhere and unpack it {self._layout(root)}"
-        remove(waiting.parent)
+        # If this is interrupted, its folder stays, and the next call resumes.
+        download(self.url, waiting, {}, self.read, by_hand, self.unrecorded)
         try:
-            download(self.url, waiting, {}, self.read, by_hand, self.unrecorded)
             found = self.folder_digests(waiting)
             if wrong := [name for name in expected if found.get(name) != expected[name]]:
                 fault = "differs from the published one" if wrong[0] in found else "is missing"
@@ -84,13 +88,14 @@ class GroupedDataset(PublishedDataset):
         what = self.name, root.resolve(), self.variant()
         state = self.revision, [(file.name, *fingerprint(file.path)[2:]) for file in files]
         parsed = cached(what, state, folders.cache_dir, partial(self._fill, files))
-        return parsed, (*self._departures(files, parsed.about["folders"]), *parsed.about["notes"])
+        defects = [note.format(", ".join(places)) for note, places in parsed.about["defects"].items()]
+        return parsed, (*self._departures(files, parsed.about["folders"]), *defects)
 
     def _fill(self, files: list[RecordingFile], collector: Collector) -> None:
-        collector.channels, collector.about = self.channels, {"notes": []}
+        collector.channels, collector.about = self.channels, {"defects": {}}
         found = {}
         for file in track(files, "Reading the recordings, once"):
-            table = read_or_problem(file, self.read)
+            table = self.read_file(collector, file)
             if isinstance(table, Problem):
                 collector.problems.append(table)
             else:
@@ -111,6 +116,13 @@ class GroupedDataset(PublishedDataset):
                 f"({found[first][0]:,} rows against {published:,})."
             )
         return notes
+
+
+def report(collector: Collector, note: str, place: object) -> None:
+    """Add `place` to those that the corpus's `note` lists in its `{}`."""
+    places = collector.about["defects"].setdefault(note, [])
+    if str(place) not in places:
+        places.append(str(place))
 
 
 def locate(root: Path, folder: str, names: Iterable[str]) -> list[tuple[str, Path]]:

@@ -1,6 +1,7 @@
 """22 gestures of 25 people: Kanoga et al., Biomedical Signal Processing and Control, 2021 (Apache-2.0)."""
 
 import warnings
+from functools import cache
 from itertools import product
 from pathlib import Path
 from typing import ClassVar, Literal
@@ -11,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from emgtl.datasets.base import Folders, RecordingFile
 from emgtl.datasets.cache import Collector
 from emgtl.datasets.corpus import Corpus
-from emgtl.datasets.grouped import WRIST_GESTURES, GroupedDataset, find_folder, locate
+from emgtl.datasets.grouped import WRIST_GESTURES, GroupedDataset, find_folder, locate, report
 from emgtl.datasets.runs import Run
 from emgtl.errors import EmgtlError
 from emgtl.readers.integers import TruncatedError
@@ -30,6 +31,16 @@ _SUBJECTS, _TRIALS = 25, 5
 _SEARCHED = slice(RATE, 3 * RATE)  # where an onset may lie
 _HELD = 3 * RATE // 2  # samples kept from the onset
 _ENTROPY_WINDOW = 8
+# The left-handed, by the authors' set_config.m. It says that all wore the armband on the right arm, but these people's
+# patterns of amplitude match the others' only once their channels are reversed.
+_MIRRORED = (10, 12, 14, 20, 22)
+
+
+@cache
+def _high_pass() -> tuple[np.ndarray, np.ndarray]:
+    from scipy import signal
+
+    return tuple(signal.butter(5, 15, "highpass", fs=RATE))
 
 
 def find_onset(samples: np.ndarray) -> int:
@@ -43,17 +54,21 @@ def find_onset(samples: np.ndarray) -> int:
     """
     from scipy import signal, special
 
-    filtered = signal.filtfilt(*signal.butter(5, 15, "highpass", fs=RATE), samples.T / _STEPS)
+    filtered = signal.filtfilt(*_high_pass(), samples.T / _STEPS)
     windows = sliding_window_view(filtered[:, _SEARCHED], _ENTROPY_WINDOW, axis=1)[:, :-1]
     windows = np.ascontiguousarray(windows.transpose(2, 0, 1))  # place in the window × channels × windows
     tolerance = np.maximum(0.25 * windows.std(axis=0, ddof=1), 1e-12)
+    # In a quiet window all stretches are alike to within rounding, so its entropy is 0 and need not be computed.
+    loud = 0.5 - np.ptp(windows, axis=0) < 40 * tolerance
+    windows, tolerance = np.ascontiguousarray(windows[:, loud]), tolerance[loud]
     # How alike every two stretches of 2 samples in a window are, and of 3, by their largest difference.
     first, second = np.triu_indices(_ENTROPY_WINDOW - 2, k=1)
     gaps = [np.abs(windows[first + offset] - windows[second + offset]) for offset in range(3)]
     of_two = np.maximum(gaps[0], gaps[1])
     of_three = np.maximum(of_two, gaps[2])
     alike = [special.expit((0.5 - distance) / tolerance).sum(axis=0) for distance in (of_two, of_three)]
-    entropy = np.log(alike[0] / alike[1])
+    entropy = np.zeros(loud.shape)
+    entropy[loud] = np.log(alike[0] / alike[1])
     strongest = entropy[entropy.max(axis=1).argmax()]
     return _SEARCHED.start + int(np.argmax(strongest > 0.4 * strongest.max()))
 
@@ -126,6 +141,8 @@ class Kanoga(KanogaDataset):
         return self.onset_cut
 
     def collect(self, collector: Collector, file: RecordingFile, table: np.ndarray) -> None:
+        if file.subject in _MIRRORED:
+            report(collector, "The channels of subjects {} appear to go the other way round the arm.", file.subject)
         name = file.name
         if self.onset_cut:
             start = _SEARCHED.start if GESTURES[file.gesture] == "rest" else find_onset(table)

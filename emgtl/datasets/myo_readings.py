@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from emgtl.datasets.base import Folders, RecordingFile
-from emgtl.datasets.cache import Collector
-from emgtl.datasets.corpus import Corpus
-from emgtl.datasets.grouped import WRIST_GESTURES, GroupedDataset, find_folder, locate
+from emgtl.datasets.base import Folders, RecordingFile, ranges
+from emgtl.datasets.cache import Collector, read_or_problem
+from emgtl.datasets.corpus import Corpus, Problem
+from emgtl.datasets.grouped import WRIST_GESTURES, GroupedDataset, find_folder, locate, report
 from emgtl.datasets.runs import Run, find_runs
 from emgtl.errors import EmgtlError
 from emgtl.readers.integers import TruncatedError, read_integer_table
@@ -28,7 +28,9 @@ _REST = 0
 _SHORTEST_PAUSE = 200  # samples. A shorter rest interrupts a gesture, and does not begin a repetition
 _MOST_GARBLED = 2  # lines in a file, as in the published ones
 _ROW = re.compile(r"(-?\d{1,3},){8}\d")
-_MISLABELLED = "_readings_right_hand/69069-1/3.txt"
+# Its label is 2, but its signal is like this person's other files of gesture 3, and unlike those of gesture 2.
+_MISLABELLED = {"69069-1/3.txt": 2}
+_REPEATED_SHARE = 0.1  # of rows equal to the row before, above which a recorder is taken to repeat samples
 
 
 def _parse(path: Path) -> tuple[np.ndarray, list[int]]:
@@ -44,6 +46,32 @@ def _parse(path: Path) -> tuple[np.ndarray, list[int]]:
         if not rows or len(garbled) > _MOST_GARBLED:
             raise
         return np.loadtxt(rows, np.int16, delimiter=",", ndmin=2), garbled
+
+
+def _short(path: Path) -> str:
+    return f"{path.parent.name}/{path.name.lower()}"
+
+
+def _checked(table: np.ndarray, path: Path) -> np.ndarray:
+    if not len(table):
+        raise TruncatedError(f"{path} is empty.")
+    if table[:, :-1].min() < -128 or table[:, :-1].max() > 127:
+        raise EmgtlError(f"{path} has values beyond a Myo's 8 bits.")
+    if wrong := set(np.unique(table[:, -1]).tolist()) - {_REST, int(path.stem), _MISLABELLED.get(_short(path))}:
+        raise EmgtlError(f"{path} has the label {min(wrong)} in its last column, which is not this file's gesture.")
+    return table
+
+
+def _report_defects(collector: Collector, file: RecordingFile, table: np.ndarray) -> None:
+    samples, active = table[:, :-1], table[:, -1] != _REST
+    if (table[active, -1] != file.gesture).any():
+        report(collector, "A wrong label is replaced by the gesture that the file is named for: {}.", _short(file.path))
+    if PEOPLE[file.subject][0] == "left":
+        report(collector, "Subjects {} wore the armband on the left arm. Their channels are as recorded.", file.subject)
+    if (samples[1:] == samples[:-1]).all(axis=1).sum() > _REPEATED_SHARE * len(samples):
+        report(collector, "Subjects {} have many rows that repeat the row before. They are kept.", file.subject)
+    if 0 < active.mean() < 1 and np.abs(samples[active]).mean() < np.abs(samples[~active]).mean():
+        report(collector, "Subjects {} have files in which the gesture is weaker than the rest.", file.subject)
 
 
 def _number(runs: list[Run]) -> list[int]:
@@ -82,17 +110,20 @@ class MyoReadings(GroupedDataset):
         )
 
     def read(self, path: Path) -> np.ndarray:
-        table, _ = _parse(path)
-        if table[:, :-1].min(initial=0) < -128 or table[:, :-1].max(initial=0) > 127:
-            raise EmgtlError(f"{path} has values beyond a Myo's 8 bits.")
-        labels = set(np.unique(table[:, -1]).tolist()) - {_REST}
-        own = 2 if f"{path.parent.name}/{path.name}".lower() == "69069-1/3.txt" else None
-        if wrong := labels - {int(path.stem), own}:
-            raise EmgtlError(f"{path} has the label {min(wrong)} in its last column, where 0 or {path.stem} belongs.")
-        return table
+        return _checked(_parse(path)[0], path)
+
+    def read_file(self, collector: Collector, file: RecordingFile) -> np.ndarray | Problem:
+        def read(path: Path) -> np.ndarray:
+            table, garbled = _parse(path)
+            if garbled:
+                report(collector, "Garbled lines are left out: {}.", f"{_short(path)}:{ranges(garbled)}")
+            return _checked(table, path)
+
+        return read_or_problem(file, read)
 
     def collect(self, collector: Collector, file: RecordingFile, table: np.ndarray) -> None:
-        if file.gesture == _REST:
+        _report_defects(collector, file, table)
+        if file.gesture == _REST:  # one long rest, of which each repetition gets a part
             edges = np.linspace(0, len(table), _REPETITIONS + 1).astype(int).tolist()
             runs = [Run(_REST, start, stop) for start, stop in pairwise(edges) if start < stop]
             numbers = list(range(len(runs)))
