@@ -4,3 +4,4 @@ source: 3DC # a LibEMG data set, or module.function that returns an OfflineDataH
 root: null # null: <data_dir>/libemg/<source>
 rate: null # null: as LibEMG states
 ring: false # whether the channels, in order, go evenly round the arm
+subjects: null # a list, such as [0,1,2], to read only these

@@ -2,52 +2,84 @@
 
 import io
 import os
+import tempfile
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import redirect_stdout
 from dataclasses import replace
-from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import IO, Annotated, Any, NamedTuple
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat
 
-from emgtl.datasets.base import DatasetSource, Folders
+from emgtl.datasets.base import DatasetSource, Folders, ranges
 from emgtl.datasets.cache import Collector, Parsed, cached, compact_type, fingerprint
 from emgtl.datasets.corpus import Corpus
+from emgtl.datasets.libemg_sets import Loader
 from emgtl.datasets.runs import find_runs
-from emgtl.errors import EmgtlError, explain, require_extra, unknown_choice
-from emgtl.settings import Text, UserPath
+from emgtl.errors import EmgtlError, require_extra
+from emgtl.settings import Text, UserPath, as_tuple
 
 
 class LibEMG(DatasetSource):
-    incidental = DatasetSource.incidental | {"root"}
+    """A data set that LibEMG loads. Each trial of a gesture becomes one repetition."""
+
+    incidental = DatasetSource.incidental | {"root", "subjects"}
 
     source: Text  # LibEMG's name for it, or module.function that returns a handler
     root: UserPath | None = None
     rate: PositiveFloat | None = None
     ring: bool = False
+    subjects: Annotated[tuple[NonNegativeInt, ...] | None, Field(min_length=1), BeforeValidator(as_tuple)] = None
 
     def load(self, folders: Folders) -> Corpus:
         require_extra("libemg", "libemg", "dataset=libemg")
         if "." in self.source:
             if self.rate is None:
                 raise EmgtlError("An OfflineDataHandler does not know its sampling rate. Give it as dataset.rate=.")
-            return replace(from_handler(self._call(), self.rate, self.name), ring=self.ring)
-        root = self.root or folders.data_dir / "libemg" / self.source
-        if self.root and not root.exists():
-            raise EmgtlError(f"There is no {root}. Check dataset.root=, or leave it out for LibEMG to download.")
+            corpus = from_handler(self._call(), self.rate, self.name)
+        else:
+            parsed = self._parse(folders)
+            corpus = _corpus(parsed, self.rate or parsed.about["rate"], self.name)
+            if absent := tuple(sorted(set(parsed.about["wanted"]) - set(corpus.subjects))):
+                note = f"This copy of {self.source} lacks the subjects {ranges(absent)}."
+                corpus = replace(corpus, absent_subjects=absent, notes=(note,))
+        if self.subjects:
+            if missing := set(self.subjects) - set(corpus.subjects):
+                raise EmgtlError(
+                    f"{self.source} has no recordings of subject {ranges(missing)}. Mend dataset.subjects=."
+                )
+            corpus = replace(corpus, recordings=tuple(r for r in corpus.recordings if r.subject in self.subjects))
+        return replace(corpus, ring=self.ring)
 
-        def state() -> object:
-            walked = sorted(
-                Path(folder, name) for folder, _, names in os.walk(root, followlinks=True) for name in names
-            )
-            return [fingerprint(path) for path in walked or [root] if ".git" not in path.parts]
+    def _parse(self, folders: Folders) -> Parsed:
+        root = (self.root or folders.data_dir / "libemg" / self.source).absolute()
+        if not root.exists():
+            if self.root:
+                raise EmgtlError(f"There is no {root}. Check dataset.root=, or leave it out to download the data set.")
+            Loader(self.source, root).download()
 
-        parsed = cached((self.source, root.resolve()), state(), folders.cache_dir, partial(self._fill, root))
-        return replace(_corpus(parsed, self.rate or parsed.about["rate"], self.name), ring=self.ring)
+        def fill(collector: Collector) -> None:
+            loader = Loader(self.source, root)
+            wanted = loader.choose(self.subjects)
+            with tempfile.TemporaryFile(dir=folders.cache_dir) as spool:
+                trials = _Trials(spool)
+                for subject, handlers in loader.read(wanted):
+                    trials.add(handlers, subject)
+                    del handlers  # before the next subject's are made
+                if not trials.places:
+                    raise EmgtlError(
+                        f"LibEMG finds no {self.source} recordings of subject {ranges(wanted)} in {root}. "
+                        "Put its files there, or point dataset.root= at them."
+                    )
+                trials.collect(collector, loader.gestures)
+            collector.about |= {"rate": loader.rate, "wanted": wanted}
+
+        files = sorted(Path(folder, name) for folder, _, names in os.walk(root, followlinks=True) for name in names)
+        state = [self.subjects, *(fingerprint(path) for path in files or [root] if ".git" not in path.parts)]
+        return cached((self.source, root.resolve(), *(self.subjects or ())), state, folders.cache_dir, fill)
 
     def _call(self) -> Any:
         module, _, function = self.source.rpartition(".")
@@ -58,48 +90,18 @@ class LibEMG(DatasetSource):
         with redirect_stdout(io.StringIO()):
             return make()
 
-    def _fill(self, root: Path, collector: Collector) -> None:
-        with redirect_stdout(io.StringIO()):  # its imports print greetings
-            from libemg.datasets import get_dataset_list
-        known = get_dataset_list("CLASSIFICATION")
-        if self.source not in known:
-            raise unknown_choice("LibEMG classification data set", self.source, known)
-        ninapro = self.source.startswith("NinaPro")
-        if ninapro and any(path.suffix in (".mat", ".zip") for path in root.rglob("*")):
-            raise EmgtlError(
-                f"LibEMG would convert and then delete the files in {root}. Read them with dataset=ninapro."
-            )
-        if not root.exists():
-            if not all(sign.isalnum() or sign in "/._-" for sign in str(root)):
-                raise EmgtlError(
-                    f"LibEMG hands {root} to a shell unquoted. Download it yourself, or use a plainer data_dir."
-                )
-            root.parent.mkdir(parents=True, exist_ok=True)
-        dataset = known[self.source](str(root) + "/" * (not self.source.startswith("EMGEPN")))
-        said = io.StringIO()
-        try:
-            with redirect_stdout(said):
-                parts = dataset.prepare_data(split=True)
-            _collect(parts, collector, dataset.gestures)
-        except Exception as error:  # LibEMG fails in many ways when files are absent
-            if isinstance(error, OSError | MemoryError) and root.exists() and explain(error):
-                raise
-            advice = " ".join(line for line in said.getvalue().splitlines() if "download" in line.lower())
-            raise EmgtlError(
-                f"LibEMG could not load {self.source} from {root} ({advice or error}). "
-                "Put its files there, or point dataset.root= at them."
-            ) from None
-        # LibEMG keeps every other sample of Ninapro, and still states the full rate.
-        collector.about["rate"] = dataset.sampling / (2 if ninapro else 1)
-
 
 def from_handler(handler: Any, rate: float, name: str = "libemg") -> Corpus:
     """From an OfflineDataHandler, or from a dict with one under "Train" and one under "Test".
 
     It needs `classes`. `subjects` is optional. Its other attributes, in their order, sort the repetitions.
     """
+    if not all(getattr(part, "data", None) and hasattr(part, "classes") for part in _parts(handler)):
+        raise EmgtlError("The OfflineDataHandler needs data, and an attribute called classes.")
+    trials = _Trials(io.BytesIO())
+    trials.add(handler)
     collector = Collector(file := io.BytesIO())
-    _collect(handler, collector, {})
+    trials.collect(collector, {})
     signal = np.frombuffer(file.getbuffer(), collector.dtype).reshape(-1, collector.channels)
     return _corpus(Parsed(signal, tuple(sorted(collector.recordings)), (), collector.about), rate, name)
 
@@ -109,33 +111,68 @@ def _corpus(parsed: Parsed, rate: float, name: str) -> Corpus:
     return Corpus(name, rate, classes, parsed.signal, parsed.recordings, test_repetitions=test, uneven=True)
 
 
-def _collect(given: Any, collector: Collector, gestures: Mapping[int, str]) -> None:
-    handlers = [given["Train"], given["Test"]] if isinstance(given, Mapping) else [given]
-    pieces = []
-    for is_test, handler in enumerate(handlers):
-        if not getattr(handler, "data", None) or not hasattr(handler, "classes"):
-            raise EmgtlError("The OfflineDataHandler needs data, and an attribute called classes.")
-        others = [name for name in handler.extra_attributes if name not in ("classes", "subjects")]
+def _parts(given: Any) -> Sequence[Any]:
+    return [given["Train"], given["Test"]] if isinstance(given, Mapping) else [given]
+
+
+class _Place(NamedTuple):
+    subject: int
+    is_test: bool
+    label: int
+
+
+class _Trials:
+    """Trials wait in `spool` until all are known, since their numbers and their type depend on all of them."""
+
+    def __init__(self, spool: IO[bytes]) -> None:
+        self.places: list[_Place] = []
+        self._spool = spool
+        self._shape: tuple[int, ...] | None = None  # of one sample
+        self._whole_numbers = True
+
+    def add(self, given: Any, subject: int | None = None) -> None:
+        """Add a handler, or a dict of two. `subject` replaces the numbers that they hold."""
+        found = [
+            trial for part, handler in enumerate(_parts(given)) for trial in self._cut(handler, part == 1, subject)
+        ]
+        for place, _, samples in sorted(found, key=lambda trial: trial[:2]):
+            self._whole_numbers &= compact_type([samples]) is np.int16
+            np.save(self._spool, samples.astype(np.float32))
+            self.places.append(place)
+
+    def _cut(self, handler: Any, is_test: bool, subject: int | None) -> Iterable[tuple[_Place, list, np.ndarray]]:
+        """Each run of one label, with the values that sort it among the repetitions."""
         for item, samples in enumerate(handler.data):
-            if not np.isfinite(samples).all() or samples.shape[1:] != handlers[0].data[0].shape[1:]:
+            self._shape = self._shape or samples.shape[1:]
+            if not np.isfinite(samples).all() or samples.shape[1:] != self._shape:
+                whose = "" if subject is None else f" for subject {subject}"
                 raise EmgtlError(
-                    f"Item {item} of the OfflineDataHandler has NaNs or other channels. "
+                    f"Item {item} of the OfflineDataHandler{whose} has NaNs or other channels. "
                     "Leave out headers and cut-off rows."
                 )
-            subject = int(np.ravel(handler.subjects[item])[0]) if hasattr(handler, "subjects") and len(samples) else 0
+            if not len(samples):
+                continue
+            first = {name: np.ravel(getattr(handler, name)[item])[0] for name in handler.extra_attributes}
+            order = [value for name, value in first.items() if name not in ("classes", "subjects")]
+            own = int(np.ravel(handler.subjects[item])[0]) if hasattr(handler, "subjects") else 0
             labels = np.broadcast_to(np.ravel(handler.classes[item]), len(samples)).astype(np.int64)
-            for run in find_runs(labels) if len(samples) else ():
-                order = [np.ravel(getattr(handler, name)[item])[0] for name in others]
-                pieces.append(((subject, is_test, run.label), order, samples[run.start : run.stop]))
-    pieces.sort(key=lambda piece: piece[:2])
-    counts = Counter(place for place, *_ in pieces)
-    training, testing = (max((n for place, n in counts.items() if place[1] == part), default=0) for part in (0, 1))
-    labels_used = sorted({label for _, _, label in counts})
-    dtype, seen = compact_type(samples for *_, samples in pieces), Counter[object]()
-    for (subject, is_test, label), _, samples in pieces:
-        repetition = is_test * training + seen[subject, is_test, label]
-        seen[subject, is_test, label] += 1
-        name = f"subject {subject}, class {label}, repetition {repetition}"
-        collector.add(subject, repetition, labels_used.index(label), samples.astype(dtype), name)
-    names = [gestures[key] for key in sorted(gestures)] if len(gestures) == len(labels_used) else labels_used
-    collector.about |= {"classes": list(map(str, names)), "test": list(range(training, training + testing))}
+            for run in find_runs(labels):
+                place = _Place(own if subject is None else subject, is_test, run.label)
+                yield place, order, samples[run.start : run.stop]
+
+    def collect(self, collector: Collector, gestures: Mapping[int, str]) -> None:
+        """Number the repetitions, those of the test part after all those of the training part."""
+        counts = Counter(self.places)
+        training = max((count for place, count in counts.items() if not place.is_test), default=0)
+        testing = max((count for place, count in counts.items() if place.is_test), default=0)
+        labels = sorted({place.label for place in counts})
+        seen = Counter[_Place]()
+        self._spool.seek(0)
+        for place in self.places:
+            samples = np.load(self._spool).astype(np.int16 if self._whole_numbers else np.float32)
+            repetition = seen[place] + (training if place.is_test else 0)
+            seen[place] += 1
+            name = f"subject {place.subject}, class {place.label}, repetition {repetition}"
+            collector.add(place.subject, repetition, labels.index(place.label), samples, name)
+        names = [gestures[key] for key in sorted(gestures)] if len(gestures) == len(labels) else labels
+        collector.about |= {"classes": list(map(str, names)), "test": list(range(training, training + testing))}
