@@ -80,7 +80,7 @@ def _print_report(corpus: "Corpus", findings: "list[Finding]") -> None:
             lines = list(_channel_lines(found))
         else:
             lines = [f"{f.recording}: {f.detail}" if f.recording else f.detail for f in found]
-        count = len({(finding.subject, finding.repetition, finding.gesture) for finding in found})
+        count = len({(f.subject, f.repetition, f.gesture, f.recording) for f in found})
         what = f"Recordings with {kind} channels" if kind in ("flat", "clipped") else f"{kind.title()} recordings"
         print(f"\n{what}: {count or 'none'}", *lines[:_MOST_LINES], sep="\n  ")
         if len(lines) > _MOST_LINES:
