@@ -1,0 +1,77 @@
+"""Updating a model from a short recording of a new session, with labels or without."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from emgtl.dsp.adaptation.holds import Hold, HoldFinder
+from emgtl.dsp.adaptation.model import SignalModel, linear_rule
+from emgtl.dsp.adaptation.search import Beam, Placement, Search
+from emgtl.dsp.alignment import scatter
+from emgtl.errors import EmgtlError
+
+# These were chosen on the even-numbered subjects of each data set.
+_WIDTH = 64
+_ORDERS = 4  # the search is run on so many orders of the holds
+_OLD_WINDOWS = 1000  # the old within-class covariance counts as this many of today's windows
+
+
+class Update(NamedTuple):
+    model: SignalModel  # for the armband as it is worn today
+    placement: Placement | None  # against the old model
+    labels: list[np.ndarray]  # of each recording's windows: those given, or the new model's decisions
+
+
+def update_model(
+    model: SignalModel, recordings: Sequence[np.ndarray], step: float, labels: Sequence[np.ndarray] | None = None
+) -> Update:
+    """Move the model to a new session.
+
+    Each recording is consecutive windows × features, `step` seconds apart, and may hold any gestures in any amounts.
+    `labels` has an array of known classes for each recording. The order of the recordings does not matter.
+    """
+    search, finder = Search(model), HoldFinder(model, step)
+    holds: list[Hold] = []
+    given: list[int | None] = []
+    for at, features in enumerate(recordings):
+        if labels is None:
+            found = [hold for hold in (*map(finder.push, features), finder.close()) if hold is not None]
+            holds += found
+            given += [None] * len(found)
+        else:
+            for label in np.unique(labels[at]):
+                holds.append(Hold.of(features[labels[at] == label], step))
+                given.append(int(model.known[:label].sum()))
+    if not holds:
+        raise EmgtlError("The recordings have no steady stretch of half a second. Hold each gesture for longer.")
+    beam = explain(search, holds, given)
+    moved = moved_model(model, search, beam)
+    if labels is None:
+        weight, bias = linear_rule(moved)
+        labels = [(features @ weight.T + bias).argmax(1) for features in recordings]
+    deviations = np.concatenate(recordings) - moved.means[np.concatenate(labels)]
+    share = len(deviations) / (len(deviations) + _OLD_WINDOWS)
+    within = ((1 - share) * moved.within + share * scatter(deviations)).astype(np.float32)
+    return Update(moved._replace(within=within), search.placement(beam), list(labels))
+
+
+def explain(search: Search, holds: Sequence[Hold], labels: Sequence[int | None]) -> Beam:
+    """The best of several searches, which take the holds in different orders."""
+    by_content = np.argsort([np.square(hold.mean, dtype=np.float64).sum() for hold in holds], kind="stable")
+    beams = []
+    for seed in range(_ORDERS if None in labels else 1):
+        beam = search.start()
+        for at in np.random.default_rng(seed).permutation(by_content):
+            beam = search.extend(beam, *holds[at], _WIDTH, labels[at])
+        beams.append(beam)
+    return max(beams, key=lambda beam: beam.score[0])
+
+
+def moved_model(model: SignalModel, search: Search, beam: Beam) -> SignalModel:
+    """The model that the best explanation implies, for the channels in today's order."""
+    means = model.means.copy()
+    means[model.known] = np.linalg.solve(search.basis.T, search.posterior(beam.take(slice(1)))[0][0].T).T
+    back = np.argsort(model.orders[search.order[beam.placement[0]]])
+    within, drift = (covariance[np.ix_(back, back)] for covariance in (model.within, model.drift))
+    return model._replace(means=means[:, back], within=within, drift=drift, oriented=np.array(True))

@@ -1,0 +1,128 @@
+"""A beam search for the armband's placement and for the gesture of each hold, with the class means integrated out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emgtl.dsp.adaptation.model import SignalModel
+
+# These were chosen on the even-numbered subjects of each data set.
+_FRACTIONS = (0.0, 1 / 3, -1 / 3)  # of the distance between electrodes
+_ROTATED, _MIRRORED = 3.0, 3.0  # what each costs in log probability, against the calibrated placement
+_HOLD_NOISE, _WINDOW_NOISE = 0.4, 2.0  # a hold's mean varies by the first plus the second over its windows
+_EVIDENCE = 28.0  # a hold counts as this many independent numbers, however many features it has
+_SCALE_PRIOR = 10.0  # and the belief that a session varies as much as the model says, as this many
+_OUTLIER = 3.0  # a hold whose squared distance is this many times the expected one may be no gesture at all
+
+NO_GESTURE = -1
+
+
+class Placement(NamedTuple):
+    """Where the armband is, against the model's position."""
+
+    rotation: float  # in degrees; if positive, what channel 0 heard is now on a higher channel
+    mirrored: bool  # the channels run the other way round the arm
+    certainty: float  # the probability that this is right to within one electrode
+
+
+class Beam(NamedTuple):
+    """Explanations of the holds so far, a row each, the most probable first."""
+
+    placement: np.ndarray
+    labels: np.ndarray  # of each hold, in the order in which they were added
+    weights: np.ndarray  # classes: the summed precision of a class's holds
+    sums: np.ndarray  # classes × dimensions: their weighted deviations from the model's mean
+    squares: np.ndarray  # the sum of the holds' standardised squared errors
+    penalty: np.ndarray  # the terms of the negative log probability that the session's scale does not affect
+    score: np.ndarray  # log probability, up to a constant
+
+    def take(self, rows: np.ndarray | slice) -> "Beam":
+        return Beam(*(column[rows] for column in self))
+
+    def probabilities(self) -> np.ndarray:
+        odds = np.exp(self.score - self.score.max())
+        return odds / odds.sum()
+
+    def scale(self) -> np.ndarray:
+        """How much this session varies, as a multiple of the model's variances."""
+        return (_SCALE_PRIOR + self.squares) / (_SCALE_PRIOR + _EVIDENCE * (self.labels != NO_GESTURE).sum(1))
+
+
+class Search:
+    """Works on the model's known classes, in the basis where `within` is the identity and `drift` is diagonal."""
+
+    def __init__(self, model: SignalModel) -> None:
+        from scipy.linalg import eigh
+
+        drift, basis = eigh(model.drift.astype(np.float64), model.within.astype(np.float64))
+        self.drift, self.basis = drift.clip(min=1e-4).astype(np.float32), basis.astype(np.float32)
+        self.orders, self.shared = model.orders, float(model.shared)
+        self.electrodes = electrodes = len(model.orders) // 2  # 0 without a ring
+        means = model.means[model.known]
+        fractions = np.array(_FRACTIONS if electrodes else [0.0])
+        # A placement is an order of the features, then a fraction of the way to the next or the previous order.
+        neighbours = [means[:, model.orders[-int(np.sign(part)) % max(electrodes, 1)]] for part in fractions]
+        shifted = [means + abs(part) * (other - means) for part, other in zip(fractions, neighbours, strict=True)]
+        self.means = (np.stack(shifted) @ basis).astype(np.float32)
+        self.order, self.fraction = np.divmod(np.arange(len(model.orders) * len(fractions)), len(fractions))
+        self.mirrored = self.order >= max(electrodes, 1)
+        turn = self.order + np.where(self.mirrored, -1, 1) * fractions[self.fraction]
+        self.rotation = (turn + electrodes / 2) % max(electrodes, 1) - electrodes / 2  # in electrodes
+        cost = np.where(self.mirrored, _ROTATED + _MIRRORED, _ROTATED * np.minimum(abs(self.rotation), 1))
+        self._placement_cost = cost if model.oriented else np.zeros(len(cost))
+
+    def project(self, features: np.ndarray) -> np.ndarray:
+        """One window's or hold's features, to orders × dimensions."""
+        return features[self.orders].astype(np.float32) @ self.basis
+
+    def start(self) -> Beam:
+        rows = np.argsort(self._placement_cost, kind="stable")
+        count, cost = len(rows), self._placement_cost[rows]
+        sums = np.zeros((count, *self.means.shape[1:]), dtype=np.float32)
+        return Beam(rows, np.zeros((count, 0), dtype=np.int64), sums[..., 0], sums, np.zeros(count), cost, -cost)
+
+    def posterior(self, beam: Beam) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of today's class means, each explanations × classes × dimensions."""
+        weights = beam.weights[..., None]
+        unknown = 1 / (weights * self.drift + 1)  # the share of a class's drift that its holds leave open
+        offset_variance = 1 / (1 / (self.shared * self.drift) + (weights * unknown).sum(1, keepdims=True))
+        offset = (beam.sums * unknown).sum(1, keepdims=True) * offset_variance
+        means = self.means[self.fraction[beam.placement]] + unknown * (offset + self.drift * beam.sums)
+        return means, unknown * (self.drift + unknown * offset_variance)
+
+    def extend(self, beam: Beam, hold: np.ndarray, windows: float, width: int, label: int | None = None) -> Beam:
+        """The `width` best ways to explain one more hold, given its mean features and perhaps its label."""
+        noise = np.float32(_HOLD_NOISE + _WINDOW_NOISE / windows)
+        seen = self.project(hold)[self.order[beam.placement]]
+        means, variances = self.posterior(beam)
+        variances += noise
+        squares = beam.squares[:, None] + _EVIDENCE * (np.square(seen[:, None] - means) / variances).mean(2)
+        penalty = beam.penalty[:, None] + _EVIDENCE / 2 * (np.log(variances).mean(2) + 1)
+        numbers = _SCALE_PRIOR + _EVIDENCE * (beam.labels != NO_GESTURE).sum(1, keepdims=True)
+        numbers = np.hstack([np.broadcast_to(numbers + _EVIDENCE, squares.shape), numbers])
+        # The last column is the explanation that the hold is no gesture.
+        outlier = _EVIDENCE / 2 * (np.log(_OUTLIER * (noise + 1.5 * self.drift)).mean() + 1)
+        squares, penalty = np.column_stack([squares, beam.squares]), np.column_stack([penalty, beam.penalty + outlier])
+        scores = -penalty - numbers / 2 * np.log((_SCALE_PRIOR + squares) / numbers)
+
+        if label is None:
+            rows, columns = np.divmod(np.argsort(-scores, axis=None, kind="stable")[:width], scores.shape[1])
+        else:
+            rows = np.argsort(-scores[:, label], kind="stable")[:width]
+            columns = np.full(len(rows), label)
+        labels = np.where(columns < means.shape[1], columns, NO_GESTURE)
+        placement, weights, sums = beam.placement[rows], beam.weights[rows], beam.sums[rows]
+        at = np.flatnonzero(labels != NO_GESTURE)
+        weights[at, labels[at]] += 1 / noise
+        sums[at, labels[at]] += (seen[rows[at]] - self.means[self.fraction[placement[at]], labels[at]]) / noise
+        totals = (values[rows, columns] for values in (squares, penalty, scores))
+        return Beam(placement, np.column_stack([beam.labels[rows], labels]), weights, sums, *totals)
+
+    def placement(self, beam: Beam) -> Placement | None:
+        """The best explanation's, or None without a ring."""
+        if not self.electrodes:
+            return None
+        rotation, mirrored = self.rotation[beam.placement], self.mirrored[beam.placement]
+        apart = abs((rotation - rotation[0] + self.electrodes / 2) % self.electrodes - self.electrodes / 2)
+        certainty = beam.probabilities()[(apart < 0.9) & (mirrored == mirrored[0])].sum()
+        return Placement(float(rotation[0] * 360 / self.electrodes), bool(mirrored[0]), float(certainty))
