@@ -2,10 +2,19 @@
 
 import os
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from emgtl import aliases
 
+if TYPE_CHECKING:
+    from emgtl.config.parsing import load_dataset
+    from emgtl.decoding.decoder import load_decoder
+    from emgtl.estimator import TransferClassifier
+    from emgtl.features.transformer import LogCovariance
+    from emgtl.readers.recording import read_recording
+    from emgtl.study.run import run_study
+
+__all__ = ["LogCovariance", "TransferClassifier", "load_dataset", "load_decoder", "read_recording", "run_study"]
 __version__ = "0.1.0"
 
 aliases.install()
@@ -14,9 +23,12 @@ aliases.install()
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 
 _HOMES = {
+    "LogCovariance": "emgtl.features.transformer",
+    "TransferClassifier": "emgtl.estimator",
     "load_dataset": "emgtl.config.parsing",
     "load_decoder": "emgtl.decoding.decoder",
     "read_recording": "emgtl.readers.recording",
+    "run_study": "emgtl.study.run",
 }
 
 
@@ -25,3 +37,7 @@ def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(_HOMES[name]), name)
     raise AttributeError(f"module 'emgtl' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

@@ -76,6 +76,8 @@ ALIASES = {
     "decoding.session": "decoding.stream",
     "decoding.session.Session": "decoding.stream.StreamDecoder",
     "decoding.transfer": "calibration.pretrained",
+    "decoding.transfer.matching": "transfer.retarget.matching",
+    "decoding.transfer.retargeted": "superseded.retargeted",
     "decoding.viewer": "app.viewer",
     "decoding.wearer": "calibration.wearer",
     "dsp.alignment.around_ring": "dsp.alignment.symmetrise_covariance",
@@ -83,16 +85,24 @@ ALIASES = {
     "sheets": "readers.csv_table",
     "sweep.board": "sweep.task_queue",
     "sweep.board.Board": "sweep.task_queue.TaskQueue",
+    "sweep.requirements.load_corpus": "datasets.loading.load_corpus",
     "sweep.shelf": "sweep.checkpoint_cache",
     "sweep.shelf.Shelf": "sweep.checkpoint_cache.CheckpointCache",
+    "training.alignment": "transfer.alignment",
+    "training.alignment.Aligner": "superseded.Aligner",
+    "training.calibration": "transfer.calibration",
+    "training.calibration.Calibration": "superseded.Calibration",
     "training.checkpoint": "models.checkpoint",
     "training.evaluation": "training.prediction",
+    "training.evaluation.confusion": "evaluation.metrics.confusion",
+    "training.evaluation.scores": "evaluation.metrics.scores",
     "training.fold": "sweep.fold",
     "training.importance": "sweep.importance",
     "training.method": "sweep.method",
     "training.normalisation": "transfer.batch_norm",
     "training.pretraining": "sweep.pretraining",
     "training.recipe": "models.recipe",
+    "training.selection": "features.selection",
     "training.strategies": "transfer.base",
     "training.strategies.AdaBN": "transfer.adabn.AdaBN",
     "training.strategies.Align": "transfer.align.Align",
@@ -147,7 +157,8 @@ class _AliasLoader(Loader):
             self.real.exec_module(module)
         else:  # as its own, so that a mock of one is undone rightly
             successor = vars(import_module(_OLD_TO_NEW[module.__name__]))
-            vars(module).update({name: value for name, value in successor.items() if not name.startswith("__")})
+            kept = {name for name in successor if not name.startswith("__")} - _own_rows(module.__name__).keys()
+            vars(module).update({name: successor[name] for name in kept})
         module.__class__ = _WithOldNames
 
 

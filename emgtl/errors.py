@@ -10,6 +10,10 @@ class EmgtlError(Exception):
     """Its message names the cause and the mend."""
 
 
+class InputError(EmgtlError, ValueError):
+    """An array or an argument of the Python API is wrong. It is a ValueError too, as scikit-learn expects."""
+
+
 class StoreError(EmgtlError):
     """The tracking store cannot be used, so going on to the next fold is pointless."""
 

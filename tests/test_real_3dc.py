@@ -9,8 +9,8 @@ from support import run
 
 import emgtl
 from emgtl.datasets.base import Window
+from emgtl.evaluation.metrics import scores
 from emgtl.features.windows import Windows
-from emgtl.training.prediction import scores
 
 WINDOW = Window(size=200, step=100)
 

@@ -1,15 +1,15 @@
 # @package _global_
 seed: 0
 class_weights: null # balanced, or a list with one for each class
-best_features: null # keep so many, by a forest on the training windows
+best_features: null # keep this many, by a forest on the training windows
 
 preprocess:
   band_pass: null # [low, high] in Hz
   notch: null # in Hz
-  rectify: null # rectify, then average the last so many samples
-  outliers: null # leave out training windows so many deviations from their gesture's level
+  rectify: null # rectify, then average the last N samples
+  outliers: null # leave out training windows more than this many deviations from their gesture's level
 
-trainer:
+trainer: # also any argument of Lightning's Trainer, as in +trainer.gradient_clip_val=1
   max_epochs: 50
   batch_size: 64
   lr: 1.0e-3
@@ -18,7 +18,8 @@ trainer:
   patience: 4 # null: no early stopping
   keep: null # the best or the last weights; null: the best if it stops early
   min_delta: 0.03
-  steps_per_epoch: null # so many batches drawn at random, in place of one pass
+  min_steps: null # before this many steps it neither stops early nor keeps weights
+  steps_per_epoch: null # this many batches drawn at random, in place of one pass
   warm_up: null # the rate rises over this share of the steps, then falls in a line; null: cosine
   lr_per_repetition: null # the rate is this times the training repetitions, up to lr
   label_smoothing: null
@@ -36,6 +37,7 @@ pretrain:
     patience: ${trainer.patience}
     keep: ${trainer.keep}
     min_delta: ${trainer.min_delta}
+    min_steps: ${trainer.min_steps}
     steps_per_epoch: ${trainer.steps_per_epoch}
     warm_up: ${trainer.warm_up}
     lr_per_repetition: null

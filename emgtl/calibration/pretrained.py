@@ -1,13 +1,11 @@
 """A pre-trained model for a wearer outside any study, whose gestures need not be the sources'."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-import numpy as np
 from filelock import FileLock
 
 from emgtl.datasets.base import DatasetSource, ranges
 from emgtl.datasets.corpus import Corpus
-from emgtl.dsp.alignment import class_means
 from emgtl.errors import EmgtlError
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.readers.timing import same_rate
@@ -16,8 +14,6 @@ from emgtl.sweep.method import Method
 from emgtl.sweep.pretraining import pretrain
 from emgtl.sweep.requirements import require_recordings
 from emgtl.sweep.sources import plan_pretraining
-from emgtl.sweep.tasks import FoldTask
-from emgtl.training.alignment import Aligner
 
 
 def check_alike(wearer: Corpus, channels: int, rate: float, what: object) -> None:
@@ -47,25 +43,3 @@ def pretrained_on(
             checkpoints.save(task.key, checkpoint := pretrain(task, corpus, lambda epoch: None))
     say(f"Starting from pretrained={checkpoints.path(task.key)}")
     return checkpoint
-
-
-def matching(classes: Sequence[str], start: Checkpoint) -> list[int] | None:
-    """For each of the wearer's gestures its place among the sources', if they are the same gestures."""
-    ours, theirs = (
-        [name.replace("_", " ").casefold() for name in names] for names in (classes, start.about["recipe"]["classes"])
-    )
-    return [theirs.index(name) for name in ours] if sorted(ours) == sorted(theirs) else None
-
-
-def retargeted(start: Checkpoint, task: FoldTask, corpus: Corpus) -> Checkpoint:
-    """With the wearer's classes. For other gestures it keeps the backbone, and the prior's noise and drift."""
-    arrays, order = dict(start.arrays), matching(corpus.classes, start)
-    for name in {"head.weight", "head.bias", "prior.means"} & arrays.keys():
-        old = arrays[name]
-        arrays[name] = old[order] if order else np.zeros((len(corpus.classes), *old.shape[1:]), old.dtype)
-    if order is None and task.strategy.alignment:
-        train = task.setup.cut(corpus, task.split.train)
-        features = Aligner(task.setup, corpus, task.strategy.alignment).features(train)
-        means = class_means(features, train.labels, len(corpus.classes))[0]
-        arrays["prior.means"] = means - means.mean(0)
-    return Checkpoint(arrays, start.about)

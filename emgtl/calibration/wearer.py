@@ -1,29 +1,28 @@
 """Fit a method to one wearer, and score it on repetitions that it did not train on."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_softmax
 
-from emgtl.calibration.pretrained import retargeted
 from emgtl.datasets.audit import bad_channels
-from emgtl.datasets.corpus import Corpus
+from emgtl.datasets.corpus import Corpus, Recording
 from emgtl.datasets.duplicates import copies
 from emgtl.decoding.decoder import Decoder
-from emgtl.decoding.inputs import level
 from emgtl.decoding.scoring import score_lines
 from emgtl.errors import EmgtlError
+from emgtl.estimator import Pretrained, TransferClassifier
 from emgtl.evaluation.protocols import KFold, Split, repetitions_of
+from emgtl.features.windows import Windows
 from emgtl.models.checkpoint import Checkpoint
-from emgtl.models.network import Network
 from emgtl.sweep.method import Method
-from emgtl.sweep.tasks import FoldTask, Setup
-from emgtl.tracking.identity import RunIdentity, derive_seed, flatten
-from emgtl.training.calibration import Calibration
+from emgtl.sweep.tasks import Setup
+from emgtl.tracking.identity import derive_seed, flatten
 from emgtl.training.prediction import predict_logits
+from emgtl.transfer.retarget import retarget
 
 _MOST_FOLDS = 8
 
@@ -67,39 +66,28 @@ class Wearer:
                 "model that is scored on the other."
             )
 
-    def _fit(self, split: Split, number: int) -> Network:
+    def _windows(self, recordings: Sequence[Recording]) -> Windows:
+        return Windows(self.corpus, recordings, self.setup.window)
+
+    def _fit(self, split: Split, number: int) -> TransferClassifier:
         method = self.method
         if method.validates:
             split = KFold(name="kfold").with_validation(split, method.window, self.corpus)
-        identity, seed = RunIdentity("", "", "", {}, {}), derive_seed(method.seed, number)
-        task = FoldTask(
-            identity,
-            self.setup,
-            split,
-            method.trainer,
-            seed,
-            method.strategy,
-            (),
-            False,
-            False,
-            method.class_weights,
-            method.best_features,
+        start = self.start and Pretrained(retarget(self.start, self.setup.inputs(self.corpus), split.train))
+        settings = method.model_copy(update={"seed": derive_seed(method.seed, number)})
+        estimator = TransferClassifier.from_settings(
+            settings, method.strategy, pretrained=start, cache_dir=method.folders.cache_dir
         )
-        start = retargeted(self.start, task, self.corpus) if self.start else None
-        return method.strategy.adapt(Calibration(task, self.corpus, start))
+        return estimator.fit(self._windows(split.train), validation=self._windows(split.val))
 
     def decoder(self, recorded_as: tuple[str, ...], temperature: float = 1.0) -> Decoder:
         """From all the recordings. `recorded_as` is what their files call the gestures."""
         corpus, method = self.corpus, self.method
         own = {"strategy": method.strategy.model_dump(mode="json"), "seed": method.seed}
-        about = {
-            "settings": {k: v for k, v in (self.setup.params() | flatten(own)).items() if not k.startswith("dataset")},
-            "recipe": self.setup.recipe(corpus).model_dump(mode="json"),
-            "recorded_as": recorded_as,
-            "temperature": temperature,
-            "level": float(np.median([level(corpus.samples(recording)) for recording in corpus.recordings])),
-        }
-        return Decoder(Checkpoint.of(self._fit(Split(corpus.recordings, ()), 0), about))
+        settings = {k: v for k, v in (self.setup.params() | flatten(own)).items() if not k.startswith("dataset")}
+        estimator = self._fit(Split(corpus.recordings, ()), 0)
+        about = {"settings": settings, "recorded_as": recorded_as, "temperature": temperature}
+        return Decoder(estimator.checkpoint(**about, warning=estimator.outcome_.warning))
 
     def held_out(self) -> HeldOut:
         """Each repetition, tested by a model of the others."""
@@ -114,7 +102,7 @@ class Wearer:
             if len(trained) > 1 and (test := tuple(r for r in test if r.gesture in trained)):
                 examples, compute = self.setup.cut(corpus, test), self.setup.choose_compute(corpus).in_fp32()
                 labels.append(examples.labels)
-                logits.append(predict_logits(self._fit(Split(train, ()), place), examples, compute).numpy())
+                logits.append(predict_logits(self._fit(Split(train, ()), place).network_, examples, compute).numpy())
         if not labels:
             return HeldOut(
                 ["With one repetition there is nothing to hold out, so the decoder cannot be scored. Record a second."]

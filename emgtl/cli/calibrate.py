@@ -14,6 +14,7 @@ from emgtl.config.parsing import parse_data, parse_method, parse_window
 from emgtl.datasets.base import Folders, ranges
 from emgtl.datasets.corpus import Corpus
 from emgtl.datasets.folder import Folder
+from emgtl.datasets.loading import load_corpus
 from emgtl.errors import EmgtlError
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.recipe import Recipe
@@ -21,7 +22,6 @@ from emgtl.readers.recording import label_text
 from emgtl.readers.table import ReadOptions, check_size
 from emgtl.settings import Settings, Text, UserPath, as_tuple
 from emgtl.sweep.method import Method
-from emgtl.sweep.requirements import load_corpus
 
 _say = partial(print, flush=True)
 _FIXED_BY_PRETRAINING = (
@@ -173,22 +173,17 @@ def calibrate(invocation: Invocation) -> None:
     decoder = fitting.decoder(recorded_as, held_out.temperature)
     decoder.save(settings.out)
     _say(f"Calibrated with strategy={method.strategy.name}: {decoder}")
+    if warning := decoder.checkpoint.about["warning"]:
+        _say(f"Warning: this model is {warning}.")
     _say(*held_out.report, f"The decoder, from all the recordings, is in {settings.out}", sep="\n")
 
 
 def _check_start(start: Checkpoint, method: Method, wearer: Corpus, simulated: bool) -> None:
-    from emgtl.calibration.pretrained import matching
+    from emgtl.transfer.retarget import check_start, matching
 
-    strategy = method.strategy
-    if bool(strategy.alignment) != (start.prior is not None):
-        fitting = "strategy=align" if start.prior else "strategy=fc_reset"
-        raise EmgtlError(f"That model was not pre-trained for strategy={strategy.name}. Use {fitting}.")
+    check_start(start, method.strategy, wearer.classes, "Name yours so with gestures=.")
     if matching(wearer.classes, start) is None:
         theirs = ", ".join(start.about["recipe"]["classes"])
-        if not (strategy.trains and strategy.labelled):
-            raise EmgtlError(
-                f"strategy={strategy.name} needs the source's gestures: {theirs}. Name yours so with gestures=."
-            )
         _say(
             f"The gestures are not the source's ({theirs}), so they are learnt from the "
             "wearer. If they are, set gestures=."

@@ -1,6 +1,7 @@
 """From the data keys of a config to typed values."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
@@ -9,9 +10,12 @@ from omegaconf import open_dict
 from emgtl.config.composer import Composer, plain
 from emgtl.datasets.base import DatasetSource, Folders, Window, WindowChoice
 from emgtl.datasets.corpus import Corpus
-from emgtl.datasets.task import with_task
+from emgtl.datasets.loading import load_corpus
 from emgtl.features.sets import FeatureSet
+from emgtl.instantiate import resolve_class
+from emgtl.revisions import is_ours
 from emgtl.settings import parse, parse_component
+from emgtl.training.settings import TrainerSettings
 from emgtl.transfer.base import Strategy
 
 
@@ -27,13 +31,49 @@ def parse_window(values: Mapping[str, Any], rate: Callable[[], float]) -> Window
 
 
 def parse_method(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The config groups of a Method."""
+    """The parts of a Method that need more than validation."""
     features = parse_component(FeatureSet, values["features"], "features") if values.get("features") else None
-    return {"features": features, "strategy": parse_component(Strategy, values["strategy"], "strategy")}
+    # Pre-training takes the Trainer's arguments from `trainer`, as it does the other keys.
+    arguments = {key: value for key, value in values["trainer"].items() if key not in TrainerSettings.model_fields}
+    return {
+        "features": features,
+        "strategy": parse_component(Strategy, values["strategy"], "strategy"),
+        "model": _model(values["model"]),
+        "pretrain": {**values["pretrain"], "trainer": arguments | values["pretrain"]["trainer"]},
+    }
+
+
+def _model(values: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A `_target_` that is a scikit-learn estimator is put inside the model that fits any such."""
+    target = str(values.get("_target_", "emgtl."))
+    if is_ours(target) or not hasattr(resolve_class(target, "model"), "get_params"):
+        return values
+    estimator = {key: value for key, value in values.items() if key not in ("name", "reads", "gradient", "strategies")}
+    return {
+        "_target_": "emgtl.models.scikit_learn.ScikitLearn",
+        "name": values.get("name", target.rpartition(".")[2]),
+        "reads": "features",
+        "gradient": False,
+        "strategies": ["scratch", "inter_subject"],
+        "estimator": estimator,
+    }
 
 
 def load_dataset(name: str = "3dc", **settings: Any) -> Corpus:
-    """Load a data set as the commands do. `settings` are its `dataset.*` keys, `data_dir` or `cache_dir`."""
+    """Load a data set as the commands do, and download it if need be.
+
+    Parameters
+    ----------
+    name : str
+        A choice of `dataset=`, such as "3dc", "myo" or "folder".
+    **settings
+        Its `dataset.*` keys, such as `root`, `classes` or `duplicates`, and `data_dir` or `cache_dir`.
+
+    Returns
+    -------
+    Corpus
+        Its `windows()` gives the arrays `X, y, meta`.
+    """
     composer = Composer("audit")
     config = composer.compose([f"dataset={name}"])
     with open_dict(config):  # a key that does not exist gets its message from parse_data
@@ -41,5 +81,7 @@ def load_dataset(name: str = "3dc", **settings: Any) -> Corpus:
             (config if key in Folders.model_fields else config.dataset)[key] = (
                 str(value) if isinstance(value, PathLike) else value
             )
-    source, folders = parse_data(plain(config))
-    return with_task(source, source.load(folders))
+    values = plain(config)
+    corpus = load_corpus(*parse_data(values))
+    window = parse_window(values, lambda: corpus.rate)
+    return replace(corpus, window=(window.size, window.step))

@@ -1,7 +1,6 @@
 """A trained model with all it needs to turn raw windows into gestures."""
 
 import os
-import re
 from os import PathLike
 from pathlib import Path
 
@@ -11,9 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from emgtl.datasets.base import Window
-from emgtl.errors import EmgtlError
+from emgtl.errors import EmgtlError, InputError
 from emgtl.features.cache import single
-from emgtl.features.preprocess import Preprocessor
+from emgtl.features.preprocess import preprocessed_windows
 from emgtl.files import write_atomic
 from emgtl.models.checkpoint import Checkpoint, DamagedCheckpointError
 from emgtl.models.recipe import Recipe
@@ -31,8 +30,7 @@ class Decoder:
         self.rate, self.channels, self.window = recipe.rate, recipe.channels, recipe.window
         self.features, self.armband = recipe.feature_set(), recipe.armband()
         self.temperature = float(checkpoint.about.get("temperature", 1))
-        numbered = all(re.fullmatch(r"-?(0|[1-9]\d{0,15})", name, re.ASCII) for name in recipe.classes)
-        self.classes_ = np.array(recipe.classes).astype(np.int64 if numbered else str)
+        self.classes_ = recipe.labels()
         shape = (self.features.count(self.armband),) if self.features else (self.channels, self.window.size)
         with torch.random.fork_rng([]):  # its first weights are overwritten, and must not use up the caller's seed
             self.network = recipe.model_spec().build(shape, len(recipe.classes)).eval()
@@ -52,17 +50,15 @@ class Decoder:
         """Raw windows × channels × samples, in the units of the calibration, to windows × classes."""
         size, given = self.window.size, np.asarray(windows, dtype=np.float32)
         if given.ndim != 3 or given.shape[1:] != (self.channels, size):
-            raise EmgtlError(
+            raise InputError(
                 f"This decoder reads raw windows of shape (n, {self.channels}, {size}), channels before samples, "
                 f"but got {given.shape}. In LibEMG, use window_size={size} and features=None."
             )
         if not np.isfinite(given).all():
-            raise EmgtlError(
+            raise InputError(
                 f"Window {np.isfinite(given).all((1, 2)).argmin()} has NaN or infinite samples. Mend or drop it."
             )
-        pieces = given.transpose(0, 2, 1)
-        if self.recipe.preprocess.filters and len(given):  # with no past, each window is filtered from rest
-            pieces = np.stack([Preprocessor(self.recipe.preprocess, self.rate)(piece) for piece in pieces])
+        pieces = preprocessed_windows(given.transpose(0, 2, 1), self.recipe.preprocess, self.rate)
         return self.over(pieces.reshape(-1, self.channels), Window(size=size, step=size))
 
     @torch.inference_mode()

@@ -9,6 +9,7 @@ from rich.cells import cell_len
 from emgtl.datasets.base import Window
 from emgtl.datasets.runs import majority
 from emgtl.decoding.stream import REJECTED
+from emgtl.evaluation.metrics import class_f1, confusion, scores
 
 _WORTH_NAMING = 0.02  # of a gesture's windows
 
@@ -25,11 +26,13 @@ def window_labels(labels: np.ndarray, window: Window) -> tuple[list[str], np.nda
 def score_lines(true: Sequence[str], predicted: Sequence[str], classes: Sequence[str]) -> list[str]:
     """Accuracy and weighted F1, then a line a gesture. A rejected window counts as wrong."""
     pairs, supports, calls = Counter(zip(true, predicted, strict=True)), Counter(true), Counter(predicted)
-    rows, weighted = [("gesture", "windows", "right", "F1", "taken for")], 0.0
+    rows = [("gesture", "windows", "right", "F1", "taken for")]
+    places = {name: place for place, name in enumerate(dict.fromkeys([*classes, *true, *predicted]))}
+    codes = np.array([places[name] for name in predicted]), np.array([places[name] for name in true])
+    each_f1, overall = class_f1(np.array(confusion(*codes, len(places)))), scores(*codes, len(places))
     for name in (name for name in classes if supports[name]):
         support, hits = supports[name], pairs[name, name]
-        f1 = 2 * hits / (support + calls[name])
-        weighted += f1 * support / len(true)
+        f1 = each_f1[places[name]]
         wrong = [
             (other, n)
             for (own, other), n in pairs.most_common()
@@ -38,7 +41,7 @@ def score_lines(true: Sequence[str], predicted: Sequence[str], classes: Sequence
         mistaken = ", ".join(f"{other} ({n / support:.0%})" for other, n in wrong[:3])
         rows.append((name, str(support), f"{hits / support:.3f}", f"{f1:.3f}", mistaken))
     right = sum(pairs[name, name] for name in classes)
-    lines = [f"accuracy {right / len(true):.3f}, F1 {weighted:.3f}, over {len(true):,} windows"]
+    lines = [f"accuracy {right / len(true):.3f}, F1 {overall['f1']:.3f}, over {len(true):,} windows"]
     if rejected := calls[REJECTED]:
         rest = f"; of the others, {right / (len(true) - rejected):.3f} are right" if rejected < len(true) else ""
         lines[0] += f" ({rejected / len(true):.1%} rejected{rest})"

@@ -37,7 +37,10 @@ def scatter(deviations: np.ndarray) -> np.ndarray:
 
 
 def symmetrise_covariance(covariance: np.ndarray, orders: np.ndarray) -> np.ndarray:
-    """The mean over all orientations, which multiplies the data behind each entry."""
+    """Average a covariance over the rotations and reflections of the electrode ring.
+
+    `covariance` is features × features, and each row of `orders` is the order of the features in one orientation.
+    """
     total = np.zeros_like(covariance)
     for order in orders:
         total += covariance.take(order, axis=0).take(order, axis=1)

@@ -1,4 +1,7 @@
-"""The logarithm of the channels' covariance in each of several frequency bands."""
+"""The logarithm of the channels' covariance in each of several frequency bands.
+
+These are log-Euclidean tangent vectors at the identity (Arsigny et al., 2007; Barachant et al., 2012).
+"""
 
 from functools import cache
 from itertools import pairwise

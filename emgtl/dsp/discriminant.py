@@ -1,14 +1,22 @@
 """A linear discriminant that borrows from other people what few repetitions cannot tell."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from emgtl.dsp.alignment import Prior, class_means, scatter, symmetrise_covariance
 
-# These were chosen on 3DC subjects 0-10.
-_DRIFT_WEIGHT = 2.0  # doubt about a class mean from one repetition, in units of the sources' drift
-_PRIOR_REPETITIONS = 2.0  # the sources' within-class covariance counts as this many repetitions
-_RIDGE = 0.1
-_RIDGE_ALONE = 0.4  # without a prior; about a shrinkage of 0.3
+
+class Shrinkage(NamedTuple):
+    """How far a discriminant trusts the sources over the wearer. The defaults were chosen on 3DC subjects 0-10."""
+
+    drift_weight: float = 2.0  # doubt about a class mean from one repetition, in units of the sources' drift
+    prior_repetitions: float = 2.0  # the sources' within-class covariance counts as this many repetitions
+    ridge: float = 0.1  # added to the covariance's diagonal, as a share of its mean
+    ridge_alone: float = 0.4  # the same without sources; about a shrinkage of 0.3
+
+
+USUAL = Shrinkage()
 _GUESS_ROUNDS = 5
 _GUESS_SHARPNESS = 0.3  # a discriminant's logits are overconfident
 _BALANCE_ROUNDS = 20
@@ -17,7 +25,7 @@ _JITTER = 1e-3  # only keeps a solve regular
 NEVER = -1e4  # the logit of a class that was not seen
 
 
-def _ridge(covariance: np.ndarray, share: float = _RIDGE) -> np.ndarray:
+def _ridge(covariance: np.ndarray, share: float = USUAL.ridge) -> np.ndarray:
     return np.eye(len(covariance)) * (share * covariance.diagonal().mean() + 1e-6)
 
 
@@ -26,9 +34,11 @@ def _linear_rule(means: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray,
     return weight, -0.5 * (weight * means).sum(1)
 
 
-def _posterior_means(prior: Prior, means: np.ndarray, repetitions: int) -> np.ndarray:
+def _posterior_means(
+    prior: Prior, means: np.ndarray, repetitions: int, weight: float = USUAL.drift_weight
+) -> np.ndarray:
     """Pull measured means to the sources' along directions in which drift outweighs the person."""
-    noise = _DRIFT_WEIGHT * prior.drift / repetitions
+    noise = weight * prior.drift / repetitions
     # The target counts as one more person, so that a pool of few sources does no harm.
     between = prior.between + symmetrise_covariance(scatter(means - prior.means), prior.orders) / float(prior.people)
     total = between + noise + _ridge(prior.within, _JITTER)
@@ -36,18 +46,23 @@ def _posterior_means(prior: Prior, means: np.ndarray, repetitions: int) -> np.nd
 
 
 def discriminant(
-    features: np.ndarray, labels: np.ndarray, classes: int, repetitions: int, prior: Prior | None
+    features: np.ndarray,
+    labels: np.ndarray,
+    classes: int,
+    repetitions: int,
+    prior: Prior | None,
+    shrinkage: Shrinkage = USUAL,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Weights and biases, for features in the prior's orientation."""
+    """Weights (classes × features) and biases, from windows × features that are in the prior's orientation."""
     means, present = class_means(features, labels, classes)
     within = scatter(features - means[labels])
     if prior is None:
-        weight, bias = _linear_rule(means, within + _ridge(within, _RIDGE_ALONE))
+        weight, bias = _linear_rule(means, within + _ridge(within, shrinkage.ridge_alone))
         return weight, np.where(present, bias, NEVER)
     centre = (means - prior.means)[present].mean(0)
     centred = np.where(present[:, None], means - centre, prior.means)
-    covariance = within + _PRIOR_REPETITIONS / repetitions * prior.within + _ridge(within)
-    return _linear_rule(_posterior_means(prior, centred, repetitions) + centre, covariance)
+    covariance = within + shrinkage.prior_repetitions / repetitions * prior.within + _ridge(within, shrinkage.ridge)
+    return _linear_rule(_posterior_means(prior, centred, repetitions, shrinkage.drift_weight) + centre, covariance)
 
 
 def _balance(logits: np.ndarray) -> np.ndarray:

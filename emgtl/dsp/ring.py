@@ -6,7 +6,7 @@ _DENSE_RING = 10  # channels; the neighbours of a sparser ring share less
 
 
 def orientations(channels: int, ring: bool) -> np.ndarray:
-    """Every turn and mirroring as an order of the channels, a row each. The first leaves them as they are."""
+    """Every rotation and reflection as an order of the channels, a row each. The first leaves them as they are."""
     places = np.arange(channels)
     if not ring:
         return places[None]
@@ -14,6 +14,6 @@ def orientations(channels: int, ring: bool) -> np.ndarray:
 
 
 def sharpen(signal: np.ndarray, strength: float) -> np.ndarray:
-    """Take from each channel (the first axis) a share of its two neighbours, which hear the same muscles."""
+    """A spatial Laplacian along the first axis: xᵢ − s·(xᵢ₋₁ + xᵢ₊₁), with s smaller on a sparse ring."""
     share = strength * min(1, len(signal) / _DENSE_RING)
     return signal - share * (np.roll(signal, 1, axis=0) + np.roll(signal, -1, axis=0))

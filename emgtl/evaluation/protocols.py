@@ -1,10 +1,10 @@
 """Protocols: how one subject's repetitions are split into training, validation and test."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from itertools import permutations
+from itertools import groupby, permutations
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, StrictInt
@@ -25,16 +25,20 @@ class TooFewRepetitionsError(EmgtlError):
 
 @dataclass(frozen=True)
 class Split:
+    """The recordings that train, validate and test, and those that are given without their labels."""
+
     train: tuple[Recording, ...]
     val: tuple[Recording, ...]
     test: tuple[Recording, ...] = ()
+    unlabelled: tuple[Recording, ...] = ()
 
     def parts(self) -> dict[str, tuple[Recording, ...]]:
-        return {"train": self.train, "val": self.val, "test": self.test}
+        return {"train": self.train, "val": self.val, "test": self.test, "unlabelled": self.unlabelled}
 
     def guarded(self) -> "Split":
         """Without recordings that repeat one of a later part."""
-        return Split(without(self.train, self.val + self.test), without(self.val, self.test), self.test)
+        train, val = without(self.train, self.val + self.test), without(self.val, self.test)
+        return Split(train, val, self.test, without(self.unlabelled, self.test))
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,23 @@ def repetitions_of(recordings: Iterable[Recording]) -> list[int]:
     return sorted({recording.repetition for recording in recordings})
 
 
+def source_split(pool: Sequence[Recording], candidate: int = 0) -> Split:
+    """One repetition of each source validates: the last for the first candidate, then each earlier one."""
+    held_out = set()
+    for subject, recordings in groupby(pool, key=lambda recording: recording.subject):
+        if len(repetitions := repetitions_of(recordings)) > 1:
+            held_out.add((subject, repetitions[-1 - candidate % len(repetitions)]))
+    train = tuple(r for r in pool if (r.subject, r.repetition) not in held_out)
+    # A recording that also trains, under another subject's name, cannot validate.
+    val = without([r for r in pool if (r.subject, r.repetition) in held_out], train)
+    if not val:
+        raise EmgtlError("Pre-training needs a source with two different repetitions or more. Widen the sources.")
+    return Split(train, val)
+
+
 class Protocol(Settings):
+    """Splits one subject's recordings into folds, by their metadata alone."""
+
     validates: ClassVar[bool] = False  # whether even a model that does not stop early gets validation windows
 
     name: str
@@ -123,7 +143,7 @@ class ValidatesAtTheEnd(Protocol):
                 f"With window.size={window.size} there is no room for validation in the training recordings. "
                 f"{mend}, or train without stopping early: trainer.patience=null."
             )
-        return Split(tuple(train), tuple(val), split.test)
+        return replace(split, train=tuple(train), val=tuple(val))
 
 
 class KFold(ValidatesAtTheEnd):

@@ -19,9 +19,9 @@ from emgtl.datasets.corpus import Corpus, Recording
 from emgtl.features.sets import FeatureSet
 from emgtl.features.windows import Examples
 from emgtl.files import remove_partials, write_atomic
+from emgtl.revisions import class_revisions, code_digest
 
-# Raise this when a feature's definition changes, so that it is computed again.
-_VERSION = 3
+_VERSION = 3  # of the files' layout
 _TRAILER = struct.Struct("<d32s")  # seconds, and a checksum
 
 
@@ -31,13 +31,13 @@ class _Table(NamedTuple):
 
 
 class FeatureCache:
-    """A row a window, for one corpus, feature set and window."""
+    """A row a window, for one corpus, feature set and window. Without a folder it is kept in memory only."""
 
-    def __init__(self, corpus: Corpus, feature_set: FeatureSet, window: Window, cache_dir: Path) -> None:
+    def __init__(self, corpus: Corpus, feature_set: FeatureSet, window: Window, cache_dir: Path | None) -> None:
         self.corpus = corpus
         self.feature_set = feature_set
         self.window = window
-        self.folder = cache_dir / "features"
+        self.folder = cache_dir / "features" if cache_dir else None
         self._tables: dict[int, tuple[np.ndarray, _Table]] = {}
 
     def lookup(self, subjects: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -67,21 +67,26 @@ class FeatureCache:
         corpus, window = self.corpus, self.window
         recordings = [r for r in corpus.by_subject[subject] if window.count(r.length)]
         starts = np.concatenate([r.start + window.step * np.arange(window.count(r.length)) for r in recordings])
+        if self.folder is None:
+            return starts, self._compute(recordings)
         kind = type(self.feature_set)
-        recipe = [_VERSION, kind.__module__, self.feature_set, window, float(corpus.rate), corpus.ring, corpus.filtered]
-        name = hashlib.sha256(str([*recipe, corpus.subject_digests[subject]]).encode()).hexdigest()[:24]
+        code = [_VERSION, kind.__module__, class_revisions(kind), code_digest(kind)]
+        signal = [float(corpus.rate), corpus.ring, corpus.filtered, corpus.subject_digests[subject]]
+        name = hashlib.sha256(str([*code, self.feature_set, window, *signal]).encode()).hexdigest()[:24]
         path = self.folder / f"{name}.npy"
         if (table := _open(path)) is None:
             self.folder.mkdir(parents=True, exist_ok=True)
             with FileLock(path.with_suffix(".lock"), timeout=timeout):
                 if (table := _open(path)) is None:
-                    extract = self.feature_set.extract
-                    extract(corpus.samples(recordings[0])[: window.size], corpus, window)  # imports are not timed
-                    began = time.process_time()
-                    values = np.concatenate([single(extract(corpus.samples(r), corpus, window)) for r in recordings])
-                    table = _Table(np.ascontiguousarray(values), time.process_time() - began)
-                    _save(path, table)
+                    _save(path, table := self._compute(recordings))
         return starts, table
+
+    def _compute(self, recordings: Sequence[Recording]) -> _Table:
+        corpus, window, extract = self.corpus, self.window, self.feature_set.extract
+        extract(corpus.samples(recordings[0])[: window.size], corpus, window)  # imports are not timed
+        began = time.process_time()
+        values = np.concatenate([single(extract(corpus.samples(r), corpus, window)) for r in recordings])
+        return _Table(np.ascontiguousarray(values), time.process_time() - began)
 
 
 def single(values: np.ndarray) -> np.ndarray:

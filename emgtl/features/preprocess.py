@@ -11,6 +11,7 @@ from emgtl.datasets.cache import Collector, cached
 from emgtl.datasets.corpus import Corpus
 from emgtl.dsp.filters import Filter, TrailingMean
 from emgtl.errors import EmgtlError
+from emgtl.revisions import revisions
 from emgtl.settings import Settings
 
 
@@ -51,6 +52,7 @@ def preprocessed(corpus: Corpus, settings: Preprocess, cache_dir: Path) -> Corpu
     """Each recording by itself, so that nothing passes from a test recording to another."""
     if not settings.filters:
         return corpus
+    filters = settings.filters + "".join(f" (revision {number})" for number in revisions("Preprocess").values())
     spans = sorted((r.start, r.length, r.digest) for r in corpus.recordings)
 
     def fill(collector: Collector) -> None:
@@ -60,5 +62,12 @@ def preprocessed(corpus: Corpus, settings: Preprocess, cache_dir: Path) -> Corpu
                 samples = corpus.signal[piece : piece + (corpus.ready_cut or length)]
                 collector.write(Preprocessor(settings, corpus.rate)(samples))
 
-    what = corpus.name, corpus.digest, corpus.rate, settings.filters, hash(tuple(span[0] for span in spans))
-    return replace(corpus, signal=cached(what, spans, cache_dir, fill).signal, filtered=settings.filters)
+    what = corpus.name, corpus.digest, corpus.rate, filters, hash(tuple(span[0] for span in spans))
+    return replace(corpus, signal=cached(what, spans, cache_dir, fill).signal, filtered=filters)
+
+
+def preprocessed_windows(windows: np.ndarray, settings: Preprocess, rate: float) -> np.ndarray:
+    """Windows × samples × channels, each filtered by itself, since it comes without its past."""
+    if not settings.filters or not len(windows):
+        return windows
+    return np.stack([Preprocessor(settings, rate)(window) for window in windows])

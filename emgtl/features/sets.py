@@ -51,6 +51,8 @@ class FeatureSet(Settings):
 
 
 class Covariance(FeatureSet):
+    """Log-Euclidean tangent vectors in several bands. `emgtl.LogCovariance` gives the same on arrays."""
+
     one_scale = True
 
     bands: int | None = Field(default=None, ge=1, le=32)

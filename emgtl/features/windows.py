@@ -76,11 +76,12 @@ class Examples(ABC):
 
 
 class Windows(Examples):
-    """Raw windows of channels × samples."""
+    """Raw windows of channels × samples. They stay in the corpus's memory-mapped signal until they are taken."""
 
     def __init__(self, corpus: Corpus, recordings: Sequence[Recording], window: Window) -> None:
         super().__init__(corpus, recordings, window)
         self.corpus = corpus
+        self.window = window
         self._every_window = sliding_window_view(corpus.signal, (window.size, corpus.channels))[:, 0]
 
     def take(self, indices: np.ndarray) -> np.ndarray:

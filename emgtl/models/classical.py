@@ -73,18 +73,24 @@ class Classical(Network):
         else:
             offset += self.log_class_weights()
         try:
-            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            with warnings.catch_warnings(record=True, action="always", category=ConvergenceWarning) as caught:
                 estimator.fit(features, labels, **options)
         except ValueError as error:
             raise EmgtlError(f"scikit-learn cannot fit this model: {error} Change its settings.") from None
+        for warning in caught:
+            if issubclass(warning.category, ConvergenceWarning):
+                self.warning = f"not converged: {' '.join(str(warning.message).split())[:200].rstrip('.')}"
+            else:
+                warnings.warn(warning.message, stacklevel=1)
         if hasattr(estimator, "feature_importances_"):
             self.importances = np.zeros(len(self.scaler.scale))
             self.importances[used] = estimator.feature_importances_
         common = {"used": used, "spread": np.eye(self.classes)[seen], "offset": offset}
         for name, array in (common | self.arrays(estimator, features, labels)).items():
-            self.register_buffer(
-                name, torch.tensor(array, dtype=torch.float32 if array.dtype.kind == "f" else torch.int64)
+            dtype = (
+                torch.float32 if array.dtype.kind == "f" else torch.uint8 if array.dtype == np.uint8 else torch.int64
             )
+            self.register_buffer(name, torch.tensor(array, dtype=dtype))
 
     def _load_from_state_dict(self, state_dict: dict[str, Tensor], prefix: str, *rest: Any) -> None:
         """The arrays' sizes are known only from the fit."""

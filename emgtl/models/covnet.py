@@ -3,14 +3,13 @@
 from itertools import pairwise
 from typing import Annotated
 
-import numpy as np
 import torch
 from pydantic import Field, NonNegativeFloat, PositiveInt, validate_call
 from torch import Tensor, nn
 
 from emgtl.dsp.alignment import Prior
-from emgtl.dsp.discriminant import discriminant
 from emgtl.features.windows import Examples
+from emgtl.models.discriminant import fit_discriminant
 from emgtl.models.network import Network, Standardise
 
 
@@ -43,10 +42,6 @@ class CovNet(Network):
         """Added after training: trained through, the discriminant would leave the network nothing to learn."""
         if not self.discriminant_weight:
             return
-        features = self.scaled(examples)
-        # The prior describes covariance features in their own units.
-        usable = prior if prior and examples.one_scale and prior.means.shape[1] == features.shape[1] else None
-        repetitions = len(np.unique(examples.repetitions))
-        weight, bias = discriminant(features, examples.labels, self.head.out_features, repetitions, usable)
-        self.head.weight[:, : features.shape[1]] += self.discriminant_weight * torch.from_numpy(weight)
-        self.head.bias.add_(self.discriminant_weight * torch.from_numpy(bias + self.log_class_weights()))
+        weight, bias = fit_discriminant(self, examples, prior)
+        self.head.weight[:, : weight.shape[1]] += self.discriminant_weight * torch.from_numpy(weight)
+        self.head.bias.add_(self.discriminant_weight * torch.from_numpy(bias))

@@ -68,6 +68,8 @@ class Network(nn.Module):
 
     gains_from_bf16 = True
     class_weights: np.ndarray | None = None  # set before it is fitted
+    balanced = False  # whether those weights are the ones that make all classes count alike
+    warning: str | None = None  # set by a `solve` that did not converge
 
     scaler: Standardise
     backbone: nn.Module
@@ -82,6 +84,9 @@ class Network(nn.Module):
             features = self.backbone(self.scaler(inputs))
         return self.head(features.float())
 
+    def check(self) -> None:
+        """Refuse settings that cannot be fitted. A sweep calls this before it starts."""
+
     def penalty(self) -> Tensor | None:
         """What to add to the training loss."""
         return None
@@ -89,6 +94,10 @@ class Network(nn.Module):
     def log_class_weights(self) -> np.ndarray | float:
         """Added to logits, these weigh the classes for a model that cannot weigh its training windows."""
         return 0.0 if self.class_weights is None else np.log(self.class_weights)
+
+    def log_priors(self) -> np.ndarray | float:
+        """The same for a discriminant, which already takes all classes to be equally likely."""
+        return 0.0 if self.balanced else self.log_class_weights()
 
     def solve(self, examples: Examples, prior: Prior | None) -> None:
         """Fit whatever has a closed form. It is called on the CPU, after any training by gradient."""

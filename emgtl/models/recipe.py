@@ -1,5 +1,6 @@
 """All that a saved network needs besides its weights, as plain data."""
 
+import re
 import sys
 from collections.abc import Mapping
 from typing import Any, Self
@@ -12,13 +13,17 @@ from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError
 from emgtl.features.preprocess import Preprocess
 from emgtl.features.sets import FeatureSet
+from emgtl.instantiate import targets
 from emgtl.models.spec import ModelSpec
 from emgtl.settings import Settings, parse, parse_component
 
 FORMAT_VERSION = 1
+_SAFE_TO_IMPORT = ("emgtl.models.", "emgtl.features.", "emgtl.data.", "sklearn.")
 
 
 class Recipe(Settings):
+    """The signal that a saved model expects, its classes, and the settings that build it again."""
+
     format: int = FORMAT_VERSION
     classes: tuple[str, ...]
     rate: PositiveFloat
@@ -61,14 +66,20 @@ class Recipe(Settings):
             raise EmgtlError(f"{origin} has format {stored['format']}, from a newer emgtl. Upgrade emgtl.")
         recipe = parse(cls, stored)
         # Importing runs code, so a file may only name what is ours, or what the program has imported itself.
-        for part in filter(None, (recipe.model, recipe.features)):
-            module = str(part.get("_target_")).rpartition(".")[0]
-            if not module.startswith(("emgtl.models.", "emgtl.features.", "emgtl.data.")) and module not in sys.modules:
+        named = [str(part.get("_target_")) for part in (recipe.model, recipe.features) if part]
+        for target in [*named, *targets(recipe.model.get("estimator"))]:
+            module = target.partition(":")[0] if ":" in target else target.rpartition(".")[0]
+            if not module.startswith(_SAFE_TO_IMPORT) and module not in sys.modules:
                 raise EmgtlError(
                     f"{origin} needs the module {module}, and opening a file imports nothing. "
                     f"If you trust it, import {module} in Python before emgtl.load_decoder."
                 )
         return recipe
+
+    def labels(self) -> np.ndarray:
+        """The classes as integers if all their names are such, and else as text."""
+        numbered = all(re.fullmatch(r"-?(0|[1-9]\d{0,15})", name, re.ASCII) for name in self.classes)
+        return np.array(self.classes).astype(np.int64 if numbered else str)
 
     def model_spec(self) -> ModelSpec:
         return parse(ModelSpec, self.model, "model.")

@@ -7,12 +7,12 @@ from functools import lru_cache, partial
 from filelock import FileLock
 
 from emgtl.datasets.corpus import Corpus
+from emgtl.datasets.loading import load_corpus
 from emgtl.errors import EmgtlError
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.sweep.checkpoint_cache import CheckpointCache
 from emgtl.sweep.fold import run_fold
 from emgtl.sweep.pretraining import pretrain, select
-from emgtl.sweep.requirements import load_corpus
 from emgtl.sweep.tasks import FoldTask, PretrainTask, Setup, Task
 from emgtl.tracking import schema
 from emgtl.tracking.identity import RunResult

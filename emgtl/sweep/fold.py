@@ -3,66 +3,83 @@
 import json
 import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from emgtl.datasets.corpus import Corpus
+from emgtl.estimator import Pretrained, TransferClassifier
+from emgtl.evaluation.metrics import confusion, scores
 from emgtl.features.cache import Features
 from emgtl.features.windows import Examples
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.sweep.tasks import FoldTask
 from emgtl.tracking import schema
 from emgtl.tracking.identity import RunResult
-from emgtl.training.calibration import Calibration
-from emgtl.training.prediction import confusion, predict_proba, scores
+
+
+def fit_fold(
+    task: FoldTask,
+    corpus: Corpus,
+    pretrained: Checkpoint | None = None,
+    on_epoch: Callable[[int], None] = lambda epoch: None,
+) -> TransferClassifier:
+    """The estimator, fitted to the fold's training part. It is not given the test part."""
+    split, start = task.split, None
+    if pretrained is not None:
+        pool = next((one.split.train for one in task.candidates if one.key == pretrained.about.get("key")), None)
+        start = Pretrained(pretrained, partial(task.setup.cut, corpus, pool) if pool else None)
+    estimator = TransferClassifier.from_settings(
+        task.settings, task.strategy, pretrained=start, cache_dir=task.setup.folders.cache_dir
+    )
+    return estimator.fit(
+        task.windows(corpus, split.train),
+        validation=task.windows(corpus, split.val),
+        unlabelled=task.windows(corpus, split.unlabelled) if task.strategy.uses_unlabelled else None,
+        on_epoch=on_epoch,
+    )
 
 
 def run_fold(
     task: FoldTask, corpus: Corpus, pretrained: Checkpoint | None, on_epoch: Callable[[int], None]
 ) -> RunResult:
-    calibration = Calibration(task, corpus, pretrained, on_epoch)
-    began = time.process_time()
-    network = task.strategy.adapt(calibration)
-    adapted, spent = time.perf_counter(), time.process_time() - began
-
-    test = task.setup.cut(corpus, task.split.test)
+    """Fit and test one fold, and gather what its run records."""
+    estimator = fit_fold(task, corpus, pretrained, on_epoch)
+    network, outcome, classes = estimator.network_, estimator.outcome_, len(corpus.classes)
+    windows = task.windows(corpus, task.split.test)
+    test = estimator.examples(windows)
+    began, began_cpu = time.perf_counter(), time.process_time()
+    probabilities = estimator.predict_proba(windows)
     # Features come from a cache, so their cost is counted as it was when they were computed.
-    spent += sum(part.cache.seconds(part.subjects) for part in (calibration.train, test) if isinstance(part, Features))
-    classes = len(corpus.classes)
-    metrics: dict[str, float] = {}
-    confusions, probabilities = {}, {}
-    for part, examples in {"train": calibration.train, "val": calibration.val, "test": test}.items():
-        if len(examples):
-            # The test is in fp32, so that the saved weights give its predictions on any machine.
-            compute = calibration.compute.in_fp32() if part == "test" else calibration.compute
-            began = time.process_time()
-            probabilities[part] = predict_proba(network, examples, compute)
-            spent += (time.process_time() - began) * (part == "test")
-            predicted = probabilities[part].argmax(1)
-            confusions[part] = confusion(predicted, examples.labels, classes)
-            prefix = "" if part == "test" else f"{part}_"
-            metrics |= {prefix + name: value for name, value in scores(predicted, examples.labels, classes).items()}
+    features_cpu = test.cache.seconds(test.subjects) if isinstance(test, Features) else 0
+    metrics = {
+        schema.SECONDS_CPU: outcome.seconds_cpu + features_cpu + time.process_time() - began_cpu,
+        schema.SECONDS_COMPUTING: outcome.seconds_computing + time.perf_counter() - began,
+    }
+    confusions = {}
+    for part, (predicted, true) in (outcome.decisions | {"test": (probabilities.argmax(1), test.labels)}).items():
+        confusions[part] = confusion(predicted, true, classes)
+        prefix = "" if part == "test" else f"{part}_"
+        metrics |= {prefix + name: value for name, value in scores(predicted, true, classes).items()}
 
-    metrics[schema.SECONDS_CPU] = spent
-    metrics[schema.SECONDS_COMPUTING] = calibration.seconds_computing + time.perf_counter() - adapted
-
-    losses = {name: _rounded(curve) for name, curve in calibration.curves.items() if name.endswith("_loss")}
+    losses = {name: _rounded(curve) for name, curve in outcome.curves.items() if name.endswith("_loss")}
     details: dict[str, object] = {"classes": corpus.classes, "confusion": confusions, "curves": losses}
     if task.best_features and task.setup.features:
         details["features"] = np.array(task.setup.features.names(corpus))[network.scaler.in_use()].tolist()
     files = {
         schema.DETAILS_FILE: json.dumps(details).encode(),
-        schema.PREDICTIONS_FILE: _predictions(test, probabilities["test"], corpus.labels is not None).encode(),
+        schema.PREDICTIONS_FILE: _predictions(test, probabilities, corpus.labels is not None).encode(),
     }
     if task.save_model:
-        about = {"settings": task.identity.params, "recipe": task.setup.recipe(corpus).model_dump(mode="json")}
-        files[schema.CHECKPOINT_FILE] = Checkpoint.of(network, about).to_bytes()
+        files[schema.CHECKPOINT_FILE] = estimator.checkpoint(settings=task.identity.params).to_bytes()
     copies = {schema.CONFUSION: confusions["test"], schema.CURVES: losses}
     tags = {name: json.dumps(value, separators=(",", ":")) for name, value in copies.items()}
     tags = {name: text for name, text in tags.items() if len(text) <= schema.MAX_TAG_LENGTH}
+    if outcome.warning:
+        tags[schema.WARNING] = outcome.warning
     if pretrained is not None:
         tags[schema.PRETRAINED] = pretrained.about["key"]
-    return RunResult(metrics, calibration.curves, tags, files)
+    return RunResult(metrics, outcome.curves, tags, files)
 
 
 def _rounded(curve: list[float]) -> list[float]:

@@ -8,8 +8,8 @@ from sklearn.dummy import DummyClassifier
 from sklearn.inspection import permutation_importance
 
 from emgtl.datasets.corpus import Corpus
+from emgtl.sweep.fold import fit_fold
 from emgtl.sweep.tasks import FoldTask
-from emgtl.training.calibration import Calibration
 from emgtl.training.compute import prepare_process
 
 
@@ -17,7 +17,7 @@ def fold_importance(task: FoldTask, corpus: Corpus, repeats: int) -> dict[str, A
     """Impurity comes from training, and only trees have it. Permutation is the accuracy lost on the test windows."""
     prepare_process()
     assert task.setup.features is not None
-    network = task.strategy.adapt(Calibration(task, corpus)).cpu().eval()
+    network = fit_fold(task, corpus).network_.cpu().eval()
     test = task.setup.cut(corpus, task.split.test)
 
     @torch.inference_mode()

@@ -1,17 +1,32 @@
 """What is left to do of a plan."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 
 from emgtl.sweep.checkpoint_cache import CheckpointCache
 from emgtl.sweep.plan import Plan
-from emgtl.sweep.tasks import Task
+from emgtl.sweep.tasks import FoldTask, Task
 from emgtl.tracking.index import Attempt, RunIndex
 from emgtl.tracking.writer import RunWriter
 
 
+def _keep_earlier_runs(plan: Plan, finished: Mapping[str, Attempt]) -> None:
+    """A fold of a user's class that the first release finished stays finished, under the key that it has."""
+    for key, task in list(plan.folds.items()):
+        if key not in finished and (earlier := task.identity.earlier_key or "") in finished:
+            del plan.folds[key]
+            plan.folds[earlier] = replace(task, identity=replace(task.identity, key=earlier))
+            note = (
+                "Some folds were recorded before emgtl kept track of your classes' code, and count as done. "
+                "If you have changed that code since, use a new output_dir."
+            )
+            plan.notes[note] = None
+
+
 def pending_tasks(plan: Plan, finished: Mapping[str, Attempt], index: RunIndex) -> list[Task]:
     """Pre-trainings first: they are the longest, and folds wait for them."""
+    _keep_earlier_runs(plan, finished)
     folds = [task for key, task in plan.folds.items() if key not in finished]
     needed = {candidate.key: candidate for task in folds for candidate in task.candidates}
     checkpoints = CheckpointCache(index.location.output_dir)
@@ -29,11 +44,21 @@ def check_networks(plan: Plan, tasks: list[Task], here: bool) -> None:
     """Build each kind of network once, so that a bad setting stops the sweep before it starts."""
     from emgtl.training.compute import choose_device
 
-    setups = {
-        (plan.corpus(t.setup), t.setup.window, repr(t.setup.model), t.setup.features, t.setup.device): t.setup
-        for t in tasks
-    }
-    for setup in setups.values():
-        setup.build_network(plan.corpus(setup))
+    kinds = {}
+    for task in tasks:
+        setup, strategy = task.setup, task.strategy if isinstance(task, FoldTask) else None
+        arguments = repr(task.trainer.arguments)
+        kinds[
+            plan.corpus(setup), setup.window, repr(setup.model), setup.features, setup.device, repr(strategy), arguments
+        ] = task
+    for task in kinds.values():
+        network = task.setup.build_network(plan.corpus(task.setup))
+        network.check()
+        if isinstance(task, FoldTask):
+            task.strategy.check_network(network, task.setup.model.name)
+        if task.trainer.arguments:
+            from emgtl.training.fit import check_trainer
+
+            check_trainer(task.trainer)
         if here:
-            choose_device(setup.device)
+            choose_device(task.setup.device)

@@ -7,10 +7,12 @@ from typing import Any
 
 from emgtl.datasets.base import DatasetSource, Folders, ranges
 from emgtl.datasets.corpus import Corpus
+from emgtl.datasets.loading import load_corpus
 from emgtl.errors import EmgtlError
 from emgtl.evaluation.protocols import Fold, Split, TooFewRepetitionsError, choose_folds, repetitions_of
+from emgtl.sweep.code_keys import balancing_code, component_code, first_release_params, training_code
 from emgtl.sweep.job import Job
-from emgtl.sweep.requirements import load_corpus, require_recordings, require_windows
+from emgtl.sweep.requirements import require_recordings, require_windows
 from emgtl.sweep.sources import Pool, plan_pool
 from emgtl.sweep.tasks import FoldTask, PretrainTask, Setup
 from emgtl.tracking import schema
@@ -58,18 +60,22 @@ class _Planner:
             return
         if job.features and job.model.reads != "features":
             self._note(f"model={job.model.name} reads raw windows, so features= does not apply to it.")
+        if job.class_weights and not job.strategy.trains:
+            self._note(f"strategy={job.strategy.name} does not train on the target, so class_weights= does not apply.")
+        if (alignment := job.strategy.alignment) and alignment.ring and not corpus.ring:
+            self._note(f"The electrodes of {corpus.name} are not marked as a ring, so alignment tries no rotations.")
         setup = job.setup(job.dataset, corpus)
         pool = self._pool(job, corpus, setup) if job.strategy.pretrains else Pool()
         own = {
             "strategy": job.strategy.model_dump(mode="json"),
             "protocol": job.protocol.model_dump(mode="json"),
-            "trainer": job.trainer.model_dump() if job.trains_by_gradient else None,
+            "trainer": job.trainer.keyed() if job.trains_by_gradient else None,
             "class_weights": job.class_weights if job.strategy.trains else None,
             "best_features": job.best_features,
             "subject": job.subject,
             "seed": job.seed,
         }
-        params = setup.params() | pool.params | flatten(own)
+        params = setup.params() | pool.params | flatten(own) | _code(job)
         tags = data_tags(corpus) | pool.tags | {schema.SUBJECT_DIGEST: corpus.subject_digests[job.subject]}
         if leaks := job.leaks():
             tags[schema.LEAK] = "; ".join(leaks)
@@ -77,19 +83,18 @@ class _Planner:
             split = self._split(job, fold, corpus)
             identity = _identity(job, fold, split, pool, params, tags)
             seed = derive_seed(job.seed, job.subject, fold.repetitions, fold.index)
-            on_target = job.pretrain.select == "target_f1"
             self.plan.folds[identity.key] = FoldTask(
-                identity,
-                setup,
-                split,
-                job.trainer,
-                seed,
-                job.strategy,
-                pool.candidates,
-                on_target,
-                job.save_models,
-                job.class_weights,
-                job.best_features,
+                identity=identity,
+                setup=setup,
+                split=split,
+                trainer=job.trainer,
+                seed=seed,
+                strategy=job.strategy,
+                candidates=pool.candidates,
+                select_on_target=job.pretrain.select == "target_f1",
+                save_model=job.save_models,
+                class_weights=job.class_weights,
+                best_features=job.best_features,
             )
         if len(self.plan.folds) > MAX_FOLDS:
             raise EmgtlError(f"This sweep has more than {MAX_FOLDS:,} folds, the limit. Split it in several.")
@@ -152,6 +157,7 @@ class _Planner:
             job.source_subjects,
             job.pretrain,
             job.strategy.alignment,
+            job.pretrain.trainer.model_dump_json(),
             *setup.params().items(),
         )
         if which not in self._pools:
@@ -170,6 +176,11 @@ class _Planner:
         return split
 
 
+def _code(job: Job) -> dict[str, str]:
+    own = component_code("strategy", job.strategy) | component_code("protocol", job.protocol) | balancing_code(job)
+    return own | training_code("trainer", job.trainer if job.trains_by_gradient else None, job.strategy.alignment)
+
+
 def _identity(
     job: Job, fold: Fold, split: Split, pool: Pool, params: dict[str, str], tags: dict[str, str]
 ) -> RunIdentity:
@@ -178,4 +189,8 @@ def _identity(
     key = run_key(params, tags[schema.SUBJECT_DIGEST], *(candidate.key for candidate in pool.candidates))
     name = f"{job.model.name} {job.strategy.name} s{job.subject:02} r{fold.repetitions} f{fold.index:02}"
     name += f" seed {job.seed}" * (job.seed != 0) + " (leaks)" * (schema.LEAK in tags)
-    return RunIdentity(schema.FOLD, key, name + " (simulated)" * (schema.SIMULATED in tags), params, tags)
+    name += " (simulated)" * (schema.SIMULATED in tags)
+    earlier = first_release_params(params)
+    starts = [candidate.identity.earlier_key or "" for candidate in pool.candidates]
+    earlier_key = run_key(earlier, tags[schema.SUBJECT_DIGEST], *starts) if earlier and earlier != params else None
+    return RunIdentity(schema.FOLD, key, name, params, tags, earlier_key)

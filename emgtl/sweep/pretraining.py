@@ -2,38 +2,26 @@
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from emgtl.datasets.corpus import Corpus
+from emgtl.estimator import Pretrained, TransferClassifier
+from emgtl.evaluation.metrics import scores
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.sweep.tasks import FoldTask, PretrainTask
-from emgtl.training.calibration import Calibration
-from emgtl.training.prediction import predict_proba, scores
+from emgtl.training.prediction import predict_proba
+from emgtl.transfer.align import Align
+from emgtl.transfer.inter_subject import InterSubject
 
 
 def pretrain(task: PretrainTask, corpus: Corpus, on_epoch: Callable[[int], None]) -> Checkpoint:
-    calibration = Calibration(task, corpus, on_epoch=on_epoch)
-    network, prior = calibration.new_network(), None
-    if task.alignment is None:
-        network.scaler.fit(*calibration.train.moments())
-        calibration.fit(network)
-    else:
-        aligner = calibration.aligner(task.alignment)
-        train, val, prior, common = aligner.align_sources(calibration.train, calibration.val)
-        calibration.fit(network, train, val)
-        network.scaler.fit(common.mean, common.deviation)  # for a target that is not centred
-    if "val_loss" not in calibration.curves:  # a closed form has no epochs, but `select` needs its loss
-        chances = predict_proba(network, calibration.val, calibration.compute)
-        right = chances[np.arange(len(chances)), calibration.val.labels]
-        calibration.curves["val_loss"] = [float(-np.log(right.clip(min=1e-30)).mean())]
-    about = {
-        "key": task.key,
-        "settings": task.identity.params,
-        "recipe": task.setup.recipe(corpus).model_dump(mode="json"),
-        "curves": calibration.curves,
-        "sources": sorted({recording.digest for recording in task.split.train + task.split.val}),
-    }
-    return Checkpoint.of(network, about, prior)
+    """The pre-trained network, with the key and the settings of its run."""
+    # Only the alignment matters here, so every strategy with the same one shares the result.
+    strategy = Align(name="align", **dict(task.alignment)) if task.alignment else InterSubject(name="inter_subject")
+    estimator = TransferClassifier.from_settings(task.settings, strategy, cache_dir=task.setup.folders.cache_dir)
+    train, val = task.windows(corpus, task.split.train), task.windows(corpus, task.split.val)
+    pretrained = estimator.pretrain(train, validation=val, on_epoch=on_epoch).pretrained
+    assert isinstance(pretrained, Pretrained)
+    about = {**pretrained.checkpoint.about, "key": task.key, "settings": task.identity.params}
+    return Checkpoint(pretrained.checkpoint.arrays, about)
 
 
 def select(task: FoldTask, corpus: Corpus, candidates: Sequence[Checkpoint]) -> Checkpoint:

@@ -2,17 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from emgtl.datasets.base import DatasetSource, Folders, Window
+from emgtl.datasets.base import DatasetSource, Window
 from emgtl.datasets.corpus import Corpus
-from emgtl.datasets.duplicates import drop_copies
-from emgtl.datasets.task import with_task
 from emgtl.errors import EmgtlError
 from emgtl.evaluation.protocols import Split
-
-
-def load_corpus(source: DatasetSource, folders: Folders) -> Corpus:
-    corpus = source.load(folders)
-    return with_task(source, drop_copies(corpus) if source.duplicates == "drop" else corpus)
 
 
 def require_recordings(source: DatasetSource, corpus: Corpus, subjects: Sequence[int] | None) -> Iterator[str]:

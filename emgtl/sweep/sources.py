@@ -8,7 +8,8 @@ from emgtl.datasets.base import ranges
 from emgtl.datasets.corpus import Corpus, Recording, digest_recordings
 from emgtl.datasets.duplicates import count_by_subject, without
 from emgtl.errors import EmgtlError
-from emgtl.evaluation.protocols import Split, repetitions_of
+from emgtl.evaluation.protocols import repetitions_of, source_split
+from emgtl.sweep.code_keys import first_release_params, training_code
 from emgtl.sweep.job import Job
 from emgtl.sweep.method import Method
 from emgtl.sweep.requirements import require_recordings, require_windows
@@ -51,10 +52,10 @@ def plan_pool(job: Job, corpus: Corpus, setup: Setup) -> Pool:
     repetitions = len(repetitions_of(kept))
     one_a_fold = max(1, repetitions * (repetitions - 1))
     count = job.pretrain.candidates or (one_a_fold if job.pretrain.select == "target_f1" else 1)
-    settings = job.pretrain.model_dump(exclude=None if job.model.gradient else {"trainer"})
+    settings = job.pretrain.model_dump(exclude={"trainer"}) | _trainer_settings(job)
     params = flatten({"source_subjects": job.source_subjects or "all", "pretrain": settings | {"candidates": count}})
     candidates = tuple(plan_pretraining(job, corpus, setup, kept, index) for index in range(count))
-    return Pool(candidates, params, tags, tuple(notes))
+    return Pool(candidates, params | _code(job), tags, tuple(notes))
 
 
 def _source_recordings(corpus: Corpus, target: int, subjects: Sequence[int] | None) -> tuple[Recording, ...]:
@@ -68,29 +69,26 @@ def _source_recordings(corpus: Corpus, target: int, subjects: Sequence[int] | No
     return tuple(recording for recording in corpus.recordings if recording.subject in chosen)
 
 
-def _split(pool: Sequence[Recording], candidate: int) -> Split:
-    """One repetition of each source validates: the last for the first candidate, then each earlier one."""
-    held_out = set()
-    for subject, recordings in groupby(pool, key=lambda recording: recording.subject):
-        if len(repetitions := repetitions_of(recordings)) > 1:
-            held_out.add((subject, repetitions[-1 - candidate % len(repetitions)]))
-    if not held_out:
-        raise EmgtlError("Pre-training needs a source with two repetitions or more. Widen source_subjects.")
-    train = tuple(r for r in pool if (r.subject, r.repetition) not in held_out)
-    return Split(train, tuple(r for r in pool if (r.subject, r.repetition) in held_out))
+def _trainer_settings(method: Method) -> dict[str, object]:
+    return {"trainer": method.pretrain.trainer.keyed()} if method.model.gradient else {}
+
+
+def _code(method: Method) -> dict[str, str]:
+    trainer = method.pretrain.trainer if method.model.gradient else None
+    return training_code("pretrain.trainer", trainer, method.strategy.alignment)
 
 
 def plan_pretraining(
     job: Method, corpus: Corpus, setup: Setup, pool: Sequence[Recording], index: int = 0
 ) -> PretrainTask:
-    split, alignment = _split(pool, index), job.strategy.alignment
+    split, alignment = source_split(pool, index), job.strategy.alignment
     require_windows(split, job.window, "the pre-training")
     own = {
-        "pretrain": job.pretrain.model_dump(include={"trainer", "seed"} if job.model.gradient else {"seed"}),
+        "pretrain": {"seed": job.pretrain.seed} | _trainer_settings(job),
         "candidate": index,
         "alignment": alignment and alignment.model_dump(),
     }
-    params = setup.params() | flatten(own)
+    params = setup.params() | flatten(own) | _code(job)
     # How copies are handled shows in the content, so targets whose pool is the same share a network.
     del params["dataset.duplicates"]
     content = [digest_recordings(split.train), digest_recordings(split.val)]
@@ -104,5 +102,6 @@ def plan_pretraining(
         name + f" #{index}" * (index > 0),
         params | {"source_subjects": subjects},
         data_tags(corpus) | {schema.SOURCES_DIGEST: digest_recordings(pool)},
+        run_key(earlier, *content) if (earlier := first_release_params(params)) else None,
     )
     return PretrainTask(identity, setup, split, job.pretrain.trainer, derive_seed(job.pretrain.seed, index), alignment)

@@ -1,21 +1,28 @@
 """The units of work. Each holds all that decides its result, and can be sent to another machine."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from emgtl.datasets.base import DatasetSource, Folders, Window
 from emgtl.datasets.corpus import Corpus, Recording
 from emgtl.evaluation.protocols import Split
-from emgtl.features.cache import Features, shared_cache
-from emgtl.features.preprocess import Preprocess, preprocessed
-from emgtl.features.sets import Covariance, FeatureSet
+from emgtl.features.inputs import Inputs, alignment_features
+from emgtl.features.preprocess import Preprocess
+from emgtl.features.sets import FeatureSet
 from emgtl.features.windows import Examples, Windows
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.recipe import Recipe
 from emgtl.models.spec import ModelSpec
 from emgtl.tracking.identity import RunIdentity, flatten
-from emgtl.training.settings import AlignmentSettings, ClassWeights, ComputeChoice, DeviceChoice, TrainerSettings
+from emgtl.training.settings import (
+    AlignmentSettings,
+    ClassWeights,
+    ComputeChoice,
+    DeviceChoice,
+    FitSettings,
+    TrainerSettings,
+)
 from emgtl.transfer.base import Strategy
 
 if TYPE_CHECKING:
@@ -37,6 +44,7 @@ class Setup:
     device: DeviceChoice
     preprocess: Preprocess
     detected: Mapping[str, Any]  # the data set's settings that came from its files
+    code: Mapping[str, str] = field(default_factory=dict)  # what tells its classes and algorithms from others
 
     def params(self) -> dict[str, str]:
         """Its settings that can affect a result."""
@@ -49,28 +57,28 @@ class Setup:
                 "model": self.model.model_dump(),
                 "features": self.features and self.features.model_dump(),
                 "compute": self.compute,
+                **self.code,
             }
         )
 
     def recipe(self, corpus: Corpus) -> Recipe:
         return Recipe.of(corpus, self.model, self.features, self.window, self.preprocess)
 
+    def inputs(self, corpus: Corpus) -> Inputs:
+        return Inputs(corpus, self.window, self.preprocess, self.features, self.folders.cache_dir)
+
     def filtered(self, corpus: Corpus) -> Corpus:
-        return preprocessed(corpus, self.preprocess, self.folders.cache_dir)
+        return self.inputs(corpus).filtered
 
     def cut(self, corpus: Corpus, recordings: Sequence[Recording]) -> Examples:
-        corpus = self.filtered(corpus)
-        if self.features is None:
-            return Windows(corpus, recordings, self.window)
-        return Features(shared_cache(corpus, self.features, self.window, self.folders.cache_dir), recordings)
+        return self.inputs(corpus).cut(recordings)
 
     @property
     def alignment_features(self) -> FeatureSet:
-        return self.features if isinstance(self.features, Covariance) else Covariance(name="covariance")
+        return alignment_features(self.features)
 
     def build_network(self, corpus: Corpus, weights: Checkpoint | None = None) -> "Network":
-        shape = (self.features.count(corpus),) if self.features else (corpus.channels, self.window.size)
-        network = self.model.build(shape, len(corpus.classes))
+        network = self.model.build(self.inputs(corpus).shape, len(corpus.classes))
         if weights is not None:
             weights.restore(network)
         return network
@@ -83,6 +91,8 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """One fit, with the identity under which a study records it."""
+
     identity: RunIdentity
     setup: Setup
     split: Split
@@ -92,6 +102,15 @@ class Task:
     @property
     def key(self) -> str:
         return self.identity.key
+
+    @property
+    def settings(self) -> FitSettings:
+        shared = {name: getattr(self.setup, name) for name in ("preprocess", "model", "features", "compute", "device")}
+        own = {name: getattr(self, name, None) for name in ("trainer", "seed", "class_weights", "best_features")}
+        return FitSettings.model_validate(shared | own)
+
+    def windows(self, corpus: Corpus, recordings: Sequence[Recording]) -> Windows:
+        return Windows(corpus, recordings, self.setup.window)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ class RunIdentity:
     name: str
     params: dict[str, str]
     tags: dict[str, str]
+    earlier_key: str | None = None  # its key in the first release, which did not key users' classes
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """How a run is laid out in MLflow. Users keep these runs, so a change here needs a new FORMAT_VERSION.
 
 Parameters are the run's settings under their config keys (`strategy`, `window.size`, `trainer.lr`), as
-text. A setting that cannot affect a run is absent from it: `scratch` has no `pretrain.*`.
+text. A setting that cannot affect a run is absent from it: `scratch` has no `pretrain.*`. The parameters
+`<group>._target_`, `<group>._code_` and `revision.<algorithm>` name code that differs from the first release's.
 """
 
 FORMAT_VERSION = 1
@@ -18,6 +19,7 @@ SOURCES_DIGEST = "emgtl.sources_digest"  # content of the pre-training pool; abs
 CLASSES = "emgtl.classes"  # JSON list of gesture names
 COMPUTE = "emgtl.compute"  # the path that the `compute` setting came to on this machine
 LEFT_OUT = "emgtl.left_out"  # recordings withheld because they repeat the target's or the test's
+COMMIT = "emgtl.commit"  # the Git commit of the code; absent when it is not known
 VERSION_PREFIX = "version."  # followed by a package's name
 
 # Tags set when it ends.

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from emgtl import __version__
 from emgtl.errors import StoreError, explain, is_disk_full
+from emgtl.revisions import commit
 from emgtl.tracking import schema
 from emgtl.tracking.database import prepare_store
 from emgtl.tracking.identity import RunIdentity, RunResult
@@ -19,7 +20,6 @@ from emgtl.tracking.index import Attempt, RunIndex
 _PACKAGES = (
     "torch",
     "pytorch-lightning",
-    "torchmetrics",
     "mlflow",
     "hydra-core",
     "numpy",
@@ -35,7 +35,10 @@ def _versions() -> dict[str, str]:
         "python": platform.python_version(),
         **{p: version(p) for p in _PACKAGES},
     }
-    return {schema.VERSION_PREFIX + name: number for name, number in versions.items()}
+    tags = {schema.VERSION_PREFIX + name: number for name, number in versions.items()}
+    if known := commit():
+        tags[schema.COMMIT] = known
+    return tags
 
 
 class RunWriter:

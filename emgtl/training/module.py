@@ -4,15 +4,16 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from typing import Any
 
 import torch
 import torch.nn.functional as F
 from pytorch_lightning import LightningModule
 from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor
-from torchmetrics.classification import MulticlassF1Score
 
 from emgtl.errors import EmgtlError
+from emgtl.evaluation.metrics import scores
 from emgtl.models.network import Network
 from emgtl.training.compute import Compute
 from emgtl.training.schedule import optimiser
@@ -27,7 +28,11 @@ class DivergedError(EmgtlError):
 
 
 class Classifier(LightningModule):
-    """Trains the parameters that require a gradient, and keeps the weights of the best validation loss."""
+    """Trains the parameters that require a gradient, and keeps the weights of the best validation loss.
+
+    A strategy with a loss of its own subclasses this and overrides `loss`. `steps` is the length of the training, and
+    `on_epoch` is called with the number of each epoch that ends.
+    """
 
     class_weights: Tensor | None
 
@@ -47,28 +52,42 @@ class Classifier(LightningModule):
         self.on_epoch = on_epoch
         weights = network.class_weights
         self.register_buffer("class_weights", None if weights is None else torch.tensor(weights, dtype=torch.float32))
-        self.val_f1 = MulticlassF1Score(network.head.out_features, average="weighted", validate_args=False)
         self.curves: Curves = {}
         self.seconds_computing = 0.0
+        self.last_accuracy = math.nan  # on the last epoch's batches, as they were trained on
         self.best_loss = math.inf
+        self.best_epoch: int | None = None  # from 1
         self.best_weights: dict[str, Tensor] = {}
         # Kept until the epoch ends: logging each step would cost a tenth of the step.
         self._outputs: dict[str, list[tuple[Tensor, Tensor]]] = defaultdict(list)
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
         parameters = [parameter for parameter in self.parameters() if parameter.requires_grad]
+        if self.settings.arguments.keys() & {"accumulate_grad_batches", "limit_train_batches", "max_steps"}:
+            self.steps = int(self.trainer.estimated_stepping_batches)
         return optimiser(parameters, self.settings, self.steps, self.compute.tuned)
 
     def forward(self, inputs: Tensor) -> Tensor:
         return self.compute.logits(self.network, inputs)
 
-    def training_step(self, batch: tuple[Tensor, Tensor]) -> Tensor:
-        inputs, labels = batch
-        logits = self(inputs)
-        self._outputs["train"].append((logits.detach(), labels))
-        loss = F.cross_entropy(logits, labels, self.class_weights, label_smoothing=self.settings.label_smoothing or 0.0)
-        penalty = self.network.penalty()
+    def training_step(self, batch: tuple[Tensor, ...]) -> Tensor:
+        loss, penalty = self.loss(batch), self.network.penalty()
         return loss if penalty is None else loss + penalty
+
+    def loss(self, batch: tuple[Tensor, ...]) -> Tensor:
+        """The loss of one batch, which is (inputs, labels), or a DomainBatch if the strategy asked for domains."""
+        return self.label_loss(self(batch[0]), batch[1])
+
+    def label_loss(self, logits: Tensor, labels: Tensor) -> Tensor:
+        """The cross-entropy over the windows that have a label. It also feeds the learning curves."""
+        if not (known := labels >= 0).all():
+            logits, labels = logits[known], labels[known]
+        self._outputs["train"].append((logits.detach(), labels))
+        return F.cross_entropy(logits, labels, self.class_weights, label_smoothing=self.settings.label_smoothing or 0.0)
+
+    def on_train_batch_end(self, outputs: Any, *_: object) -> None:
+        self._stop_clock()
+        self._last_loss = outputs["loss"] if outputs else torch.tensor(0.0)
 
     def validation_step(self, batch: tuple[Tensor, Tensor]) -> None:
         inputs, labels = batch
@@ -81,27 +100,39 @@ class Classifier(LightningModule):
         self.seconds_computing += time.perf_counter()
 
     on_train_batch_start = on_validation_batch_start = _start_clock  # type: ignore[assignment]
-    on_train_batch_end = on_validation_batch_end = _stop_clock  # type: ignore[assignment]
+    on_validation_batch_end = _stop_clock  # type: ignore[assignment]
 
     def on_validation_epoch_end(self) -> None:
-        logits, labels, loss = self._close_epoch("val")
-        self.val_f1.update(logits.argmax(1), labels)
-        self.curves.setdefault("val_f1_by_epoch", []).append(float(self.val_f1.compute()))
-        self.val_f1.reset()
+        if self.trainer.sanity_checking:
+            self._outputs.clear()
+            return
+        loss, found = self._close_epoch("val")
+        self.curves.setdefault("val_f1_by_epoch", []).append(found["f1"])
         self.log("val_loss", loss)
-        if self.settings.keeps_best and loss < self.best_loss:
-            self.best_loss = loss
+        self.log("val_f1", found["f1"])
+        may_keep = self.settings.keeps_best and self.global_step >= (self.settings.min_steps or 0)
+        if may_keep and loss < self.best_loss:
+            self.best_loss, self.best_epoch = loss, self.current_epoch + 1
             self.best_weights = {name: value.clone() for name, value in self.network.state_dict().items()}
 
     def on_train_epoch_end(self) -> None:
-        self._close_epoch("train")
+        if "train" in self._outputs:
+            loss, found = self._close_epoch("train")
+            self.last_accuracy = found["accuracy"]
+        else:  # a subclass whose loss does not use `label_loss`
+            loss = self._record("train", float(self._last_loss))
+        self.log("train_loss", loss)
         self.on_epoch(self.current_epoch + 1)
 
-    def _close_epoch(self, part: str) -> tuple[Tensor, Tensor, float]:
+    def _close_epoch(self, part: str) -> tuple[float, dict[str, float]]:
         logits, labels = (torch.cat(column) for column in zip(*self._outputs.pop(part), strict=True))
-        loss = float(F.cross_entropy(logits, labels, self.class_weights))
+        weights = None if self.class_weights is None else self.class_weights.float()
+        loss = self._record(part, float(F.cross_entropy(logits.float(), labels, weights)))
+        return loss, scores(logits.argmax(1).cpu().numpy(), labels.cpu().numpy(), logits.shape[1])
+
+    def _record(self, part: str, loss: float) -> float:
         # Lightning would stop here without a word, and the fold would count.
         if not math.isfinite(loss):
             raise DivergedError(f"the loss became {loss}")
         self.curves.setdefault(f"{part}_loss", []).append(loss)
-        return logits, labels, loss
+        return loss

@@ -1,8 +1,7 @@
-"""Predictions and scores."""
+"""A network's outputs for many windows."""
 
 import numpy as np
 import torch
-from torchmetrics.functional.classification import multiclass_confusion_matrix, multiclass_f1_score
 
 from emgtl.features.windows import Examples
 from emgtl.models.network import Network
@@ -22,18 +21,3 @@ def predict_logits(network: Network, examples: Examples, compute: Compute) -> to
 
 def predict_proba(network: Network, examples: Examples, compute: Compute) -> np.ndarray:
     return predict_logits(network, examples, compute).softmax(1).numpy()
-
-
-def confusion(predicted: np.ndarray, labels: np.ndarray, classes: int) -> list[list[int]]:
-    """A row a true class."""
-    return multiclass_confusion_matrix(torch.tensor(predicted), torch.tensor(labels), classes).tolist()
-
-
-def scores(predicted: np.ndarray, labels: np.ndarray, classes: int) -> dict[str, float]:
-    """`f1` is weighted by support, as LibEMG's is. A class with no true positive scores 0."""
-    pair = torch.tensor(predicted), torch.tensor(labels)
-    return {
-        "f1": float(multiclass_f1_score(*pair, classes, average="weighted")),
-        "f1_macro": float(multiclass_f1_score(*pair, classes, average="macro")),
-        "accuracy": float(np.mean(predicted == labels)),
-    }

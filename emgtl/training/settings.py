@@ -1,9 +1,15 @@
 """The settings of training and pre-training."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
+from emgtl.datasets.base import Window
+from emgtl.datasets.corpus import Corpus
+from emgtl.errors import EmgtlError
+from emgtl.features.preprocess import Preprocess
+from emgtl.features.sets import FeatureSet
+from emgtl.models.spec import ModelSpec
 from emgtl.settings import Settings
 
 Seed = Annotated[int, Field(ge=0, strict=True)]
@@ -12,7 +18,24 @@ ClassWeights = Literal["balanced"] | tuple[PositiveFloat, ...] | None
 DeviceChoice = Literal["auto", "cpu", "cuda", "mps"]
 
 
+# Arguments of Lightning's Trainer that only watch a training.
+_INCIDENTAL = {
+    "logger",
+    "log_every_n_steps",
+    "profiler",
+    "default_root_dir",
+    "detect_anomaly",
+    "enable_checkpointing",
+    "enable_model_summary",
+    "enable_progress_bar",
+}
+
+
 class TrainerSettings(Settings):
+    """How a network is trained. Any other key is an argument of Lightning's Trainer, such as `precision`."""
+
+    model_config = ConfigDict(extra="allow")
+
     max_epochs: PositiveInt
     batch_size: PositiveInt
     lr: PositiveFloat
@@ -25,6 +48,16 @@ class TrainerSettings(Settings):
     lr_per_repetition: PositiveFloat | None = None
     label_smoothing: Annotated[float, Field(ge=0, lt=1)] | None = None
     keep: Literal["best", "last"] | None = None  # None: the best if it stops early
+    min_steps: PositiveInt | None = None  # before this many steps it neither stops early nor keeps weights
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keys that go to Lightning's Trainer."""
+        return {name: value for name, value in (self.model_extra or {}).items() if value is not None}
+
+    def keyed(self) -> dict[str, Any]:
+        """The settings that can change a result."""
+        return self.model_dump(exclude=_INCIDENTAL)
 
     @property
     def keeps_best(self) -> bool:
@@ -42,12 +75,51 @@ class TrainerSettings(Settings):
 
 
 class AlignmentSettings(Settings):
+    """Whether each person is centred on their own mean, and whether the ring's orientations are tried."""
+
     centre: bool
     ring: bool
 
 
 class PretrainSettings(Settings):
+    """The training on the source subjects, and the choice among several such networks."""
+
     trainer: TrainerSettings
     seed: Seed
     select: Literal["source_validation", "target_f1"]
     candidates: Annotated[int, Field(ge=1, le=1000)] | None
+
+
+class FitSettings(Settings):
+    """All that decides one fit, apart from the data and the strategy."""
+
+    preprocess: Preprocess
+    model: ModelSpec
+    features: FeatureSet | None = None
+    best_features: PositiveInt | None = None
+    class_weights: ClassWeights = None
+    seed: Seed
+    trainer: TrainerSettings
+    compute: ComputeChoice
+    device: DeviceChoice
+
+    @property
+    def features_read(self) -> FeatureSet | None:
+        """None for a model that reads raw windows."""
+        return self.features if self.model.reads == "features" else None
+
+    def check_data(self, corpus: Corpus, window: Window) -> None:
+        """Refuse settings that do not fit these recordings."""
+        if isinstance(self.class_weights, tuple) and len(self.class_weights) != len(corpus.classes):
+            raise EmgtlError(
+                f"class_weights has {len(self.class_weights)} values. Give one for each "
+                f"of: {', '.join(corpus.classes)}."
+            )
+        self.preprocess.check(corpus.rate)
+        if features := self.features_read:
+            features.check(corpus, window)
+            if (self.best_features or 0) > features.count(corpus):
+                raise EmgtlError(
+                    f"best_features={self.best_features} is more than the {features.count(corpus)} of "
+                    f"features={features.name}. Lower it."
+                )

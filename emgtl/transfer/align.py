@@ -8,11 +8,11 @@ from emgtl.transfer.base import Strategy
 if TYPE_CHECKING:
     from emgtl.features.windows import Examples
     from emgtl.models.network import Network
-    from emgtl.training.calibration import Calibration
+    from emgtl.transfer.calibration import Calibration
 
 
 class Align(Strategy):
-    """Turn and centre the target to match the aligned sources, then fine-tune."""
+    """Rotate and centre the target to match the aligned sources, then fine-tune."""
 
     centre: bool
     ring: bool

@@ -9,7 +9,7 @@ from emgtl.transfer.align import Align
 
 if TYPE_CHECKING:
     from emgtl.features.windows import Examples
-    from emgtl.training.calibration import Calibration
+    from emgtl.transfer.calibration import Calibration
 
 
 class AlignUnlabelled(Align):

@@ -3,12 +3,13 @@
 from abc import abstractmethod
 from typing import TYPE_CHECKING, ClassVar
 
+from emgtl.errors import EmgtlError
 from emgtl.settings import Settings
-from emgtl.training.settings import AlignmentSettings
+from emgtl.training.settings import AlignmentSettings, FitSettings
 
 if TYPE_CHECKING:
     from emgtl.models.network import Network
-    from emgtl.training.calibration import Calibration
+    from emgtl.transfer.calibration import Calibration
 
 
 class Strategy(Settings):
@@ -17,6 +18,7 @@ class Strategy(Settings):
     pretrains: ClassVar[bool] = True
     trains: ClassVar[bool] = True  # if not, `trainer.*` cannot affect its result
     labelled: ClassVar[bool] = True  # whether it may use the target's labels
+    uses_unlabelled: ClassVar[bool] = False  # whether it learns from `calibration.unlabelled`
 
     name: str
 
@@ -28,3 +30,26 @@ class Strategy(Settings):
     @abstractmethod
     def adapt(self, calibration: "Calibration") -> "Network":
         """The network to test."""
+
+    def check_network(self, network: "Network", model: str) -> None:
+        """Refuse a network on which this strategy would do nothing. A sweep calls this before it starts."""
+
+    def check_settings(self, settings: FitSettings) -> None:
+        """Refuse a model, or options, that cannot go with this strategy."""
+        model = settings.model
+        if model.strategies is not None and self.name not in model.strategies:
+            raise EmgtlError(
+                f"model={model.name} cannot work with strategy={self.name}. "
+                f"Use one that it works with: {', '.join(model.strategies)}."
+            )
+        if model.reads == "features" and settings.features is None:
+            raise EmgtlError(f"model={model.name} reads features. Choose a set, such as features=covariance.")
+        if settings.best_features and model.reads != "features":
+            raise EmgtlError(f"model={model.name} reads raw windows, so best_features= cannot apply. Leave it out.")
+        if settings.best_features and self.pretrains:
+            raise EmgtlError(
+                "best_features= would change what a pre-trained model reads. Use it with strategy=scratch."
+            )
+        own = model.model_extra or {}
+        if settings.class_weights and (own.get("class_weight") or own.get("estimator", {}).get("class_weight")):
+            raise EmgtlError("class_weights= and model.class_weight= would both weigh the classes. Give only one.")

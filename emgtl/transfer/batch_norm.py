@@ -8,13 +8,16 @@ from emgtl.models.network import Network
 from emgtl.training.datamodule import Batches
 
 
+def batch_norms(network: Network) -> list[nn.BatchNorm1d | nn.BatchNorm2d]:
+    return [layer for layer in network.modules() if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d)]
+
+
 @torch.no_grad()
 def estimate_statistics(network: Network, examples: Examples) -> None:
     """Exact, and layer by layer. Averaging over batches would depend on their order, which follows the labels."""
     network.eval()
-    for layer in network.modules():
-        if isinstance(layer, nn.BatchNorm1d | nn.BatchNorm2d):
-            layer.running_mean, layer.running_var = _input_moments(network, layer, examples)
+    for layer in batch_norms(network):
+        layer.running_mean, layer.running_var = _input_moments(network, layer, examples)
 
 
 def _input_moments(network: Network, layer: nn.Module, examples: Examples) -> tuple[Tensor, Tensor]:

@@ -6,7 +6,7 @@ from emgtl.transfer.base import Strategy
 
 if TYPE_CHECKING:
     from emgtl.models.network import Network
-    from emgtl.training.calibration import Calibration
+    from emgtl.transfer.calibration import Calibration
 
 
 class InterSubject(Strategy):

@@ -2,27 +2,27 @@
 
 import numpy as np
 
-from emgtl.datasets.corpus import Corpus
 from emgtl.dsp.alignment import Person, Prior, align_people, best_orientation, class_means
 from emgtl.dsp.ring import orientations
 from emgtl.features.aligned import Aligned, Frame
-from emgtl.features.cache import Features, shared_cache
+from emgtl.features.cache import Features
+from emgtl.features.inputs import Inputs
 from emgtl.features.windows import Examples
 from emgtl.models.network import Network
-from emgtl.sweep.tasks import Setup
 from emgtl.training.settings import AlignmentSettings
 
 
 class Aligner:
-    def __init__(self, setup: Setup, corpus: Corpus, settings: AlignmentSettings) -> None:
+    """Finds each person's rotation and reflection of the ring, and their centre."""
+
+    def __init__(self, inputs: Inputs, settings: AlignmentSettings) -> None:
         self.settings = settings
-        self.classes = len(corpus.classes)
-        self.channel_orders = orientations(corpus.channels, corpus.ring and settings.ring)
-        # A network on raw windows may have them rectified, which would spoil their covariance.
-        corpus = setup.filtered(corpus) if setup.alignment_features is setup.features else corpus
-        self.cache = shared_cache(corpus, setup.alignment_features, setup.window, setup.folders.cache_dir)
+        self.classes = len(inputs.corpus.classes)
+        self.channel_orders = orientations(inputs.corpus.channels, inputs.corpus.ring and settings.ring)
+        self.cache = inputs.covariances
 
     def features(self, examples: Examples) -> np.ndarray:
+        """The covariance features of these windows, windows × features."""
         return self.cache.lookup(examples.subjects, examples.rows)
 
     def align_sources(self, train: Examples, val: Examples) -> tuple[Aligned, Aligned, Prior, Frame]:
@@ -42,7 +42,7 @@ class Aligner:
         return Aligned(train, by_subject), Aligned(val, by_subject), prior, common
 
     def align_target(self, network: Network, examples: Examples, prior: Prior) -> None:
-        """Make the network turn and centre its own input, so that it takes the target's windows as they come."""
+        """Make the network rotate and centre its own input, so that it takes the target's windows as they come."""
         means = class_means(self.features(examples), examples.labels, self.classes)[0]
         frame = self._frame(examples, best_orientation(means, prior.means, prior.orders))
         network.scaler.reorder(frame.order)

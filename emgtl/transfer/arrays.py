@@ -1,0 +1,142 @@
+"""The sources and the wearer as a user gives them to the estimator: checked, and split for a strategy."""
+
+import warnings
+import zlib
+from dataclasses import dataclass, replace
+from math import ceil
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emgtl.datasets.corpus import MIXED
+from emgtl.errors import InputError
+from emgtl.evaluation.protocols import KFold, Split
+from emgtl.features.arrays import as_windows, checked_windows, meta_codes, one_a_window
+from emgtl.features.windows import Windows
+from emgtl.models.checkpoint import Checkpoint
+from emgtl.models.recipe import Recipe
+from emgtl.readers.timing import same_rate
+from emgtl.transfer.base import Strategy
+
+_CHANCE_MATCHES = 0.02  # the share of windows whose checksums may be alike by chance
+
+
+class Seen(NamedTuple):
+    """Whom a pre-training saw."""
+
+    checksums: np.ndarray  # one a window
+    subjects: frozenset[Any]
+
+
+def _checksums(windows: np.ndarray) -> np.ndarray:
+    return np.array([zlib.crc32(window.tobytes()) for window in windows if window.any()], dtype=np.uint32)
+
+
+def _subjects(meta: Any) -> frozenset[Any]:
+    return frozenset(np.asarray(meta["subject"]).tolist() if meta is not None and "subject" in meta else ())
+
+
+def _encoded(y: ArrayLike, count: int) -> tuple[np.ndarray, np.ndarray]:
+    from sklearn.utils.multiclass import check_classification_targets
+
+    check_classification_targets(labels := one_a_window(y, "y", count))
+    classes, codes = np.unique(labels, return_inverse=True)
+    if len(classes) < 2:
+        raise InputError(f"y has only the class {classes[0]}, and a classifier needs two.")
+    return classes, codes
+
+
+def source_windows(X: ArrayLike, y: ArrayLike | None, meta: Any, rate: float, ring: bool) -> tuple[Windows, Seen]:
+    windows = checked_windows(X)
+    if y is None or not hasattr(meta, "keys") or "subject" not in meta or "repetition" not in meta:
+        raise InputError("pretrain() needs the labels y, and a table meta with the columns subject and repetition.")
+    classes, labels = _encoded(y, len(windows))
+    given = as_windows(windows, labels, meta, classes=classes.astype(str).tolist(), rate=rate, ring=ring)
+    return given, Seen(_checksums(windows), _subjects(meta))
+
+
+@dataclass(frozen=True)
+class Wearer:
+    """One person's windows, with their labels as places in `classes`, or MIXED."""
+
+    windows: np.ndarray
+    labels: np.ndarray
+    classes: np.ndarray
+    repetitions: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        X: ArrayLike,
+        y: ArrayLike | None,
+        meta: Any,
+        strategy: Strategy,
+        start: Checkpoint | None,
+        seen: Seen | None,
+    ) -> Self:
+        windows = checked_windows(X)
+        codes = meta_codes(meta, len(windows))
+        if y is not None:
+            classes, labels = _encoded(y, len(windows))
+        elif start is None or (strategy.labelled and strategy.trains):
+            raise InputError(f"strategy={strategy.name} needs the labels y. Without any, use 'align_unlabelled'.")
+        else:
+            classes, labels = Recipe.read(start.about, "The pre-trained model").labels(), np.full(len(windows), MIXED)
+        if seen:
+            shared = np.isin(_checksums(windows), seen.checksums).sum()
+            if shared > max(1, _CHANCE_MATCHES * len(windows)):
+                raise InputError(
+                    f"{shared} of these windows were also given to pretrain(), so any score would be too high. Leave "
+                    "the wearer out there, and load data sets with duplicates='drop', since some hold a person twice."
+                )
+            if both := seen.subjects & _subjects(meta):
+                warnings.warn(
+                    f"Subject {min(both)} was also given to pretrain(). If it is one person, scores are too high.",
+                    stacklevel=3,
+                )
+        return cls(windows, labels, classes, np.unique(codes, axis=0, return_inverse=True)[1].ravel())
+
+    def split(
+        self, rate: float, ring: bool, unlabelled: Any, validates: bool, step: int | None
+    ) -> tuple[Windows, Split]:
+        """All the windows, and which of their recordings train, validate, and come without labels."""
+        windows, labels, repetitions, last = self.windows, self.labels, self.repetitions, self.repetitions.max()
+        if unlabelled is not None:
+            if (more := checked_windows(unlabelled)).shape[1:] != windows.shape[1:]:
+                raise InputError(f"unlabelled has windows of shape {more.shape[1:]}, and X of {windows.shape[1:]}.")
+            windows = np.concatenate([windows, more])
+            labels, repetitions = np.r_[labels, [MIXED] * len(more)], np.r_[repetitions, [last + 1] * len(more)]
+        names = self.classes.astype(str).tolist()
+        given = as_windows(windows, labels, {"repetition": repetitions}, classes=names, rate=rate, ring=ring)
+        train, further = (tuple(r for r in given.recordings if (r.repetition > last) == side) for side in (False, True))
+        split, size = Split(train, (), (), further), given.window.size
+        if validates:  # with a gap, because neighbouring windows share samples
+            protocol = KFold(name="kfold", gap=size * (ceil(size / (step or max(1, size // 2))) - 1))
+            split = protocol.with_validation(split, given.window, replace(given.corpus, ready_cut=None))
+        return given, split
+
+
+def check_same_input(start: Checkpoint, ours: Recipe, strategy: Strategy) -> None:
+    """Refuse settings that differ from those that the model was pre-trained with."""
+    theirs, stored = Recipe.read(start.about, "The pre-trained model"), start.about.get("settings", {})
+    pairs: dict[str, tuple[Any, Any]] = {
+        "model": (theirs.model_spec().model_dump(), ours.model_spec().model_dump()),
+        "features": (theirs.feature_set(), ours.feature_set()),
+        "channels": (theirs.channels, ours.channels),
+        "samples a window": (theirs.window.size, ours.window.size),
+        "rate": (theirs.rate, theirs.rate if same_rate(theirs.rate, ours.rate) else ours.rate),
+        "ring": (theirs.ring, ours.ring),
+        "preprocess": (theirs.preprocess.filters, ours.preprocess.filters),
+    }
+    if ours.model["name"] == theirs.model["name"] == "discriminant":  # its settings act only on the wearer
+        del pairs["model"]
+    if start.prior:
+        pairs |= {
+            f"strategy.{key}": (stored[f"alignment.{key}"] == "true", own) for key, own in strategy.alignment or ()
+        }
+    for name, (before, now) in pairs.items():
+        if before != now:
+            raise InputError(
+                f"The model was pre-trained with {name} {before}, not {now}. Use that, or pre-train again."
+            )

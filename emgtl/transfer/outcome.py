@@ -1,0 +1,53 @@
+"""How a fit went."""
+
+import time
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgtl.features.cache import Features
+from emgtl.models.network import Network
+from emgtl.training.compute import Compute
+from emgtl.training.diagnosis import guesses, stopped_badly
+from emgtl.training.module import Classifier, Curves
+from emgtl.training.prediction import predict_proba
+from emgtl.transfer.base import Strategy
+from emgtl.transfer.calibration import Calibration
+
+
+@dataclass(frozen=True)
+class FitOutcome:
+    """The learning curves of a fit, its decisions on the windows that it saw, and what it cost."""
+
+    curves: Curves  # a value for each epoch, by name
+    decisions: dict[str, tuple[np.ndarray, np.ndarray]]  # predicted and true classes, for "train" and "val"
+    warning: str | None  # "untrained: …" or "not converged: …"
+    compute: Compute
+    seconds_cpu: float  # with the cost of the training windows' features, whenever they were computed
+    seconds_computing: float  # in training steps and evaluation
+
+    def warn(self) -> None:
+        from sklearn.exceptions import ConvergenceWarning
+
+        if self.warning:
+            warnings.warn(f"This model is {self.warning}.", ConvergenceWarning, stacklevel=3)
+
+
+def fit_outcome(network: Network, calibration: Calibration, strategy: Strategy, seconds_cpu: float) -> FitOutcome:
+    began, train = time.perf_counter(), calibration.train
+    decisions = {
+        part: (predict_proba(network, examples, calibration.compute).argmax(1), examples.labels)
+        for part, examples in {"train": train, "val": calibration.val}.items()
+        if len(examples) and (examples.labels >= 0).all()
+    }
+    warning = network.warning
+    # Only a strategy that trains on these labels can be expected to get them right.
+    if strategy.trains and strategy.labelled and "train" in decisions:
+        if isinstance(calibration.module, Classifier):
+            warning = warning or stopped_badly(calibration.module, float(np.mean(np.equal(*decisions["train"]))))
+        warning = guesses(*decisions["train"]) or warning
+    if isinstance(train, Features):
+        seconds_cpu += train.cache.seconds(train.subjects)
+    computing = calibration.seconds_computing + time.perf_counter() - began
+    return FitOutcome(calibration.curves, decisions, warning, calibration.compute, seconds_cpu, computing)
