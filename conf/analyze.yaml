@@ -6,7 +6,7 @@ folds: null # a report's folds.csv, or a list of them, to read in place of MLflo
 report_dir: null # null: <output_dir>/report
 figures: true
 
-# Filters. Each takes a value or a list; numbers also a span, such as subject=0-10.
+# Filters. Each takes a value or a list; numbers also a span, such as subject=0-10, or even or odd.
 dataset: null
 model: null
 strategy: null
@@ -15,11 +15,12 @@ repetitions: null
 subject: null
 fold: null
 seed: null
+session: null
 where: {} # any other setting: +where.trainer.lr=0.001
 include_leaks: true # false drops the runs that leak test data; true marks them
 ignore: [] # settings to pool over on purpose
 
-metric: f1 # or f1_macro, accuracy
+metric: null # f1, f1_macro, accuracy or balanced_accuracy; null: the last for cross_session, else f1
 compare: [] # two conditions, [fc_reset@4,scratch@8], or a list of such pairs
 margin: 0.02 # "as good as" means less than this much worse
 alpha: 0.05 # the level of the tests; intervals cover 1 - alpha

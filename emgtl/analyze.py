@@ -5,7 +5,8 @@ examples:
   emgtl analyze folds=results/paper/folds.csv      a report's table of folds, without MLflow
   emgtl analyze dataset=3dc subject=0-10           filter; any other setting as +where.trainer.lr=0.001
   emgtl analyze 'compare=[fc_reset@4,scratch@8]'   test any two conditions; "as good as" is within margin=
-  emgtl analyze metric=accuracy                    or f1, f1_macro
+  emgtl analyze metric=accuracy                    or f1, f1_macro, balanced_accuracy
+  emgtl analyze subject=odd                        the half that a method was not tuned on
 """
 
 import sys

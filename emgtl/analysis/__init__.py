@@ -24,7 +24,13 @@ __all__ = ["Plot", "Results", "Study", "analyse", "draw", "load", "write_report"
 
 
 def load(source: str | Path, *more: str | Path, experiment: str = "emgtl") -> Results:
-    """Read a study's output folder, or one or more tables of folds."""
+    """Read the finished folds of a study.
+
+    Args:
+        source: A study's `output_dir`, a report's folder, or a folds.csv.
+        more: Further tables of folds, to join with the first.
+        experiment: The MLflow experiment, if `source` is a study's folder.
+    """
     paths = [Path(path).expanduser().absolute() for path in (source, *more)]
     if not more and not paths[0].is_file() and paths[0].suffix.lower() != ".csv":
         if (paths[0] / "mlflow.db").exists() or not (paths[0] / "folds.csv").exists():
@@ -34,12 +40,27 @@ def load(source: str | Path, *more: str | Path, experiment: str = "emgtl") -> Re
 
 
 def analyse(results: Results, **options: Any) -> Study:
-    """The options are those of `emgtl analyze`: filters, metric, compare, margin and so on."""
+    """Summarise the folds by condition, and test the conditions against each other.
+
+    Args:
+        results: What `load` returned.
+        options: The settings of `emgtl analyze`, such as `subject="even"`, `metric="accuracy"` or
+            `compare=["fc_reset@4", "scratch@8"]`.
+
+    Raises:
+        EmgtlError: If an option is not valid, or leaves no folds.
+    """
     return build_study(results, parse(Options, options))
 
 
 def draw(study: Study, *kinds: str) -> list[Plot]:
-    """The figures of these kinds, or of all. A notebook shows each; `.figure` is Matplotlib's."""
+    """Draw a study's figures. A notebook shows each plot, and its `.figure` is a Matplotlib figure.
+
+    Args:
+        study: What `analyse` returned.
+        kinds: Any of "strategies", "repetitions", "effort", "sessions", "timeline", "harm", "paired", "confusion" and
+            "curves". Without any, all that the folds allow are drawn.
+    """
     for kind in kinds:
         if kind not in KINDS:
             raise unknown_choice("figure", kind, KINDS)

@@ -1,38 +1,31 @@
-"""Sort folds into conditions: the folds that differ only in subject, fold and seed, and may be pooled."""
+"""Sort folds into conditions: the folds that differ only in subject, fold, session and seed, and may be pooled."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
 from emgtl.analysis import words
-from emgtl.analysis.folds.columns import CELL, CORE, NAMES, STRATEGIES, setting_names
+from emgtl.analysis.folds.columns import CELL, CORE, CROSS_SESSION, NAMES, STRATEGIES, session_order, setting_names
+from emgtl.analysis.folds.nulls import GIVEN, NULL, with_nulls
+from emgtl.analysis.labels import TASK, columns_note, owner, scope, variants_of
 from emgtl.errors import EmgtlError, unknown_choice
 
 DATA = "data"  # stands among the settings once the same subject comes with different data
-# These change what is asked of a model, so scores on either side of them cannot be ranked.
-TASK = [f"dataset.{name}" for name in ("classes", "against_rest", "labels", "unmarked", "palm", "rest", "exercise")]
-# Absent, these are not a setting that does not apply, but the usual value.
-_NULL_IS_A_VALUE = [
-    *TASK,
-    "best_features",
-    "class_weights",
-    "preprocess.band_pass",
-    "preprocess.notch",
-    "preprocess.outliers",
-]
-_USUAL = 0.8  # of the folds
+WARNINGS = {"untrained": "stopped before the model had learnt", "not converged": "stopped before the fit converged"}
 
 
 @dataclass(frozen=True, eq=False)
 class Condition:
+    """One method with one choice of settings, and its folds."""
+
     dataset: str
     model: str
     strategy: str
     protocol: str
     repetitions: int
-    settings: dict[str, str]  # all that apply to it
+    settings: dict[str, str]  # all that apply to it, as "null" where they have no value
     variant: dict[str, str]  # those that tell it from its neighbours
     method: str  # model, strategy and variant, in as few words as are needed
     simulated: bool
@@ -41,6 +34,31 @@ class Condition:
     @property
     def leaks(self) -> list[str]:
         return sorted(set(self.rows["leak"]) - {""})
+
+    @cached_property
+    def warnings(self) -> dict[str, int]:
+        return count_warnings(self.rows)
+
+    @property
+    def adapts(self) -> bool:
+        return self.settings.get("adapt") == "true"
+
+    @property
+    def given(self) -> dict[str, str]:
+        """How many "labelled" and "unlabelled" repetitions of the new session it was given, where any."""
+        return {key.partition(".")[2]: self.settings[key] for key in GIVEN if self.settings.get(key, "0") != "0"}
+
+    @property
+    def saw(self) -> str:
+        """What it could learn from in the session that it was tested on."""
+        parts = [f"{number} {kind} repetition{'' if number == '1' else 's'}" for kind, number in self.given.items()]
+        if self.adapts:
+            parts.append("the unlabelled stream so far")
+        return words.listed(parts) or "nothing"
+
+    @property
+    def test_part(self) -> str:
+        return "the new session" if self.protocol == CROSS_SESSION else "the test recordings"
 
     @property
     def subjects(self) -> set[int]:
@@ -58,7 +76,7 @@ class Condition:
 
     @property
     def label(self) -> str:
-        return f"{self.method} {words.LEAKS}" if self.leaks else self.method
+        return self.method + flags([self])
 
     @property
     def effort(self) -> str:
@@ -81,12 +99,27 @@ class Grouping:
     notes: list[str]
 
 
-def owner(setting: str) -> str | None:
-    """The part of a method that a setting belongs to. Two models differ in their own settings anyway."""
-    group = setting.partition(".")[0]
-    if group in ("model", "trainer", "features", "pretrain", "best_features"):
-        return "model"
-    return group if group in ("strategy", "protocol") else None
+def count_warnings(rows: pd.DataFrame) -> dict[str, int]:
+    """The number of folds with each kind of warning."""
+    warned = rows[rows["warning"] != ""]
+    kinds = [
+        [kind for kind in WARNINGS if f"{kind}:" in f"{text.lower()}:"] or ["warning"] for text in warned["warning"]
+    ]
+    found = warned[CELL].assign(kind=kinds).explode("kind").drop_duplicates()["kind"]
+    return {str(kind): int(number) for kind, number in found.value_counts().sort_index().items()}
+
+
+def flags(conditions: Sequence[Condition]) -> str:
+    """What follows a label that stands for these conditions, such as " [leaks] [untrained]"."""
+    marks = [f"[{kind}]" for kind in sorted({kind for c in conditions for kind in c.warnings})]
+    if any(c.leaks for c in conditions):
+        marks.insert(0, words.LEAKS)
+    return "".join(f" {mark}" for mark in marks)
+
+
+def scored_alike(conditions: Sequence[Condition]) -> bool:
+    """Repetitions that were given are not scored, so giving more of them changes the test."""
+    return len({tuple(sorted(c.given.values())) for c in conditions}) <= 1
 
 
 def conflicts(a: Condition, b: Condition) -> list[str]:
@@ -94,7 +127,7 @@ def conflicts(a: Condition, b: Condition) -> list[str]:
     return [
         key
         for key in sorted({*(a.settings.keys() & b.settings.keys()), *TASK})
-        if a.settings.get(key) != b.settings.get(key)
+        if a.settings.get(key, NULL) != b.settings.get(key, NULL)
         and not ((part := owner(key)) and getattr(a, part) != getattr(b, part))
     ]
 
@@ -109,23 +142,18 @@ def _several(folds: pd.DataFrame, column: str, keys: list[str]) -> pd.Series:
     return values.groupby([folds[key] for key in keys]).transform("nunique") > 1
 
 
-def _scope(setting: str) -> list[str]:
-    return ["dataset", part] if (part := owner(setting)) else ["dataset"]
-
-
 def _differing(folds: pd.DataFrame, settings: Sequence[str]) -> list[str]:
     distinct = folds[[*NAMES, *settings]].drop_duplicates()
+    return [name for name in settings if _several(distinct, name, scope(name, settings)).any()]
 
-    def differs(name: str) -> bool:
-        # Two feature sets differ in their own settings anyway.
-        within = ["features"] * (name.startswith("features.") and "features" in distinct)
-        return bool(
-            distinct.groupby([*NAMES, *within])[name].nunique().max() > 1
-            or _several(distinct, name, [*_scope(name), *within]).any()
-            or (name in _NULL_IS_A_VALUE and distinct.groupby("dataset")[name].nunique().max() > 1)
-        )
 
-    return list(filter(differs, settings))
+def _fold_numbers(folds: pd.DataFrame) -> pd.Series:
+    """Number the folds so that two conditions' folds pair only if they test the same session."""
+    own = folds["fold"].where(folds["protocol"] != CROSS_SESSION, 0)
+    cells = list(zip(folds["session"], own, strict=True))
+    ordered = sorted(set(cells), key=lambda cell: (session_order(cell[0]), cell))
+    numbers = {cell: number for number, cell in enumerate(ordered, start=folds["fold"].max() + 1)}
+    return folds["fold"].where(folds["session"] == "", [numbers[cell] for cell in cells])
 
 
 def _data_column(folds: pd.DataFrame, columns: list[str]) -> pd.Series:
@@ -169,11 +197,17 @@ def _pooling_notes(folds: pd.DataFrame, keys: list[str]) -> list[str]:
 
 
 def group_conditions(table: pd.DataFrame, ignore: Sequence[str] = ()) -> Grouping:
-    folds, notes = table.copy(), []
+    """Sort a table of folds into conditions. The settings in `ignore` are pooled over."""
+    folds, notes = table.assign(fold=_fold_numbers(table)), []
     settings = [name for name in setting_names(folds) if (folds[name] != "").any()]
     for name in ignore:
         if name not in (*settings, DATA):
             raise unknown_choice("setting of these runs called", name, [*settings, DATA])
+        if name in ("adapt", *GIVEN):
+            raise EmgtlError(
+                f"ignore={name} would pool runs that saw different things of the session they were tested on. "
+                f"Choose one value with +where.{name}=, or leave it out."
+            )
     if ignore:
         notes.append(f"Runs that differ in {words.listed(ignore)} are pooled, because ignore= asks for it.")
     if DATA in settings and DATA not in ignore:
@@ -186,6 +220,7 @@ def group_conditions(table: pd.DataFrame, ignore: Sequence[str] = ()) -> Groupin
             follows = (folds[name] == folds["seed"].astype(str))[given].all()
             if follows and folds.loc[given, name].nunique() > 1:
                 folds.loc[given, name] = "the run's seed"
+    folds = with_nulls(folds.drop(columns=[name for name in ignore if name in folds]), settings)
     columns = _differing(folds, settings)
     if DATA not in ignore and ((data := _data_column(folds, columns)) != "").any():
         folds[DATA] = data
@@ -194,9 +229,9 @@ def group_conditions(table: pd.DataFrame, ignore: Sequence[str] = ()) -> Groupin
 
     groups = [rows for _, rows in folds.groupby([*CORE, *columns])]
     heads = [rows.iloc[0].to_dict() for rows in groups]
-    variants = _variants(heads, [len(rows) for rows in groups], columns)
+    variants = variants_of(heads, [len(rows) for rows in groups], columns)
     if columns:
-        notes.append(_columns_note(heads, variants, columns))
+        notes.append(columns_note(heads, variants, columns))
     models = folds.groupby("dataset")["model"].nunique()
     simulated = {"synthetic", *folds.loc[folds["simulated"] != "", "dataset"]}
     conditions = []
@@ -216,57 +251,6 @@ def group_conditions(table: pd.DataFrame, ignore: Sequence[str] = ()) -> Groupin
             )
         )
     return Grouping(sorted(conditions, key=_order), columns, notes)
-
-
-def _variants(heads: list[dict[str, str]], sizes: list[int], columns: list[str]) -> list[dict[str, str]]:
-    """The settings that each label names. A value that nearly all folds have goes without saying."""
-    variants: list[dict[str, str]] = [{} for _ in heads]
-    for name in columns:
-        methods = [tuple(head[key] for key in NAMES) for head in heads]
-        scopes = [tuple(head[key] for key in ("protocol", *_scope(name))) for head in heads]
-        own: dict[tuple[str, ...], set[str]] = {}
-        folds: dict[tuple[str, ...], Counter[str]] = {}
-        for head, size, method, scope in zip(heads, sizes, methods, scopes, strict=True):
-            own.setdefault(method, set()).add(head[name])
-            folds.setdefault(scope, Counter())[head[name]] += size if head[name] else 0
-        for head, variant, method, scope in zip(heads, variants, methods, scopes, strict=True):
-            usual = folds[scope][head[name]] > _USUAL * folds[scope].total()
-            usual &= name != "features" or len(folds[scope]) == 1
-            # Silence cannot mean both "usual" and "absent".
-            if head[name] and (not usual or "" in own[method] or name in _NULL_IS_A_VALUE):
-                variant[name] = head[name]
-    _name_features(heads, variants)
-    for name in columns:
-        # pretrain.trainer.lr follows trainer.lr unless told otherwise, and once is enough to say it.
-        leader = name.removeprefix("pretrain.")
-        if leader != name and leader in columns and all(h[name] == h[leader] for h in heads if h[name] and h[leader]):
-            for variant in variants:
-                if leader in variant:
-                    variant.pop(name, None)
-    return variants
-
-
-def _name_features(heads: list[dict[str, str]], variants: list[dict[str, str]]) -> None:
-    """Models that read different features would otherwise seem to differ only as classifiers."""
-    silent = [(h, v) for h, v in zip(heads, variants, strict=True) if h.get("features") and "features" not in v]
-    for head, variant in silent:
-        peers = (other for other, _ in silent if all(other[key] == head[key] for key in ("dataset", "strategy")))
-        if any(other["features"] != head["features"] for other in peers):
-            variant["features"] = head["features"]
-
-
-def _unsaid(name: str, variant: dict[str, str]) -> bool:
-    return name not in variant and name.removeprefix("pretrain.") not in variant
-
-
-def _columns_note(heads: list[dict[str, str]], variants: list[dict[str, str]], columns: list[str]) -> str:
-    unsaid = [
-        f"{name} is {' or '.join(sorted(values))}"
-        for name in columns
-        if (values := {h[name] for h, v in zip(heads, variants, strict=True) if _unsaid(name, v)} - {""})
-    ]
-    silent = f" Where a label does not say, {words.listed(unsaid)}." if unsaid else ""
-    return f"Runs differ in {words.listed(columns)}, and are kept apart; summary.csv has the values.{silent}"
 
 
 def _order(c: Condition) -> tuple[object, ...]:

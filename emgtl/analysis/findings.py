@@ -9,14 +9,17 @@ import pandas as pd
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition, panels
-from emgtl.analysis.folds.columns import CELL, METRIC_NAMES, NAMES, NUMBERS
+from emgtl.analysis.folds.columns import CELL, CROSS_SESSION, METRIC_NAMES, NAMES, NUMBERS
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.comparisons import Comparison, Outcome, Verdict, fewest_subjects
+from emgtl.analysis.statistics.sessions import HARM
 from emgtl.analysis.statistics.summary import twin_sets
 
 
 @dataclass(frozen=True)
 class Finding:
+    """One conclusion in a sentence, with the numbers behind it. `str` gives all of it."""
+
     heading: str  # the data set and protocol
     simulated: bool
     statement: str
@@ -32,9 +35,15 @@ def problem_line(problem: Mapping[str, Any]) -> str:
     return f"{problem['state']} {problem['kind']} {about}: {problem['reason']}"
 
 
+def what_it_saw(condition: Condition, subject: str = "It") -> str:
+    """A sentence to append, where the protocol leaves that open."""
+    plain = condition.protocol != CROSS_SESSION and not condition.adapts
+    return "" if plain else f" {subject} saw {condition.saw} of {condition.test_part}."
+
+
 def overview(panel: Sequence[Condition], summary: pd.DataFrame, options: Options) -> Finding:
     """The top score, among the conditions that can be ranked: those with all subjects and no leak."""
-    metric, lines = options.metric, summary.set_index("condition")
+    metric, lines = options.metric_for(panel[0].protocol), summary.set_index("condition")
     honest = [c for c in panel if not c.leaks] or list(panel)
     widest = max((c.subjects for c in honest), key=len)
     ranked = [c for c in honest if c.subjects == widest]
@@ -44,16 +53,35 @@ def overview(panel: Sequence[Condition], summary: pd.DataFrame, options: Options
     score = f"{METRIC_NAMES[metric]} of {words.number(line[f'{metric}_mean'])}"
     tied = (lines.loc[[c.name for c in ranked], f"{metric}_mean"] >= line[f"{metric}_mean"] - 1e-9).sum() > 1
     rank = f", the {'joint ' if tied else ''}highest of {len(ranked)} conditions" if len(ranked) > 1 else ""
+    if rank and what_it_saw(best):
+        rank += " that saw the same"
     statement = f"{best.label} at {best.effort} has a mean {score}{rank}."
     low, high = line[f"{metric}_ci_low"], line[f"{metric}_ci_high"]
     spread = f"{words.percent(options.confidence)} CI {words.interval(low, high)}"
     basis = f"{words.count(line['distinct_subjects'], 'subject')} and {words.count(line['folds'], 'fold')}"
     evidence = f"That rests on {basis} ({'too few for an interval' if math.isnan(low) else spread})."
+    evidence += what_it_saw(best)
+    if best.warnings:
+        evidence += f" Take care: {line['warning']}."
     if others := len(panel) - len(ranked):
         evidence += f" Not ranked, for a leak, other subjects or other classes: {words.count(others, 'condition')}."
     if best.simulated:
         evidence += " Simulated data tests the software; it supports no claim about accuracy on people."
     return Finding(best.heading, best.simulated, statement, evidence)
+
+
+def harm(condition: Condition, line: pd.Series) -> Finding:
+    """From an adapting condition's row of the table of sessions."""
+    unit = "session" if condition.protocol == CROSS_SESSION else "fold"
+    statement = (
+        f"At {condition.effort}, {condition.label} harms {line['harmed']:.0f} of "
+        f"{words.count(int(line['paired']), unit)} ({line['harmed_share']:.1%})."
+    )
+    evidence = (
+        f"In those it loses over {HARM:g} of {METRIC_NAMES[line['metric']]} against not adapting. "
+        f"Its worst tenth of people have a mean of {words.number(line['worst_tenth'])}."
+    )
+    return Finding(condition.heading, condition.simulated, statement, evidence)
 
 
 def _p_values(outcome: Outcome) -> str:
@@ -108,7 +136,7 @@ def describe(comparison: Comparison, options: Options) -> Finding:
     sentences = []
     if test.n:
         text = (
-            f"Mean {METRIC_NAMES[options.metric]} is {words.number(test.mean_a)} against "
+            f"Mean {METRIC_NAMES[comparison.metric or options.metric]} is {words.number(test.mean_a)} against "
             f"{words.number(test.mean_b)}, a difference of {words.number(test.difference, signed=True)}"
         )
         if test.n > 1 and outcome.verdict != Verdict.IDENTICAL:
@@ -131,6 +159,10 @@ def describe(comparison: Comparison, options: Options) -> Finding:
     if comparison.left_out:
         sentences.append(f"Left out for want of a counterpart: {comparison.left_out}.")
     sentences += comparison.caveats
+    if hypothesis.a.saw == hypothesis.b.saw and hypothesis.a.protocol == hypothesis.b.protocol:
+        sentences += filter(None, [what_it_saw(hypothesis.a, "Each").strip()])
+    if comparison.warning:
+        sentences.append(f"This test rests on folds with a warning: {comparison.warning}.")
     if hypothesis.a.leaks or hypothesis.b.leaks:
         sentences.append("Test data leaked into this result, so it is no fair estimate.")
     return Finding(hypothesis.a.heading, hypothesis.a.simulated, statement, " ".join(sentences), outcome.verdict.value)
@@ -150,6 +182,14 @@ def cautions(conditions: Sequence[Condition], problems: Sequence[Mapping[str, An
     for (dataset, reason), methods in leaking.items():
         names = words.listed(dict.fromkeys(methods))
         notes.append(f"On {dataset}, test data leaks into {names}, marked {words.LEAKS}: {reason.rstrip('.')}.")
+    for condition in conditions:
+        if condition.warnings:
+            tally = words.warned(condition.warnings, len(condition.rows.drop_duplicates(CELL)))
+            notes.append(
+                f"On {condition.dataset} ({condition.protocol}), {condition.label} at {condition.effort} has {tally}. "
+                "They count in its scores, which may understate the method. The column warning of folds.csv has the "
+                f"reasons, such as “{min(set(condition.rows['warning']) - {''})[:300]}”."
+            )
     for dataset in dict.fromkeys(c.dataset for c in conditions):
         for twins in twin_sets(pd.concat([c.rows for c in conditions if c.dataset == dataset])):
             effect = (

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from emgtl.analysis.folds.columns import NAMES, NUMBERS
+from emgtl.analysis.folds.columns import BALANCED, CROSS_SESSION, NAMES, NUMBERS
 from emgtl.settings import Settings, Text
 
 
@@ -26,6 +26,8 @@ Selector = str | dict[str, Any]
 
 
 class Options(Settings):
+    """Which folds to analyse, by which score, and which comparisons to test."""
+
     dataset: Values = ()
     model: Values = ()
     strategy: Values = ()
@@ -34,15 +36,26 @@ class Options(Settings):
     subject: Values = ()
     fold: Values = ()
     seed: Values = ()
+    session: Values = ()
     where: dict[str, Any] = Field(default_factory=dict)
     include_leaks: bool = True
     ignore: Values = ()
 
-    metric: Literal["f1", "f1_macro", "accuracy"] = "f1"
+    metric: Literal["f1", "f1_macro", "accuracy", "balanced_accuracy"] = "f1"  # read it through metric_for
     compare: tuple[tuple[Selector, Selector], ...] = ()
     margin: float = Field(default=0.02, gt=0, lt=1)
     alpha: float = Field(default=0.05, ge=1e-4, le=0.25)
     merge_twins: bool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_metric_is_the_default(cls, values: Any) -> Any:
+        return {key: value for key, value in values.items() if key != "metric" or value is not None}
+
+    def metric_for(self, *protocols: str) -> str:
+        """The score for conditions of these protocols. Unless one was chosen, streams get balanced accuracy."""
+        by_default = "metric" not in self.model_fields_set
+        return BALANCED if by_default and set(protocols) == {CROSS_SESSION} else self.metric
 
     @field_validator("compare", mode="before")
     @classmethod
@@ -62,6 +75,6 @@ class Options(Settings):
     @property
     def filters(self) -> dict[str, list[Any]]:
         """The wanted values of each column that is filtered on."""
-        chosen: dict[str, Any] = {name: list(getattr(self, name)) for name in (*NAMES, *NUMBERS)}
-        chosen |= {key: as_list(value) for key, value in flattened(self.where)}
+        chosen: dict[str, Any] = {name: list(getattr(self, name)) for name in (*NAMES, *NUMBERS, "session")}
+        chosen |= {key: [None] if value is None else as_list(value) for key, value in flattened(self.where)}
         return {key: values for key, values in chosen.items() if values}

@@ -5,19 +5,26 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from emgtl.analysis import words
 from emgtl.analysis.findings import problem_line
-from emgtl.analysis.folds.columns import NUMBERS, spelling
+from emgtl.analysis.folds.columns import BALANCED, NUMBERS, setting_names, spelling
+from emgtl.analysis.folds.nulls import NULL, unset_value, with_nulls
 from emgtl.analysis.folds.results import Results
 from emgtl.analysis.options import Options
 from emgtl.errors import EmgtlError, unknown_choice
 
 
 def _matches(key: str, value: object, wanted: Sequence[Any]) -> bool:
-    for one in wanted:
-        span = re.fullmatch(r"(\d+)[-–](\d+)", str(one)) if key in NUMBERS else None
-        if span and str(value).isdecimal() and int(span[1]) <= int(str(value)) <= int(span[2]):
-            return True
+    if key in (*NUMBERS, "session") and str(value).isdecimal():
+        number = int(str(value))
+        for one in wanted:
+            span = re.fullmatch(r"(\d+)[-–](\d+)", str(one))
+            if (span and int(span[1]) <= number <= int(span[2])) or spelling(one) == ("even", "odd")[number % 2]:
+                return True
+    if value == unset_value(key) and NULL in wanted:
+        return True
     # A setting that is itself a list, such as model.filters, may be meant whole.
     return spelling(value) in {*map(spelling, wanted), spelling(list(wanted))}
 
@@ -35,16 +42,28 @@ def _nothing_finished(results: Results) -> EmgtlError:
     return EmgtlError(f"{opening} Let these runs finish, or mend them and train again:{lines}{more}")
 
 
+def _require_scores(folds: pd.DataFrame, options: Options) -> None:
+    for protocol, rows in folds[folds[BALANCED].isna()].groupby("protocol"):
+        if options.metric_for(str(protocol)) == BALANCED:
+            raise EmgtlError(
+                f"There is no {BALANCED} for {words.count(len(rows), 'fold')} of protocol={protocol}. Analyse the runs "
+                "themselves, whose confusion matrices give it, or choose another score, such as metric=f1."
+            )
+
+
 def select(results: Results, options: Options) -> Results:
+    """The results that pass the filters of `options`, with a note on what these kept."""
     everything = folds = results.folds
     if folds.empty:
         raise _nothing_finished(results)
     problems, notes = results.problems, list(results.notes)
     applied: list[str] = []
-    for key, wanted in options.filters.items():
+    for key, given in options.filters.items():
         if key not in folds:
             raise unknown_choice("setting of these runs called", key, folds.columns)
-        present = sorted(set(folds[key]) - {""})
+        wanted = [NULL if one is None else one for one in given]
+        column = with_nulls(everything, setting_names([key]))[key].loc[folds.index]
+        present = sorted(set(column) - {""})
         matching = [value for value in present if _matches(key, value, wanted)]
         if not matching:
             among = f" among those with {' '.join(applied)}" if applied else ""
@@ -54,8 +73,8 @@ def select(results: Results, options: Options) -> Results:
             unmet = [one for one in wanted if not any(_matches(key, value, [one]) for value in matching)]
             notes += [f"No finished fold has {_shown(key, unmet)}."] if unmet else []
         # A method that the setting does not apply to stays: scratch is still the baseline of fc_reset.
-        applies = (folds[key] != "").groupby([folds["model"], folds["strategy"]]).transform("any")
-        folds = folds[folds[key].isin(matching) | ~applies]
+        applies = (column != "").groupby([folds["model"], folds["strategy"]]).transform("any")
+        folds = folds[column.isin(matching) | ~applies]
         problems = [one for one in problems if not one.get(key) or _matches(key, one[key], wanted)]
         applied.append(_shown(key, wanted))
     if not options.include_leaks:
@@ -65,6 +84,7 @@ def select(results: Results, options: Options) -> Results:
             raise EmgtlError("Every chosen fold leaks test data. Leave out include_leaks=false to see them.")
     if applied:
         notes.append(f"The filter {' '.join(applied)} keeps {len(folds):,} of {len(everything):,} folds.")
+    _require_scores(folds, options)
     kept = set(folds.index)
     details = [detail for detail in results.details if kept.issuperset(detail.rows)]
     return replace(results, folds=folds, details=details, problems=problems, notes=notes)

@@ -1,33 +1,56 @@
 """The whole analysis as tables and sentences, before any file or figure is made."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from emgtl.analysis.conditions import Condition, group_conditions, panels
-from emgtl.analysis.findings import Finding, cautions, describe, overview
+from emgtl.analysis.findings import Finding, cautions, describe, harm, overview
 from emgtl.analysis.folds.results import Results
 from emgtl.analysis.options import Options
 from emgtl.analysis.selection import select
 from emgtl.analysis.statistics.comparisons import Comparison, run_comparisons, tests_table
 from emgtl.analysis.statistics.hypotheses import named_hypotheses, standing_hypotheses
 from emgtl.analysis.statistics.ranking import Contest, find_contests
+from emgtl.analysis.statistics.sessions import summarise_sessions
 from emgtl.analysis.statistics.summary import summarise
 
 
 @dataclass(frozen=True)
 class Study:
+    """The analysis of a study, as `analyse` returns it.
+
+    Attributes:
+        options: The settings of the analysis.
+        results: The folds that passed the filters.
+        conditions: The groups of folds that are pooled.
+        columns: The settings in which conditions differ.
+        summary: A row a condition, as in summary.csv.
+        subjects: A row a condition and subject, as in subjects.csv.
+        comparisons: The paired tests. Those that `compare` named come first.
+        tests: A row a comparison and measure, as in tests.csv.
+        findings: The conclusions, as sentences.
+        notes: What a reader must know before trusting them.
+        contests: Window searches, and rankings of models.
+        sessions: A row a condition that decoded streams, as in sessions.csv.
+    """
+
     options: Options
-    results: Results  # after the filters
+    results: Results
     conditions: list[Condition]
-    columns: list[str]  # the settings in which runs differ
-    summary: pd.DataFrame  # a row a condition
-    subjects: pd.DataFrame  # a row a condition and subject
-    comparisons: list[Comparison]  # those the user named come first
+    columns: list[str]
+    summary: pd.DataFrame
+    subjects: pd.DataFrame
+    comparisons: list[Comparison]
     tests: pd.DataFrame
     findings: list[Finding]
     notes: list[str]
-    contests: list[Contest]  # window searches, and rankings of models
+    contests: list[Contest]
+    sessions: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def metric(self, condition: Condition) -> str:
+        """The score that tables and figures show for the condition."""
+        return self.options.metric_for(condition.protocol)
 
     def line(self, condition: Condition) -> pd.Series:
         """The condition's row of the summary."""
@@ -41,6 +64,7 @@ class Study:
 
 
 def build_study(everything: Results, options: Options) -> Study:
+    """Filter, group, summarise and test the folds."""
     results = select(everything, options)
     grouping = group_conditions(results.folds, options.ignore)
     conditions = grouping.conditions
@@ -49,14 +73,18 @@ def build_study(everything: Results, options: Options) -> Study:
     comparisons = run_comparisons([*named_hypotheses(conditions, options), *standing], options)
 
     contests = find_contests(conditions, options)
+    sessions = summarise_sessions(conditions, options)
+    harmed = sessions.dropna(subset="harmed").set_index("condition")
     findings = [describe(c, options) for c in comparisons if c.hypothesis.named]
     for panel in panels(conditions):
         found = [contest for contest in contests if contest.conditions[0].panel == panel[0].panel]
         if not any(contest.kind == "windows" for contest in found):  # there, the top test score is not the answer
-            findings.append(overview(panel, summary, options))
+            for saw in dict.fromkeys(c.saw for c in panel):
+                findings.append(overview([c for c in panel if c.saw == saw], summary, options))
         findings += [contest.finding for contest in found]
         own = [c for c in comparisons if not c.hypothesis.named and c.hypothesis.a.panel == panel[0].panel]
         findings += [describe(comparison, options) for comparison in own]
+        findings += [harm(c, harmed.loc[c.name]) for c in panel if c.name in harmed.index]
     notes = [*cautions(conditions, results.problems, options), *results.notes, *grouping.notes, *untested]
     if not comparisons and not untested:
         notes.append(
@@ -64,6 +92,5 @@ def build_study(everything: Results, options: Options) -> Study:
             "too, or name two conditions with compare=."
         )
     tests = tests_table(comparisons, options.metric)
-    return Study(
-        options, results, conditions, grouping.columns, summary, subjects, comparisons, tests, findings, notes, contests
-    )
+    tables = (summary, subjects, comparisons, tests)
+    return Study(options, results, conditions, grouping.columns, *tables, findings, notes, contests, sessions)

@@ -1,7 +1,7 @@
 """Numbers and lists as they appear in sentences and tables."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 
 SIMULATED = "SIMULATED DATA"
@@ -16,6 +16,12 @@ def count(number: int, noun: str) -> str:
 def listed(items: Iterable[object]) -> str:
     texts = [str(item) for item in items]
     return " and ".join([", ".join(texts[:-1]), texts[-1]] if len(texts) > 1 else texts)
+
+
+def warned(counts: Mapping[str, int], folds: int) -> str:
+    """Such as "3 untrained among 24 folds"; empty if no fold has a warning."""
+    kinds = listed(f"{number} {'with a warning' if kind == 'warning' else kind}" for kind, number in counts.items())
+    return f"{kinds} among {count(folds, 'fold')}" if counts else ""
 
 
 def ranges(numbers: Iterable[int]) -> str:

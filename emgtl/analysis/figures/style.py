@@ -56,6 +56,8 @@ def styled() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Plot:
+    """A Matplotlib figure with its caption."""
+
     name: str  # its files' name, without the suffix
     caption: str
     figure: Figure

@@ -9,28 +9,40 @@ from typing import Any
 import pandas as pd
 
 from emgtl.readers.csv_table import NUMBER
-from emgtl.tracking.schema import SCORES, SECONDS_CPU
+from emgtl.tracking.schema import SECONDS_CPU
 
 NAMES = ["dataset", "model", "strategy", "protocol"]
 NUMBERS = ["repetitions", "subject", "fold", "seed"]
 CORE = [*NAMES, "repetitions"]
 CELL = ["subject", "fold", "seed"]
+SCORES = ["f1", "f1_macro", "accuracy"]
+BALANCED = "balanced_accuracy"  # NaN in older tables
+METRICS = [*SCORES, BALANCED]
 REQUIRED = [*NAMES, *NUMBERS, *SCORES]
 DIGESTS = ["data_digest", "subject_digest", "sources_digest"]
+STREAM_MEASURES = ["false_activations", "delay"]
+# Numbers as text, since a fold may lack them.
+MEASURES = [*(f"val_{name}" for name in METRICS), SECONDS_CPU, *STREAM_MEASURES]
 # These describe a fold without making it another condition.
-MEASURES = [*(f"val_{name}" for name in SCORES), SECONDS_CPU]  # numbers as text, since a fold may lack them
-DESCRIPTORS = ["split.train", "split.val", "split.test", "leak", "simulated", *DIGESTS, "compute_path", *MEASURES]
+DESCRIPTORS = [
+    *("session", "split.train", "split.val", "split.test", "leak", "warning", "simulated"),
+    *(*DIGESTS, "compute_path", *MEASURES),
+]
+FLAGS = ["adapt", "smooth"]  # settings that are "true" or absent
+CROSS_SESSION = "cross_session"
 
 # As stored in folds.csv. Runs are rounded on reading, so that both give the same report.
 DECIMALS = 6
 
-METRIC_NAMES = {"f1": "F1", "f1_macro": "macro F1", "accuracy": "accuracy"}
+METRIC_NAMES = {"f1": "F1", "f1_macro": "macro F1", "accuracy": "accuracy", BALANCED: "balanced accuracy"}
 # The order of tables and figures: from no calibration to the most adapted.
 STRATEGIES = [
     "inter_subject",
     "adabn",
     "align_unlabelled",
     "scratch",
+    "coral",
+    "dann",
     "frozen",
     "no_reset",
     "fc_reset",
@@ -39,7 +51,7 @@ STRATEGIES = [
 
 
 def setting_names(columns: Iterable[str]) -> list[str]:
-    fixed = {*REQUIRED, *DESCRIPTORS}
+    fixed = {*REQUIRED, BALANCED, *DESCRIPTORS}
     return sorted(name for name in columns if name not in fixed and not name.startswith("split."))
 
 
@@ -70,8 +82,15 @@ def as_table(rows: Iterable[Mapping[str, Any]] | pd.DataFrame) -> pd.DataFrame:
     """The table of folds, with its columns in order and "" for what is absent."""
     table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
     splits = sorted(name for name in table if name.startswith("split.") and name not in DESCRIPTORS)
-    texts = [*DESCRIPTORS, *splits, *setting_names(table)]
-    table = table.reindex(columns=[*REQUIRED, *texts])
+    texts = [*DESCRIPTORS, *splits, *setting_names({*table, "adapt"})]
+    table = table.reindex(columns=[*REQUIRED, BALANCED, *texts])
     table[texts] = table[texts].astype(object).where(table[texts].notna(), "")
-    table[list(SCORES)] = table[list(SCORES)].astype(float).round(DECIMALS)
+    table[METRICS] = table[METRICS].astype(float).round(DECIMALS)
+    for name in table.columns.intersection(FLAGS):
+        table[name] = table[name].where(table[name] != "false", "")
     return table
+
+
+def session_order(session: str) -> list[tuple[int, str]]:
+    """A sort key that puts day2 before day10."""
+    return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.findall(r"\d{1,18}|\D+", session)]

@@ -1,4 +1,4 @@
-"""Sum confusion matrices and learning curves, and keep them in a small file beside folds.csv."""
+"""Sum confusion matrices, learning curves and timelines, and keep them in a small file beside folds.csv."""
 
 import hashlib
 import json
@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from emgtl.analysis.folds.columns import CORE, setting_names
-from emgtl.analysis.folds.results import LOSSES, PROBLEM_COLUMNS, Detail, Results
+from emgtl.analysis.folds.results import LOSSES, PROBLEM_COLUMNS, Detail, Results, Timeline
 from emgtl.errors import EmgtlError
 
 FORMAT = 1
@@ -33,8 +33,31 @@ def as_confusion(counts: Any, classes: Any) -> tuple[tuple[str, ...], NDArray[np
     return tuple(map(str, names)), matrix
 
 
+def as_timeline(stored: Any) -> Timeline | None:
+    """From the JSON of a run or of the details file. Raises ValueError, TypeError or KeyError for anything else."""
+    if stored is None:
+        return None
+    right, scored = stored["right"], stored["scored"]
+    counts = np.array([right, scored, stored.get("streams", [1] * len(scored))], dtype=np.int64)
+    if counts.ndim != 2 or not 0 < stored["seconds"] < np.inf or (counts < 0).any() or (counts[0] > counts[1]).any():
+        raise ValueError("not a timeline")
+    return Timeline(float(stored["seconds"]), counts) if counts.size else None
+
+
+def _total_timeline(timelines: Sequence[Timeline]) -> Timeline:
+    """The sum, in the widest of their bins. A narrower bin goes to the one that holds its middle."""
+    width = max(timeline.seconds for timeline in timelines)
+    places = [((np.arange(t.counts.shape[1]) + 0.5) * t.seconds / width).astype(int) for t in timelines]
+    counts = np.zeros((3, max(place[-1] for place in places) + 1), dtype=np.int64)
+    for timeline, place in zip(timelines, places, strict=True):
+        starts = np.flatnonzero(np.diff(place, prepend=-1))
+        counts[:2, place[starts]] += np.add.reduceat(timeline.counts[:2], starts, axis=1)
+        counts[2, place[starts]] += timeline.counts[2, starts]
+    return Timeline(width, counts)
+
+
 def total(details: Sequence[Detail]) -> Detail:
-    """The sum. It has confusion counts only if every part has them, for the same gestures."""
+    """The sum. It has a timeline only if every part has one, and likewise confusion counts of the same gestures."""
     alike = len({part.classes for part in details}) == 1
     matrices = [part.confusion for part in details if part.confusion is not None]
     confusion = np.sum(matrices, axis=0) if alike and len(matrices) == len(details) else None
@@ -45,7 +68,9 @@ def total(details: Sequence[Detail]) -> Detail:
             for part in parts:
                 curves[loss][:, : part.shape[1]] += part
     rows = tuple(row for part in details for row in part.rows)
-    return Detail(rows, details[0].classes if confusion is not None else (), confusion, curves)
+    timelines = [part.timeline for part in details if part.timeline]
+    timeline = _total_timeline(timelines) if details and len(timelines) == len(details) else None
+    return Detail(rows, details[0].classes if confusion is not None else (), confusion, curves, timeline)
 
 
 def _groups(folds: pd.DataFrame) -> dict[str, tuple[int, ...]]:
@@ -75,7 +100,7 @@ def companion_text(results: Results) -> str:
         if sorted(summed.rows) != sorted(rows):
             continue
         first = results.folds.loc[rows[0]]
-        entry = {
+        entry: dict[str, Any] = {
             "about": "/".join(str(first[name]) for name in CORE),
             "settings": key,
             "folds": _membership(results.folds, rows),
@@ -86,6 +111,9 @@ def companion_text(results: Results) -> str:
                 for loss, (sums, reached) in summed.curves.items()
             },
         }
+        if timeline := summed.timeline:
+            counts = zip(("right", "scored", "streams"), timeline.counts.tolist(), strict=True)
+            entry["timeline"] = {"seconds": timeline.seconds, **dict(counts)}
         entries.append(entry)
 
     def lines(items: Sequence[object]) -> str:  # one a line, so that a diff stays readable
@@ -109,7 +137,8 @@ def read_companion(path: Path, folds: pd.DataFrame) -> tuple[list[Detail], list[
                     loss: np.array([curve["sum"], curve["folds"]], dtype=float).reshape(2, -1)
                     for loss, curve in entry["curves"].items()
                 }
-                details.append(Detail(rows, *as_confusion(entry["confusion"], entry["classes"]), curves))
+                confusion = as_confusion(entry["confusion"], entry["classes"])
+                details.append(Detail(rows, *confusion, curves, as_timeline(entry.get("timeline"))))
         return details, [{key: problem[key] for key in PROBLEM_COLUMNS} for problem in content["problems"]]
     except (ValueError, TypeError, KeyError, AttributeError):
         raise EmgtlError(

@@ -11,11 +11,16 @@ import pandas as pd
 
 from emgtl.analysis import words
 from emgtl.analysis.folds.columns import (
+    BALANCED,
+    CROSS_SESSION,
     DIGESTS,
+    FLAGS,
     MEASURES,
+    METRICS,
     NAMES,
     NUMBERS,
     REQUIRED,
+    SCORES,
     STRATEGIES,
     as_table,
     canonical,
@@ -24,11 +29,10 @@ from emgtl.analysis.folds.details import companion_path, read_companion
 from emgtl.analysis.folds.results import Detail, Results
 from emgtl.errors import EmgtlError
 from emgtl.readers.csv_table import NUMBER, read_sheet
-from emgtl.tracking.schema import SCORES
 
 # Names that the analysis gives a meaning. Others keep their letter case, which may tell two apart.
-_KNOWN = {*STRATEGIES, "3dc", "myo", "synthetic", "cnn", "covnet", "lda", "loo", "holdout"}
-_NO = ("", "false", "no", "0")
+_KNOWN = {*STRATEGIES, "3dc", "myo", "synthetic", "cnn", "covnet", "lda", "loo", "holdout", CROSS_SESSION}
+_NO, _YES = ("", "false", "no", "0"), ("true", "yes", "1")
 
 
 def _plain_number(cell: str, decimal: str) -> str:
@@ -49,11 +53,17 @@ def _value(name: str, cell: str, decimal: str) -> Any:
         return re.sub(r"^(\d+)\.0+$", r"\1", cell).replace(",", " ")
     if name in DIGESTS:
         return cell.lower()
-    if name == "leak":
+    if name in ("leak", "warning"):
         return "" if cell.lower() in _NO else cell
-    if name == "simulated":
+    if name in ("simulated", *FLAGS) and cell.lower() in (*_NO, *_YES):
         return "" if cell.lower() in _NO else "true"
-    if name in SCORES:
+    if name == "simulated":
+        return "true"
+    if name in FLAGS:
+        raise ValueError("true, false or empty")
+    if name == BALANCED and not cell:
+        return None
+    if name in METRICS:
         text = cell.replace(",", ".").removesuffix("%").strip()
         score = float(text) / (100 if cell.endswith("%") else 1) if NUMBER.fullmatch(text) else -1
         if not 0 <= score <= 1:
@@ -74,6 +84,10 @@ def _value(name: str, cell: str, decimal: str) -> Any:
 
 def _read_one(path: Path) -> pd.DataFrame:
     sheet = read_sheet(path, REQUIRED)
+    optional = (BALANCED, "session", "warning", *FLAGS, *MEASURES)
+    header = [plain if (plain := name.lower().replace(" ", "_")) in optional else name for name in sheet.header]
+    if len(set(header)) == len(header):
+        sheet = replace(sheet, header=header)
     # Scores lie below 1, so they tell whether 1,000 is a thousand or one.
     scores = [sheet.header.index(name) for name in SCORES]
     decimal = "," if any("," in cells[index] for _, cells in sheet.rows for index in scores) else "."

@@ -9,8 +9,8 @@ from unicodedata import normalize
 import numpy as np
 
 from emgtl.analysis import words
-from emgtl.analysis.folds.columns import MEASURES, NAMES, NUMBERS, as_table, canonical, short_digest
-from emgtl.analysis.folds.details import as_confusion
+from emgtl.analysis.folds.columns import BALANCED, MEASURES, NAMES, NUMBERS, SCORES, as_table, canonical, short_digest
+from emgtl.analysis.folds.details import as_confusion, as_timeline
 from emgtl.analysis.folds.results import LOSSES, Detail, Results
 from emgtl.tracking import schema
 from emgtl.tracking.location import StoreLocation
@@ -18,6 +18,7 @@ from emgtl.tracking.reader import Run, read_details, read_runs
 
 Fetch = Callable[[Run], dict[str, Any] | None]
 
+_TIMELINE = "emgtl.timeline"
 _UNFINISHED = {
     "RUNNING": "still running, or its process was killed",
     "KILLED": "stopped before it finished",
@@ -48,7 +49,7 @@ def tabulate(runs: Sequence[Run], fetch: Fetch = lambda _: None, source: str = "
                 repeats += 1
             elif is_fold:
                 details.append(_detail(run, len(rows), fetch))
-                rows.append(_row(run))
+                rows.append(_row(run, details[-1]))
             done.add(key)
             continue
         problems[key] = {
@@ -80,24 +81,35 @@ def _fault(run: Run) -> str | None:
     for name in NUMBERS:
         if not run.params.get(name, "").removeprefix("-").isdecimal():
             return f"its parameter {name} is missing or no whole number"
-    for name in schema.SCORES:
+    for name in [*SCORES, *({BALANCED} & run.metrics.keys())]:
         # Single-precision sums can pass 1 by a hair.
         if not 0 <= round(run.metrics.get(name, -1.0), 6) <= 1:
             return f"its {name} is missing or not between 0 and 1"
     return None
 
 
-def _row(run: Run) -> dict[str, Any]:
+def _mean_recall(detail: Detail | None) -> float | None:
+    """Balanced accuracy, for a run from before it was recorded. Gestures without test windows do not count."""
+    if detail is None or detail.confusion is None or not detail.confusion.any():
+        return None
+    support = detail.confusion.sum(axis=1)
+    return float(np.mean(detail.confusion.diagonal()[support > 0] / support[support > 0]))
+
+
+def _row(run: Run, detail: Detail | None) -> dict[str, Any]:
     # Spaces between repetitions, because a spreadsheet may take 2,3 for a decimal number.
     row: dict[str, Any] = {
         key: value.replace(",", " ") if key.startswith("split.") else canonical(value)
         for key, value in run.params.items()
     }
+    measured = [name for name in MEASURES if np.isfinite(run.metrics.get(name, np.nan))]
     return row | {
         **{name: normalize("NFC", run.params[name]) for name in NAMES},
         **{name: int(run.params[name]) for name in NUMBERS},
-        **{name: run.metrics[name] for name in schema.SCORES},
-        **{name: canonical(f"{run.metrics[name]:.5g}") for name in MEASURES if name in run.metrics},
+        **{name: run.metrics[name] for name in SCORES},
+        **{name: canonical(f"{run.metrics[name]:.5g}") for name in measured},
+        BALANCED: run.metrics[BALANCED] if BALANCED in run.metrics else _mean_recall(detail),
+        "warning": " ".join(run.tags.get(schema.WARNING, "").split()),
         "leak": " ".join(run.tags[schema.LEAK].split()) or "true" if schema.LEAK in run.tags else "",
         "simulated": "true" if run.tags.get(schema.SIMULATED) == "true" else "",
         "data_digest": short_digest(run.tags.get(schema.DATA_DIGEST, "")),
@@ -109,9 +121,8 @@ def _row(run: Run) -> dict[str, Any]:
 
 def _detail(run: Run, row: int, fetch: Fetch) -> Detail | None:
     try:
-        classes, counts, curves = (
-            json.loads(run.tags.get(tag, "null")) for tag in (schema.CLASSES, schema.CONFUSION, schema.CURVES)
-        )
+        tags = (schema.CLASSES, schema.CONFUSION, schema.CURVES, _TIMELINE)
+        classes, counts, curves, timeline = (json.loads(run.tags.get(tag, "null")) for tag in tags)
         # A tag is absent when it would be too long; the file then has it.
         if counts is None or classes is None or (curves is None and "trainer.max_epochs" in run.params):
             stored = fetch(run) or {}
@@ -124,6 +135,6 @@ def _detail(run: Run, row: int, fetch: Fetch) -> Detail | None:
             for loss, values in losses.items()
             if values.ndim == 1 and len(values)
         }
-        return Detail((row,), *as_confusion(counts, classes), summable)
-    except (ValueError, TypeError, AttributeError):
+        return Detail((row,), *as_confusion(counts, classes), summable, as_timeline(timeline))
+    except (ValueError, TypeError, KeyError, AttributeError):
         return None  # the report says which conditions lack their details

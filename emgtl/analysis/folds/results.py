@@ -14,20 +14,39 @@ PROBLEM_COLUMNS = ["kind", "state", *NAMES, *NUMBERS, "attempts", "reason", "run
 
 
 @dataclass(frozen=True)
+class Timeline:
+    """Decisions by time into the test stream."""
+
+    seconds: float  # the width of a bin
+    counts: NDArray[np.int64]  # 3 x bins: windows decided rightly, windows scored, and streams that last so long
+
+
+@dataclass(frozen=True)
 class Detail:
-    """Test confusion counts and learning curves, summed over some rows of the table of folds."""
+    """Test confusion counts, learning curves and the timeline, summed over some rows of the table of folds."""
 
     rows: tuple[int, ...]
     classes: tuple[str, ...] = ()
     confusion: NDArray[np.int64] | None = None
     # For each loss, two rows: its sum by epoch, and the number of folds that reached the epoch.
     curves: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    timeline: Timeline | None = None
 
 
 @dataclass(frozen=True)
 class Results:
+    """A study's finished folds, as `load` returns them.
+
+    Attributes:
+        folds: A row a fold, with the columns of folds.csv. What a fold lacks is "", or NaN for a score.
+        details: Confusion counts, learning curves and timelines, each for some rows of `folds`.
+        problems: The failed and unfinished runs.
+        notes: What was left out in reading, as sentences.
+        source: Where the folds came from, for messages.
+    """
+
     folds: pd.DataFrame
     details: list[Detail] = field(default_factory=list)
-    problems: list[dict[str, Any]] = field(default_factory=list)  # failed and unfinished runs
+    problems: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     source: str = "the given table"

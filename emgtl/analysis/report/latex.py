@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from emgtl.analysis.conditions import panels
 from emgtl.analysis.report.methods import methods_paragraph
-from emgtl.analysis.report.tables import Table, effect_table, hypothesis_table, summary_table
+from emgtl.analysis.report.tables import Table, effect_table, hypothesis_table, session_table, summary_table
 from emgtl.analysis.study import Study
 
 _ROWS_A_TABLE = 24  # a float cannot break over pages
@@ -110,8 +110,12 @@ def tables_text(tables: Sequence[Table], label: str) -> str:
 def latex_files(study: Study) -> dict[str, str]:
     groups = panels(study.conditions)
     makers = {"summary": summary_table, "hypotheses": hypothesis_table, "effects": effect_table}
+    document = _DOCUMENT
+    if len(study.sessions):
+        makers["sessions"] = session_table
+        document = document.replace("\\input{summary}\n", "\\input{summary}\n\\input{sessions}\n")
     return {
         **{f"{name}.tex": tables_text([make(study, panel) for panel in groups], name) for name, make in makers.items()},
         "methods.tex": "\n\n".join(escape(methods_paragraph(study, panel)) for panel in groups) + "\n",
-        "tables.tex": _DOCUMENT,
+        "tables.tex": document,
     }

@@ -1,16 +1,20 @@
 """A methods paragraph, from the settings that the runs recorded. It states nothing they do not."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition
+from emgtl.analysis.folds.columns import BALANCED, CROSS_SESSION
+from emgtl.analysis.folds.nulls import GIVEN, NULL, unset_value
 from emgtl.analysis.report.tables import comparisons_of, marks
 from emgtl.analysis.statistics.summary import twin_sets
 from emgtl.analysis.study import Study
 
 _METRICS = {"f1": "support-weighted F1", "f1_macro": "macro-averaged F1", "accuracy": "accuracy"}
+_METRICS[BALANCED] = "balanced accuracy (mean recall)"
+_OF_A_MODEL = ("model", "features", "preprocess", "best_features", "trainer", "pretrain", "source_subjects")
 _PHRASES = {
     "trainer.max_epochs": "an epoch limit of {}",
     "trainer.batch_size": "batches of {}",
@@ -26,13 +30,35 @@ _PHRASES = {
 }
 
 
-def _values(conditions: Sequence[Condition]) -> dict[str, str]:
-    """Each setting with every value that it took."""
-    found: dict[str, dict[str, None]] = {}
-    for condition in conditions:
-        for key, value in condition.settings.items():
-            found.setdefault(key, {})[value] = None
-    return {key: " or ".join(values) for key, values in found.items()}
+def _shared(conditions: Sequence[Condition], keys: Iterable[str]) -> dict[str, str]:
+    """Those of the settings that have one and the same value in all these conditions."""
+    found = {key: {c.settings.get(key, unset_value(key)) for c in conditions} for key in keys}
+    return {key: min(values) for key, values in found.items() if len(values) == 1 and values != {unset_value(key)}}
+
+
+def _keys(conditions: Sequence[Condition], *groups: str) -> list[str]:
+    """The settings of these groups, or of all, that some condition gives a value."""
+    keys = {key for c in conditions for key, value in c.settings.items() if value != unset_value(key)}
+    return sorted(key for key in keys if not groups or key.partition(".")[0] in groups)
+
+
+def _who_had_what(conditions: Sequence[Condition], keys: Iterable[str]) -> list[str]:
+    """A sentence for each setting that these conditions do not share, which says who had each value."""
+    sentences, several = [], len({c.model for c in conditions}) > 1
+    for key in keys:
+        values: dict[str, set[str]] = {}
+        for c in conditions:
+            if key in c.settings:
+                method = f"{c.model} {c.strategy}" if several else c.strategy
+                if key.startswith("features.") and "features" in c.settings:
+                    method += f" on {c.settings['features']}"
+                values.setdefault(method, set()).add("unset" if c.settings[key] == NULL else c.settings[key])
+        methods: dict[str, list[str]] = {}
+        for method, own in values.items():
+            methods.setdefault(" or ".join(sorted(own)), []).append(method)
+        parts = (f"{value} for {words.listed(names)}" for value, names in methods.items())
+        sentences.append(f"The setting {key} was {'; '.join(parts)}.")
+    return sentences
 
 
 def _take(values: dict[str, str], *groups: str) -> dict[str, str]:
@@ -44,36 +70,48 @@ def _pairs(values: dict[str, str]) -> str:
     return ", ".join(f"{key} = {value}" for key, value in values.items())
 
 
+def _bracketed(values: dict[str, str], prefix: str = "") -> str:
+    return f" ({_pairs({key.removeprefix(prefix): value for key, value in values.items()})})" if values else ""
+
+
 def _training(values: dict[str, str]) -> str:
     known = [phrase.format(values[key]) for key, phrase in _PHRASES.items() if key in values]
     return words.listed(known + [f"{key} = {value}" for key, value in values.items() if key not in _PHRASES])
 
 
 def _model(name: str, conditions: Sequence[Condition]) -> str:
-    values = _values(conditions)
-    own = _pairs(
-        {
-            key.removeprefix("model."): v
-            for key, v in _take(values, "model", "features", "preprocess", "best_features").items()
-        }
-    )
-    strategies = []
+    def strategies_of(some: Sequence[Condition]) -> str:
+        return words.listed(dict.fromkeys(c.strategy for c in some))
+
+    def having(*groups: str) -> list[Condition]:
+        return [c for c in conditions if any(key.partition(".")[0] in groups for key in c.settings)]
+
+    own = _shared(conditions, _keys(conditions, "model", "features", "preprocess", "best_features"))
+    trained, pretrained = having("trainer"), having("pretrain", "source_subjects")
+    trainer = _shared(trained, _keys(trained, "trainer"))
+    pretrain = _shared(pretrained, _keys(pretrained, "pretrain", "source_subjects"))
+    said = {*own, *trainer, *pretrain}
+    strategies, unshared = [], []
     for strategy in dict.fromkeys(c.strategy for c in conditions):
-        options = _take(_values([c for c in conditions if c.strategy == strategy]), "strategy")
-        shown = _pairs({key.removeprefix("strategy."): value for key, value in options.items()})
-        strategies.append(f"{strategy} ({shown})" if shown else strategy)
-    text = f"The model {name}{f' ({own})' if own else ''} was evaluated with {words.listed(strategies)}."
-    if trainer := _take(values, "trainer"):
-        text += f" Training used {_training(trainer)}."
-    pretrain = {key.removeprefix("pretrain."): v for key, v in _take(values, "pretrain").items()}
-    theirs = _take(pretrain, "trainer")
-    if sources := values.get("source_subjects"):
-        pool = "all other subjects" if sources == "all" else f"source_subjects = {sources}"
-        text += f" Pre-training used {pool}{f' ({_pairs(pretrain)})' if pretrain else ''}"
+        users = [c for c in conditions if c.strategy == strategy]
+        options = _shared(users, _keys(users, "strategy"))
+        strategies.append(strategy + _bracketed(options, "strategy."))
+        unshared += _who_had_what(users, [key for key in _keys(users, "strategy") if key not in options])
+    unshared += _who_had_what(conditions, [key for key in _keys(conditions, *_OF_A_MODEL) if key not in said])
+
+    text = f"The model {name}{_bracketed(own, 'model.')} was evaluated with {words.listed(strategies)}."
+    if trainer:
+        text += f" Training for {strategies_of(trained)} used {_training(trainer)}."
+    if pretrain:
+        sources = pretrain.pop("source_subjects", None)
+        pool = {"all": "all other subjects", None: "other subjects"}.get(sources, f"source_subjects = {sources}")
+        pretrain = {key.removeprefix("pretrain."): value for key, value in pretrain.items()}
+        theirs = _take(pretrain, "trainer")
+        text += f" Pre-training for {strategies_of(pretrained)} used {pool}{_bracketed(pretrain)}"
         if theirs:
-            text += f" and {'the same training settings' if theirs == trainer else _training(theirs)}"
+            text += f" and {'those training settings' if theirs == trainer else _training(theirs)}"
         text += "."
-    return text
+    return " ".join([text, *unshared])
 
 
 def _folds(panel: Sequence[Condition]) -> str:
@@ -87,13 +125,20 @@ def _folds(panel: Sequence[Condition]) -> str:
         "holdout": "The data set's own split into training and test was used, with r training cycles.",
         "kfold": "Of r repetitions, each fold tested on one and trained on the others.",
         "time_split": "Named recordings were held out, and r repetitions split in time order to train and validate.",
-    }.get(panel[0].protocol, f"The protocol was {panel[0].protocol}, with r repetitions.")
+        CROSS_SESSION: "The first session calibrated, with r repetitions, and each fold tested on one later session.",
+    }.get(panel[0].protocol)
+    if not split or {"protocol._target_", "protocol._code_"} & set(_keys(panel)):  # a class of the user's own
+        split = f"The protocol was {panel[0].protocol}, with r repetitions."
     return f"{split} The number of folds a subject was {words.listed(sizes)}."
 
 
 def methods_paragraph(study: Study, panel: Sequence[Condition]) -> str:
+    """The paragraph for the conditions of one data set and protocol."""
     options, first = study.options, panel[0]
-    rows, values = pd.concat([c.rows for c in panel]), _values(panel)
+    others = [key for key in _keys(panel) if key.partition(".")[0] not in (*_OF_A_MODEL, "strategy")]
+    others = [key for key in others if key not in ("adapt", *GIVEN)]
+    rows, values = pd.concat([c.rows for c in panel]), _shared(panel, others)
+    unshared = _who_had_what(panel, [key for key in others if key not in values])
     seeds = sorted(set(rows["seed"]))
     sentences = [
         f"We used {words.count(rows['subject'].nunique(), 'subject')} of the "
@@ -104,16 +149,20 @@ def methods_paragraph(study: Study, panel: Sequence[Condition]) -> str:
         sentences.append(f"Windows had {size} samples, at a step of {step}.")
     sentences.append(_folds(panel))
     sentences += [_model(m, [c for c in panel if c.model == m]) for m in dict.fromkeys(c.model for c in panel)]
-    _take(
-        values, "model", "features", "strategy", "trainer", "pretrain", "source_subjects", "preprocess", "best_features"
-    )
     if values:
         sentences.append(f"The other settings were {_pairs(values)}.")
+    sentences += unshared
+    if options.ignore:
+        sentences.append(f"Runs that differ in {words.listed(options.ignore)} were pooled.")
+    if len(seen := dict.fromkeys(c.saw for c in panel)) > 1:
+        for saw in seen:
+            methods = words.listed(dict.fromkeys(c.method for c in panel if c.saw == saw))
+            sentences.append(f"Of {first.test_part}, {methods} saw {saw}.")
     sentences.append(
         f"The seed was {seeds[0]}." if len(seeds) == 1 else f"The seeds {words.ranges(seeds)} were replicates."
     )
     sentences.append(
-        f"Each subject was reduced to the mean and standard deviation of test {_METRICS[options.metric]} "
+        f"Each subject was reduced to the mean and standard deviation of test {_METRICS[study.metric(first)]} "
         f"over its folds; intervals are {words.percent(options.confidence)} Student intervals over subjects."
     )
     for twins in twin_sets(rows):
@@ -133,4 +182,7 @@ def methods_paragraph(study: Study, panel: Sequence[Condition]) -> str:
             sentences.append(f"Non-inferiority was tested with a margin of {options.margin:g}.")
     if leaking := dict.fromkeys(c.label for c in panel if c.leaks):
         sentences.append(f"Test data leaked into {words.listed(leaking)}.")
+    for c in panel:
+        if c.warnings:
+            sentences.append(f"At {c.effort}, {c.label} had {study.line(c)['warning']}.")
     return " ".join(sentences) + marks([c for c in panel if not c.leaks] or panel)

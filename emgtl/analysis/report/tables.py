@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from emgtl.analysis import words
-from emgtl.analysis.conditions import Condition
-from emgtl.analysis.folds.columns import METRIC_NAMES
+from emgtl.analysis.conditions import WARNINGS, Condition, flags, scored_alike
+from emgtl.analysis.findings import what_it_saw
+from emgtl.analysis.folds.columns import CROSS_SESSION, METRIC_NAMES
 from emgtl.analysis.statistics.comparisons import Comparison, Outcome
 from emgtl.analysis.statistics.ranking import Contest
+from emgtl.analysis.statistics.sessions import HARM
 from emgtl.analysis.study import Study
 
 
@@ -37,6 +39,14 @@ class Table:
 def marks(conditions: Sequence[Condition]) -> str:
     """The warnings that end the caption of any table or figure of these conditions."""
     text = f" {words.LEAKS}: test data influenced the result." if any(c.leaks for c in conditions) else ""
+    for kind in sorted({kind for c in conditions for kind in c.warnings}):
+        text += f" [{kind}]: some folds {WARNINGS.get(kind, 'have a warning')}, and count all the same."
+    if len(seen := dict.fromkeys(c.saw for c in conditions)) > 1:
+        text += f" The conditions saw different things of {conditions[0].test_part}: {'; '.join(seen)}."
+    elif conditions:
+        text += what_it_saw(conditions[0], "Each condition")
+    if not scored_alike(conditions):
+        text += " Repetitions that were given are not scored, so they were not all scored on the same ones."
     if any(c.simulated for c in conditions):
         text += f" {words.SIMULATED}: no evidence of accuracy on people."
     return text
@@ -55,7 +65,7 @@ def _effort(panel: Sequence[Condition]) -> str:
 
 
 def summary_table(study: Study, panel: Sequence[Condition]) -> Table:
-    metric, name = study.options.metric, METRIC_NAMES[study.options.metric]
+    metric, name = study.metric(panel[0]), METRIC_NAMES[study.metric(panel[0])]
     rows = []
     for condition in panel:
         line = study.line(condition)
@@ -81,7 +91,7 @@ def summary_table(study: Study, panel: Sequence[Condition]) -> Table:
 
 
 def subject_table(study: Study, panel: Sequence[Condition]) -> Table:
-    metric = study.options.metric
+    metric = study.metric(panel[0])
     own = study.subjects[study.subjects["condition"].isin([c.name for c in panel])]
     means = own.pivot(index="condition", columns="subject", values=f"{metric}_mean")
     return Table(
@@ -89,6 +99,37 @@ def subject_table(study: Study, panel: Sequence[Condition]) -> Table:
         ["Method", _effort(panel), *map(str, means.columns)],
         [[c.label, str(c.repetitions), *map(words.number, means.loc[c.name])] for c in panel],
     )
+
+
+def session_table(study: Study, panel: Sequence[Condition]) -> Table:
+    """It has no rows unless streams were decoded."""
+    lines = {line["condition"]: line for line in study.sessions.to_dict("records")}
+    own = [(c, lines[c.name]) for c in panel if c.name in lines]
+    unit = "sessions" if panel[0].protocol == CROSS_SESSION else "folds"
+    caption = (
+        f"{words.capital(METRIC_NAMES[study.metric(panel[0])])} on {title(panel[0])}: the mean over people, and over "
+        f"the tenth of them who score lowest. Saw is what a method had of {panel[0].test_part}: so many labelled (L) "
+        f"or unlabelled (U) repetitions, or the unlabelled stream so far. Harmed are the {unit} that lose over "
+        f"{HARM:g} against the same method without adapting."
+    )
+    names = {"false_activations": "False/min", "delay": "Delay, s"}
+    measured = [name for name in names if any(not math.isnan(line[name]) for _, line in own)]
+    if measured:
+        caption += " False activations a minute and delay are means over people, of the folds that have them."
+    rows = []
+    for condition, line in own:
+        saw = [f"{number} {kind[0].upper()}" for kind, number in condition.given.items()]
+        if condition.adapts:
+            saw.append("stream")
+        harmed = f"{line['harmed']:.0f} of {line['paired']:.0f} ({line['harmed_share']:.0%})"
+        rows.append([
+            *(condition.label, str(condition.repetitions), ", ".join(saw) or "nothing"),
+            *(words.number(line["mean"]), words.number(line["worst_tenth"])),
+            words.MISSING if math.isnan(line["harmed"]) else harmed,
+            *(words.number(line[name], 2) for name in measured),
+        ])  # fmt: skip
+    header = ["Method", _effort(panel), "Saw", "Mean", "Worst tenth", "Harmed", *(names[name] for name in measured)]
+    return Table(caption + marks(panel), header, rows)
 
 
 def _opening(comparison: Comparison) -> list[str]:
@@ -100,8 +141,10 @@ def _opening(comparison: Comparison) -> list[str]:
     ]
 
 
-def _closing(comparisons: Sequence[Comparison]) -> str:
+def _closing(study: Study, comparisons: Sequence[Comparison]) -> str:
     text = ""
+    if any(c.metric != study.metric(c.hypothesis.a) for c in comparisons):
+        text += " A comparison between protocols is by F1."
     if any(c.hypothesis.margin for c in comparisons):
         text += " “As good as” is a test of non-inferiority with the stated margin."
     if any(c.left_out for c in comparisons):
@@ -119,10 +162,10 @@ def hypothesis_table(study: Study, panel: Sequence[Condition]) -> Table:
         return [words.p_value(p) + ("*" if adjusted <= alpha else "") for p, adjusted in both]
 
     return Table(
-        f"One-sided paired tests of {METRIC_NAMES[study.options.metric]} over n subjects on "
+        f"One-sided paired tests of {METRIC_NAMES[study.metric(panel[0])]} over n subjects on "
         f"{title(panel[0])}: that the first method's mean is greater, and that its standard deviation over "
         f"folds is smaller. The p-values are uncorrected; * marks those at most {alpha:g} after Holm's "
-        f"correction.{_closing(comparisons)}",
+        f"correction.{_closing(study, comparisons)}",
         [
             *("Hypothesis", _effort(panel), "n"),
             *(f"{what}|{test}" for what in ("Greater mean", "Smaller SD") for test in ("Wilcoxon", "t-test")),
@@ -148,8 +191,8 @@ def effect_table(study: Study, panel: Sequence[Condition]) -> Table:
         ])  # fmt: skip
     return Table(
         f"Effect sizes on {title(panel[0])}: the paired difference in mean "
-        f"{METRIC_NAMES[study.options.metric]}, and Cohen's dz. A hypothesis is supported when both tests "
-        f"pass after Holm's correction; the intervals are not corrected.{_closing(comparisons)}",
+        f"{METRIC_NAMES[study.metric(panel[0])]}, and Cohen's dz. A hypothesis is supported when both tests "
+        f"pass after Holm's correction; the intervals are not corrected.{_closing(study, comparisons)}",
         [
             *("Hypothesis", _effort(panel), "n", "Difference|Mean", f"Difference|{level} CI"),
             *("Cohen's dz|Value", f"Cohen's dz|{level} CI", "Verdict"),
@@ -166,32 +209,21 @@ def contest_tables(study: Study, panel: Sequence[Condition]) -> list[Table]:
 
 def _contest_table(study: Study, contest: Contest) -> Table:
     first, name, windows = contest.conditions[0], METRIC_NAMES[contest.metric], contest.kind == "windows"
-    header = [
-        "Size, step" if windows else "Method",
-        *(f"{words.capital(name)}|{part}" for part in ("Validation", "Test")),
-    ]
-    header += [
-        f"{words.capital(name)}|{words.percent(study.options.confidence)} CI",
-        "Seconds",
-        *["Accuracy a second"] * windows,
-    ]
+    parts = ("Validation", "Test", f"{words.percent(study.options.confidence)} CI")
+    header = ["Size, step" if windows else "Method", *(f"{words.capital(name)}|{part}" for part in parts), "Seconds"]
+    what, ratio = f"Methods by test {name}", ""
+    if windows:
+        header.append("Accuracy a second")
+        what, ratio = f"Windows for {first.model} {first.strategy}", " The ratio is of validation accuracy."
     rows = []
     for condition, line in zip(contest.conditions, contest.table.to_dict("records"), strict=True):
-        lead = (
-            f"{line['window.size']}, {line['window.step']}{' (best)' * line['best']}"
-            if windows
-            else f"{line['rank']}. {condition.label}"
-        )
-        scores = (
-            words.number(line["validation"]),
-            words.number(line["test"]),
-            words.interval(line["ci_low"], line["ci_high"]),
-        )
-        rows.append(
-            [lead, *scores, words.number(line["seconds"]), *([words.number(line["ratio"], 2)] if windows else [])]
-        )
-    what = f"Windows for {first.model} {first.strategy}" if windows else f"Methods by test {name}"
-    ratio = " The ratio is of validation accuracy." * windows
+        scores = [words.number(line["validation"]), words.number(line["test"])]
+        scores += [words.interval(line["ci_low"], line["ci_high"]), words.number(line["seconds"])]
+        if windows:
+            lead = f"{line['window.size']}, {line['window.step']}{' (best)' if line['best'] else ''}"
+            rows.append([lead + flags([condition]), *scores, words.number(line["ratio"], 2)])
+        else:
+            rows.append([f"{line['rank']}. {condition.label}", *scores])
     return Table(
         f"{what} on {title(first)}, at {first.effort}, over the folds that all have. Seconds are a fold's median "
         f"processor time for features, fitting and the test, without pre-training.{ratio}{marks(contest.conditions)}",

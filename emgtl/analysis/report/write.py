@@ -6,7 +6,7 @@ import pandas as pd
 
 from emgtl.analysis.conditions import panels
 from emgtl.analysis.figures.panels import KINDS, draw_panel, file_stems
-from emgtl.analysis.folds.columns import CELL, CORE, REQUIRED, setting_names
+from emgtl.analysis.folds.columns import BALANCED, CELL, CORE, REQUIRED, setting_names
 from emgtl.analysis.folds.details import companion_path, companion_text
 from emgtl.analysis.folds.results import PROBLEM_COLUMNS
 from emgtl.analysis.report.folder import publish
@@ -20,11 +20,13 @@ FOLDS = "folds.csv"
 PAGE = "index.html"
 
 
-def _folds_table(folds: pd.DataFrame) -> pd.DataFrame:
-    """In an order that does not depend on the order of the jobs, so that a committed copy changes little."""
+def folds_table(folds: pd.DataFrame) -> pd.DataFrame:
+    """The rows and columns of folds.csv. Their order is not that of the jobs, so a committed copy changes little."""
     order = [*CORE, *setting_names(folds), *CELL]
-    used = [name for name in folds if name in REQUIRED or (folds[name] != "").any()]
-    return folds.sort_values([*order, *(name for name in folds if name not in order)])[used]
+    always = {*REQUIRED, BALANCED, "session", "adapt", "warning"}
+    used = [name for name in folds if name in always or (folds[name] != "").any()]
+    table = folds.sort_values([*order, *(name for name in folds if name not in order)])[used]
+    return table.assign(adapt=table["adapt"].where(table["adapt"] != "", "false"))
 
 
 def _contest_files(study: Study) -> dict[str, str]:
@@ -37,8 +39,17 @@ def _contest_files(study: Study) -> dict[str, str]:
     }
 
 
-def write_report(study: Study, folder: Path, *, figures: bool = True) -> list[str]:
-    """Returns the study's notes, with those that drawing added."""
+def write_report(study: Study, folder: Path | str, *, figures: bool = True) -> list[str]:
+    """Write the report that `emgtl analyze` writes.
+
+    Args:
+        study: What `analyse` returned.
+        folder: Where to write. An earlier report there is replaced, and other files are left alone.
+        figures: Whether to draw the figures, which takes most of the time.
+
+    Returns:
+        The study's notes, and those on figures that could not be drawn.
+    """
     groups, notes = panels(study.conditions), list(study.notes)
     images: dict[str, bytes] = {}
     pictures, lettered = [], True
@@ -54,7 +65,7 @@ def write_report(study: Study, folder: Path, *, figures: bool = True) -> list[st
     if not lettered:
         notes.append("The figures' font lacks letters of some names. Set font.family in a matplotlibrc file.")
     texts = {
-        FOLDS: csv_text(_folds_table(study.results.folds)),
+        FOLDS: csv_text(folds_table(study.results.folds)),
         companion_path(Path(FOLDS)).name: companion_text(study.results),
         "summary.csv": csv_text(study.summary),
         "subjects.csv": csv_text(study.subjects),
@@ -65,5 +76,7 @@ def write_report(study: Study, folder: Path, *, figures: bool = True) -> list[st
         **latex_files(study),
         PAGE: page_text(study, pictures, notes),
     }
-    publish(folder, images | {name: text.encode() for name, text in texts.items()})
+    if len(study.sessions):
+        texts["sessions.csv"] = csv_text(study.sessions)
+    publish(Path(folder), images | {name: text.encode() for name, text in texts.items()})
     return notes

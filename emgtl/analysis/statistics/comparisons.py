@@ -8,10 +8,11 @@ from enum import StrEnum
 import pandas as pd
 
 from emgtl.analysis import words
-from emgtl.analysis.conditions import conflicts
-from emgtl.analysis.folds.columns import CORE
+from emgtl.analysis.conditions import Condition, conflicts, count_warnings, scored_alike
+from emgtl.analysis.folds.columns import CELL, CORE, CROSS_SESSION
+from emgtl.analysis.folds.nulls import GIVEN, NULL
 from emgtl.analysis.options import Options
-from emgtl.analysis.statistics.hypotheses import Hypothesis
+from emgtl.analysis.statistics.hypotheses import Hypothesis, differences
 from emgtl.analysis.statistics.stats import NAN, PairedTest, holm, paired_test
 from emgtl.analysis.statistics.summary import cell_scores, merge_twins, subject_scores, twin_sets
 
@@ -35,11 +36,15 @@ class Outcome:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """A hypothesis, the scores that it was tested on, and the outcome."""
+
     hypothesis: Hypothesis
     pairs: pd.DataFrame  # a row a distinct subject: mean_a, sd_a, mean_b, sd_b
     outcomes: dict[str, Outcome]  # "mean", and "sd" where the folds allow it
     left_out: str
     caveats: list[str]
+    metric: str = ""
+    warning: str = ""  # which of the paired folds have one
 
     @property
     def sides(self) -> tuple[str, str]:
@@ -60,9 +65,36 @@ class Comparison:
         return f"{first} > {second}"
 
 
+def _unlike(a: Condition, b: Condition) -> list[str]:
+    """Sentences on all that sets two conditions apart besides their methods."""
+    sentences = []
+    if a.protocol != b.protocol and CROSS_SESSION in (a.protocol, b.protocol):
+        side, later = ("first", a) if a.protocol == CROSS_SESSION else ("second", b)
+        sentences.append(f"Only the {side} was tested across sessions, and it saw {later.saw} of the new one.")
+    elif a.saw != b.saw:
+        sentences.append(f"Of {a.test_part}, the first saw {a.saw} and the second {b.saw}.")
+    if not scored_alike([a, b]):
+        sentences.append("Repetitions that were given are not scored, so the two were scored on different ones.")
+    # Another method may not use a revised algorithm at all, or may have run before the revision.
+    revisions = {key for key in a.settings.keys() ^ b.settings.keys() if key.startswith("revision.")}
+    revised = {key for key in revisions if (a.settings | b.settings)[key] != NULL}
+    said = {"adapt", *GIVEN} if a.protocol == b.protocol else set()
+    if differing := sorted({*conflicts(a, b), *revised} - said):
+        sentences.append(f"Their settings differ in {differences(a, b, differing)}.")
+    return sentences
+
+
+def _warned(condition: Condition, used: pd.Series) -> list[str]:
+    if not condition.warnings:
+        return []
+    rows = condition.rows[pd.MultiIndex.from_frame(condition.rows[CELL]).isin(used.index)]
+    return [f"{words.warned(counts, len(used))} of {condition.method}"] if (counts := count_warnings(rows)) else []
+
+
 def _compare(hypothesis: Hypothesis, options: Options) -> Comparison:
     a, b = hypothesis.a, hypothesis.b
-    cells = [cell_scores(side.rows, options.metric) for side in (a, b)]
+    metric = options.metric_for(a.protocol, b.protocol)
+    cells = [cell_scores(side.rows, metric) for side in (a, b)]
     if hypothesis.same_folds:
         shared = cells[0].index.intersection(cells[1].index)
         used = [side[side.index.isin(shared)] for side in cells]
@@ -73,12 +105,7 @@ def _compare(hypothesis: Hypothesis, options: Options) -> Comparison:
     caveats = []
     if not hypothesis.same_folds:
         caveats.append("Their folds do not correspond, so they are paired by subject, each over its own folds.")
-    # Within one method a setting that only one side has is a difference too.
-    alike = (a.model, a.strategy, a.protocol) == (b.model, b.strategy, b.protocol)
-    differing = sorted({*conflicts(a, b), *(a.settings.keys() ^ b.settings.keys() if alike else ())})
-    if differing:
-        both = (f"{k} ({a.settings.get(k, 'unset')} against {b.settings.get(k, 'unset')})" for k in differing)
-        caveats.append(f"Their settings differ in {words.listed(both)}.")
+    caveats += _unlike(a, b)
     left_out = []
     for side, condition, whole, part in zip(("first", "second"), (a, b), cells, used, strict=True):
         if absent := condition.subjects - set(pairs.index):
@@ -97,7 +124,8 @@ def _compare(hypothesis: Hypothesis, options: Options) -> Comparison:
         if single := set(pairs.index) - set(spread.index):
             caveats.append(f"The test of steadiness leaves out {words.subjects(single)}, with one fold only.")
     outcomes = {measure: Outcome(test) for measure, test in tests.items()}
-    return Comparison(hypothesis, pairs, outcomes, "; ".join(left_out), caveats)
+    warning = "; ".join([*_warned(a, used[0]), *_warned(b, used[1])])
+    return Comparison(hypothesis, pairs, outcomes, "; ".join(left_out), caveats, metric, warning)
 
 
 def _verdict(test: PairedTest, adjusted: Sequence[float], alpha: float) -> Verdict:
@@ -139,7 +167,7 @@ def tests_table(comparisons: Sequence[Comparison], metric: str) -> pd.DataFrame:
     columns = [
         *("dataset", *sides, "metric", "measure", "hypothesis", "margin", "verdict"),
         *(*asdict(PairedTest(0)), "p_wilcoxon_holm", "p_t_holm", "family"),
-        *("paired_by", "left_out", "caveats", "leak", "simulated", "a", "b"),
+        *("paired_by", "left_out", "caveats", "leak", "simulated", "a", "b", "warning", "saw_a", "saw_b"),
     ]
     rows = []
     for comparison in comparisons:
@@ -149,11 +177,11 @@ def tests_table(comparisons: Sequence[Comparison], metric: str) -> pd.DataFrame:
             kind = "smaller" if measure == "sd" else "non_inferior" if hypothesis.margin else "greater"
             rows.append([
                 *(a.dataset, *(getattr(side, name) for side in (a, b) for name in CORE[1:])),
-                *(metric, measure, kind, hypothesis.margin, outcome.verdict.value),
+                *(comparison.metric or metric, measure, kind, hypothesis.margin, outcome.verdict.value),
                 *(*asdict(outcome.test).values(), outcome.p_wilcoxon_holm, outcome.p_t_holm),
                 hypothesis.family,
                 "subject fold seed" if hypothesis.same_folds else "subject",
                 *(comparison.left_out, " ".join(comparison.caveats), "; ".join(sorted({*a.leaks, *b.leaks}))),
-                *(a.simulated, a.name, b.name),
+                *(a.simulated, a.name, b.name, comparison.warning, a.saw, b.saw),
             ])  # fmt: skip
     return pd.DataFrame(rows, columns=columns)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition, conflicts, panels
+from emgtl.analysis.folds.nulls import NULL
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.naming import find_condition
 from emgtl.errors import EmgtlError
@@ -58,12 +59,27 @@ def _questions(a: Condition, margin: float) -> Iterator[tuple[str, str | None, i
         yield "lda", None, a.repetitions, 0
 
 
+def without_adapting(a: Condition, others: Sequence[Condition]) -> Condition | None:
+    """The condition that differs from `a` only in that it does not adapt."""
+    method = (a.panel, a.model, a.strategy, a.repetitions)
+    same = (b for b in others if (b.panel, b.model, b.strategy, b.repetitions) == method)
+    return next((b for b in same if conflicts(a, b) == ["adapt"]), None) if a.adapts else None
+
+
+def differences(a: Condition, b: Condition, keys: Sequence[str]) -> str:
+    return words.listed(f"{key} ({a.settings.get(key, NULL)} against {b.settings.get(key, NULL)})" for key in keys)
+
+
 def standing_hypotheses(conditions: Sequence[Condition], margin: float) -> tuple[list[Hypothesis], list[str]]:
     """Those that the runs can answer like for like, and notes on those they cannot."""
     hypotheses, notes = [], []
     for panel in panels(conditions):
         found = []
         for a in panel:
+            if fixed := without_adapting(a, panel):
+                found.append(Hypothesis(a, fixed))
+            elif a.adapts:
+                notes.append(f"On {a.dataset}, {a.label} has no counterpart with adapt=false to be tested against.")
             for model, strategy, repetitions, allowed in _questions(a, margin):
                 baselines = [
                     b
@@ -76,7 +92,7 @@ def standing_hypotheses(conditions: Sequence[Condition], margin: float) -> tuple
                     b = min(baselines, key=lambda b: len(conflicts(a, b)))
                     notes.append(
                         f"On {a.dataset}, {a.label} is not tested against {b.label}, because they also "
-                        f"differ in {words.listed(conflicts(a, b))}. compare= tests any two conditions."
+                        f"differ in {differences(a, b, conflicts(a, b))}. compare= tests any two conditions."
                     )
         hypotheses += sorted(found, key=lambda hypothesis: hypothesis.margin)
     return hypotheses, list(dict.fromkeys(notes))

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from emgtl.analysis.conditions import Condition
 from emgtl.analysis.folds.columns import CORE, NAMES, spelling
+from emgtl.analysis.folds.nulls import NULL, unset_value
 from emgtl.analysis.options import Selector, flattened
 from emgtl.errors import EmgtlError
 
@@ -25,6 +26,8 @@ def _terms(selector: Selector) -> Iterator[tuple[str | None, object]]:
 
 def _has(condition: Condition, key: str | None, value: object) -> bool:
     values = condition.settings | {name: getattr(condition, name) for name in CORE}
+    if key and value in (None, NULL):
+        value = unset_value(key)
     return any(spelling(values.get(name, "")) == spelling(value) for name in ([key] if key else NAMES))
 
 
@@ -34,7 +37,10 @@ def find_condition(conditions: Sequence[Condition], selector: Selector) -> Condi
         c for c in conditions if all(_has(c, key, value) for key, value in terms)
     ]
     # A label leaves the usual values unsaid, and so may the user.
-    plain = [c for c in found if c.variant.keys() <= {key for key, _ in terms}]
+    named = {key for key, _ in terms}
+    plain = [c for c in found if c.variant.keys() <= named] or [
+        c for c in found if all(key in named or value == NULL for key, value in c.variant.items())
+    ]
     if len(plain) == 1 and len({(c.panel, c.model, c.strategy, c.repetitions) for c in found}) == 1:
         return plain[0]
     if len(found) == 1:

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from emgtl.analysis import words
-from emgtl.analysis.conditions import Condition, owner, panels
-from emgtl.analysis.findings import Finding
-from emgtl.analysis.folds.columns import CELL, MEASURES, METRIC_NAMES
+from emgtl.analysis.conditions import Condition, flags, panels
+from emgtl.analysis.findings import Finding, what_it_saw
+from emgtl.analysis.folds.columns import CELL, MEASURES, METRIC_NAMES, METRICS
+from emgtl.analysis.folds.nulls import NULL
+from emgtl.analysis.labels import owner
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.stats import mean_interval
-from emgtl.analysis.statistics.summary import merge_twins, subject_scores, twin_sets
-from emgtl.tracking.schema import SCORES, SECONDS_CPU
+from emgtl.analysis.statistics.summary import person_means
+from emgtl.tracking.schema import SECONDS_CPU
 
 _WINDOW = ("window.size", "window.step")
 
@@ -32,7 +34,9 @@ def find_contests(conditions: Sequence[Condition], options: Options) -> list[Con
     contests = []
     for panel in panels(conditions):
         for group in _groups(panel, _all_but_the_window):
-            if all(name in c.settings for c in group for name in _WINDOW) and (cells := _shared_cells(group)):
+            if all(c.settings.get(name, NULL) != NULL for c in group for name in _WINDOW) and (
+                cells := _shared_cells(group)
+            ):
                 contests.append(_window_search(group, cells, options))
         for group in _groups(panel, _all_but_the_method):
             # A model that ran on few subjects would cut all the others down to those.
@@ -48,7 +52,7 @@ def _all_but_the_window(c: Condition) -> Hashable:
 
 
 def _all_but_the_method(c: Condition) -> Hashable:
-    shared = ("dataset", "window", "data")
+    shared = ("dataset", "window", "data", "adapt")
     return c.repetitions, tuple(
         (k, v) for k, v in c.settings.items() if k.partition(".")[0] in shared or owner(k) == "protocol"
     )
@@ -63,18 +67,14 @@ def _groups(panel: Sequence[Condition], key: Callable[[Condition], Hashable]) ->
 
 def _shared_cells(group: Sequence[Condition]) -> list[pd.DataFrame]:
     """Each condition's numbers, on the folds that all of them have. Empty if there are none."""
-    numbers = [c.rows.set_index(CELL)[[*SCORES, *MEASURES]].apply(pd.to_numeric, errors="coerce") for c in group]
+    numbers = [c.rows.set_index(CELL)[[*METRICS, *MEASURES]].apply(pd.to_numeric, errors="coerce") for c in group]
     frames = [frame.groupby(level=CELL).mean() for frame in numbers]
     shared = reduce(pd.Index.intersection, (frame.index for frame in frames))
     return [frame.loc[shared] for frame in frames] if len(shared) else []
 
 
-def _by_subject(cells: pd.Series, condition: Condition, options: Options) -> pd.Series:
-    return merge_twins(subject_scores(cells), twin_sets(condition.rows) if options.merge_twins else [])["mean"]
-
-
 def _line(condition: Condition, cells: pd.DataFrame, metric: str, options: Options) -> dict[str, object]:
-    test, validation = (_by_subject(cells[name], condition, options) for name in (metric, f"val_{metric}"))
+    test, validation = (person_means(cells[name], condition, options) for name in (metric, f"val_{metric}"))
     low, high = np.clip(mean_interval(test, options.confidence), 0, 1)
     return {
         "condition": condition.name,
@@ -109,7 +109,7 @@ def _window_search(group: list[Condition], cells: list[pd.DataFrame], options: O
     table["ratio"] = table["validation"] / table["seconds"].where(table["seconds"] > 0)
     names = [f"{size} samples at a step of {step}" for size, step in table[list(_WINDOW)].to_numpy()]
     first = group[0]
-    method = f"{first.model} {first.strategy}{f' {words.LEAKS}' * any(c.leaks for c in group)} at {first.effort}"
+    method = f"{first.model} {first.strategy}{flags(group)} at {first.effort}"
     table["best"] = table["validation"].notna().all() and table.index == table["validation"].idxmax()
     if not table["best"].any():
         statement = f"No window is named best for {method}, because its runs have no validation scores."
@@ -122,7 +122,7 @@ def _window_search(group: list[Condition], cells: list[pd.DataFrame], options: O
             f"{words.number(best['test'])} on the test, over {_basis(table)}."
         )
         if cells[0].index.get_level_values("fold").nunique() > 1:
-            fair = _by_subject(_chosen_fold_by_fold(cells), first, options).mean()
+            fair = person_means(_chosen_fold_by_fold(cells), first, options).mean()
             evidence += (
                 " One fold's validation is another's test; choosing anew in each fold, "
                 f"which avoids that, tests at {words.number(fair)}."
@@ -132,6 +132,7 @@ def _window_search(group: list[Condition], cells: list[pd.DataFrame], options: O
                 f" The fastest is {names[table['seconds'].idxmin()]}, and the most accurate for its time "
                 f"is {names[table['ratio'].idxmax()]}."
             )
+    evidence += what_it_saw(first, "Each")
     return Contest("windows", group, table, "accuracy", Finding(first.heading, first.simulated, statement, evidence))
 
 
@@ -143,7 +144,8 @@ def _chosen_fold_by_fold(cells: list[pd.DataFrame]) -> pd.Series:
 
 
 def _model_ranking(group: list[Condition], cells: list[pd.DataFrame], options: Options) -> Contest:
-    table = pd.DataFrame([_line(c, own, options.metric, options) for c, own in zip(group, cells, strict=True)])
+    metric = options.metric_for(group[0].protocol)
+    table = pd.DataFrame([_line(c, own, metric, options) for c, own in zip(group, cells, strict=True)])
     table = table.sort_values("test", ascending=False, kind="stable")
     ranked = [group[at] for at in table.index]
     table.insert(0, "rank", table["test"].round(9).rank(method="min", ascending=False).astype(int))
@@ -151,10 +153,11 @@ def _model_ranking(group: list[Condition], cells: list[pd.DataFrame], options: O
     first = ranked[0]
     statement = (
         f"At {first.effort}, {len(group)} methods rank by test "
-        f"{METRIC_NAMES[options.metric]} with {', then '.join(top)} on top."
+        f"{METRIC_NAMES[metric]} with {', then '.join(top)} on top."
     )
     evidence = f"That is over {_basis(table)}. A rank is no test of a difference; compare= gives one."
+    evidence += what_it_saw(first, "Each")
     if table["validation"].notna().all():
         evidence += f" Validation would choose {group[table['validation'].idxmax()].label}."
     finding = Finding(first.heading, first.simulated, statement, evidence)
-    return Contest("models", ranked, table.reset_index(drop=True), options.metric, finding)
+    return Contest("models", ranked, table.reset_index(drop=True), metric, finding)

@@ -18,7 +18,7 @@ def mean_interval(values: ArrayLike, confidence: float = 0.95) -> tuple[float, f
     n = len(sample)
     if n < 2:
         return NAN, NAN
-    half = special.stdtrit(n - 1, (1 + confidence) / 2) * sample.std(ddof=1) / math.sqrt(n)
+    half = stats.t.ppf((1 + confidence) / 2, n - 1) * sample.std(ddof=1) / math.sqrt(n)
     return float(sample.mean() - half), float(sample.mean() + half)
 
 
@@ -26,34 +26,38 @@ def wilcoxon_greater(differences: ArrayLike) -> float:
     """The one-sided signed-rank p-value, with zeros dropped.
 
     It is exact for up to 50 differences, or 13 if some tie or are zero, and otherwise the normal
-    approximation. That is SciPy 1.17's rule, which gives the paper's values, fixed here for every SciPy.
+    approximation. That is SciPy 1.17's rule, which gives the paper's values; older versions choose otherwise.
     """
     given = np.asarray(differences, dtype=float)
     kept = given[given != 0]
     if not len(kept):
         return NAN
     ranks = stats.rankdata(np.abs(kept))
-    positive = ranks[kept > 0].sum()
-    if len(given) > (50 if len(set(ranks)) == len(given) else 13):
-        return float(special.ndtr((ranks.sum() / 2 - positive) / math.sqrt((ranks**2).sum() / 4)))
-    chance = np.ones(1)  # of each sum of ranks, doubled because tied ranks end in .5
-    for doubled in np.rint(2 * ranks).astype(int):
-        chance = (np.pad(chance, (0, doubled)) + np.pad(chance, (doubled, 0))) / 2
-    return min(1.0, float(chance[round(2 * positive) :].sum()))
+    untied = len(set(ranks)) == len(given)
+    if untied or len(given) > 13:
+        method = "exact" if untied and len(given) <= 50 else "approx"
+        return float(stats.wilcoxon(kept, alternative="greater", method=method).pvalue)
+    if len(kept) == 1:  # too few for SciPy
+        return 0.5 if kept[0] > 0 else 1.0
+    # The test that `wilcoxon` makes here, but ranking once: it takes two seconds to rank all 8,192 sign patterns.
+    signed = (ranks * np.sign(kept),)
+    return float(stats.permutation_test(signed, np.sum, permutation_type="samples", alternative="greater").pvalue)
 
 
-def _t_statistic(differences: NDArray[np.float64]) -> float:
+def _t_test(differences: NDArray[np.float64]) -> tuple[float, float]:
+    """The t statistic, and the p-value for a mean above zero."""
     if len(differences) < 2 or np.ptp(differences) < 10.0 ** (2 - _DECIMALS):
-        return NAN
-    return float(differences.mean() / differences.std(ddof=1) * math.sqrt(len(differences)))
+        return NAN, NAN
+    result = stats.ttest_1samp(differences, 0, alternative="greater")
+    return float(result.statistic), float(result.pvalue)
 
 
 def effect_interval(t: float, n: int, confidence: float = 0.95) -> tuple[float, float]:
     """The exact interval for Cohen's dz: the noncentral t distributions that `t` does not rule out."""
     if math.isnan(t):
         return NAN, NAN
-    # SciPy's noncentral t gives NaN far out in its tails, so integrate it here. With T = (Z + shift) / S,
-    # a limit is a quantile of t S - Z; averaging over the narrower of the two keeps the integrand smooth.
+    # For a huge t, SciPy's noncentral t gives NaN and its inverse hangs, so integrate it here. With T = (Z + shift)
+    # / S, a limit is a quantile of t S - Z; averaging over the narrower of the two keeps the integrand smooth.
     points, weights = special.roots_legendre(200)
     levels, weights, df, size = (points + 1) / 2, weights / 2, n - 1, abs(t)
     scales, normals = np.sqrt(special.chdtri(df, levels) / df), special.ndtri(levels)
@@ -114,7 +118,7 @@ def paired_test(
     gains = -differences if smaller else differences
     shifted = np.round(gains + margin, _DECIMALS)
     testable = n > 1 and differences.any()
-    t = _t_statistic(differences)
+    t, _ = _t_test(differences)
     nonzero = differences[differences != 0]
     ranks = stats.rankdata(np.abs(nonzero))
     return PairedTest(
@@ -129,5 +133,5 @@ def paired_test(
         *effect_interval(t, n, confidence),
         rank_biserial=float(ranks @ np.sign(nonzero) / ranks.sum()) if testable else NAN,
         p_wilcoxon=wilcoxon_greater(shifted) if testable else NAN,
-        p_t=float(special.stdtr(n - 1, -_t_statistic(shifted))) if testable else NAN,
+        p_t=_t_test(shifted)[1] if testable else NAN,
     )

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition
-from emgtl.analysis.folds.columns import CELL, CORE
+from emgtl.analysis.folds.columns import CELL, CORE, METRICS
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.stats import mean_interval
-from emgtl.tracking.schema import SCORES
 
 
 def cell_scores(rows: pd.DataFrame, metric: str) -> pd.Series:
@@ -47,6 +47,11 @@ def merge_twins(by_subject: pd.DataFrame, twins: Sequence[Sequence[int]]) -> pd.
     return by_subject.groupby(lambda subject: first.get(subject, subject)).mean()
 
 
+def person_means(cells: pd.Series, condition: Condition, options: Options) -> pd.Series:
+    """One mean for each person, however many folds, sessions and subject numbers they have."""
+    return merge_twins(subject_scores(cells), twin_sets(condition.rows) if options.merge_twins else [])["mean"]
+
+
 def _describe(condition: Condition, columns: Sequence[str]) -> dict[str, Any]:
     return {
         **{name: getattr(condition, name) for name in CORE},
@@ -66,7 +71,9 @@ def summarise(
         line = described | {"subjects": len(counts), "distinct_subjects": 0, "folds": int(counts.sum())}
         line["seeds"] = rows["seed"].nunique()
         each = pd.DataFrame({**described, "subject": counts.index, "folds": counts})
-        for metric in SCORES:
+        for metric in METRICS:
+            if rows[metric].isna().any():  # a mean over some of the folds would pass for one over all
+                continue
             cells = cell_scores(rows, metric)
             scores = subject_scores(cells)
             each[f"{metric}_mean"], each[f"{metric}_sd"] = scores["mean"], scores["sd"]
@@ -86,6 +93,9 @@ def summarise(
         leaking = rows[rows["leak"] != ""].groupby("subject")["leak"].first()
         each["same_recordings_as"] = [twin_of.get(subject, "") for subject in counts.index]
         each["leak"] = [leaking.get(subject, "") for subject in counts.index]
+        each["warned_folds"] = rows[rows["warning"] != ""].drop_duplicates(CELL).groupby("subject").size()
+        each["warned_folds"] = each["warned_folds"].fillna(0).astype(int)
+        line |= {"saw": condition.saw, "warning": words.warned(condition.warnings, line["folds"])}
         marks = {"simulated": condition.simulated, "condition": condition.name}
         overall.append(line | {"leak": "; ".join(condition.leaks)} | marks)
         by_subject.append(each.assign(**marks))

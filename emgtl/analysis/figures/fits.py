@@ -1,0 +1,81 @@
+"""Figures of how the models fit: confusion matrices and learning curves."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from emgtl.analysis import words
+from emgtl.analysis.figures.series import Panel, pages, series_of, slug, summed_details
+from emgtl.analysis.figures.style import (
+    COLOURS,
+    DASHES,
+    MARKERS,
+    NARROW,
+    WIDE,
+    Plot,
+    canvas,
+    wrapped,
+)
+from emgtl.analysis.report.tables import marks, title
+from emgtl.analysis.study import Study
+
+
+def confusion_matrices(study: Study, panel: Panel) -> Iterator[Plot]:
+    for condition, *_ in series_of(panel):
+        detail = summed_details(study, condition)
+        if detail is None or detail.confusion is None:
+            continue
+        n, totals = len(detail.classes), detail.confusion.sum(axis=1, keepdims=True)
+        shares = 100 * detail.confusion / np.where(totals > 0, totals, np.nan)
+        width = NARROW if n <= 12 else WIDE
+        figure, (axes,) = canvas([condition], f", {condition.label}, {condition.effort}", width, 0.92 * width)
+        mesh = axes.pcolormesh(*[np.arange(n + 1) - 0.5] * 2, shares, cmap="Blues", vmin=0, vmax=100)
+        names, size = (
+            [name if len(name) <= 24 else f"{name[:23]}…" for name in detail.classes],
+            min(7, 260 / n),
+        )
+        axes.set_xticks(range(n), names, rotation=45, ha="right", rotation_mode="anchor", size=size)
+        axes.set_yticks(range(n), names, size=size)
+        axes.set(xlabel="Predicted gesture", ylabel="True gesture", ylim=(n - 0.5, -0.5))
+        axes.spines[:].set_visible(True)
+        for row, column in np.argwhere(np.nan_to_num(shares) > 0.5) if n <= 20 else ():
+            share = shares[row, column]
+            ink = "white" if share > 55 else "black"
+            axes.text(column, row, f"{share:.0f}", ha="center", va="center", size=6, color=ink, in_layout=False)
+        figure.colorbar(mesh, label="Share of the true gesture's windows (%)", aspect=30)
+        caption = (
+            f"Test windows of {condition.label} at {condition.effort} on {title(condition)}, summed over "
+            f"{words.count(len(detail.rows), 'fold')}, as a percentage of each row."
+        )
+        yield Plot(f"confusion_{slug(condition.method)}", caption + marks([condition]), figure)
+
+
+def learning_curves(study: Study, panel: Panel) -> Iterator[Plot]:
+    summed = [(series[0], summed_details(study, series[0])) for series in series_of(panel)]
+    for page in pages([(c, detail) for c, detail in summed if detail and detail.curves], 9):
+        shown = [condition for condition, _ in page]
+        columns = 2 if len(page) == 4 else min(len(page), 3)
+        rows = -(-len(page) // columns)
+        figure, grid = canvas(shown, "", 3.4 if columns == 1 else WIDE, 0.7 + 2 * rows, len(page), columns)
+        handles = {}
+        for axes, (condition, detail) in zip(grid, page, strict=True):
+            for look, (loss, name) in enumerate((("train_loss", "Training"), ("val_loss", "Validation"))):
+                if loss in detail.curves:
+                    sums, folds = detail.curves[loss]
+                    # Past that point the mean would describe only the slowest folds.
+                    epochs = np.flatnonzero((2 * folds >= folds.max()) & (folds > 0))
+                    looks = {"color": COLOURS[look], "linestyle": DASHES[look], "marker": MARKERS[look]}
+                    every = max(1, len(epochs) // 12)
+                    mean = sums[epochs] / folds[epochs]
+                    (handles[name],) = axes.plot(epochs + 1, mean, markersize=2.5, markevery=every, **looks)
+            axes.set(title=wrapped(f"{condition.label}, {condition.effort}", 32), xlabel="Epoch", ylim=(0, None))
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+            axes.grid(axis="y")
+        figure.supylabel("Loss")
+        figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=2, handletextpad=0.6)
+        caption = (
+            f"Learning curves on {title(shown[0])}: the mean loss over the folds still training, for as long "
+            "as at least half of them are."
+        )
+        yield Plot("curves", caption + marks(shown), figure)

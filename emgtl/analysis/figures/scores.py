@@ -1,0 +1,188 @@
+"""Figures of scores: by method, by the amount of calibration, and paired by subject."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from emgtl.analysis import words
+from emgtl.analysis.conditions import Condition
+from emgtl.analysis.figures.series import (
+    Panel,
+    fewer_subjects,
+    legend,
+    line_style,
+    looks_of,
+    metric_name,
+    pages,
+    series_label,
+    series_of,
+)
+from emgtl.analysis.figures.style import (
+    COLOURS,
+    HATCHES,
+    MARKERS,
+    NARROW,
+    WIDE,
+    Plot,
+    canvas,
+    wrapped,
+)
+from emgtl.analysis.report.tables import comparisons_of, marks, title
+from emgtl.analysis.statistics.summary import cell_scores
+from emgtl.analysis.study import Study
+
+_BOXES = "Boxes span the quartiles; the solid line is the median, the dashed line the mean, circles are outliers."
+
+
+def _box(axes: Axes, study: Study, condition: Condition, at: float, width: float, look: int, **more: Any) -> None:
+    colour = COLOURS[look % len(COLOURS)]
+    parts = axes.boxplot(
+        [cell_scores(condition.rows, study.metric(condition)).to_numpy()],
+        positions=[at],
+        widths=width,
+        manage_ticks=False,
+        patch_artist=True,
+        showmeans=True,
+        meanline=True,
+        medianprops={"color": "black", "linewidth": 1.2},
+        meanprops={"color": "black", "linestyle": (0, (2, 1.2)), "linewidth": 1},
+        whiskerprops={"linewidth": 0.8},
+        capprops={"linewidth": 0.8},
+        flierprops={"markersize": 2.5, "markeredgewidth": 0.5, "markeredgecolor": "#444444"},
+        **more,
+    )
+    parts["boxes"][0].set(facecolor=to_rgba(colour, 0.55), edgecolor="#333333", linewidth=0.8)
+
+
+def _effort_axis(axes: Axes, panel: Panel, counts: Sequence[int], positions: Sequence[float]) -> None:
+    loo = panel[0].protocol == "loo"
+    axes.set_xticks(positions, [f"{r} ({r - 2})" if loo else str(r) for r in counts])
+    other = "Training cycles" if panel[0].protocol == "holdout" else "Repetitions"
+    axes.set_xlabel("Repetitions recorded (of which train)" if loo else other)
+    axes.grid(axis="y")
+
+
+def strategy_boxes(study: Study, panel: Panel) -> Iterator[Plot]:
+    """The paper's first figure, at the repetition count that has the most methods."""
+    counts = [c.repetitions for c in panel]
+    chosen = max(counts, key=lambda r: (counts.count(r), r))
+    methods = [series[0].method for series in series_of(panel)]
+    for page in pages([c for c in panel if c.repetitions == chosen], 16):
+        upright = len(page) <= 4 and max(len(c.label) for c in page) <= 16
+        lines = ["\n".join(filter(None, (wrapped(c.label, 44), fewer_subjects(c, panel)))) for c in page]
+        tallest = max(line.count("\n") for line in lines) + 1
+        size = (NARROW, 3.2) if upright else (WIDE, 1 + len(page) * max(0.3, 0.14 * tallest))
+        figure, (axes,) = canvas(page, f", {page[0].effort}", *size)
+        for at, condition in enumerate(page):
+            _box(axes, study, condition, at, 0.6, methods.index(condition.method), **_lying(not upright))
+        names, values = (axes.xaxis, axes.yaxis) if upright else (axes.yaxis, axes.xaxis)
+        names.set_ticks(range(len(page)), lines)
+        if upright:
+            axes.set_xlim(-0.6, len(page) - 0.4)
+        else:
+            axes.set_ylim(len(page) - 0.4, -0.6)
+        values.set_label_text(f"{words.capital(metric_name(study, panel))} of a fold")
+        values.grid(True)
+        caption = f"Fold {metric_name(study, panel)} by method on {title(page[0])}, at {page[0].effort}. {_BOXES}"
+        yield Plot("strategies", caption + marks(page), figure)
+
+
+def _lying(horizontal: bool) -> dict[str, Any]:
+    new = matplotlib.__version_info__ >= (3, 10)  # which replaced `vert` by `orientation`
+    return {} if not horizontal else {"orientation": "horizontal"} if new else {"vert": False}
+
+
+def _over_repetitions(panel: Panel) -> list[list[Condition]]:
+    return [series for series in series_of(panel) if len(series) > 1]
+
+
+def repetition_boxes(study: Study, panel: Panel) -> Iterator[Plot]:
+    """The paper's second figure, for the methods that ran at several repetition counts."""
+    for page in pages(_over_repetitions(panel), len(HATCHES)):
+        shown = [c for series in page for c in series]
+        counts = sorted({c.repetitions for c in shown})
+        figure, (axes,) = canvas(shown, "", NARROW if len(page) * len(counts) <= 9 else WIDE, 3.6)
+        width, handles = 0.8 / len(page), []
+        for place, (series, look) in enumerate(zip(page, looks_of(panel, page), strict=True)):
+            for condition in series:
+                at = counts.index(condition.repetitions) - 0.4 + width * (place + 0.5)
+                _box(axes, study, condition, at, 0.82 * width, look)
+                axes.patches[-1].set_hatch(HATCHES[place])
+                if fewer := fewer_subjects(condition, shown):
+                    across = axes.get_xaxis_transform()
+                    axes.text(at, 0.01, fewer, transform=across, rotation=90, ha="right", va="bottom", size=6)
+            face = to_rgba(COLOURS[look], 0.55)
+            handles.append(Patch(facecolor=face, edgecolor="#333333", hatch=HATCHES[place], linewidth=0.8))
+        _effort_axis(axes, panel, counts, range(len(counts)))
+        axes.set(xlim=(-0.55, len(counts) - 0.45), ylabel=f"{words.capital(metric_name(study, panel))} of a fold")
+        legend(axes, handles, [series_label(series) for series in page])
+        caption = f"Fold {metric_name(study, panel)} by the amount of calibration on {title(shown[0])}. {_BOXES}"
+        yield Plot("repetitions", caption + marks(shown), figure)
+
+
+def effort(study: Study, panel: Panel) -> Iterator[Plot]:
+    metric = study.metric(panel[0])
+    for page in pages(series_of(panel), len(MARKERS)):
+        shown = [c for series in page for c in series]
+        counts = sorted({c.repetitions for c in panel})
+        figure, (axes,) = canvas(shown, "", *((NARROW, 3.6) if len(page) <= 4 else (WIDE, 4.8)))
+        handles, names = [], []
+        nudge = 0.008 * max(counts[-1] - counts[0], 2)  # keeps the intervals from hiding each other
+        for place, (series, look) in enumerate(zip(page, looks_of(panel, page, len(MARKERS)), strict=True)):
+            x = np.array([c.repetitions for c in series]) + nudge * (place - (len(page) - 1) / 2)
+            mean, low, high = (
+                np.array([study.line(c)[f"{metric}_{part}"] for c in series]) for part in ("mean", "ci_low", "ci_high")
+            )
+            style = line_style(look) | ({} if len(series) > 1 else {"linestyle": "none"})
+            handles += axes.plot(x, mean, **style)
+            axes.vlines(x, low, high, color=style["color"], linewidth=0.8)
+            fewer = [fewer_subjects(condition, panel) for condition in series]
+            throughout = len(set(fewer)) == 1
+            names.append(series_label(series) + (f", {fewer[0]}" if throughout and fewer[0] else ""))
+            for condition, text, at, level in zip(series, fewer, x, mean, strict=True):
+                if text and not throughout:
+                    side, gap = ("right", -5) if condition.repetitions == counts[-1] else ("left", 5)
+                    axes.annotate(text, (at, level), (gap, -7), textcoords="offset points", size=6, ha=side)
+        _effort_axis(axes, panel, counts, counts)
+        axes.set(xlim=(counts[0] - 0.4, counts[-1] + 0.4), ylabel=f"Mean {metric_name(study, panel)}")
+        legend(axes, handles, names)
+        caption = (
+            f"Mean {metric_name(study, panel)} against calibration effort on {title(shown[0])}, with "
+            f"{words.percent(study.options.confidence)} confidence intervals over subjects."
+        )
+        yield Plot("effort", caption + marks(shown), figure)
+
+
+def paired_lines(study: Study, panel: Panel) -> Iterator[Plot]:
+    distinct = {(c.hypothesis.a, c.hypothesis.b): c for c in comparisons_of(study, panel) if len(c.pairs)}
+    for page in pages(list(distinct.values()), 9):
+        sides = [side for c in page for side in (c.hypothesis.a, c.hypothesis.b)]
+        columns = 2 if len(page) == 4 else min(len(page), 3)
+        rows = -(-len(page) // columns)
+        figure, grid = canvas(sides, "", 3.4 if columns == 1 else WIDE, 0.5 + 2.4 * rows, len(page), columns)
+        for axes, comparison in zip(grid, page, strict=True):
+            hypothesis, pairs = comparison.hypothesis, comparison.pairs[["mean_b", "mean_a"]]
+            up = (pairs["mean_a"] - pairs["mean_b"]).round(12) > 0
+            for part, colour, dashes in ((pairs[up], COLOURS[0], "-"), (pairs[~up], COLOURS[3], "--")):
+                if len(part):
+                    axes.plot(part.T.to_numpy(), color=colour, linestyle=dashes, marker=".", lw=0.7, alpha=0.75)
+            axes.plot(pairs.mean().to_numpy(), color="black", marker="D", linewidth=2)
+            axes.set_xticks([0, 1], [wrapped(side, 15) for side in comparison.sides[::-1]], size=7)
+            lead = f"{hypothesis.a.effort}: " if hypothesis.same_folds else ""
+            axes.set(xlim=(-0.45, 1.45), title=f"{lead}{up.sum()} of {len(pairs)} rise")
+            low, high = axes.get_ylim()
+            axes.set_ylim(low, min(high, 1 + 0.05 * (1 - low)))  # equal scores would stretch it past 1
+            axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+            axes.grid(axis="y")
+        figure.supylabel(f"A subject's mean {metric_name(study, panel)}")
+        caption = (
+            f"Each subject's mean {metric_name(study, panel)} on {title(sides[0])}, over the folds that each test "
+            "used. Solid lines rise and dashed lines do not; the black line is the mean. Each panel has its own scale."
+        )
+        yield Plot("paired", caption + marks(sides), figure)

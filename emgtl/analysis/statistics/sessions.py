@@ -1,0 +1,54 @@
+"""What a mean hides about decoding a stream: the sessions that adapting harms, and the people who fare worst."""
+
+import math
+from collections.abc import Sequence
+
+import pandas as pd
+
+from emgtl.analysis.conditions import Condition, panels
+from emgtl.analysis.folds.columns import CELL, CROSS_SESSION, FLAGS, STREAM_MEASURES
+from emgtl.analysis.options import Options
+from emgtl.analysis.statistics.hypotheses import without_adapting
+from emgtl.analysis.statistics.summary import cell_scores, person_means, twin_sets
+
+HARM = 0.05  # a session is harmed if adapting loses more than this
+_COLUMNS = ["condition", "saw", "metric", "people", "mean", "worst_tenth", "harmed", "paired", "harmed_share"]
+
+
+def is_stream(condition: Condition) -> bool:
+    flagged = any(condition.settings.get(name) == "true" for name in FLAGS)
+    return (
+        condition.protocol == CROSS_SESSION or flagged or bool((condition.rows[STREAM_MEASURES] != "").any(axis=None))
+    )
+
+
+def session_gains(adapting: Condition, fixed: Condition, options: Options) -> pd.Series:
+    """What adapting adds in each person's each session that both have. Seeds and twins are averaged."""
+    metric = options.metric_for(adapting.protocol)
+    gains = (cell_scores(adapting.rows, metric) - cell_scores(fixed.rows, metric)).dropna()
+    gains = gains.groupby(level=["subject", "fold"]).mean()
+    twins = twin_sets(adapting.rows) if options.merge_twins else []
+    gains = gains.rename({subject: members[0] for members in twins for subject in members}, level="subject")
+    return gains.groupby(level=["subject", "fold"]).mean().round(9)
+
+
+def _line(condition: Condition, panel: Sequence[Condition], options: Options) -> dict[str, object]:
+    metric = options.metric_for(condition.protocol)
+    people = person_means(cell_scores(condition.rows, metric), condition, options)
+    line: dict[str, object] = {"condition": condition.name, "saw": condition.saw, "metric": metric}
+    line |= {"people": len(people), "mean": people.mean()}
+    line["worst_tenth"] = people.nsmallest(math.ceil(len(people) / 10)).mean()
+    if (fixed := without_adapting(condition, panel)) and len(gains := session_gains(condition, fixed, options)):
+        line |= {"harmed": (gains < -HARM).sum(), "paired": len(gains), "harmed_share": (gains < -HARM).mean()}
+    for name in STREAM_MEASURES:
+        cells = pd.to_numeric(condition.rows.set_index(CELL)[name], errors="coerce").dropna().groupby(level=CELL).mean()
+        if len(cells):
+            line |= {name: person_means(cells, condition, options).mean(), f"{name}_folds": len(cells)}
+    return line
+
+
+def summarise_sessions(conditions: Sequence[Condition], options: Options) -> pd.DataFrame:
+    """The rows of sessions.csv: one for each condition of a data set and protocol in which streams were decoded."""
+    lines = [_line(c, panel, options) for panel in panels(conditions) if any(map(is_stream, panel)) for c in panel]
+    measures = [name + suffix for name in STREAM_MEASURES for suffix in ("", "_folds")]
+    return pd.DataFrame(lines, columns=[*_COLUMNS, *measures])
