@@ -77,7 +77,7 @@ def test_uci_downloads_with_other_line_ends_and_an_incomplete_row(uci, tmp_path)
     with zipfile.ZipFile(content, "w") as archive:
         archive.writestr(f"top/{FIRST}", text)
         archive.writestr("top/34/1_raw_data_10-51_07.04.16.txt", text.rstrip().rpartition(b"\t")[0])
-    packaged = emgtl.__path__[0] + "/data/digests_uci.csv"
+    packaged = emgtl.__path__[0] + "/datasets/digests_uci.csv"
     pd.read_csv(packaged).head(1).to_csv(tmp_path / "digests.csv", index=False)
     with serving() as server:
         server.archive = content.getvalue()

@@ -70,9 +70,10 @@ def test_myo_readings_reports_what_it_repairs_and_refuses_the_rest(tmp_path):
     home = write_readings(tmp_path, 69069) / RIGHT
     save(home / "69069-1/3.txt", cued(90, 2))
     save(home / "69069-2/3.txt", cued(91, 2))
+    garbled = ["6,2-2,1,-2,7", "1,1,1,1,1,1,1,\N{FULLWIDTH DIGIT ONE},0", "-108,0"]
     for name, count in (("69069-1/1.txt", 2), ("69069-1/4.txt", 3)):
         lines = (home / name).read_text().splitlines()
-        (home / name).write_text("\n".join([*lines[:5], *["6,2-2,1,-2,7"] * count, *lines[5:]]))
+        (home / name).write_text("\n".join([*lines[:5], *garbled[:count], *lines[5:]]), "utf-8")
     (home / "69069-3/5.txt").unlink()
     corpus = emgtl.load_dataset("myo_readings", root=tmp_path)
     rebuilt = dict(streams(corpus))

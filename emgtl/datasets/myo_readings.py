@@ -27,7 +27,7 @@ _REPETITIONS = 6  # in a session
 _REST = 0
 _SHORTEST_PAUSE = 200  # samples. A shorter rest interrupts a gesture, and does not begin a repetition
 _MOST_GARBLED = 2  # lines in a file, as in the published ones
-_ROW = re.compile(r"(-?\d{1,3},){8}\d")
+_ROW = re.compile(r"(-?\d{1,3},){8}\d", re.ASCII)
 # Its label is 2, but its signal is like this person's other files of gesture 3, and unlike those of gesture 2.
 _MISLABELLED = {"69069-1/3.txt": 2}
 _REPEATED_SHARE = 0.1  # of rows equal to the row before, above which a recorder is taken to repeat samples
