@@ -15,7 +15,7 @@ defaults:
 
 subject: 0 # the target, from 0
 source_subjects: null # the pre-training pool, as a list; null: all others
-repetitions: null # use the first so many; null: all
+repetitions: null # use only the first N repetitions; null: all
 fold: all # or an index, or balanced
 
 save_models: true # keep each fold's weights with its run
@@ -24,7 +24,10 @@ dry_run: false # check the settings, print the plan and stop
 grids: [] # an experiment's sweeps; an override replaces the same key in each
 
 hydra:
-  output_subdir: null
-  sweep:
+  run: # the folder for the log and the resolved config
     dir: ${output_dir}/logs/${now:%Y-%m-%d_%H-%M-%S-%f}
+  sweep:
+    dir: ${hydra.run.dir}
     subdir: ""
+  sweeper:
+    params: {} # settings to sweep in every grid

@@ -1,5 +1,6 @@
 """The base of all typed settings. Config objects become these at the entry points."""
 
+import os
 from collections.abc import Mapping
 from importlib import import_module
 from pathlib import Path
@@ -20,9 +21,14 @@ def as_tuple(value: object) -> object:
     return value if value is None or isinstance(value, list | tuple | range) else (value,)
 
 
+def user_path(path: str | Path) -> Path:
+    """A path as a user gave it, with `~` expanded. It is absolute, because workers may start in another folder."""
+    # Path.expanduser raises on a name such as ~old, which is no user's home.
+    return Path(os.path.expanduser(path)).absolute()  # noqa: PTH111
+
+
 Text = Annotated[str, BeforeValidator(_number_as_text)]
-# Absolute, because workers may start in another folder.
-UserPath = Annotated[Path, BeforeValidator(_number_as_text), AfterValidator(lambda path: path.expanduser().absolute())]
+UserPath = Annotated[Path, BeforeValidator(_number_as_text), AfterValidator(user_path)]
 
 
 class Settings(BaseModel):

@@ -111,6 +111,7 @@ def test_3_eight_workers_on_a_new_database_give_the_serial_results(tmp_path, ser
 
 def test_3_kills_change_nothing(tmp_path, serial_results):
     study = Study(tmp_path / "new")
+    sweep = *SWEEP, f"hydra.sweep.dir={tmp_path / 'logs'}"
 
     def more_than(count):
         return lambda: len(study.index.finished()) > count
@@ -122,7 +123,7 @@ def test_3_kills_change_nothing(tmp_path, serial_results):
         (None, signal.SIGTERM, 1),
     ]:
         moment = moment or more_than(len(study.index.finished()))
-        process = study.start(*SWEEP, f"hydra.launcher.n_jobs={jobs}")
+        process = study.start(*sweep, f"hydra.launcher.n_jobs={jobs}")
         wait_until(moment)
         children = psutil.Process(process.pid).children(recursive=True)
         os.kill(process.pid, stop)
@@ -133,8 +134,9 @@ def test_3_kills_change_nothing(tmp_path, serial_results):
 
     kept = {run.info.run_id for run in study.runs()}
     assert 0 < len(kept) < 24
-    assert f"24 folds ({len(kept)} already done)" in study.train(*SWEEP).succeeded()
+    assert f"24 folds ({len(kept)} already done)" in study.train(*sweep).succeeded()
     assert study.results() == serial_results
+    assert not list(tmp_path.glob("logs/.queue-*"))
     assert kept < {run.info.run_id for run in study.runs()}
     assert not study.runs(complete=False)
     assert not list(study.folder.rglob("*.partial"))
@@ -179,8 +181,9 @@ def test_4_keys_follow_content_not_place(study, small_3dc):
 
 def test_4_two_commands_at_once_share_the_work(tmp_path, serial_results):
     study = Study(tmp_path / "new")
-    for process in [study.start(*SWEEP, SERIAL, "subject=0") for _ in range(2)]:
+    for process in [study.start(*SWEEP, SERIAL, "subject=0", f"hydra.sweep.dir={tmp_path}") for _ in range(2)]:
         finish(process).succeeded()
+    assert (tmp_path / "train.log").read_text().count("Overrides: ") == 2
     assert study.results() == {name: result for name, result in serial_results.items() if "s00" in name}
     assert len(study.runs(schema.PRETRAINING)) == 1
 

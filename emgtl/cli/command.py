@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import logging
 import os
 import re
 import signal
@@ -9,10 +10,23 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import NoReturn
 
+from hydra._internal.hydra import Hydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
+from emgtl import __version__
 from emgtl.config.composer import CONF, Composer, Invocation
-from emgtl.errors import explain
+from emgtl.config.hydra_keys import check_command_keys
+from emgtl.config.overrides import as_typed, key_of
+from emgtl.errors import EmgtlError, explain
+from emgtl.interrupts import interruptible
+
+_INFO = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
+_UNSUPPORTED = {
+    "--hydra-help": "emgtl has its own list of flags. Use --help, or --cfg hydra for Hydra's settings.",
+    "--shell-completion": "Hydra's completion needs an app that @hydra.main starts. --help lists the keys.",
+    "--experimental-rerun": "it loads a pickle, which can run code. Run the same command again instead.",
+}
 
 
 def _parser(name: str, description: str | None, sweeps: bool) -> argparse.ArgumentParser:
@@ -24,45 +38,82 @@ def _parser(name: str, description: str | None, sweeps: bool) -> argparse.Argume
     )
     parser.add_argument("overrides", nargs="*", metavar="key=value", help="Hydra overrides")
     parser.add_argument("-h", "--help", action="store_true", help="show this text")
-    if sweeps:
-        parser.add_argument("-m", "--multirun", action="store_true", help="sweep over values such as a,b")
+    parser.add_argument("--version", action="version", version=f"emgtl {__version__}")
+    sweep_help = "sweep over values such as a,b" if sweeps else argparse.SUPPRESS
+    parser.add_argument("-m", "--multirun", action="store_true", help=sweep_help)
+    parser.add_argument("-r", "--run", action="store_true", help=argparse.SUPPRESS)  # Hydra's name for the default
     parser.add_argument("-c", "--cfg", choices=["job", "hydra", "all"], help="print the config and stop")
     parser.add_argument("--resolve", action="store_true", help="with --cfg, fill in interpolations")
-    parser.add_argument("-cd", "--config-dir", help="a folder with more config groups")
+    parser.add_argument("-p", "--package", metavar="KEY", help="with --cfg, print only this part")
+    parser.add_argument("-i", "--info", nargs="?", const="all", choices=_INFO, help="print how Hydra composes it")
+    parser.add_argument("-cd", "--config-dir", metavar="DIR", help="a folder with more config groups")
+    parser.add_argument("-cp", "--config-path", metavar="DIR", help="the folder of --config-name")
+    parser.add_argument("-cn", "--config-name", metavar="NAME", help=f"your own config, in place of {name}.yaml")
+    for flag in _UNSUPPORTED:
+        spellings = ["-sc", flag] if flag == "--shell-completion" else [flag]
+        parser.add_argument(*spellings, nargs="?", const=True, dest=flag, help=argparse.SUPPRESS)
     return parser
 
 
-def _help(parser: argparse.ArgumentParser, composer: Composer, overrides: Sequence[str]) -> str:
+def _check_flags(arguments: argparse.Namespace, name: str, sweeps: bool) -> None:
+    for flag, reason in _UNSUPPORTED.items():
+        if getattr(arguments, flag):
+            raise EmgtlError(f"{flag} is not supported: {reason}")
+    if arguments.multirun and not sweeps:
+        raise EmgtlError(f"`emgtl {name}` does not sweep. Leave out -m, and run it once for each value.")
+    if arguments.multirun and arguments.run:
+        raise EmgtlError("--run contradicts -m. Leave one of them out.")
+    if arguments.cfg and arguments.info:
+        raise EmgtlError("--cfg and --info each print the config. Give one of them.")
+    if (arguments.resolve or arguments.package) and not (arguments.cfg or arguments.help):
+        raise EmgtlError("--resolve and --package change what --cfg prints. Add --cfg job.")
+
+
+def _help(parser: argparse.ArgumentParser, composer: Composer, settings: str) -> str:
     primary = (CONF / f"{composer.command}.yaml").read_text(encoding="utf-8")
     groups = re.findall(r"^  - (?:override )?(\w+):", primary, flags=re.MULTILINE)
     choices = "".join(f"  {group}: {', '.join(composer.choices(group))}\n" for group in groups)
-    settings = _config_text(composer, overrides, "job", resolve=False)
     return parser.format_help() + (f"\nchoices:\n{choices}" if choices else "") + f"\nsettings:\n{settings}"
 
 
-def _config_text(composer: Composer, overrides: Sequence[str], part: str, resolve: bool) -> str:
-    config = composer.compose(overrides, sweep=True)
+def _config_text(invocation: Invocation, part: str, resolve: bool, package: str | None) -> str:
+    config = invocation.composer.compose(invocation.overrides, sweep=True)
     keys = [str(key) for key in config if part == "all" or (key == "hydra") == (part == "hydra")]
+    with invocation.composer.explaining():
+        if resolve:
+            OmegaConf.resolve(config)
+        shown = OmegaConf.masked_copy(config, keys)
+        if package in (None, "_global_"):
+            return OmegaConf.to_yaml(shown)
+        if package.partition(".")[0] not in keys or (node := OmegaConf.select(config, package, default=...)) is ...:
+            raise EmgtlError(f"There is no setting {package} in --cfg {part}. Leave out --package to see them all.")
+        return OmegaConf.to_yaml(node if OmegaConf.is_config(node) else {package: node})
+
+
+def _show_info(invocation: Invocation, topic: str) -> None:
+    composer, root = invocation.composer, logging.getLogger()
+    composer.compose(invocation.overrides, sweep=True)  # for our message, if an override is wrong
+    handlers, level = root.handlers[:], root.level
     with composer.explaining():
-        return OmegaConf.to_yaml(OmegaConf.masked_copy(config, keys), resolve=resolve and part == "job")
+        parsed = OverridesParser.create(composer.loader).parse_overrides(invocation.overrides)
+        single = [str(override.input_line) for override in parsed if not override.is_sweep_override()]
+        try:
+            Hydra(composer.command, composer.loader).show_info(
+                topic, composer.config_name, [line for line in single if not composer.is_shadowed(line)]
+            )
+        finally:  # Hydra prints through the root logger
+            root.handlers[:] = handlers
+            root.setLevel(level)
 
 
-def _quoted(override: str) -> str:
-    """Hydra's grammar takes letters beyond ASCII, brackets and braces only in quotes, and people's files have them."""
-    key, equals, value = override.partition("=")
-    if not equals or value.startswith(("'", '"', "${")):
-        return override
-    if value.startswith("[") and value.endswith("]") and not set(value[1:-1]) & set("'\"[]"):
-        items = (item.strip() for item in value[1:-1].split(","))
-        return f"{key}=[{','.join(item if item.isascii() else repr(item) for item in items)}]"
-    is_path = re.search(r"(pattern|root|recordings|input|out|replay|decoder|manifest|pretrained|run|_dir)$", key)
-    if (is_path and re.search(r"[{}()\[\]='&#]", value)) or not (value.isascii() or set(value) & set("'\"[")):
-        return "{}='{}'".format(key, value.replace("'", "\\'"))
-    return override
-
-
-def _interrupt(number: int, _frame: object) -> NoReturn:
-    raise KeyboardInterrupt(number)
+def _invocation(arguments: argparse.Namespace, name: str, sweeps: bool) -> Invocation:
+    composer = Composer(
+        name, arguments.config_dir, config_path=arguments.config_path, config_name=arguments.config_name
+    )
+    implied = any(key_of(o) in ("experiment", "hydra.mode", "hydra/sweeper") for o in arguments.overrides)
+    sweeping = sweeps and (arguments.multirun or implied)
+    overrides = [as_typed(override, sweeping=sweeping) for override in arguments.overrides]
+    return Invocation(composer, overrides, arguments.multirun)
 
 
 def run_command(
@@ -76,23 +127,26 @@ def run_command(
     """Run `action` on `conf/<name>.yaml` and the command line, and exit with what it returns."""
     parser = _parser(name, description, sweeps)
     arguments = parser.parse_intermixed_args(argv)
-    overrides = [_quoted(override) for override in arguments.overrides]
-    signal.signal(signal.SIGTERM, _interrupt)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a gesture's name may have letters that the terminal lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        composer = Composer(name, arguments.config_dir)
-        if arguments.help:
-            print(_help(parser, composer, overrides), end="")
-        elif arguments.cfg:
-            print(_config_text(composer, overrides, arguments.cfg, arguments.resolve), end="")
-        else:
-            sys.exit(action(Invocation(composer, overrides, sweeps and arguments.multirun)))
+        with interruptible():
+            _check_flags(arguments, name, sweeps)
+            invocation = _invocation(arguments, name, sweeps)
+            if arguments.help or arguments.cfg:
+                text = _config_text(invocation, arguments.cfg or "job", arguments.resolve, arguments.package)
+                print(_help(parser, invocation.composer, text) if arguments.help else text, end="")
+            elif arguments.info:
+                _show_info(invocation, arguments.info)
+            else:
+                if invocation.composer.has_own_configs:
+                    invocation.composer.check_complete(invocation.outline)
+                if name != "train":  # which checks them against the sweep that it composes
+                    check_command_keys(invocation)
+                sys.exit(action(invocation))
     except KeyboardInterrupt as stop:
-        print(
-            "\nStopped." + " Finished work is kept; the same command goes on from there." * (name == "train"),
-            file=sys.stderr,
-        )
+        resume = " Finished work is kept; the same command goes on from there." if name == "train" else ""
+        print(f"\nStopped.{resume}", file=sys.stderr)
         sys.exit(128 + (stop.args[0] if stop.args else signal.SIGINT))
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,6 +1,7 @@
 """Compose a command's Hydra config, and turn Hydra's complaints into one plain message."""
 
 import re
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,26 +13,74 @@ from typing import Any, cast
 import platformdirs
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.utils import JobRuntime, setup_globals
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
-from hydra.version import setbase
+from hydra.version import VersionBase, setbase
 from omegaconf import DictConfig, OmegaConf
+from omegaconf.basecontainer import BaseContainer
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
+from emgtl.config.overrides import key_of
 from emgtl.errors import EmgtlError, unknown_choice
+from emgtl.settings import user_path
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries conf inside the package; a checkout has it beside the package.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+_HYDRA_LOCK = threading.RLock()
+
+
+def _hydra_value(path: str, *, _root_: DictConfig) -> Any:
+    """`${hydra:path}`, from the config at hand. Hydra's own resolver reads the app that is running."""
+    whole = _root_ if "hydra" in _root_ else HydraConfig.instance().cfg  # a job's config has lost that part
+    value = OmegaConf.select(cast(DictConfig, whole or _root_), f"hydra.{path}", default=...)
+    if value is ...:
+        raise ValueError(
+            f"${{hydra:{path}}} has no value, because settings are filled in before any job starts. "
+            "--cfg hydra lists the values that there are"
+        )
+    return value
+
+
+def _user_cache() -> str:
+    return platformdirs.user_cache_dir("emgtl")
+
+
+@contextmanager
+def _own_hydra(job_name: str = "emgtl") -> Iterator[None]:
+    """Set Hydra's process-wide state for our configs, and then give a user's own Hydra app its state back."""
+    with _HYDRA_LOCK:
+        version, job, running = VersionBase.instance(), JobRuntime(), HydraConfig.instance()
+        before = version.version_base, job.conf, running.cfg
+        resolvers = dict(BaseContainer._resolvers)
+        try:
+            setbase("1.3")
+            job.conf = OmegaConf.create({"name": job_name})
+            setup_globals()
+            OmegaConf.register_new_resolver("user_cache", _user_cache, replace=True)
+            # Names that were free stay registered, since a composed config is resolved when it is read.
+            resolvers = BaseContainer._resolvers | resolvers
+            OmegaConf.register_new_resolver("hydra", _hydra_value, replace=True)
+            yield
+        finally:
+            version.version_base, job.conf, running.cfg = before
+            BaseContainer._resolvers.update(resolvers)
 
 
 def plain(config: DictConfig) -> dict[str, Any]:
     """The command's own keys as plain data, with interpolations filled in."""
-    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-    return cast(dict[str, Any], OmegaConf.to_container(own, resolve=True, throw_on_missing=True))
+    with _own_hydra():
+        own = {str(key): config[key] for key in config if key != "hydra"}
+        return {
+            key: OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
+            if OmegaConf.is_config(value)
+            else value
+            for key, value in own.items()
+        }
 
 
 def _dotted_keys(values: dict[str, Any], prefix: str = "") -> Iterator[str]:
@@ -49,27 +98,53 @@ def _likely_meant(given: str, keys: Sequence[str]) -> str | None:
 
 
 class Composer:
-    """Composes `conf/<command>.yaml` with overrides."""
+    """Composes a command's config with overrides. It leaves a Hydra app that runs in the same process as it was.
 
-    def __init__(self, command: str, config_dir: str | None = None) -> None:
-        setbase("1.3")
-        setup_globals()
-        JobRuntime().set("name", command)
-        OmegaConf.register_new_resolver("user_cache", lambda: platformdirs.user_cache_dir("emgtl"), replace=True)
-        search_path = create_config_search_path(str(CONF))
-        if config_dir is not None:
-            if not Path(config_dir).is_dir():
-                raise EmgtlError(f"--config-dir {config_dir} is not a folder. Check the path.")
-            search_path.prepend("command-line", f"file://{Path(config_dir).absolute()}", anchor=None)
+    Parameters
+    ----------
+    command
+        The name of the command, and of its config in `conf/`.
+    config_dir, config_path
+        Folders of configs that are searched before `conf/`.
+    config_name
+        A config to use in place of the command's own, which it usually extends by `defaults: [train, _self_]`.
+    """
+
+    def __init__(
+        self,
+        command: str,
+        config_dir: str | None = None,
+        *,
+        config_path: str | None = None,
+        config_name: str | None = None,
+    ) -> None:
         self.command = command
-        self.loader = ConfigLoaderImpl(search_path)
+        self.config_name = config_name or command
+        self.has_own_configs = bool(config_dir or config_path or config_name)
+        with _own_hydra(command):
+            search_path = create_config_search_path(str(CONF))
+            for flag, folder in (("--config-dir", config_dir), ("--config-path", config_path)):
+                if folder is not None:
+                    if not user_path(folder).is_dir():
+                        raise EmgtlError(f"{flag} {folder} is not a folder. Check the path.")
+                    search_path.prepend("command-line", f"file://{user_path(folder)}", anchor=None)
+            self.loader = ConfigLoaderImpl(search_path)
 
     def compose(self, overrides: Sequence[str], *, sweep: bool = False) -> DictConfig:
         """With `sweep`, overrides that list several values are passed over."""
         with self.explaining(overrides):
             mode = RunMode.MULTIRUN if sweep else RunMode.RUN
-            shadowed = [o for o in overrides if o.partition("=")[0].lstrip("+") in self._shadowed_keys]
-            config = self.loader.load_configuration(self.command, [o for o in overrides if o not in shadowed], mode)
+            shadowed = [o for o in overrides if self.is_shadowed(o)]
+            try:
+                config = self.loader.load_configuration(
+                    self.config_name, [o for o in overrides if o not in shadowed], mode
+                )
+            except KeyError as error:
+                if isinstance(error, OmegaConfBaseException):
+                    raise
+                raise EmgtlError(
+                    f"hydra.job.env_copy names {error}, which is not set. Set it, or leave it out."
+                ) from None
             for override in OverridesParser.create().parse_overrides(shadowed):
                 if not override.is_sweep_override():
                     config[override.key_or_group] = override.value()
@@ -77,23 +152,40 @@ class Composer:
                     raise self._several_values(override.input_line)
             return config
 
+    def is_shadowed(self, override: str) -> bool:
+        """Whether the override sets a plain key that has the name of a config group."""
+        return override.partition("=")[0].lstrip("+") in self._shadowed_keys
+
+    def check_complete(self, config: DictConfig) -> None:
+        """Refuse a user's own primary config that lacks keys of the command."""
+        if missing := set(Composer(self.command).compose([])) - set(config):
+            raise EmgtlError(
+                f"The config {self.config_name} lacks {', '.join(sorted(map(str, missing))[:5])}. "
+                f"Give it another name than {self.command}, and begin it with `defaults: [{self.command}, _self_]`."
+            )
+
     @cached_property
     def _shadowed_keys(self) -> set[str]:
-        """Plain keys with a config group's name, such as the filters of `analyze`. Hydra takes them for the group."""
+        """Such as the filters of `analyze`. Hydra would take them for the group."""
         own = OmegaConf.load(CONF / f"{self.command}.yaml")
         return {str(key) for key in own if (CONF / str(key)).is_dir()}
 
     def values(self, overrides: Sequence[str]) -> dict[str, Any]:
+        """The composed config as plain data."""
         with self.explaining():
             return plain(self.compose(overrides))
 
     def choices(self, group: str) -> list[str]:
-        return self.loader.get_group_options(group)
+        """The configs of a group, such as the models."""
+        with self.explaining():
+            return self.loader.get_group_options(group)
 
     @contextmanager
     def explaining(self, overrides: Sequence[str] = ()) -> Iterator[None]:
+        """The block in which to call Hydra or read a config. Its errors become EmgtlError."""
         try:
-            yield
+            with _own_hydra(self.command):
+                yield
         except (HydraException, OmegaConfBaseException, YAMLError) as error:
             raise self._explained(error, overrides) from None
 
@@ -109,6 +201,8 @@ class Composer:
 
     def _explained(self, error: Exception, overrides: Sequence[str]) -> EmgtlError:
         text = str(error)
+        if isinstance(error, MissingConfigException) and error.missing_cfg_file == self.config_name:
+            return EmgtlError(f"There is no config {self.config_name}. Name its folder with --config-path.")
         if isinstance(error, MissingConfigException) and error.options:
             group, _, given = str(error.missing_cfg_file).rpartition("/")
             if group == "hydra/launcher" and (extra := re.match("ray|submitit", given)):
@@ -142,3 +236,15 @@ class Invocation:
     def values(self) -> dict[str, Any]:
         """The composed config as plain data, for `emgtl.settings.parse`."""
         return self.composer.values(self.overrides)
+
+    @cached_property
+    def outline(self) -> DictConfig:
+        """The config with only those overrides that can say what to sweep, and how: groups, `grids` and `hydra`."""
+        chosen = []
+        with self.composer.explaining():
+            for override in OverridesParser.create(self.composer.loader).parse_overrides(self.overrides):
+                line = str(override.input_line)
+                is_group = self.composer.loader.repository.group_exists(override.key_or_group)
+                if not override.is_sweep_override() and (is_group or re.match(r"(hydra|grids)\b", key_of(line))):
+                    chosen.append(line)
+        return self.composer.compose(chosen)

@@ -5,14 +5,17 @@ import os
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from hydra._internal.callbacks import Callbacks
 from hydra.core.plugins import Plugins
+from hydra.core.utils import JobReturn, JobStatus, run_job
 from hydra.types import HydraContext, RunMode
-from omegaconf import DictConfig, open_dict, read_write
+from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 
 from emgtl.config.composer import Composer
+from emgtl.config.overrides import escape_interpolations, literal
 from emgtl.errors import EmgtlError, explain
 from emgtl.sweep.worker import Outcome, Worker
 
@@ -28,12 +31,19 @@ class _WorkerByNumber:
 
 
 class Launcher:
+    """Runs workers as Hydra jobs, by the launcher and with the callbacks of `config`. Their folder is `log_dir`."""
+
     def __init__(self, composer: Composer, config: DictConfig, log_dir: Path) -> None:
         self.composer = composer
         self.config = copy.deepcopy(config)
         self.log_dir = log_dir
         self.name = str(config.hydra.launcher._target_).rpartition(".")[2]
         self._launched = 0
+
+    @cached_property
+    def callbacks(self) -> Callbacks:
+        with self.composer.explaining():
+            return Callbacks(self.config)
 
     @property
     def is_local(self) -> bool:
@@ -49,28 +59,52 @@ class Launcher:
         return int(jobs)
 
     def __call__(self, workers: Sequence[Worker]) -> list[Outcome]:
-        if self.is_local and len(workers) == 1:
-            return [workers[0]()]
-        config = self.config
+        config = self._job_config(len(workers))
+        context = HydraContext(config_loader=self.composer.loader, callbacks=self.callbacks)
+        task = _WorkerByNumber(workers)
+        with self.composer.explaining():
+            if self.is_local and len(workers) == 1:
+                returns = [self._run_in_process(config, context, task)]
+            else:
+                returns = self._launch(config, context, task)
+        self._launched += len(workers)
+        for job in returns:
+            if job.status == JobStatus.FAILED:
+                raise job._return_value  # `return_value` would print the first job's overrides, as if it had failed
+        return [job.return_value for job in returns]
+
+    def _job_config(self, workers: int) -> DictConfig:
+        config = copy.deepcopy(self.config)
+        # The sweep has saved its config, and Hydra would save the first job's over it.
+        fixed = {"hydra.sweep.dir": self.log_dir, "hydra.output_subdir": None}
         with read_write(config), open_dict(config):
             config.hydra.mode = RunMode.MULTIRUN
-            config.hydra.sweep.dir = str(self.log_dir).replace("${", r"\${")
+            config.hydra.sweep.dir = escape_interpolations(str(self.log_dir))
+            config.hydra.output_subdir = None
+            # A launcher composes each job's config anew, from these.
+            config.hydra.overrides.hydra.extend([f"{key}={literal(value)}" for key, value in fixed.items()])
             if "n_jobs" in config.hydra.launcher:
-                config.hydra.launcher.n_jobs = len(workers)
+                config.hydra.launcher.n_jobs = workers
+        return config
+
+    def _run_in_process(self, config: DictConfig, context: HydraContext, task: _WorkerByNumber) -> JobReturn:
+        with open_dict(config):
+            config.worker = 0
+            config.hydra.job.id = config.hydra.job.num = self._launched
+        return run_job(task, config, "hydra.sweep.dir", "hydra.sweep.subdir", context)
+
+    def _launch(self, config: DictConfig, context: HydraContext, task: _WorkerByNumber) -> Sequence[JobReturn]:
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-        context = HydraContext(config_loader=self.composer.loader, callbacks=Callbacks(config))
-        overrides = [[*config.hydra.overrides.task, f"+worker={number}"] for number in range(len(workers))]
+        given = OmegaConf.to_container(config.hydra.overrides.task)
+        assert isinstance(given, list)
+        overrides = [[*given, f"+worker={number}"] for number in range(len(task.workers))]
         try:
-            launcher = Plugins.instance().instantiate_launcher(
-                hydra_context=context, task_function=_WorkerByNumber(workers), config=config
-            )
-            returns = launcher.launch(overrides, initial_job_idx=self._launched)
+            launcher = Plugins.instance().instantiate_launcher(hydra_context=context, task_function=task, config=config)
+            return launcher.launch(overrides, initial_job_idx=self._launched)
         except Exception as error:
             if explain(error) or (self.is_local and not isinstance(error, BrokenExecutor)):
                 raise
             raise EmgtlError(self._explanation(error)) from error
-        self._launched += len(workers)
-        return [job.return_value for job in returns]
 
     def _explanation(self, error: Exception) -> str:
         again = "Run the command again; finished work is kept."

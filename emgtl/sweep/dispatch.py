@@ -6,9 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from emgtl.errors import StoreError
-from emgtl.files import remove
 from emgtl.sweep.display import Tally, showing_progress
-from emgtl.sweep.task_queue import TaskQueue
+from emgtl.sweep.task_queue import new_queue
 from emgtl.sweep.tasks import FoldTask, Task
 from emgtl.sweep.worker import Outcome, Worker
 from emgtl.tracking.index import RunIndex
@@ -33,13 +32,12 @@ def local_workers(asked: int, tasks: Sequence[Task]) -> int:
 
 
 def run_here(tasks: Sequence[Task], index: RunIndex, workers: int, launch: Launch, folder: Path) -> list[Outcome]:
-    board = TaskQueue(folder / "board" / "open")
-    board.folder.mkdir(parents=True)
-    try:
-        with showing_progress(Tally(tasks, workers), board.news, interval=0.5):
-            return launch([Worker(index.location, tasks, board, os.getpid())] * workers)
-    finally:
-        remove(board.folder.parent)
+    """Run the tasks on this machine. The workers' task queue is kept in `folder` meanwhile."""
+    with (
+        new_queue(folder) as queue,
+        showing_progress(Tally(tasks, workers), queue.news, interval=0.5),
+    ):
+        return launch([Worker(index.location, tasks, queue, os.getpid())] * workers)
 
 
 def run_on_cluster(tasks: Sequence[Task], index: RunIndex, jobs: int, launch: Launch) -> list[Outcome]:

@@ -1,16 +1,22 @@
 """A folder through which the workers of one machine share out tasks and tell how they are getting on."""
 
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock
+
+from emgtl.files import remove
 from emgtl.sweep.tasks import FoldTask, Task
 
 _POLL_SECONDS = 0.05
 
 
 class TaskQueue:
+    """Tasks are claimed by creating a file in `folder`, which only one worker can do."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._read_up_to = 0
@@ -62,3 +68,28 @@ class TaskQueue:
         except FileExistsError:
             return False
         return True
+
+
+@contextmanager
+def new_queue(parent: Path) -> Iterator[TaskQueue]:
+    """An empty queue in a folder of its own below `parent`, which other commands may be using too."""
+    parent.mkdir(parents=True, exist_ok=True)
+    _remove_abandoned(parent)
+    home = Path(tempfile.mkdtemp(prefix=".queue-", dir=parent))
+    try:
+        with FileLock(home / "lock"):
+            queue = TaskQueue(home / "open")
+            queue.folder.mkdir()
+            yield queue
+    finally:
+        remove(home)
+
+
+def _remove_abandoned(parent: Path) -> None:
+    """A command locks its queue before it opens it, and the lock ends with its process."""
+    for home in parent.glob(".queue-*"):
+        with suppress(OSError):  # filelock's Timeout is one
+            if (home / "open").exists() or (home / "stopped").exists():
+                with FileLock(home / "lock", timeout=0):
+                    pass
+                remove(home)

@@ -2,8 +2,6 @@
 
 import os
 import signal
-import threading
-import time
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,6 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 from emgtl.errors import StoreError, explain, is_disk_full
+from emgtl.interrupts import end_with
 from emgtl.sweep.task_queue import TaskQueue
 from emgtl.sweep.tasks import Task
 from emgtl.tracking.location import StoreLocation
@@ -30,23 +29,30 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Worker:
+    """Runs `tasks` when called, and records them in the store at `location`."""
+
     location: StoreLocation
     tasks: Sequence[Task]
-    board: TaskQueue | None = None  # with one, the tasks are shared with the machine's other workers
+    queue: TaskQueue | None = None  # with one, the tasks are shared with the machine's other workers
     parent: int | None = None  # a process that the worker must not outlive
+    board: TaskQueue | None = field(default=None, kw_only=True, repr=False)  # the earlier name of `queue`
+
+    def __post_init__(self) -> None:
+        for name in ("queue", "board"):
+            object.__setattr__(self, name, self.queue or self.board)
 
     def __call__(self) -> Outcome:
-        if self.parent not in (None, os.getpid()):
+        if self.parent is not None and self.parent != os.getpid():
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too, and ends its workers
-            threading.Thread(target=self._end_with_parent, daemon=True).start()
+            end_with(self.parent)
         outcome = Outcome()
         try:
             self._work(outcome)
         except Exception as error:
-            if self.board and self.board.stopped:
+            if self.queue and self.queue.stopped:
                 return outcome  # the worker that stopped the sweep tells why
-            if self.board:
-                self.board.stop()
+            if self.queue:
+                self.queue.stop()
             outcome.fatal = explain(error)
             if outcome.fatal is None:
                 raise
@@ -56,7 +62,7 @@ class Worker:
         from emgtl.sweep.executor import Executor
 
         executor = Executor(self.location)
-        for task in self.board.claims(self.tasks) if self.board else self.tasks:
+        for task in self.queue.claims(self.tasks) if self.queue else self.tasks:
             post = partial(self._post, task.key)
             post("started")
             try:
@@ -75,15 +81,5 @@ class Worker:
 
     def _post(self, key: str, event: str | int) -> None:
         """A number is an epoch that has ended."""
-        if self.board:
-            self.board.post(key, str(event))
-
-    def _end_with_parent(self) -> None:
-        import psutil
-
-        try:
-            parent = psutil.Process(self.parent)
-            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.1)
-        finally:
-            os._exit(1)
+        if self.queue:
+            self.queue.post(key, str(event))
