@@ -1,0 +1,140 @@
+"""Reports on later sessions: what each condition saw, who is counted, and what a mean hides."""
+
+import json
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+from analysis_samples import ROOT, command, digest, record, run, study_of
+from scipy import stats
+
+from emgtl.analysis import analyse, draw, load, write_report
+from emgtl.analysis.folds.details import as_timeline, total
+from emgtl.analysis.folds.results import Detail
+from emgtl.errors import EmgtlError
+from emgtl.tracking import schema
+from emgtl.tracking.location import TrackingSettings
+
+SESSIONS = ("day2", "day10")
+
+
+def session(subject, fold, score, *, adapt=None, labelled=0, unlabelled=0, name=None, tags=None, **metrics):
+    timeline = {"seconds": 5, "right": [5, 9 if adapt else 5], "scored": [10, 10]}
+    one = run(
+        *("scratch", subject, fold, 0.5),
+        tags={"emgtl.timeline": json.dumps(timeline), **(tags or {})},
+        **{"model": "discriminant", "protocol": "cross_session", "session": name or SESSIONS[fold], "adapt": adapt},
+        **{"protocol.labelled": labelled, "protocol.unlabelled": unlabelled},
+    )
+    one.metrics.update(balanced_accuracy=score, **metrics)
+    return one
+
+
+def gain(subject, fold):
+    """One session is harmed, and one loses exactly the limit."""
+    return {(0, 0): -0.06, (1, 0): -0.05}.get((subject, fold), 0.1 + subject / 100)
+
+
+def runs(people=12):
+    cells = [(subject, fold, 0.5 + subject / 50 - fold / 10) for subject in range(people) for fold in range(2)]
+    fixed = [session(*cell, false_activations=4 + cell[1], delay=float("nan")) for cell in cells]
+    return fixed + [session(s, f, score + gain(s, f), adapt="true", delay=0.5) for s, f, score in cells]
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    given = [session(subject, fold, 0.95, unlabelled=2) for subject in range(12) for fold in range(2)]
+    write_report(study_of(runs() + given), folder := tmp_path_factory.mktemp("sessions"), figures=False)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def study(report):
+    return analyse(load(report / "folds.csv"))
+
+
+def test_adapting_is_tested_against_not_adapting_over_people(study):
+    (test,) = study.tests.query("measure == 'mean'").itertuples()
+    gains = [(gain(subject, 0) + gain(subject, 1)) / 2 for subject in range(12)]
+    assert (test.metric, test.n, test.saw_b) == ("balanced_accuracy", 12, "nothing")
+    assert test.p_t == pytest.approx(stats.ttest_1samp(gains, 0, alternative="greater").pvalue)
+    assert "the first saw the unlabelled stream so far and the second nothing" in test.caveats
+
+
+def test_harm_the_worst_tenth_and_the_stream_measures(study):
+    fixed, adapting, _ = study.sessions.itertuples()
+    assert (adapting.harmed, adapting.paired, adapting.delay) == (1, 24, 0.5)
+    assert (fixed.worst_tenth, fixed.false_activations) == pytest.approx((0.46, 4.5))
+    assert pd.isna([fixed.harmed, fixed.delay]).all()
+    assert "harms 1 of 24 sessions (4.2%)" in study.findings[-1].statement
+
+
+def test_conditions_that_saw_different_things_are_not_ranked_and_say_so(study, report):
+    assert not any("highest" in finding.statement for finding in study.findings)
+    assert "It saw 2 unlabelled repetitions of the new session." in study.findings[2].evidence
+    for name in ("summary.tex", "sessions.tex", "methods.txt", "index.html"):
+        text = (report / name).read_text("utf-8")
+        assert "saw different things" in text and "not all scored on the same" in text
+    named = analyse(study.results, compare=["protocol.unlabelled:2", "adapt:true"])
+    assert "scored on different ones" in named.findings[0].evidence
+    with pytest.raises(EmgtlError, match="would pool runs that saw different things"):
+        analyse(study.results, ignore="adapt")
+
+
+def test_the_figures_from_a_table_and_its_details(study):
+    by_session, by_time, harm = (plot.figure.axes[0] for plot in draw(study, "sessions", "timeline", "harm"))
+    assert [label.get_text() for label in by_session.get_xticklabels()] == list(SESSIONS)
+    assert list(by_session.lines[0].get_ydata()) == pytest.approx([0.61, 0.51])
+    assert by_time.lines[1].get_xydata().tolist() == [[2.5, 0.5], [7.5, 0.9]]
+    assert list(harm.lines[1].get_ydata()) == [-0.06]
+
+
+def test_timelines_of_other_widths_and_lengths_add_up():
+    fine = as_timeline({"seconds": 1, "right": [1, 2, 3], "scored": [4, 4, 4]})
+    coarse = as_timeline({"seconds": 2, "right": [5], "scored": [8]})
+    summed = total([Detail((0,), timeline=fine), Detail((1,), timeline=coarse)]).timeline
+    assert (summed.seconds, summed.counts.tolist()) == (2, [[8, 3], [16, 4], [2, 1]])
+    assert total([Detail((0,), timeline=fine), Detail((1,))]).timeline is None
+
+
+def test_folds_pair_by_session_and_twins_count_once():
+    twin = {schema.SUBJECT_DIGEST: digest("3dc", 0)}
+    study = study_of([
+        *(session(0, 0, 0.9), session(0, 1, 0.5), session(0, 0, 0.6, adapt="true", name="day10")),
+        *(session(1, 1, 0.5, tags=twin), session(1, 1, 0.6, adapt="true", tags=twin)),
+    ])  # fmt: skip
+    assert study.tests["difference"][0] == pytest.approx(0.1)
+    assert study.sessions.loc[1, ["people", "harmed", "paired"]].tolist() == [1, 0, 1]
+
+
+def test_the_command_on_a_store_with_both_kinds_of_run(tmp_path):
+    record(TrackingSettings().locate(tmp_path), [*runs(2), run(subject=1, fold=5)])
+    assert command(f"output_dir={tmp_path}", "figures=false", "subject=odd") is None
+    folds = pd.read_csv(tmp_path / "report/folds.csv").fillna({"session": ""})
+    assert set(folds["subject"]) == {1}
+    assert set(zip(folds["session"], folds["adapt"], strict=True)) == {
+        ("", False),
+        *((name, adapt) for name in SESSIONS for adapt in (False, True)),
+    }
+    assert folds["balanced_accuracy"][0] == pytest.approx((9 / 10 + 1 + 10 / 15) / 3, abs=1e-6)  # from the confusion
+    loo, later = (tmp_path / "report/methods.txt").read_text("utf-8").split("\n\n")
+    assert "support-weighted F1" in loo and "balanced accuracy" in later
+
+
+def test_filters_and_a_chosen_metric(study):
+    kept = analyse(study.results, subject="even", session="day10", where={"adapt": False}, metric="f1")
+    assert (set(kept.subjects["subject"]), list(kept.summary["folds"])) == ({0, 2, 4, 6, 8, 10}, [6, 6])
+    assert set(kept.sessions["mean"]) == {0.5}
+
+
+def test_an_old_table_has_no_balanced_accuracy():
+    with pytest.raises(EmgtlError, match=r"no balanced_accuracy for 24 folds.*metric=f1"):
+        analyse(load(ROOT / "results/recurrent/folds.csv"), metric="balanced_accuracy")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_the_latex_fits_the_page(report, tmp_path):
+    arguments = ["-interaction=nonstopmode", "-halt-on-error", f"-output-directory={tmp_path}", "tables.tex"]
+    done = subprocess.run(["pdflatex", *arguments], cwd=report, capture_output=True, text=True, check=True)
+    assert "sessions.tex" in done.stdout and "Overfull" not in done.stdout
