@@ -180,7 +180,7 @@ def _table(report: "Report") -> "pd.DataFrame":
     import pandas as pd
 
     from emgtl.analysis.folds.from_runs import tabulate
-    from emgtl.analysis.report.write import _folds_table as folds_table
+    from emgtl.analysis.report.write import folds_table
     from emgtl.readers.csv_table import csv_text
     from emgtl.tracking import schema
     from emgtl.tracking.index import RunIndex
