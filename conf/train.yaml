@@ -18,6 +18,8 @@ source_subjects: null # the pre-training pool, as a list; null: all others
 repetitions: null # use only the first N repetitions; null: all
 fold: all # or an index, or balanced
 
+adapt: false # decode the test part as a stream, and learn from it without labels
+smooth: false # decode it as a stream, and filter the decisions over time
 save_models: true # keep each fold's weights with its run
 max_jobs: null # jobs at a time on a cluster; null: one a target subject
 dry_run: false # check the settings, print the plan and stop

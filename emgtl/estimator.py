@@ -36,6 +36,7 @@ from emgtl.transfer.calibration import Calibration
 from emgtl.transfer.outcome import FitOutcome, fit_outcome
 from emgtl.transfer.pretraining import train_on_sources
 from emgtl.transfer.retarget import check_start, retarget
+from emgtl.transfer.signal_model import SignalSample
 
 _NESTED = ("model", "strategy", "features", "preprocess", "trainer", "pretrain_trainer")
 
@@ -227,6 +228,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         self.outcome_: FitOutcome = fit_outcome(network, calibration, strategy, time.process_time() - began)
         self.classes_, self.network_, self.recipe_ = classes, network, self._recipe(inputs, settings)
         self._about = {"settings": {"strategy": strategy.name}, "level": _level(inputs.corpus, split)}
+        self._signal = SignalSample.of(calibration)
         self._decoder: Decoder | None = None
         if not isinstance(X, Windows):
             self.outcome_.warn()
@@ -253,7 +255,9 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
     def checkpoint(self, **about: Any) -> Checkpoint:
         """The fitted model as arrays and text. `about` adds to what is recorded with it."""
         check_is_fitted(self)
-        return Checkpoint.of(self.network_, self._about | {"recipe": self.recipe_.model_dump(mode="json")} | about)
+        about = self._about | {"recipe": self.recipe_.model_dump(mode="json")} | about
+        weights = Checkpoint.of(self.network_, about).arrays
+        return Checkpoint({**weights, **(self._signal.arrays() if self._signal else {})}, about)
 
     def decoder(self) -> Decoder:
         """The fitted model as a decoder, which also runs on files and streams."""

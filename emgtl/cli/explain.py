@@ -36,6 +36,10 @@ def explain(invocation: Invocation) -> None:
     for job in jobs:
         if job.model.reads != "features":
             raise EmgtlError(f"model={job.model.name} reads raw windows. Use one on features, such as random_forest.")
+        if job.stream:
+            raise EmgtlError(
+                "explain shuffles single windows, not a stream. Use protocol=kfold, without adapt or smooth."
+            )
         if job.strategy.pretrains:
             raise EmgtlError("explain fits on the target alone. Use strategy=scratch.")
     values = plain(config)

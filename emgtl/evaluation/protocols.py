@@ -5,16 +5,20 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from itertools import groupby, permutations
-from typing import Annotated, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeInt, StrictInt
 
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus, Recording
 from emgtl.datasets.duplicates import without
 from emgtl.datasets.runs import file_of
-from emgtl.errors import EmgtlError
+from emgtl.errors import EmgtlError, InputError
 from emgtl.settings import Settings, as_tuple
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FoldChoice = int | Literal["all", "balanced"]
 
@@ -25,20 +29,22 @@ class TooFewRepetitionsError(EmgtlError):
 
 @dataclass(frozen=True)
 class Split:
-    """The recordings that train, validate and test, and those that are given without their labels."""
+    """The recordings that train, validate and test, and those of a later session that are given beforehand."""
 
     train: tuple[Recording, ...]
     val: tuple[Recording, ...]
     test: tuple[Recording, ...] = ()
     unlabelled: tuple[Recording, ...] = ()
+    labelled: tuple[Recording, ...] = ()  # they update a model that is fitted already
 
     def parts(self) -> dict[str, tuple[Recording, ...]]:
-        return {"train": self.train, "val": self.val, "test": self.test, "unlabelled": self.unlabelled}
+        parts = {"train": self.train, "val": self.val, "test": self.test}
+        return parts | {name: own for name in ("unlabelled", "labelled") if (own := getattr(self, name))}
 
     def guarded(self) -> "Split":
         """Without recordings that repeat one of a later part."""
         train, val = without(self.train, self.val + self.test), without(self.val, self.test)
-        return Split(train, val, self.test, without(self.unlabelled, self.test))
+        return Split(train, val, self.test, without(self.unlabelled, self.test), without(self.labelled, self.test))
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,7 @@ class Fold:
     repetitions: int
     split: Split
     balanced: bool = True  # one of the folds that `fold=balanced` runs
+    session: int | None = None  # the later session that it tests
 
 
 def repetitions_of(recordings: Iterable[Recording]) -> list[int]:
@@ -71,6 +78,7 @@ class Protocol(Settings):
     """Splits one subject's recordings into folds, by their metadata alone."""
 
     validates: ClassVar[bool] = False  # whether even a model that does not stop early gets validation windows
+    streams: ClassVar[bool] = False  # whether the test recordings are decoded as one stream
 
     name: str
 
@@ -81,6 +89,30 @@ class Protocol(Settings):
     def with_validation(self, split: Split, window: Window, corpus: Corpus) -> Split:
         """The split for a training that stops early, and so must have validation windows."""
         return split
+
+    def split(
+        self, meta: "pd.DataFrame", repetitions: int | None = None, test_repetitions: Sequence[int] = ()
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The rows of `meta` that train and that test in each fold, which scikit-learn takes as `cv=`.
+
+        `meta` has a row for each window of one subject, with its `repetition` and perhaps its `session`.
+        `test_repetitions` is the data set's own test part, for a protocol that needs one.
+        """
+        if "subject" in meta and len(set(meta["subject"])) > 1:
+            raise InputError("A protocol splits one subject's windows, and meta has several subjects. Select one.")
+        sessions = meta["session"] if "session" in meta else [0] * len(meta)
+        places = list(zip(sessions, meta["repetition"], strict=True))
+        number = {place: at for at, place in enumerate(sorted(set(places)))}
+        recordings = tuple(Recording(0, at, 0, 0, 1, str(at), "", place[0]) for place, at in number.items())
+        own_test = tuple(at for (_, repetition), at in number.items() if repetition in test_repetitions)
+        index = Corpus("meta", 1, (), np.empty((0, 0)), recordings, test_repetitions=own_test)
+        numbers = np.array([number[place] for place in places])
+
+        def rows(part: Sequence[Recording]) -> np.ndarray:
+            return np.flatnonzero(np.isin(numbers, repetitions_of(part)))
+
+        splits = [fold.split for fold in self.all_folds(index, 0, repetitions)]
+        return [(rows(split.train + split.labelled), rows(split.test)) for split in splits]
 
 
 def choose_folds(folds: list[Fold], choice: FoldChoice) -> list[Fold]:
@@ -96,6 +128,8 @@ def choose_folds(folds: list[Fold], choice: FoldChoice) -> list[Fold]:
 
 class LeaveOneOut(Protocol):
     """The paper's folds: each ordered pair of repetitions tests and validates, and the others train."""
+
+    name: str = "loo"
 
     def all_folds(self, corpus: Corpus, subject: int, repetitions: int | None) -> list[Fold]:
         recordings = corpus.by_subject[subject]
@@ -149,6 +183,8 @@ class ValidatesAtTheEnd(Protocol):
 class KFold(ValidatesAtTheEnd):
     """Each repetition tests once, and all the others train."""
 
+    name: str = "kfold"
+
     def all_folds(self, corpus: Corpus, subject: int, repetitions: int | None) -> list[Fold]:
         recordings = corpus.by_subject[subject]
         available = repetitions_of(recordings)
@@ -167,6 +203,9 @@ class KFold(ValidatesAtTheEnd):
 
 class Holdout(ValidatesAtTheEnd):
     """The data set's own test part, after training on the first `repetitions` cycles of the rest."""
+
+    name: str = "holdout"
+    rotation: int | None = None  # the test part's channels are shifted round the ring by this many electrodes
 
     def held_out(self, corpus: Corpus, subject: int) -> tuple[Recording, ...]:
         return tuple(r for r in corpus.by_subject[subject] if r.repetition in corpus.test_repetitions)
@@ -192,6 +231,7 @@ class Holdout(ValidatesAtTheEnd):
 class TimeSplit(Holdout):
     """Named recordings test. The others are split in time order, for every model."""
 
+    name: str = "time_split"
     validates = True
 
     # Repetitions, or file names with * for anything. None: the data set's own test part, or else the last repetition.

@@ -41,7 +41,7 @@ class Checkpoint:
 
         if "scaler.order" in self.arrays:
             network.scaler.reorder(self.arrays["scaler.order"])
-        weights = {name: array for name, array in self.arrays.items() if not name.startswith(_PRIOR)}
+        weights = {name: array for name, array in self.arrays.items() if not name.startswith((_PRIOR, "signal."))}
         network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
 
     @property

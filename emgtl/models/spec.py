@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import ConfigDict, Field, ValidationError
 
 from emgtl.errors import EmgtlError
+from emgtl.revisions import is_ours
 from emgtl.settings import Settings, invalid, locate
 
 if TYPE_CHECKING:
@@ -22,6 +23,11 @@ class ModelSpec(Settings):
     reads: Literal["windows", "features"] = Field(default="windows", exclude=True)
     gradient: bool = Field(default=True, exclude=True)  # trained by Lightning, and not only by `solve`
     strategies: tuple[str, ...] | None = Field(default=None, exclude=True)  # those that can work; None: all
+
+    @property
+    def linear_head(self) -> bool:
+        """Whether its head reads the features themselves, so that a discriminant can take the head's place."""
+        return self.target.rpartition(".")[2] in ("CovNet", "Discriminant", "LDA") and is_ours(self.target)
 
     def build(self, input_shape: tuple[int, ...], classes: int) -> "Network":
         from emgtl.models.network import Network

@@ -67,6 +67,11 @@ def training_code(key: str, trainer: TrainerSettings | None, alignment: Alignmen
     return params | _as_params(revisions("alignment", "Covariance") if alignment else {})
 
 
+def stream_code(adapts: bool, smooths: bool) -> dict[str, str]:
+    used = {"streams": True, "adaptation": adapts, "smoothing": smooths}
+    return _as_params(revisions(*(name for name in used if used[name])))
+
+
 def balancing_code(settings: FitSettings) -> dict[str, str]:
     has_discriminant = settings.model.target.rpartition(".")[2] in ("CovNet", "Discriminant")
     return (

@@ -11,8 +11,8 @@ from emgtl.datasets.corpus import Corpus
 from emgtl.estimator import Pretrained, TransferClassifier
 from emgtl.evaluation.metrics import confusion, scores
 from emgtl.features.cache import Features
-from emgtl.features.windows import Examples
 from emgtl.models.checkpoint import Checkpoint
+from emgtl.sweep.streaming import Tested, decode_stream, updated
 from emgtl.sweep.tasks import FoldTask
 from emgtl.tracking import schema
 from emgtl.tracking.identity import RunResult
@@ -46,18 +46,15 @@ def run_fold(
     """Fit and test one fold, and gather what its run records."""
     estimator = fit_fold(task, corpus, pretrained, on_epoch)
     network, outcome, classes = estimator.network_, estimator.outcome_, len(corpus.classes)
-    windows = task.windows(corpus, task.split.test)
-    test = estimator.examples(windows)
     began, began_cpu = time.perf_counter(), time.process_time()
-    probabilities = estimator.predict_proba(windows)
-    # Features come from a cache, so their cost is counted as it was when they were computed.
-    features_cpu = test.cache.seconds(test.subjects) if isinstance(test, Features) else 0
-    metrics = {
+    decoder = updated(estimator.decoder(), task, corpus) if task.stream else None
+    tested, features_cpu = (decode_stream(decoder, task, corpus), 0.0) if decoder else _test(estimator, task, corpus)
+    metrics = tested.metrics | {
         schema.SECONDS_CPU: outcome.seconds_cpu + features_cpu + time.process_time() - began_cpu,
         schema.SECONDS_COMPUTING: outcome.seconds_computing + time.perf_counter() - began,
     }
-    confusions = {}
-    for part, (predicted, true) in (outcome.decisions | {"test": (probabilities.argmax(1), test.labels)}).items():
+    confusions, test = {}, (tested.columns["predicted"], tested.columns["true"])
+    for part, (predicted, true) in (outcome.decisions | {"test": test}).items():
         confusions[part] = confusion(predicted, true, classes)
         prefix = "" if part == "test" else f"{part}_"
         metrics |= {prefix + name: value for name, value in scores(predicted, true, classes).items()}
@@ -68,13 +65,15 @@ def run_fold(
         details["features"] = np.array(task.setup.features.names(corpus))[network.scaler.in_use()].tolist()
     files = {
         schema.DETAILS_FILE: json.dumps(details).encode(),
-        schema.PREDICTIONS_FILE: _predictions(test, probabilities, corpus.labels is not None).encode(),
+        schema.PREDICTIONS_FILE: _csv(tested.columns).encode(),
     }
     if task.save_model:
-        files[schema.CHECKPOINT_FILE] = estimator.checkpoint(settings=task.identity.params).to_bytes()
+        saved = decoder.checkpoint if decoder else estimator.checkpoint()
+        about = {**saved.about, "settings": task.identity.params}
+        files[schema.CHECKPOINT_FILE] = Checkpoint(saved.arrays, about).to_bytes()
     copies = {schema.CONFUSION: confusions["test"], schema.CURVES: losses}
     tags = {name: json.dumps(value, separators=(",", ":")) for name, value in copies.items()}
-    tags = {name: text for name, text in tags.items() if len(text) <= schema.MAX_TAG_LENGTH}
+    tags = {name: text for name, text in (tags | tested.tags).items() if len(text) <= schema.MAX_TAG_LENGTH}
     if outcome.warning:
         tags[schema.WARNING] = outcome.warning
     if pretrained is not None:
@@ -86,11 +85,20 @@ def _rounded(curve: list[float]) -> list[float]:
     return [round(value, 5) for value in curve]
 
 
-def _predictions(test: Examples, probabilities: np.ndarray, by_majority: bool) -> str:
+def _test(estimator: TransferClassifier, task: FoldTask, corpus: Corpus) -> tuple[Tested, float]:
+    """Each test window by itself. The number is the processor time of their features that the cache has saved."""
+    windows, began = task.windows(corpus, task.split.test), time.process_time()
+    test = estimator.examples(windows)
+    saved = test.cache.seconds(test.subjects) - (time.process_time() - began) if isinstance(test, Features) else 0.0
+    probabilities = estimator.predict_proba(windows)
     columns = {"repetition": test.repetitions, "sample": test.offsets, "true": test.labels}
     columns |= {"predicted": probabilities.argmax(1), "confidence": np.char.mod("%.4f", probabilities.max(1))}
-    if by_majority:
+    if corpus.labels is not None:
         runners_up = np.where(test.shares < 1, test.runners_up.astype(str), "")
         columns |= {"share": np.char.mod("%.4f", test.shares), "runner_up": runners_up}
+    return Tested(columns, {}, {}), saved
+
+
+def _csv(columns: dict[str, np.ndarray]) -> str:
     rows = zip(*(column.astype(str).tolist() for column in columns.values()), strict=True)
     return "".join(",".join(row) + "\n" for row in [tuple(columns), *rows])

@@ -5,8 +5,12 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt
 
 from emgtl.datasets.base import DatasetSource
+from emgtl.datasets.corpus import Corpus
+from emgtl.errors import EmgtlError
 from emgtl.evaluation.protocols import FoldChoice, Protocol
+from emgtl.features.sets import Covariance
 from emgtl.sweep.method import Method
+from emgtl.sweep.tasks import StreamOptions
 
 
 def _none_for_all(value: Any) -> Any:
@@ -27,6 +31,8 @@ SubjectList = Annotated[tuple[StrictInt, ...], Field(min_length=1), AfterValidat
 
 
 class Job(Method):
+    """A method, with the data, the subject and the folds to try it on."""
+
     dataset: DatasetSource
     protocol: Protocol
     subject: StrictInt
@@ -34,6 +40,44 @@ class Job(Method):
     repetitions: Annotated[StrictInt | None, BeforeValidator(_none_for_all)]
     fold: Annotated[FoldChoice, BeforeValidator(_fold_choice)]
     save_models: bool
+    adapt: bool = False
+    smooth: bool = False
+
+    @property
+    def stream(self) -> StreamOptions | None:
+        """None unless the test recordings are decoded as one stream."""
+        rotation = getattr(self.protocol, "rotation", None) or 0
+        if self.protocol.streams or self.adapt or self.smooth or rotation:
+            return StreamOptions(self.adapt, self.smooth, self.protocol.streams, rotation)
+        return None
+
+    @property
+    def follows_sessions(self) -> bool:
+        """Whether the fitted model is a covariance decoder, which can be updated and can adapt."""
+        return isinstance(self.features_read, Covariance) and self.model.linear_head and self.strategy.trains
+
+    def check_stream(self, corpus: Corpus) -> None:
+        """Refuse a way of using the test session that this method does not have."""
+        method = f"model={self.model.name} with strategy={self.strategy.name}"
+        use = "Use model=discriminant, covnet or lda on features=covariance, with a strategy that trains on the wearer"
+        if self.adapt and not self.follows_sessions:
+            raise EmgtlError(f"{method} cannot follow a stream, so adapt=true would do nothing. {use}.")
+        if getattr(self.protocol, "unlabelled", 0) and not (self.follows_sessions or self.strategy.uses_unlabelled):
+            raise EmgtlError(f"{method} cannot learn from protocol.unlabelled. {use}; or adabn, coral or dann.")
+        if getattr(self.protocol, "labelled", 0) and not (self.strategy.trains and self.strategy.labelled):
+            raise EmgtlError(f"{method} uses no labels of the wearer, so protocol.labelled would do nothing. {use}.")
+        if self.stream and corpus.ready_cut:
+            raise EmgtlError(f"{corpus.name} comes as separate windows, which cannot be decoded as a stream.")
+        if self.stream and self.stream.rotation and not corpus.ring:
+            raise EmgtlError(f"The electrodes of {corpus.name} are not a ring. Leave out protocol.rotation.")
+
+    def saw(self) -> str:
+        """In words, what the method sees of the session that tests it."""
+        counts = {kind: getattr(self.protocol, kind, 0) for kind in ("labelled", "unlabelled")}
+        parts = [f"{count} {kind} repetition{'s' * (count > 1)}" for kind, count in counts.items() if count]
+        if self.adapt:
+            parts.append("the unlabelled stream so far")
+        return " and ".join(parts) or "nothing"
 
     def leaks(self) -> list[str]:
         """The ways in which these settings let test data affect the result."""

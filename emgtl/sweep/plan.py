@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from emgtl.datasets.base import DatasetSource, Folders, ranges
@@ -10,7 +10,7 @@ from emgtl.datasets.corpus import Corpus
 from emgtl.datasets.loading import load_corpus
 from emgtl.errors import EmgtlError
 from emgtl.evaluation.protocols import Fold, Split, TooFewRepetitionsError, choose_folds, repetitions_of
-from emgtl.sweep.code_keys import balancing_code, component_code, first_release_params, training_code
+from emgtl.sweep.code_keys import balancing_code, component_code, first_release_params, stream_code, training_code
 from emgtl.sweep.job import Job
 from emgtl.sweep.requirements import require_recordings, require_windows
 from emgtl.sweep.sources import Pool, plan_pool
@@ -54,6 +54,7 @@ class _Planner:
     def add(self, job: Job) -> None:
         job.check_pairing()
         corpus = self._corpus(job)
+        job.check_stream(corpus)
         if not self._has_target(job, corpus):
             return
         if not (folds := self._all_folds(job, corpus)):
@@ -74,9 +75,13 @@ class _Planner:
             "best_features": job.best_features,
             "subject": job.subject,
             "seed": job.seed,
+            "adapt": job.adapt or None,
+            "smooth": job.smooth or None,
         }
         params = setup.params() | pool.params | flatten(own) | _code(job)
         tags = data_tags(corpus) | pool.tags | {schema.SUBJECT_DIGEST: corpus.subject_digests[job.subject]}
+        if job.stream:
+            tags[schema.SAW] = job.saw()
         if leaks := job.leaks():
             tags[schema.LEAK] = "; ".join(leaks)
         for fold in choose_folds(folds, job.fold):
@@ -95,6 +100,7 @@ class _Planner:
                 save_model=job.save_models,
                 class_weights=job.class_weights,
                 best_features=job.best_features,
+                stream=job.stream,
             )
         if len(self.plan.folds) > MAX_FOLDS:
             raise EmgtlError(f"This sweep has more than {MAX_FOLDS:,} folds, the limit. Split it in several.")
@@ -170,6 +176,8 @@ class _Planner:
         split = fold.split if job.dataset.duplicates == "keep" else fold.split.guarded()
         if split != fold.split:
             self._note(f"Subject {job.subject}: copies of a fold's held-out recordings do not train it.")
+        if split.labelled and (getattr(job.protocol, "pooled", None) or not job.follows_sessions):
+            split = replace(split, train=split.train + split.labelled, labelled=())
         require_windows(split, job.window, f"subject {job.subject}, fold {fold.index}")
         if job.validates or job.protocol.validates:
             return job.protocol.with_validation(split, job.window, corpus)
@@ -178,6 +186,8 @@ class _Planner:
 
 def _code(job: Job) -> dict[str, str]:
     own = component_code("strategy", job.strategy) | component_code("protocol", job.protocol) | balancing_code(job)
+    if job.stream:
+        own |= stream_code(job.adapt or (job.follows_sessions and job.saw() != "nothing"), job.smooth)
     return own | training_code("trainer", job.trainer if job.trains_by_gradient else None, job.strategy.alignment)
 
 
@@ -185,9 +195,12 @@ def _identity(
     job: Job, fold: Fold, split: Split, pool: Pool, params: dict[str, str], tags: dict[str, str]
 ) -> RunIdentity:
     parts = {name: ",".join(map(str, repetitions_of(part))) or None for name, part in split.parts().items()}
-    params = params | flatten({"repetitions": fold.repetitions, "fold": fold.index, "split": parts})
+    params = params | flatten(
+        {"repetitions": fold.repetitions, "fold": fold.index, "session": fold.session, "split": parts}
+    )
     key = run_key(params, tags[schema.SUBJECT_DIGEST], *(candidate.key for candidate in pool.candidates))
     name = f"{job.model.name} {job.strategy.name} s{job.subject:02} r{fold.repetitions} f{fold.index:02}"
+    name += " adapt" * job.adapt + " smooth" * job.smooth
     name += f" seed {job.seed}" * (job.seed != 0) + " (leaks)" * (schema.LEAK in tags)
     name += " (simulated)" * (schema.SIMULATED in tags)
     earlier = first_release_params(params)

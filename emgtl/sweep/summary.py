@@ -9,13 +9,13 @@ from emgtl.tracking.identity import RunIdentity
 from emgtl.tracking.index import Attempt
 
 _ALWAYS = ("dataset", "model", "strategy", "repetitions")
-_AVERAGED_OVER = ("subject", "fold", "seed", "pretrain.seed", "split.train", "split.val", "split.test")
+_AVERAGED_OVER = ("subject", "fold", "session", "seed", "pretrain.seed")
 
 
 def _columns(runs: Sequence[RunIdentity]) -> list[str]:
     """The settings that tell apart runs which the columns so far would pool."""
     columns = list(_ALWAYS)
-    names = {name for run in runs for name in run.params} - {*_ALWAYS, *_AVERAGED_OVER}
+    names = {name for run in runs for name in run.params if not name.startswith("split.")} - {*_ALWAYS, *_AVERAGED_OVER}
     for name in sorted(names, key=lambda name: (name.count("."), name)):
         values = defaultdict(set)
         for run in runs:

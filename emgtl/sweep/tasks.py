@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from emgtl.datasets.base import DatasetSource, Folders, Window
 from emgtl.datasets.corpus import Corpus, Recording
@@ -118,6 +118,15 @@ class PretrainTask(Task):
     alignment: AlignmentSettings | None
 
 
+class StreamOptions(NamedTuple):
+    """How a fold's test recordings are decoded as one stream."""
+
+    adapt: bool
+    smooth: bool
+    whole_files: bool  # recordings that follow each other in a file stay together
+    rotation: int  # in electrodes
+
+
 @dataclass(frozen=True, eq=False)
 class FoldTask(Task):
     strategy: Strategy
@@ -126,3 +135,4 @@ class FoldTask(Task):
     save_model: bool
     class_weights: ClassWeights = None
     best_features: int | None = None
+    stream: StreamOptions | None = None  # None: each test window is decided by itself

@@ -20,12 +20,14 @@ CLASSES = "emgtl.classes"  # JSON list of gesture names
 COMPUTE = "emgtl.compute"  # the path that the `compute` setting came to on this machine
 LEFT_OUT = "emgtl.left_out"  # recordings withheld because they repeat the target's or the test's
 COMMIT = "emgtl.commit"  # the Git commit of the code; absent when it is not known
+SAW = "emgtl.saw"  # in words, what the method saw of the session or the part that tests it
 VERSION_PREFIX = "version."  # followed by a package's name
 
 # Tags set when it ends.
 ERROR = "emgtl.error"  # why it failed
 PRETRAINED = "emgtl.pretrained"  # KEY of the pre-training that the fold started from
 WARNING = "emgtl.warning"  # "untrained: …" or "not converged: …", with the reason; absent when the fit went well
+TIMELINE = "emgtl.timeline"  # for a stream, JSON of {"seconds": a bin's width, "right": [windows], "scored": [windows]}
 # Copies from DETAILS_FILE, so that an analysis need not fetch a file a run. Absent past MAX_TAG_LENGTH.
 CONFUSION = "emgtl.confusion"  # JSON of details["confusion"]["test"]
 CURVES = "emgtl.curves"  # JSON of details["curves"]
@@ -40,6 +42,9 @@ PRETRAINING_SUFFIX = "-pretraining"
 
 # Metrics. These three are on the test windows; with the prefixes `train_` and `val_` on the others.
 SCORES = ("f1", "f1_macro", "accuracy")
+BALANCED_ACCURACY = "balanced_accuracy"  # mean recall, in the same three forms; the first release lacks it
+FALSE_ACTIVATIONS = "false_activations"  # for each minute of rest; these two only for a continuous stream
+DELAY = "delay"  # seconds from a cue to the first right decision, as a median
 SECONDS = "seconds"  # from the start of training to the end of the test
 SECONDS_COMPUTING = "seconds_computing"  # of those, in training steps and evaluation
 SECONDS_CPU = "seconds_cpu"  # processor time for the training and test windows' features, fitting, and the test

@@ -59,6 +59,7 @@ class Calibration:
         self.blank = self.new_network()  # only to be looked at: it was made before the seed was set
         self.compute = choose_compute(self.blank, settings.compute, settings.device)
         self.module: LightningModule | None = None  # of the last training
+        self.fitted_on: Examples | None = None  # its windows, with the labels that it took them to have
         self.curves: Curves = {}
         self.seconds_computing = 0.0
         self._pretrained = pretrained
@@ -125,6 +126,7 @@ class Calibration:
         """
         settings, trainer = self.settings, self.settings.trainer
         train, val = self.train if train is None else train, self.val if val is None else val
+        self.fitted_on = train
         if settings.class_weights is not None:
             network.class_weights = _class_weights(settings.class_weights, train, len(self.inputs.corpus.classes))
             network.balanced = settings.class_weights == "balanced"

@@ -1,0 +1,54 @@
+"""The protocol for later days: the first session calibrates, and each later one is a fold."""
+
+from typing import Self
+
+from pydantic import NonNegativeInt, model_validator
+
+from emgtl.datasets.corpus import Corpus
+from emgtl.evaluation.protocols import Fold, Split, TooFewRepetitionsError, ValidatesAtTheEnd, repetitions_of
+
+
+class CrossSession(ValidatesAtTheEnd):
+    """The later session's first `labelled` or `unlabelled` repetitions are given to the method, and are not scored."""
+
+    streams = True
+
+    name: str = "cross_session"
+    labelled: NonNegativeInt = 0
+    unlabelled: NonNegativeInt = 0
+    pooled: bool | None = None  # labelled repetitions join the training data, also for a model that could be updated
+
+    @model_validator(mode="after")
+    def _gives_one_kind(self) -> Self:
+        if self.labelled and self.unlabelled:
+            raise ValueError(
+                "the first repetitions come with labels or without; set one of labelled and unlabelled to 0"
+            )
+        return self
+
+    def all_folds(self, corpus: Corpus, subject: int, repetitions: int | None) -> list[Fold]:
+        (_, first), *later = corpus.sessions(subject).items()
+        if not later:
+            raise TooFewRepetitionsError(
+                f"Subject {subject} of {corpus.name} has only one session. Use a data set with several, such as ciil, "
+                "or name your own sessions with {session} in dataset.pattern."
+            )
+        available = repetitions_of(first)
+        count = len(available) if repetitions is None else repetitions
+        if not 1 <= count <= len(available):
+            raise TooFewRepetitionsError(
+                f"repetitions={count} cannot work: with protocol={self.name} it counts the first session's, and "
+                f"subject {subject} has {len(available)}. Use repetitions=1 to {len(available)}."
+            )
+        train, folds = tuple(r for r in first if r.repetition in available[:count]), []
+        for index, (session, own) in enumerate(later):
+            numbers = repetitions_of(own)[: self.labelled + self.unlabelled]
+            given = tuple(r for r in own if r.repetition in numbers)
+            if not (test := tuple(r for r in own if r.repetition not in numbers)):
+                raise TooFewRepetitionsError(
+                    f"Session {session} of subject {subject} has {len(numbers)} repetitions, so none is left to test. "
+                    f"Lower protocol.{'labelled' if self.labelled else 'unlabelled'}."
+                )
+            split = Split(train, (), test, labelled=given) if self.labelled else Split(train, (), test, given)
+            folds.append(Fold(index, count, split, session=session))
+        return folds
