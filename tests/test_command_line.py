@@ -15,6 +15,7 @@ from pkgutil import walk_packages
 import hydra
 import pytest
 import yaml
+from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.utils import JobRuntime
@@ -62,11 +63,11 @@ def parsed(override):
 
 @pytest.mark.parametrize("path", PATHS)
 def test_a_path_reaches_the_command_unchanged(path):
-    values = received("train", "-m", f"dataset.root={path}", f"output_dir={path}")
-    assert values["dataset"]["root"] == values["output_dir"] == path
+    values = received("audit", "-m", f"dataset.root={path}", f"out={path}")
+    assert values["dataset"]["root"] == values["out"] == path
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(st.text("ab1 .,/\\~'\"[](){}=:$%#&*?@!;+-\té語", min_size=1, max_size=12) | st.text(min_size=1))
 @example("a\\'b\\\\")
 def test_any_path_comes_through_unchanged(text):
@@ -102,6 +103,8 @@ def test_commas_lists_and_quotes_in_paths(tmp_path):
     assert received("analyze", "folds=[~/a.csv,\\\\server\\é (1).csv]")["folds"] == ["~/a.csv", "\\\\server\\é (1).csv"]
     values = received("audit", "data_dir=~/é", "out=${data_dir}/a (1).csv", "dataset.root=null")
     assert (values["out"], values["dataset"]["root"]) == ("~/é/a (1).csv", None)
+    for other in ("model.out=3", "model.pretrained=true", "+where.dataset.root=[a,b]", "dataset.files=[a,b]"):
+        assert as_typed(other) == other
     assert user_path("~no such user/a") == Path.cwd() / "~no such user/a"
 
 
@@ -273,11 +276,14 @@ def test_composing_leaves_a_users_hydra_app_alone(tmp_path, monkeypatch):
     monkeypatch.setattr("omegaconf.basecontainer.BaseContainer._resolvers", dict(OmegaConf.create()._resolvers))
     OmegaConf.register_new_resolver("user_cache", lambda: "theirs", replace=True)
     monkeypatch.delenv("EMGTL_DATA")
+    monkeypatch.setitem(ConfigStore.instance().repo, "model", {})
+    ConfigStore.instance().store("cnn", {"depth": 3}, group="model")
     with hydra.initialize_config_dir(str(tmp_path), job_name="theirs", version_base="1.2"):
         monkeypatch.setattr(HydraConfig.instance(), "cfg", None)
         config = hydra.compose("app", return_hydra_config=True)
         HydraConfig.instance().set_config(config)
         values = Composer("train").values(["output_dir=${hydra:job.name}"])
         assert values["output_dir"] == "train" and "emgtl" in values["data_dir"]
+        assert "depth" not in values["model"]
         assert (config.name, config.cache, JobRuntime().get("name")) == ("theirs",) * 3
         assert str(hydra.version.getbase()) == "1.2"

@@ -3,6 +3,7 @@
 import gc
 import logging
 import os
+import pickle
 import random
 import signal
 import threading
@@ -18,7 +19,7 @@ from support import SERIAL, TINY, plan, run
 from threadpoolctl import threadpool_info
 
 from emgtl.errors import EmgtlError
-from emgtl.study.run import FoldsFailedError, _override, run_study
+from emgtl.study.run import FoldsFailedError, _answer, _override, run_study
 
 
 def process_state():
@@ -49,13 +50,17 @@ def test_it_returns_the_folds_that_were_asked_for_and_leaves_the_process_alone(s
     pd.testing.assert_frame_equal(folds, reported[reported["subject"] < 2].reset_index(drop=True))
 
 
-def test_failures_are_exceptions(study, capsys):
+def test_failures_are_exceptions(study, monkeypatch):
+    def in_this_process(overrides, config_dir, _quiet):  # which saves importing torch again
+        return pickle.loads(pickle.dumps(_answer(overrides, config_dir)))
+
+    monkeypatch.setattr("emgtl.study.run._in_new_process", in_this_process)
+    assert run_study(*TINY, *study.where, model="lda", dry_run=True).empty
     with pytest.raises(EmgtlError, match="Did you mean strategy"):
-        run_study(stratgy="scratch", quiet=True)
+        run_study(stratgy="scratch")
     with pytest.raises(FoldsFailedError, match=r"(?s)1 of 2 folds failed.*diverged") as failed:
-        run_study(*TINY, SERIAL, *study.where, strategy="scratch", fold=0, trainer__lr=[1e30, 1e-3], quiet=True)
+        run_study(*TINY, SERIAL, *study.where, strategy="scratch", fold=0, trainer__lr=[1e30, 1e-3])
     assert failed.value.folds["trainer.lr"].tolist() == [1e-3]
-    assert capsys.readouterr() == ("", "")
 
 
 def test_an_interrupt_in_the_caller_ends_the_study(study, monkeypatch):

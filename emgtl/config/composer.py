@@ -12,11 +12,14 @@ from typing import Any, cast
 
 import platformdirs
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.config_repository import IConfigRepository
 from hydra._internal.utils import create_config_search_path
+from hydra.core.default_element import ResultDefault
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.utils import JobRuntime, setup_globals
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.plugins.config_source import ConfigResult
 from hydra.types import RunMode
 from hydra.version import VersionBase, setbase
 from omegaconf import DictConfig, OmegaConf
@@ -97,6 +100,16 @@ def _likely_meant(given: str, keys: Sequence[str]) -> str | None:
     return next(iter(sorted(moved, key=len) or get_close_matches(given, others, n=1)), None)
 
 
+class _Loader(ConfigLoaderImpl):
+    """Hydra merges a file into any ConfigStore entry of the same name, which a user's app or a plug-in may have."""
+
+    def _load_single_config(self, default: ResultDefault, repo: IConfigRepository) -> ConfigResult:
+        found = repo.load_config(config_path=str(default.config_path))
+        if found and found.provider == "main":  # one of our own files
+            return self._embed_result_config(found, default.package)
+        return super()._load_single_config(default, repo)
+
+
 class Composer:
     """Composes a command's config with overrides. It leaves a Hydra app that runs in the same process as it was.
 
@@ -128,7 +141,7 @@ class Composer:
                     if not user_path(folder).is_dir():
                         raise EmgtlError(f"{flag} {folder} is not a folder. Check the path.")
                     search_path.prepend("command-line", f"file://{user_path(folder)}", anchor=None)
-            self.loader = ConfigLoaderImpl(search_path)
+            self.loader = _Loader(search_path)
 
     def compose(self, overrides: Sequence[str], *, sweep: bool = False) -> DictConfig:
         """With `sweep`, overrides that list several values are passed over."""

@@ -13,9 +13,10 @@ from emgtl.errors import EmgtlError
 
 # Keys whose values are paths, or text like one, by the last part of their name.
 PATH_KEYS = re.compile(
-    r"root|recordings|input|out|replay|decoder|manifest|pretrained|digests|folds|pattern|files|run|uri"
+    r"root|recordings|input|out|replay|decoder|manifest|pretrained|digests|folds|pattern|files|run|uri|url"
     r"|(\w+_)?(dir|subdir|folder|path|file)"
 )
+_SECTIONS_WITH_PATHS = ("dataset", "explain", "tracking", "hydra")
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _SEPARATOR = re.compile(r",(?! )")  # "Smith, J" is one name
 
@@ -67,9 +68,12 @@ def as_typed(override: str, *, sweeping: bool = False) -> str:
     key, equals, value = override.partition("=")
     if not equals or value in ("", "null") or re.fullmatch(rf"({_QUOTED})(,\s*({_QUOTED}))*", value, re.DOTALL):
         return override
-    name = key_of(override).rpartition(".")[2]
-    is_path = PATH_KEYS.fullmatch(name) is not None
-    if (not is_path or name == "folds") and value.startswith("[") and value.endswith("]"):
+    *sections, name = key_of(override).split(".")
+    # Elsewhere, as in a user's own model, `out` or `pretrained` may well be a number or a switch.
+    is_ours = not sections or sections[0] in _SECTIONS_WITH_PATHS
+    is_path = bool(PATH_KEYS.fullmatch(name) and (is_ours or re.search(r"[/\\]", value)))
+    takes_list = not (is_ours and is_path) or name in ("folds", "files")
+    if takes_list and value.startswith("[") and value.endswith("]"):
         return f"{key}={_list(value, is_path)}"
     if not is_path and (not _is_foreign(value) or value.startswith("${") or set(value) & set("'\"[")):
         return override

@@ -15,8 +15,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from emgtl.config.composer import Composer, Invocation
 from emgtl.config.overrides import as_typed, key_of, literal
 from emgtl.errors import EmgtlError, StoreError, explain
+from emgtl.files import write_atomic
+from emgtl.interrupts import end_with, interruptible
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,8 +82,8 @@ def run_study(
         raise TypeError('Positional arguments are overrides such as "subject=0". Give a dictionary as **settings.')
     lines = [as_typed(override, sweeping=True) for override in overrides]
     lines += [_override(key.replace("__", "."), value) for key, value in settings.items()]
-    result = _in_new_process((lines, None if config_dir is None else os.fspath(config_dir), os.getpid()), quiet)
-    if isinstance(result, BaseException):
+    result = _in_new_process(lines, None if config_dir is None else os.fspath(config_dir), quiet)
+    if isinstance(result, Exception):
         raise result
     return result
 
@@ -103,14 +106,16 @@ def _override(key: str, value: Any) -> str:
     return f"{key}={text}"
 
 
-def _in_new_process(request: tuple[list[str], str | None, int], quiet: bool) -> "pd.DataFrame | BaseException":
+def _in_new_process(overrides: list[str], config_dir: str | None, quiet: bool) -> "pd.DataFrame | Exception":
     # Not multiprocessing, which would run the caller's script again.
     command = [sys.executable, "-P", "-u", "-c", f"from {__name__} import _serve; _serve()"]
     search_path = os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path)
     environment = os.environ | {"PYTHONPATH": search_path, "PYTHONIOENCODING": "utf-8:backslashreplace"}
-    environment.pop("MPLBACKEND", None)  # a notebook's, which works only inside it
+    # A notebook sets these for itself. The last two would make each frame of the progress bar a line of its own.
+    for name in ("MPLBACKEND", "FORCE_COLOR", "TTY_COMPATIBLE"):
+        environment.pop(name, None)
     with tempfile.TemporaryDirectory(prefix="emgtl-") as folder:
-        Path(folder, "request").write_bytes(pickle.dumps(request))
+        Path(folder, "request").write_bytes(pickle.dumps((overrides, config_dir, os.getpid())))
         last_line = ""
         with subprocess.Popen(
             [*command, folder],
@@ -150,30 +155,32 @@ def _stop(process: "subprocess.Popen[str]") -> None:
 
 def _serve() -> None:
     """The study's process. It answers the request in the folder that its argument names."""
-    from emgtl.config.composer import Composer, Invocation
-    from emgtl.files import write_atomic
-    from emgtl.interrupts import end_with, interruptible
-    from emgtl.study.train import train
-
     folder = Path(sys.argv[1])
     overrides, config_dir, caller = pickle.loads((folder / "request").read_bytes())
     end_with(caller)
-    result: pd.DataFrame | Exception
+    write_atomic(folder / "result", pickle.dumps(_answer(overrides, config_dir)))
+
+
+def _answer(overrides: list[str], config_dir: str | None) -> "pd.DataFrame | Exception":
+    """The table of folds, or the exception for the caller to raise."""
     try:
         with interruptible():
+            from emgtl.study.train import train
+
             report = train(Invocation(Composer("train", config_dir), overrides, multirun=True))
-            result = folds = _table(report)
-        if report.error:
-            result = failed = FoldsFailedError(report.error)
-            failed.folds = folds
+            folds = _table(report)
     except KeyboardInterrupt:
-        result = EmgtlError("The study was stopped. Call run_study again; finished work is kept.")
+        return EmgtlError("The study was stopped. Call run_study again; finished work is kept.")
     except Exception as error:
         if message := explain(error):
-            result = StoreError(message) if isinstance(error, StoreError) else EmgtlError(message)
-        else:  # as text, since not every exception can be pickled
-            result = RuntimeError(f"The study failed with this error:\n{traceback.format_exc()}")
-    write_atomic(folder / "result", pickle.dumps(result))
+            return StoreError(message) if isinstance(error, StoreError) else EmgtlError(message)
+        # As text, since not every exception can be pickled.
+        return RuntimeError(f"The study failed with this error:\n{traceback.format_exc()}")
+    if not report.error:
+        return folds
+    failed = FoldsFailedError(report.error)
+    failed.folds = folds
+    return failed
 
 
 def _table(report: "Report") -> "pd.DataFrame":

@@ -233,7 +233,12 @@ def _check_scorable(plan: Plan) -> None:
 
 def _recordings(tasks: Iterable[Task], *parts: str) -> set[tuple[str, int]]:
     """A recording is known by where it starts, which stays the same when its end is cut off for validation."""
-    return {(t.setup.data_digest, r.start) for t in tasks for part in parts for r in getattr(t.split, part)}
+    return {
+        (task.identity.tags[schema.DATA_DIGEST], recording.start)
+        for task in tasks
+        for part in parts
+        for recording in getattr(task.split, part)
+    }
 
 
 def _leak(plan: Plan) -> str | None:
