@@ -38,7 +38,8 @@ def problem_line(problem: Mapping[str, Any]) -> str:
 def what_it_saw(condition: Condition, subject: str = "It") -> str:
     """A sentence to append, where the protocol leaves that open."""
     plain = condition.protocol != CROSS_SESSION and not condition.adapts
-    return "" if plain else f" {subject} saw {condition.saw} of {condition.test_part}."
+    so_far = " so far" if condition.adapts else ""
+    return "" if plain else f" {subject} saw {condition.saw.removesuffix(' so far')} of {condition.test_part}{so_far}."
 
 
 def overview(panel: Sequence[Condition], summary: pd.DataFrame, options: Options) -> Finding:
@@ -62,7 +63,7 @@ def overview(panel: Sequence[Condition], summary: pd.DataFrame, options: Options
     evidence = f"That rests on {basis} ({'too few for an interval' if math.isnan(low) else spread})."
     evidence += what_it_saw(best)
     if best.warnings:
-        evidence += f" Take care: {line['warning']}."
+        evidence += f" It has {line['warning']}."
     if others := len(panel) - len(ranked):
         evidence += f" Not ranked, for a leak, other subjects or other classes: {words.count(others, 'condition')}."
     if best.simulated:

@@ -19,9 +19,9 @@ def listed(items: Iterable[object]) -> str:
 
 
 def warned(counts: Mapping[str, int], folds: int) -> str:
-    """Such as "3 untrained among 24 folds"; empty if no fold has a warning."""
-    kinds = listed(f"{number} {'with a warning' if kind == 'warning' else kind}" for kind, number in counts.items())
-    return f"{kinds} among {count(folds, 'fold')}" if counts else ""
+    """Such as "3 of 24 folds untrained"; empty if no fold has a warning."""
+    states = {"warning": "with a warning"}
+    return listed(f"{number} of {count(folds, 'fold')} {states.get(kind, kind)}" for kind, number in counts.items())
 
 
 def ranges(numbers: Iterable[int]) -> str:
@@ -41,7 +41,7 @@ def subjects(numbers: Iterable[int]) -> str:
 def number(value: float, digits: int = 3, *, signed: bool = False) -> str:
     if math.isnan(value):
         return MISSING
-    return f"{value:{'+' if signed else ''}.{digits}f}".replace("-", "−")
+    return f"{value:{'+' if signed else ''}z.{digits}f}".replace("-", "−")
 
 
 def interval(low: float, high: float, digits: int = 3) -> str:

@@ -93,7 +93,7 @@ def test_the_methods_do_not_describe_a_users_protocol_as_ours():
 
 def test_folds_with_a_warning_are_flagged_everywhere(tmp_path):
     stopped = {schema.WARNING: "untrained: it stopped\nafter 5 steps"}
-    runs = few("scratch fc_reset no_reset") + [run("scratch", 0, 1, tags=stopped), run("fc_reset", 0, 1)]
+    runs = [*few("scratch fc_reset no_reset"), run("scratch", 0, 1, tags=stopped), run("fc_reset", 0, 1)]
     runs.append(run(model="mlp", tags={schema.WARNING: "not converged: 200 iterations"}))
     write_report(study_of(runs), tmp_path, figures=False)
     assert "untrained: it stopped after 5 steps" in set(pd.read_csv(tmp_path / "folds.csv")["warning"])
@@ -101,7 +101,7 @@ def test_folds_with_a_warning_are_flagged_everywhere(tmp_path):
         assert "cnn scratch [untrained]" in (tmp_path / name).read_text("utf-8").replace("{", "").replace("}", "")
 
     study = analyse(load(tmp_path / "folds.csv"))
-    assert list(study.summary["warning"]) == ["1 untrained among 3 folds", "", "", "1 not converged among 1 fold"]
+    assert list(study.summary["warning"]) == ["1 of 3 folds untrained", "", "", "1 of 1 fold not converged"]
     # no_reset lacks the untrained fold, so its test does not rest on it.
-    assert [c.warning for c in study.comparisons] == ["", "1 untrained among 3 folds of cnn scratch", ""]
+    assert [c.warning for c in study.comparisons] == ["", "cnn scratch has 1 of 3 folds untrained", ""]
     assert sum("rests on folds with a warning" in finding.evidence for finding in study.findings) == 1

@@ -90,6 +90,12 @@ def test_the_figures_from_a_table_and_its_details(study):
     assert list(harm.lines[1].get_ydata()) == [-0.06]
 
 
+def test_a_table_resaved_by_a_spreadsheet_reads_the_same(study, report, tmp_path):
+    table = pd.read_csv(report / "folds.csv").rename(columns={"balanced_accuracy": "Balanced accuracy"})
+    table.rename(columns={"session": "Session"}).to_csv(tmp_path / "saved.csv", sep=";", decimal=",", index=False)
+    pd.testing.assert_frame_equal(load(tmp_path / "saved.csv").folds, study.results.folds)
+
+
 def test_timelines_of_other_widths_and_lengths_add_up():
     fine = as_timeline({"seconds": 1, "right": [1, 2, 3], "scored": [4, 4, 4]})
     coarse = as_timeline({"seconds": 2, "right": [5], "scored": [8]})

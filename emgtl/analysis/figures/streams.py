@@ -8,7 +8,7 @@ from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition
 from emgtl.analysis.figures.series import Panel, fewer_subjects, legend, line_style, metric_name, pages, summed_details
 from emgtl.analysis.figures.style import COLOURS, WIDE, Plot, canvas, wrapped
-from emgtl.analysis.folds.columns import session_order
+from emgtl.analysis.folds.columns import CROSS_SESSION, session_order
 from emgtl.analysis.report.tables import marks, title
 from emgtl.analysis.statistics.hypotheses import without_adapting
 from emgtl.analysis.statistics.sessions import HARM, session_gains
@@ -74,6 +74,7 @@ def score_by_time(study: Study, panel: Panel) -> Iterator[Plot]:
 def harm_by_session(study: Study, panel: Panel) -> Iterator[Plot]:
     pairs = [(c, fixed) for c in panel if (fixed := without_adapting(c, panel))]
     found = [(c, fixed, gains) for c, fixed in pairs if len(gains := session_gains(c, fixed, study.options))]
+    unit = "session" if panel[0].protocol == CROSS_SESSION else "fold"
     for page in pages(found, 6):
         sides = [side for c, fixed, _ in page for side in (c, fixed)]
         columns = 2 if len(page) == 4 else min(len(page), 3)
@@ -86,12 +87,14 @@ def harm_by_session(study: Study, panel: Panel) -> Iterator[Plot]:
             axes.plot(ranks[harmed], ordered[harmed], "x", color=COLOURS[3])
             axes.axhline(0, color="black", linewidth=0.6)
             axes.axhline(-HARM, color=COLOURS[3], linewidth=0.8, linestyle="--")
-            name = wrapped(f"{condition.label}, {condition.effort}", 34)
-            axes.set(title=f"{name}\n{harmed.sum()} of {len(ordered)} harmed", xticks=[], xlabel="Folds, by their gain")
+            name, counted = wrapped(condition.label, 34), f"{harmed.sum()} of {len(ordered)} harmed"
+            axes.set(
+                title=f"{name}\n{condition.effort}: {counted}", xticks=[], xlabel=f"{unit.title()}s, by their gain"
+            )
             axes.grid(axis="y")
         figure.supylabel(f"Gain in {metric_name(study, panel)}")
         caption = (
-            f"What adapting adds to {metric_name(study, panel)} in each fold of each person on {title(sides[0])}. "
+            f"What adapting adds to {metric_name(study, panel)} in each {unit} of each person on {title(sides[0])}. "
             f"Those below the dashed line lose over {HARM:g}, and count as harmed."
         )
         yield Plot("harm", caption + marks(sides), figure)

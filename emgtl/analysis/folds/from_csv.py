@@ -55,12 +55,10 @@ def _value(name: str, cell: str, decimal: str) -> Any:
         return cell.lower()
     if name in ("leak", "warning"):
         return "" if cell.lower() in _NO else cell
-    if name in ("simulated", *FLAGS) and cell.lower() in (*_NO, *_YES):
-        return "" if cell.lower() in _NO else "true"
     if name == "simulated":
-        return "true"
-    if name in FLAGS:
-        raise ValueError("true, false or empty")
+        return "" if cell.lower() in _NO else "true"
+    if name in FLAGS and cell.lower() in (*_NO, *_YES):
+        return "true" if cell.lower() in _YES else ""
     if name == BALANCED and not cell:
         return None
     if name in METRICS:

@@ -47,6 +47,8 @@ def marks(conditions: Sequence[Condition]) -> str:
         text += what_it_saw(conditions[0], "Each condition")
     if not scored_alike(conditions):
         text += " Repetitions that were given are not scored, so they were not all scored on the same ones."
+    if len({c.task for c in conditions}) > 1:
+        text += " They were not all scored on the same gestures or labels."
     if any(c.simulated for c in conditions):
         text += f" {words.SIMULATED}: no evidence of accuracy on people."
     return text
@@ -108,8 +110,8 @@ def session_table(study: Study, panel: Sequence[Condition]) -> Table:
     unit = "sessions" if panel[0].protocol == CROSS_SESSION else "folds"
     caption = (
         f"{words.capital(METRIC_NAMES[study.metric(panel[0])])} on {title(panel[0])}: the mean over people, and over "
-        f"the tenth of them who score lowest. Saw is what a method had of {panel[0].test_part}: so many labelled (L) "
-        f"or unlabelled (U) repetitions, or the unlabelled stream so far. Harmed are the {unit} that lose over "
+        f"the tenth of them who score lowest. Saw is what a method had of {panel[0].test_part}: a number of labelled "
+        f"or unlabelled repetitions, or the unlabelled stream so far. Harmed are the {unit} that lose over "
         f"{HARM:g} against the same method without adapting."
     )
     names = {"false_activations": "False/min", "delay": "Delay, s"}
@@ -118,7 +120,7 @@ def session_table(study: Study, panel: Sequence[Condition]) -> Table:
         caption += " False activations a minute and delay are means over people, of the folds that have them."
     rows = []
     for condition, line in own:
-        saw = [f"{number} {kind[0].upper()}" for kind, number in condition.given.items()]
+        saw = [f"{number} {kind}" for kind, number in condition.given.items()]
         if condition.adapts:
             saw.append("stream")
         harmed = f"{line['harmed']:.0f} of {line['paired']:.0f} ({line['harmed_share']:.0%})"

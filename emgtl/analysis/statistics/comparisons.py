@@ -75,6 +75,8 @@ def _unlike(a: Condition, b: Condition) -> list[str]:
         sentences.append(f"Of {a.test_part}, the first saw {a.saw} and the second {b.saw}.")
     if not scored_alike([a, b]):
         sentences.append("Repetitions that were given are not scored, so the two were scored on different ones.")
+    if a.task != b.task:
+        sentences.append("They were not scored on the same gestures or labels.")
     # Another method may not use a revised algorithm at all, or may have run before the revision.
     revisions = {key for key in a.settings.keys() ^ b.settings.keys() if key.startswith("revision.")}
     revised = {key for key in revisions if (a.settings | b.settings)[key] != NULL}
@@ -88,7 +90,7 @@ def _warned(condition: Condition, used: pd.Series) -> list[str]:
     if not condition.warnings:
         return []
     rows = condition.rows[pd.MultiIndex.from_frame(condition.rows[CELL]).isin(used.index)]
-    return [f"{words.warned(counts, len(used))} of {condition.method}"] if (counts := count_warnings(rows)) else []
+    return [f"{condition.method} has {words.warned(counts, len(used))}"] if (counts := count_warnings(rows)) else []
 
 
 def _compare(hypothesis: Hypothesis, options: Options) -> Comparison:

@@ -1,0 +1,181 @@
+"""The README's results and the two pages of results say what the committed folds say.
+
+Each test computes the lines that a page must have. After a rerun, its failure lists those to put there.
+"""
+
+import re
+from functools import cache
+
+import pandas as pd
+from analysis_samples import ROOT
+
+from emgtl.analysis import analyse, load, words
+from emgtl.analysis.statistics.naming import find_condition
+from emgtl.analysis.statistics.published import COMPARISONS, published_tests
+from emgtl.analysis.statistics.summary import cell_scores, person_means
+
+PUBLISHED = ROOT / "results/paper_per_subject.csv"
+STRATEGIES = ("inter_subject", "scratch", "no_reset", "fc_reset")
+LDA = "lda/features:covariance"
+# Not from the committed folds: the paper's summary and the figure for dataset.duplicates=keep.
+PAPER = {"inter_subject": (0.382, 0.149), "scratch": (0.869, 0.089), "no_reset": (0.896, 0.071)}
+PAPER["fc_reset"] = (0.907, 0.074)
+KEEP = "0.671"
+
+ABLATION = {
+    "One band": "features.bands:1",
+    "Three bands": "features.bands:3",
+    "No pre-training, and so no alignment": "scratch",
+    "No rotation of the ring": "strategy.ring:false",
+    "No centring of the network's input": "strategy.centre:false",
+}
+WHOLE = "align/features.bands:null/strategy.ring:true/strategy.centre:true"
+
+
+@cache
+def study(name):
+    options = {"compare": [[WHOLE, other] for other in ABLATION.values()]} if name == "ablation" else {}
+    return analyse(load(ROOT / "results" / name / "folds.csv"), **options)
+
+
+def condition(name, selector):
+    return find_condition(study(name).conditions, selector)
+
+
+def score(name, selector, metric="f1", keep=None):
+    """As `emgtl analyze` gives it, or in the same way for the rows that `keep` picks."""
+    found = condition(name, selector)
+    if keep is None:
+        value = study(name).line(found)[f"{metric}_mean"]
+    else:
+        value = person_means(cell_scores(found.rows.loc[keep], metric), found, study(name).options).mean()
+    return f"{value:.1%}" if metric == "accuracy" else f"{value:.3f}"
+
+
+def forward(rows):
+    return rows["split.test"].astype(int) > rows["split.train"].astype(int)
+
+
+def outcome(name, a, b, measure="mean"):
+    sides = (condition(name, a), condition(name, b))
+    return next(c for c in study(name).comparisons if (c.hypothesis.a, c.hypothesis.b) == sides).outcomes[measure]
+
+
+def difference(name, a, b):
+    test = outcome(name, a, b).test
+    return f"{words.number(test.difference)} ({words.interval(test.ci_low, test.ci_high)})"
+
+
+def row(*cells):
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def check(text, lines, cited=()):
+    """The text has all the lines, and no other figure of three decimals or in percent than those `cited`."""
+    rest = " ".join(text.replace("**", "").split())
+    lines = sorted((" ".join(line.split()) for line in lines), key=len, reverse=True)
+    assert not (missing := [line for line in lines if line not in rest]), "\n".join(["", *missing])
+    for line in lines:
+        rest = rest.replace(line, "")
+    assert set(re.findall(r"\d\.\d{3,}|\d+\.\d+%", rest)) <= set(cited)
+
+
+def readme_lines():
+    def by_count(name, method):
+        return [score(name, f"loo/{method}@{count}") for count in (3, 4, 8)]
+
+    yield row("CNN on the wearer alone", "", *by_count("paper", "scratch"))
+    untuned = score("paper", "inter_subject")
+    yield row("CNN pre-trained on others, as in the paper", untuned, *by_count("paper", "fc_reset"))
+    yield row("LDA on covariance features, wearer alone", "", *by_count("calibration", LDA))
+    yield row("`covnet`, pre-trained and aligned", "", *by_count("calibration", "align"))
+    ahead = [score("calibration", f"loo/{method}@3", keep=forward) for method in ("align", LDA)]
+    yield f"`covnet` scores {ahead[0]} and LDA {ahead[1]}"
+    held_out = [score("calibration", f"3dc/holdout/{model}@1") for model in ("covnet", "lda")]
+    yield f"they score {held_out[0]} and {held_out[1]}"
+
+
+def calibration_lines():
+    halves = (lambda rows: rows["subject"] <= 10, lambda rows: rows["subject"] > 10)
+    for label, where, metric in (
+        ("6 of 8", "loo@8", "f1"),
+        ("2 of 4", "loo@4", "f1"),
+        ("1 of 3", "loo@3", "f1"),
+        ("3DC, 1 cycle", "3dc/holdout@1", "accuracy"),
+        ("3DC, 4 cycles", "3dc/holdout@4", "accuracy"),
+    ):
+        ours = [score("calibration", f"{where}/align", metric, keep) for keep in (None, *halves)]
+        yield row(label, *ours, score("calibration", f"{where}/{LDA}", metric))
+    yield row("1 of 3, without labels", *(score("calibration", "align_unlabelled", keep=k) for k in (None, *halves)))
+    for label, count in (("Myo, 1 cycle", 1), ("Myo, 4 cycles", 4)):
+        covnet, lda = (score("calibration", f"myo/{model}@{count}", "accuracy") for model in ("covnet", "lda"))
+        yield row(label, covnet, "", "", lda)
+    unlabelled = condition("calibration", "align_unlabelled").rows.groupby("subject")["f1"].mean().nsmallest(2)
+    yield " and ".join(f"subject {subject} scores {value:.3f}" for subject, value in unlabelled.items())
+
+    methods = ("align", LDA, "fc_reset")
+    for label, keep in (("All folds", None), ("Folds that test on a later repetition than they train on", forward)):
+        yield row(label, *(score("calibration", f"loo/{method}@3", keep=keep) for method in methods))
+    yield row("Holdout, 1 cycle", *(score("calibration", f"3dc/holdout/{method}@1") for method in methods[:2]))
+
+    largest = 0
+    for label, count in (("6 of 8", 8), ("2 of 4", 4), ("1 of 3", 3)):
+        pairs = [(f"loo/align@{count}", f"loo/{b}@{count}") for b in ("fc_reset", LDA, "lda/features:htd")]
+        yield row(label, *(difference("calibration", *pair) for pair in pairs))
+        found = [outcome("calibration", *pair) for pair in pairs]
+        largest = max(largest, *(max(one.p_t_holm, one.p_wilcoxon_holm) for one in found))
+    yield f"the largest corrected p-value is {largest:.3f}"
+    for name, dataset in (("3DC", "3dc"), ("Myo", "myo")):
+        yield f"{difference('calibration', f'{dataset}/holdout/covnet@1', f'{dataset}/holdout/lda@1')} on {name}"
+
+    yield row("None", score("ablation", WHOLE))
+    for label, selector in ABLATION.items():
+        yield row(label, score("ablation", selector), difference("ablation", WHOLE, selector))
+
+
+def reproduction_lines():
+    for name, (mean, deviation) in PAPER.items():
+        line = study("paper").line(condition("paper", f"{name}@8"))
+        plain = f"{line['f1_fold_mean']:.3f} ± {line['f1_fold_sd']:.3f}"
+        gap = words.number(line["f1_fold_mean"] - mean)
+        yield row(f"`{name}`", f"{mean:.3f} ± {deviation:.3f}", plain, gap, score("paper", f"{name}@8"))
+    for name in ("scratch", "fc_reset"):
+        yield row(f"`{name}`", *(score("paper", f"{name}@{count}") for count in (8, 6, 4, 3)))
+
+    theirs = published_tests(PUBLISHED).set_index(["a", "b", "measure"])
+    for a, b in COMPARISONS:
+        yield f"by {difference('paper', f'{a}@8', f'{b}@8')}"
+        cells = []
+        for measure in ("mean", "sd"):
+            found = outcome("paper", f"{a}@8", f"{b}@8", measure)
+            for test in ("p_wilcoxon", "p_t"):
+                ours, star = getattr(found.test, test), r"\*" if getattr(found, f"{test}_holm") <= 0.05 else ""
+                cells.append(f"{words.p_value(ours)}{star} ({words.p_value(theirs.loc[(a, b, measure), test])})")
+        yield row(f"`{a}` over `{b}`", *cells)
+    fewer = [outcome("paper", f"fc_reset@{count}", f"scratch@{count}").test for count in (6, 4, 3)]
+    assert all(test.wins == test.n for test in fewer)
+    yield f"for every subject: by {words.listed(f'{test.difference:.3f}' for test in fewer)}"
+    yield f"The difference is {difference('paper', 'fc_reset@4', 'scratch@8')}"
+
+    paper = pd.read_csv(PUBLISHED).pivot(index="subject", columns="strategy", values="f1_mean")
+    own = study("paper").subjects.query("repetitions == 8").pivot(index="subject", columns="strategy", values="f1_mean")
+    yield row("F1", f"{paper['inter_subject'][18]:.3f}", KEEP, f"{own['inter_subject'][18]:.3f}")
+    others = [table["inter_subject"].drop([18, 20]).mean() for table in (paper, own)]
+    yield f"the paper has {others[0]:.3f} and we have {others[1]:.3f}"
+    for subject in own.index:
+        yield row(subject, *(f"{own[name][subject]:.3f} ({paper[name][subject]:.3f})" for name in STRATEGIES))
+
+
+def test_the_readme():
+    results = (ROOT / "README.md").read_text("utf-8").partition("\n## Results\n")[2].partition("\n## ")[0]
+    check(results, readme_lines())
+
+
+def test_the_page_on_calibration():
+    # The holdout accuracies that Côté-Allard et al. published, and a bound on what other variants gained.
+    cited = ["73.5%", "89.5%", "98.31%", "0.005"]
+    check((ROOT / "docs/calibration.md").read_text("utf-8"), calibration_lines(), cited)
+
+
+def test_the_page_on_the_reproduction():
+    check((ROOT / "docs/reproduction.md").read_text("utf-8"), reproduction_lines())
