@@ -19,24 +19,29 @@ from emgtl.features.sets import Covariance
 
 MAX_WINDOW = 2048  # a filter becomes a matrix of this size squared
 _SERIES_TERMS = 16
+_OPSET = 18  # torch's default rises with its releases, and would leave older runtimes behind
+
+# Two things below keep the graph loading in ONNX Runtime from 1.20 on. The identity is a constant, since torch.eye
+# exports to a comparison of bytes. And no matrix product has a transpose or a constant factor right next to it, since
+# the runtime would fuse them into an operator that it lacks for float64.
 
 
-def _matrix_logarithm(matrix: Tensor, smallest: float) -> Tensor:
+def _matrix_logarithm(matrix: Tensor, identity: Tensor, smallest: float) -> Tensor:
     """For eigenvalues from `smallest` to 1, by products alone, since ONNX cannot decompose a matrix.
 
     Square roots (Newton-Schulz) bring it near the identity, where the logarithm's series converges fast.
     """
-    identity, factor = torch.eye(matrix.shape[-1], dtype=matrix.dtype), 1.0
+    factor = 1.0
     while smallest < 0.65:
         inverse = identity
         for _ in range(math.ceil(-math.log(smallest) / math.log(2.25)) + 5):
-            step = 1.5 * identity - 0.5 * (inverse @ matrix)
+            step = identity + 0.5 * (identity - inverse @ matrix)
             matrix, inverse = matrix @ step, step @ inverse
         smallest, factor = math.sqrt(smallest), 2 * factor
-    distance, series = identity - matrix, identity / _SERIES_TERMS
+    distance, series = identity - matrix, identity * -factor / _SERIES_TERMS
     for power in range(_SERIES_TERMS - 1, 0, -1):
-        series = identity / power + distance @ series
-    return -factor * (distance @ series)
+        series = identity * -factor / power + distance @ series
+    return distance @ series
 
 
 class _LogCovariance(nn.Module):
@@ -45,20 +50,20 @@ class _LogCovariance(nn.Module):
         channels, impulses = np.eye(decoder.channels), np.eye(decoder.window.size)[None]
         rows, columns, weights = covariance.triangle(decoder.channels)
         self.mix = torch.tensor(ring.sharpen(channels, features.sharpen) if decoder.recipe.ring else channels)
-        self.filters = torch.tensor(
-            covariance.filter_bank(impulses, decoder.rate, features.band_count(decoder.armband))
-        )
+        filters = covariance.filter_bank(impulses, decoder.rate, features.band_count(decoder.armband))
+        self.filters = torch.tensor(filters / math.sqrt(decoder.window.size))  # so that the product is a mean
         self.places, self.weights = torch.tensor(rows * decoder.channels + columns), torch.tensor(weights)
         self.identity, self.all_flat = torch.tensor(channels), torch.tensor([covariance.ALL_FLAT], dtype=torch.float64)
 
     def forward(self, windows: Tensor) -> Tensor:
         banded, channels = (self.mix @ windows.double()).unsqueeze(1) @ self.filters, len(self.identity)
-        matrix = banded @ banded.transpose(2, 3) / windows.shape[2]
+        transposed = banded.flatten(0, 1).transpose(1, 2).unflatten(0, (-1, banded.shape[1]))
+        matrix = banded @ transposed
         trace = (matrix * self.identity).sum((2, 3), keepdim=True)
         floor = trace * (covariance.EIGENVALUE_FLOOR / channels) + self.all_flat
         scale = trace + floor * channels
         logarithm = _matrix_logarithm(
-            (matrix + floor * self.identity) / scale, 0.9 * covariance.EIGENVALUE_FLOOR / channels
+            (matrix + floor * self.identity) / scale, self.identity, 0.9 * covariance.EIGENVALUE_FLOOR / channels
         )
         logarithm = logarithm + scale.log() * self.identity
         return (logarithm.flatten(2).index_select(2, self.places) * self.weights).flatten(1).float()
@@ -110,6 +115,7 @@ def to_onnx(decoder: Decoder) -> bytes:
                 output_names=["probabilities", "label"],
                 dynamic_shapes=({0: torch.export.Dim("n")},),
                 dynamo=True,
+                opset_version=_OPSET,
                 optimize=False,
                 verbose=False,
             )
