@@ -47,7 +47,9 @@ lint: install
 
 # The oldest releases that pyproject.toml allows, in an environment of their own. They need Python 3.11.
 LOWEST_EXTRAS = formats,live,onnx,optuna,submitit
-LOWEST_TESTS = tests/test_oldest_dependencies.py
+LOWEST_TESTS = tests/test_onnx_versions.py tests/test_store.py tests/test_download.py tests/test_formats.py \
+	tests/test_readers.py tests/test_search.py tests/analysis/test_analysis_store.py \
+	tests/test_train.py::test_a_run_holds_its_settings_scores_curves_and_predictions
 
 lowest: VENV = .venv-lowest
 lowest:

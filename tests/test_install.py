@@ -1,14 +1,39 @@
-"""The training command works from a wheel, away from the checkout."""
+"""What gets installed, and that the training command works from a wheel, away from the checkout."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 from support import TINY
 
 ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def installed_by(target, venv):
+    """What `make` would hand to pip, in an environment that has Python and nothing else."""
+    (venv / "bin").mkdir(parents=True)
+    (venv / "bin/python").symlink_to(sys.executable)
+    commands = subprocess.check_output(["make", "--dry-run", target, f"VENV={venv}"], cwd=ROOT, text=True)
+    return re.findall(r"pip install .* -e (\S+)", commands)
+
+
+def test_the_demo_installs_no_extra_and_the_tests_install_all(tmp_path):
+    assert installed_by("demo", tmp_path / "demo") == ["."]
+    (wanted,) = installed_by("test", tmp_path / "test")
+    expected = set(PROJECT["optional-dependencies"]) - ({"libemg"} if sys.version_info >= (3, 13) else set())
+    assert set(wanted.strip("'.[]").split(",")) == expected
+
+
+def test_every_dependency_has_a_lower_bound_to_try():
+    extras = [group for name, group in PROJECT["optional-dependencies"].items() if name != "dev"]
+    names = {re.match(r"[\w.-]+", line)[0] for group in (PROJECT["dependencies"], *extras) for line in group}
+    pins = subprocess.check_output([sys.executable, ROOT / ".ci/lower_bounds.py"], text=True).split()
+    assert names - {pin.partition("==")[0] for pin in pins} == {"pyarrow"}  # only capped, for LibEMG's sake
 
 
 def test_a_wheel_holds_every_file_and_trains(study, tmp_path):
