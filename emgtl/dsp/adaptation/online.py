@@ -14,6 +14,7 @@ _DECIDING = 4  # and those that decide
 _HOLDS_A_CLASS = 4  # remembered, so that a common gesture never crowds out a rare one
 _SEARCH_STEPS = 2  # for each window, which bounds the time of a decision
 _REFRESH = 3  # windows between looks at the hold that is still going on
+_NEW_SHARE = 0.2
 _DOUBT = 1.0
 _SHARPNESS = 20.0
 _RESTART = 15.0  # the log odds for a new placement at which older holds are dropped
@@ -69,7 +70,7 @@ class Adapter:
         for _ in range(_SEARCH_STEPS):
             done = self._revision.labels.shape[1]
             if not self._queue:
-                if self._covered == len(self._holds):
+                if len(self._holds) - self._covered < max(1, self._covered * _NEW_SHARE):
                     return False
                 self._queue = list(range(len(self._holds)))[::-1]
             self._queue += range(len(self._queue), len(self._holds))
@@ -78,7 +79,7 @@ class Adapter:
             first = self._queue[0] + 1
             if done < first:
                 gain = self._revision.score[0] - sum(self._gains[first - done : first])
-                if gain > _RESTART:
+                if gain > _RESTART and self._moved():
                     del self._holds[: first - done], self._gains[: first - done]
                     self._revision, self._queue, self._covered = self._search.start(), [], 0
                     continue
@@ -90,6 +91,10 @@ class Adapter:
                 self._revision, self._queue, self._covered = self._search.start(), [], len(keep)
                 return True
         return False
+
+    def _moved(self) -> bool:
+        found, held = self._revision.placement[0], self._beam.placement[0]
+        return len(set(self._revision.labels[0])) >= 3 and not self._search.near(held)[found]
 
     def _use(self, beam: Beam) -> None:
         self._latest = beam

@@ -90,14 +90,19 @@ class Search:
         means = self.means[self.fraction[beam.placement]] + unknown * (offset + self.drift * beam.sums)
         return means, unknown * (self.drift + unknown * offset_variance)
 
+    def _fits(self, beam: Beam, seen: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+        """A hold's mean standardised squared error and mean log variance, each explanations × classes."""
+        means, variances = self.posterior(beam)
+        variances += noise
+        return (np.square(seen[:, None] - means) / variances).mean(2), np.log(variances).mean(2)
+
     def extend(self, beam: Beam, hold: np.ndarray, windows: float, width: int, label: int | None = None) -> Beam:
         """The `width` best ways to explain one more hold, given its mean features and perhaps its label."""
         noise = np.float32(_HOLD_NOISE + _WINDOW_NOISE / windows)
         seen = self.project(hold)[self.order[beam.placement]]
-        means, variances = self.posterior(beam)
-        variances += noise
-        squares = beam.squares[:, None] + _EVIDENCE * (np.square(seen[:, None] - means) / variances).mean(2)
-        penalty = beam.penalty[:, None] + _EVIDENCE / 2 * (np.log(variances).mean(2) + 1)
+        errors, spreads = self._fits(beam, seen, noise)
+        squares = beam.squares[:, None] + _EVIDENCE * errors
+        penalty = beam.penalty[:, None] + _EVIDENCE / 2 * (spreads + 1)
         numbers = _SCALE_PRIOR + _EVIDENCE * (beam.labels != NO_GESTURE).sum(1, keepdims=True)
         numbers = np.hstack([np.broadcast_to(numbers + _EVIDENCE, squares.shape), numbers])
         # The last column is the explanation that the hold is no gesture.
@@ -110,7 +115,7 @@ class Search:
         else:
             rows = np.argsort(-scores[:, label], kind="stable")[:width]
             columns = np.full(len(rows), label)
-        labels = np.where(columns < means.shape[1], columns, NO_GESTURE)
+        labels = np.where(columns < errors.shape[1], columns, NO_GESTURE)
         placement, weights, sums = beam.placement[rows], beam.weights[rows], beam.sums[rows]
         at = np.flatnonzero(labels != NO_GESTURE)
         weights[at, labels[at]] += 1 / noise
@@ -122,7 +127,12 @@ class Search:
         """The best explanation's, or None without a ring."""
         if not self.electrodes:
             return None
-        rotation, mirrored = self.rotation[beam.placement], self.mirrored[beam.placement]
-        apart = abs((rotation - rotation[0] + self.electrodes / 2) % self.electrodes - self.electrodes / 2)
-        certainty = beam.probabilities()[(apart < 0.9) & (mirrored == mirrored[0])].sum()
-        return Placement(float(rotation[0] * 360 / self.electrodes), bool(mirrored[0]), float(certainty))
+        best = beam.placement[0]
+        certainty = beam.probabilities()[self.near(best)[beam.placement]].sum()
+        return Placement(float(self.rotation[best] * 360 / self.electrodes), bool(self.mirrored[best]), float(certainty))
+
+    def near(self, placement: int) -> np.ndarray:
+        """For each placement, whether it is less than one electrode from this one."""
+        ring = max(self.electrodes, 1)
+        apart = abs((self.rotation - self.rotation[placement] + ring / 2) % ring - ring / 2)
+        return (apart < 0.9) & (self.mirrored == self.mirrored[placement])
