@@ -8,7 +8,7 @@ ARGS ?=
 
 # LibEMG needs NumPy 1, which Python 3.13 and later do not have.
 LIBEMG = $(shell $(BIN)/python -c "import sys; print('libemg,' if sys.version_info < (3, 13) else '')")
-EXTRAS = $(LIBEMG)formats,live,onnx,optuna,submitit,ray,dev
+EXTRAS = $(LIBEMG)formats,live,onnx,optuna,riemann,submitit,ray,dev
 
 # pip compiles bytecode on one core, so we do it on all. Some packages hold files that do not compile.
 define pip_install
