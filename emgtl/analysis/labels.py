@@ -9,6 +9,7 @@ from emgtl.analysis.folds.nulls import GIVEN, unset_value
 
 # These change what is asked of a model, so scores on either side of them cannot be ranked.
 TASK = [f"dataset.{name}" for name in ("classes", "against_rest", "labels", "unmarked", "palm", "rest", "exercise")]
+TASK += ["dataset.gestures", "protocol.rotation"]
 # A reader assumes that these are off, so a label names them however many folds have them on.
 _ALWAYS_NAMED = (*TASK, *GIVEN, *FLAGS, "best_features", "class_weights", "preprocess.")
 _USUAL = 0.8  # of the folds

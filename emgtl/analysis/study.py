@@ -12,7 +12,7 @@ from emgtl.analysis.selection import select
 from emgtl.analysis.statistics.comparisons import Comparison, run_comparisons, tests_table
 from emgtl.analysis.statistics.hypotheses import named_hypotheses, standing_hypotheses
 from emgtl.analysis.statistics.ranking import Contest, find_contests
-from emgtl.analysis.statistics.sessions import summarise_sessions
+from emgtl.analysis.statistics.sessions import is_stream, summarise_sessions
 from emgtl.analysis.statistics.summary import summarise
 
 
@@ -63,6 +63,14 @@ class Study:
         return replace(self, comparisons=named, tests=tests, findings=self.findings[: len(named)])
 
 
+def _rankable(panel: list[Condition]) -> list[list[Condition]]:
+    """Where streams were decoded, only conditions that saw the same and had the same task compete."""
+    if not any(map(is_stream, panel)):
+        return [panel]
+    kinds = dict.fromkeys((c.saw, c.task) for c in panel)
+    return [[c for c in panel if (c.saw, c.task) == kind] for kind in kinds]
+
+
 def build_study(everything: Results, options: Options) -> Study:
     """Filter, group, summarise and test the folds."""
     results = select(everything, options)
@@ -79,8 +87,7 @@ def build_study(everything: Results, options: Options) -> Study:
     for panel in panels(conditions):
         found = [contest for contest in contests if contest.conditions[0].panel == panel[0].panel]
         if not any(contest.kind == "windows" for contest in found):  # there, the top test score is not the answer
-            for saw in dict.fromkeys(c.saw for c in panel):
-                findings.append(overview([c for c in panel if c.saw == saw], summary, options))
+            findings += [overview(group, summary, options) for group in _rankable(panel)]
         findings += [contest.finding for contest in found]
         own = [c for c in comparisons if not c.hypothesis.named and c.hypothesis.a.panel == panel[0].panel]
         findings += [describe(comparison, options) for comparison in own]

@@ -23,7 +23,7 @@ def session(subject, fold, score, *, adapt=None, labelled=0, unlabelled=0, name=
     timeline = {"seconds": 5, "right": [5, 9 if adapt else 5], "scored": [10, 10]}
     one = run(
         *("scratch", subject, fold, 0.5),
-        tags={"emgtl.timeline": json.dumps(timeline), **(tags or {})},
+        tags={schema.TIMELINE: json.dumps(timeline), **(tags or {})},
         **{"model": "discriminant", "protocol": "cross_session", "session": name or SESSIONS[fold], "adapt": adapt},
         **{"protocol.labelled": labelled, "protocol.unlabelled": unlabelled},
     )
@@ -80,6 +80,22 @@ def test_conditions_that_saw_different_things_are_not_ranked_and_say_so(study, r
     assert "scored on different ones" in named.findings[0].evidence
     with pytest.raises(EmgtlError, match="would pool runs that saw different things"):
         analyse(study.results, ignore="adapt")
+
+
+@pytest.mark.parametrize("setting", ["dataset.gestures", "protocol.rotation"])
+def test_each_task_and_revision_keeps_its_own_pair(setting):
+    plain, other, given = runs(1), runs(1), session(0, 0, 0.5, unlabelled=2)
+    for one in other:
+        one.params[setting], one.tags[schema.KEY] = "3", one.id
+    for one in [*plain, *other, given]:
+        if one is given or "adapt" in one.params:
+            one.params["revision.adaptation"] = "2"
+    study = study_of([*plain, *other, given])
+    assert {c.claim for c in study.comparisons} == {
+        "scratch (adapt=true) > scratch",
+        f"scratch (adapt=true, {setting}=3) > scratch ({setting}=3)",
+    }
+    assert not any("highest" in finding.statement for finding in study.findings)
 
 
 def test_the_figures_from_a_table_and_its_details(study):

@@ -139,7 +139,9 @@ def effort(study: Study, panel: Panel) -> Iterator[Plot]:
             mean, low, high = (
                 np.array([study.line(c)[f"{metric}_{part}"] for c in series]) for part in ("mean", "ci_low", "ci_high")
             )
-            style = line_style(look) | ({} if len(series) > 1 else {"linestyle": "none"})
+            style = line_style(look)
+            if len(series) == 1:
+                style["linestyle"] = "none"
             handles += axes.plot(x, mean, **style)
             axes.vlines(x, low, high, color=style["color"], linewidth=0.8)
             fewer = [fewer_subjects(condition, panel) for condition in series]

@@ -1,6 +1,7 @@
 """Figures of decoding later sessions: score against session, against time into the stream, and the harm of adapting."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def score_by_session(study: Study, panel: Panel) -> Iterator[Plot]:
                 counts.add(len(people))
             handles += axes.plot(means, **line_style(look))
         ticks = range(0, len(sessions), -(-len(sessions) // _TICKS))
-        slant = {"rotation": 45, "ha": "right"} if max(map(len, sessions)) * len(ticks) > 80 else {}
+        slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if max(map(len, sessions)) * len(ticks) > 80 else {}
         axes.set_xticks(ticks, [wrapped(sessions[at], 20) for at in ticks], **slant)
         axes.set(xlabel="Session", ylabel=f"Mean {metric_name(study, panel)}", xlim=(-0.5, len(sessions) - 0.5))
         axes.grid(axis="y")

@@ -18,7 +18,6 @@ from emgtl.tracking.reader import Run, read_details, read_runs
 
 Fetch = Callable[[Run], dict[str, Any] | None]
 
-_TIMELINE = "emgtl.timeline"
 _UNFINISHED = {
     "RUNNING": "still running, or its process was killed",
     "KILLED": "stopped before it finished",
@@ -121,7 +120,7 @@ def _row(run: Run, detail: Detail | None) -> dict[str, Any]:
 
 def _detail(run: Run, row: int, fetch: Fetch) -> Detail | None:
     try:
-        tags = (schema.CLASSES, schema.CONFUSION, schema.CURVES, _TIMELINE)
+        tags = (schema.CLASSES, schema.CONFUSION, schema.CURVES, schema.TIMELINE)
         classes, counts, curves, timeline = (json.loads(run.tags.get(tag, "null")) for tag in tags)
         # A tag is absent when it would be too long; the file then has it.
         if counts is None or classes is None or (curves is None and "trainer.max_epochs" in run.params):

@@ -39,7 +39,7 @@ def _applies(folds: pd.DataFrame, setting: str) -> pd.Series:
 
     group, _, rest = setting.partition(".")
     if group == "revision":  # of an algorithm, and only its own runs tell whether a method uses that
-        return any_has([setting], list(_CHOICES))
+        return any_has([setting], [*_CHOICES, *GIVEN, "class_weights"])
     if rest and group in _CHOICES and group in folds:
         return any_has([setting], [group])
     for start, signs in _PARTS.items():

@@ -48,7 +48,7 @@ def marks(conditions: Sequence[Condition]) -> str:
     if not scored_alike(conditions):
         text += " Repetitions that were given are not scored, so they were not all scored on the same ones."
     if len({c.task for c in conditions}) > 1:
-        text += " They were not all scored on the same gestures or labels."
+        text += " They were not all scored on the same gestures, labels and electrode positions."
     if any(c.simulated for c in conditions):
         text += f" {words.SIMULATED}: no evidence of accuracy on people."
     return text

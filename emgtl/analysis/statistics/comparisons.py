@@ -76,7 +76,7 @@ def _unlike(a: Condition, b: Condition) -> list[str]:
     if not scored_alike([a, b]):
         sentences.append("Repetitions that were given are not scored, so the two were scored on different ones.")
     if a.task != b.task:
-        sentences.append("They were not scored on the same gestures or labels.")
+        sentences.append("They were not scored on the same gestures, labels and electrode positions.")
     # Another method may not use a revised algorithm at all, or may have run before the revision.
     revisions = {key for key in a.settings.keys() ^ b.settings.keys() if key.startswith("revision.")}
     revised = {key for key in revisions if (a.settings | b.settings)[key] != NULL}
