@@ -49,6 +49,9 @@ class Pretrained:
     sources: Callable[[], Examples] | None = None
     seen: arrays.Seen | None = None
 
+    def __repr__(self) -> str:
+        return f"<pre-trained on {len(self.checkpoint.about['sources'])} recordings>"
+
     def __sklearn_clone__(self) -> Self:
         return self
 
@@ -257,7 +260,8 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         check_is_fitted(self)
         about = self._about | {"recipe": self.recipe_.model_dump(mode="json")} | about
         weights = Checkpoint.of(self.network_, about).arrays
-        return Checkpoint({**weights, **(self._signal.arrays() if self._signal else {})}, about)
+        signal = self._signal.arrays() if self._signal else {}
+        return Checkpoint({**weights, **{name: array.copy(order="C") for name, array in signal.items()}}, about)
 
     def decoder(self) -> Decoder:
         """The fitted model as a decoder, which also runs on files and streams."""

@@ -9,4 +9,5 @@ model:
   dense: [300, 50]
   dropout: 0.3
 trainer:
+  max_epochs: 150 # an epoch of one repetition may be two steps
   min_steps: 100 # until then the normalisation statistics lag, and the validation loss misleads

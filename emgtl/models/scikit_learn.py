@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Mapping
-from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -36,8 +36,6 @@ def _is_safe(name: str) -> bool:
     """Classes of scikit-learn, and estimators that this program has imported itself. Never a function."""
     module, _, attribute = name.rpartition(".")
     if module.startswith("sklearn.") and not {"externals", "tests", "datasets", "utils"} & set(module.split(".")):
-        from importlib import import_module
-
         kind = getattr(import_module(module), attribute, None)
         return isinstance(kind, type) and kind.__module__ == module
     kind = getattr(sys.modules.get(module), attribute, None)
@@ -89,12 +87,12 @@ class ScikitLearn(Classical):
         import skops.io
 
         content = skops.io.dumps(fitted)
-        self.__dict__["fitted"] = _restored(content)  # so that what is scored is what a file would give
+        self.fitted = _restored(content)  # so that what is scored is what a file would give
         return {"skops": np.frombuffer(content, np.uint8)}
 
-    @cached_property
-    def fitted(self) -> Any:
-        return _restored(self["skops"].cpu().numpy().tobytes())
+    def _load_from_state_dict(self, state_dict: dict[str, Tensor], prefix: str, *rest: Any) -> None:
+        super()._load_from_state_dict(state_dict, prefix, *rest)
+        self.fitted = _restored(self["skops"].cpu().numpy().tobytes())
 
     def logits(self, features: Tensor) -> Tensor:
         fitted, inputs = self.fitted, features.cpu().numpy()

@@ -244,7 +244,7 @@ def _recordings(tasks: Iterable[Task], *parts: str) -> set[tuple[str, int]]:
 def _leak(plan: Plan) -> str | None:
     """How the folds' test recordings reach the score that is optimised, if they do."""
     tested = _recordings(plan.folds.values(), "test")
-    if tested & _recordings(plan.folds.values(), "train", "val"):
+    if tested & _recordings(plan.folds.values(), "train", "val", "unlabelled"):
         return "one fold's test recordings validate or train another fold of the search"
     if tested & _recordings(plan.pretrainings.values(), "train", "val"):
         return "one subject's test recordings pre-train the network of another subject of the search"

@@ -1,6 +1,6 @@
 """The table that a sweep ends with."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
 
@@ -8,6 +8,7 @@ from emgtl.tracking import schema
 from emgtl.tracking.identity import RunIdentity
 from emgtl.tracking.index import Attempt
 
+_MOST_WARNINGS = 3
 _ALWAYS = ("dataset", "model", "strategy", "repetitions")
 _AVERAGED_OVER = ("subject", "fold", "session", "seed", "pretrain.seed")
 
@@ -36,11 +37,26 @@ def results_table(folds: Iterable[RunIdentity], finished: Mapping[str, Attempt])
         marks = ["simulated"] * (schema.SIMULATED in run.tags) + ["LEAKS"] * (schema.LEAK in run.tags)
         condition = (*(run.params.get(column, "-") for column in columns), ", ".join(marks))
         groups[condition][run.params["subject"]].append(finished[run.key])
-    rows = [[*columns, "subjects", "folds", "F1", "macro F1", "accuracy", ""]]
+    titles = {"f1": "F1", "f1_macro": "macro F1", "accuracy": "accuracy"}
+    if any(schema.SAW in run.tags for run in runs):  # a stream is mostly rest, which flatters the other scores
+        titles[schema.BALANCED_ACCURACY] = "balanced accuracy"
+    rows = [[*columns, "subjects", "folds", *titles.values(), ""]]
     for (*settings, mark), subjects in groups.items():
-        means = [fmean(fmean(a.scores[name] for a in own) for own in subjects.values()) for name in schema.SCORES]
-        counts = len(subjects), sum(map(len, subjects.values()))
-        rows.append([*settings, *map(str, counts), *(f"{mean:.3f}" for mean in means), mark])
+        means = [fmean(fmean(a.scores[name] for a in own) for own in subjects.values()) for name in titles]
+        attempts = [attempt for own in subjects.values() for attempt in own]
+        kinds = Counter(attempt.warning.partition(":")[0] for attempt in attempts if attempt.warning)
+        marks = filter(None, [mark, *(f"{count} {kind}" for kind, count in sorted(kinds.items()))])
+        rows.append([*settings, str(len(subjects)), str(len(attempts)), *(f"{m:.3f}" for m in means), ", ".join(marks)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    return lines + [f"LEAKS: {leak}." for leak in sorted({r.tags[schema.LEAK] for r in runs if schema.LEAK in r.tags})]
+    lines += [f"LEAKS: {leak}." for leak in sorted({r.tags[schema.LEAK] for r in runs if schema.LEAK in r.tags})]
+    return lines + _warnings(runs, finished)
+
+
+def _warnings(runs: Sequence[RunIdentity], finished: Mapping[str, Attempt]) -> list[str]:
+    flagged = [f"Warning: {run.name} is {finished[run.key].warning}." for run in runs if finished[run.key].warning]
+    if not flagged:
+        return []
+    more = f"So are {len(flagged) - _MOST_WARNINGS} more folds. " if len(flagged) > _MOST_WARNINGS else ""
+    advice = "Such folds understate their method. Raise trainer.min_steps, trainer.max_epochs or model.max_iter."
+    return [*flagged[:_MOST_WARNINGS], more + advice]

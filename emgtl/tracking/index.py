@@ -15,11 +15,13 @@ from emgtl.tracking.location import StoreLocation
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
+_SCORES = (*schema.SCORES, schema.BALANCED_ACCURACY)
 _METRIC = "(SELECT value FROM latest_metrics AS m WHERE m.key = '{}' AND m.run_uuid = runs.run_uuid)"
 _QUERY = f"""
 SELECT run_key.value, runs.run_uuid, runs.status,
     EXISTS (SELECT 1 FROM tags WHERE tags.key = '{schema.COMPLETE}' AND tags.run_uuid = runs.run_uuid),
-    {", ".join(map(_METRIC.format, schema.SCORES))}
+    (SELECT value FROM tags WHERE tags.key = '{schema.WARNING}' AND tags.run_uuid = runs.run_uuid),
+    {", ".join(map(_METRIC.format, _SCORES))}
 FROM tags AS run_key CROSS JOIN runs ON runs.run_uuid = run_key.run_uuid
 JOIN experiments ON experiments.experiment_id = runs.experiment_id
 WHERE run_key.key = '{schema.KEY}' AND (:key IS NULL OR run_key.value = :key)
@@ -34,7 +36,12 @@ class Attempt:
     run_id: str
     status: str
     complete: bool
-    scores: dict[str, float]
+    scores: dict[str, float]  # NaN for one that it lacks
+    warning: str | None = None
+
+
+def _known(scores: list[float | None]) -> dict[str, float]:
+    return {name: math.nan if score is None else score for name, score in zip(_SCORES, scores, strict=True)}
 
 
 class RunIndex:
@@ -71,8 +78,10 @@ class RunIndex:
                     "pretrainings": self.experiments[schema.PRETRAINING],
                 }
                 return [
-                    Attempt(found, run_id, status, bool(complete), dict(zip(schema.SCORES, scores, strict=True)))
-                    for found, run_id, status, complete, *scores in connection.execute(_QUERY, {"key": key, **names})
+                    Attempt(found, run_id, status, bool(complete), _known(scores), warning)
+                    for found, run_id, status, complete, warning, *scores in connection.execute(
+                        _QUERY, {"key": key, **names}
+                    )
                 ]
 
     def _search(self, key: str | None) -> Iterator[Attempt]:
@@ -85,7 +94,14 @@ class RunIndex:
             for run in page:
                 tags = run.data.tags
                 if schema.KEY in tags:
-                    scores = {name: run.data.metrics.get(name, math.nan) for name in schema.SCORES}
-                    yield Attempt(tags[schema.KEY], run.info.run_id, run.info.status, schema.COMPLETE in tags, scores)
+                    scores = _known([run.data.metrics.get(name) for name in _SCORES])
+                    yield Attempt(
+                        tags[schema.KEY],
+                        run.info.run_id,
+                        run.info.status,
+                        schema.COMPLETE in tags,
+                        scores,
+                        tags.get(schema.WARNING),
+                    )
             if not (token := page.token):
                 return

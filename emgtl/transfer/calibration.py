@@ -86,7 +86,7 @@ class Calibration:
 
     @property
     def validates(self) -> bool:
-        return self.settings.trainer.validates
+        return self.settings.model.gradient and self.settings.trainer.validates
 
     @cached_property
     def sources(self) -> Examples:
