@@ -35,6 +35,7 @@ class CovNet(Network):
         self.scaler = Standardise(input_shape)
         self.backbone = WithInputs(*(layer for pair in pairwise(sizes) for layer in (nn.Linear(*pair), nn.ReLU())))
         self.head = nn.Linear(sizes[0] + sizes[-1], classes)
+        self.passed_through = sizes[0]
         self.discriminant_weight = discriminant
 
     @torch.no_grad()

@@ -69,6 +69,7 @@ class Network(nn.Module):
     gains_from_bf16 = True
     class_weights: np.ndarray | None = None  # set before it is fitted
     balanced = False  # whether those weights are the ones that make all classes count alike
+    passed_through = 0  # how many of the backbone's first outputs are its inputs, which no training can change
     warning: str | None = None  # set by a `solve` that did not converge
 
     scaler: Standardise

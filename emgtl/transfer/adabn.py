@@ -1,6 +1,8 @@
 """Adaptive batch normalisation (Li et al., 2016)."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import BeforeValidator
 
 from emgtl.errors import EmgtlError
 from emgtl.transfer.base import Strategy
@@ -10,11 +12,28 @@ if TYPE_CHECKING:
     from emgtl.transfer.calibration import Calibration
 
 
-class AdaBN(Strategy):
-    """Keep every weight, and take the normalisation statistics from the target's unlabelled windows."""
+def _count_as_flag(value: object) -> object:
+    """Its config gives it `protocol.unlabelled`. False becomes None, which a run's key leaves out."""
+    return (bool(value) or None) if isinstance(value, int) else value
 
-    trains = False
-    labelled = False
+
+class AdaBN(Strategy):
+    """Keep every weight, and take the normalisation statistics from the target's unlabelled windows.
+
+    With `labels` it is first fine-tuned on the labelled windows, so that the wearer's first session is the source.
+    """
+
+    uses_unlabelled = True
+
+    labels: Annotated[bool | None, BeforeValidator(_count_as_flag)] = None
+
+    @property
+    def labelled(self) -> bool:  # type: ignore[override]
+        return bool(self.labels)
+
+    @property
+    def trains(self) -> bool:  # type: ignore[override]
+        return bool(self.labels)
 
     def check_network(self, network: "Network", model: str) -> None:
         from emgtl.transfer.batch_norm import batch_norms
@@ -29,6 +48,10 @@ class AdaBN(Strategy):
         from emgtl.transfer.batch_norm import estimate_statistics
 
         network = calibration.pretrained_network()
-        network.scaler.fit(*calibration.train.moments())
-        estimate_statistics(network, calibration.train)
+        if self.labels:
+            network.scaler.fit(*calibration.train.moments())
+            calibration.fit(network).cpu()
+        target = calibration.unlabelled if len(calibration.unlabelled) else calibration.train
+        network.scaler.fit(*target.moments())
+        estimate_statistics(network, target)
         return network

@@ -53,3 +53,15 @@ class Strategy(Settings):
         own = model.model_extra or {}
         if settings.class_weights and (own.get("class_weight") or own.get("estimator", {}).get("class_weight")):
             raise EmgtlError("class_weights= and model.class_weight= would both weigh the classes. Give only one.")
+
+
+class DomainAdaptation(Strategy):
+    """A strategy that can use the wearer's labels or do without, and can learn from a later session's windows."""
+
+    uses_unlabelled = True
+
+    labels: bool
+
+    @property
+    def labelled(self) -> bool:  # type: ignore[override]
+        return self.labels

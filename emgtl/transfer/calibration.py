@@ -92,8 +92,8 @@ class Calibration:
     def sources(self) -> Examples:
         if self._sources is None:
             raise EmgtlError(
-                "This strategy trains on the sources' windows, which a pre-trained file does not hold. "
-                "Name a data set to pre-train on, or call pretrain()."
+                "This strategy trains on the sources' windows, which `calibrate` and a pre-trained file do not have. "
+                "Use it in `emgtl train` or after pretrain(), or use strategy=fc_reset."
             )
         return self._sources()
 

@@ -42,8 +42,9 @@ def fit_outcome(network: Network, calibration: Calibration, strategy: Strategy, 
         if len(examples) and (examples.labels >= 0).all()
     }
     warning = network.warning
-    # Only a strategy that trains on these labels can be expected to get them right.
-    if strategy.trains and strategy.labelled and "train" in decisions:
+    # Only a strategy that trains on these labels can be expected to get them right, and not once it has moved
+    # on to a later session.
+    if strategy.trains and strategy.labelled and "train" in decisions and not len(calibration.unlabelled):
         if isinstance(calibration.module, Classifier):
             warning = warning or stopped_badly(calibration.module, float(np.mean(np.equal(*decisions["train"]))))
         warning = guesses(*decisions["train"]) or warning
