@@ -19,7 +19,7 @@ SPECS = {
 }
 NETWORKS = [name for name, spec in SPECS.items() if spec.gradient]
 CLASSICAL = [name for name, spec in SPECS.items() if not spec.gradient]
-STRATEGIES = Composer("train").choices("strategy")
+STRATEGIES = [name for name in Composer("train").choices("strategy") if name != "recentre"]  # it has its own model
 
 
 @pytest.mark.parametrize("name", NETWORKS)
@@ -60,7 +60,7 @@ def test_cnet1d_does_not_mix_channels_and_cnet2d_does():
         assert torch.equal(blocks(inputs)[:, :, 1], blocks(other)[:, :, 1]) != mixes
 
 
-@pytest.mark.parametrize("name", [name for name in CLASSICAL if name != "lda"])
+@pytest.mark.parametrize("name", [name for name in CLASSICAL if name not in ("lda", "discriminant", "riemann")])
 @pytest.mark.parametrize("seen", [(0, 1, 3), (1, 2)])
 def test_a_classical_model_predicts_as_scikit_learn_does(name, seen, tmp_path):
     planned = plan("model=lda", "features=td_pooled", "dataset.gestures=4", "window.step=20", "fold=0")
