@@ -10,6 +10,8 @@ defaults:
 
 recordings: null # a folder of one wearer's recordings
 out: decoder.emgtl
+decoder: null # a decoder to update from them, in place of making a new one
+use_labels: true # false: update it without the recordings' labels
 pattern: null # such as '{gesture}_{repetition}.csv'
 manifest: null # a CSV of file, repetition, gesture; null: manifest.csv in the folder, if it is there
 subject: null # from 0, if the pattern or manifest names several

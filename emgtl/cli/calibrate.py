@@ -9,15 +9,18 @@ from pydantic import BeforeValidator, StrictInt
 
 from emgtl.cli.export import DECODER_MARK
 from emgtl.cli.outputs import check_output, part
+from emgtl.cli.predict import open_decoder
 from emgtl.config.composer import Invocation
 from emgtl.config.parsing import parse_data, parse_method, parse_window
 from emgtl.datasets.base import Folders, ranges
 from emgtl.datasets.corpus import Corpus
 from emgtl.datasets.folder import Folder
 from emgtl.datasets.loading import load_corpus
+from emgtl.decoding.inputs import read_for
 from emgtl.errors import EmgtlError
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.recipe import Recipe
+from emgtl.readers.file_index import place_files
 from emgtl.readers.recording import label_text
 from emgtl.readers.table import ReadOptions, check_size
 from emgtl.settings import Settings, Text, UserPath, as_tuple
@@ -33,6 +36,7 @@ _FIXED_BY_PRETRAINING = (
     "preprocess.rectify",
     "ring",
 )
+_UPDATE_KEYS = ("decoder", "recordings", "out", "use_labels", "pattern", "manifest", "cache_dir", "data_dir")
 
 
 class CalibrateSettings(Settings):
@@ -43,6 +47,10 @@ class CalibrateSettings(Settings):
     ring: bool | None = None
     pretrained: UserPath | None = None
     held_out: bool
+    decoder: UserPath | None = None
+    use_labels: bool = True
+    pattern: Text | None = None
+    manifest: UserPath | None = None
 
 
 class _WearerFolder(Folder):
@@ -125,12 +133,37 @@ def _method(values: Mapping[str, Any], wearer: Corpus, starts: bool) -> Method:
     return method
 
 
+def _update(invocation: Invocation, settings: CalibrateSettings, options: ReadOptions) -> None:
+    for key in (override.lstrip("+").partition("=")[0] for override in invocation.overrides):
+        if key not in (*_UPDATE_KEYS, *ReadOptions.model_fields):
+            raise EmgtlError(f"decoder= updates that decoder as it is, so {key} has no effect. Leave one of them out.")
+    places, notes = place_files(settings.recordings, settings.pattern, settings.manifest)
+    if len(people := {place.subject for place in places}) > 1:
+        raise EmgtlError(f"The recordings are of {len(people)} subjects. Name the folder of one wearer's new session.")
+    assert settings.decoder is not None
+    decoder = open_decoder(settings.decoder)
+    decoder.adaptable()
+
+    from emgtl.calibration.update import update_decoder
+
+    files = [read_for(decoder, place, options) for place in places]
+    _say(*notes, *files[0].report(), *(f"Warning: {line}" for file in files[1:] for line in file.warnings), sep="\n")
+    updated, report = update_decoder(decoder, files, settings.use_labels)
+    updated.save(settings.out)
+    _say(*report, f"The updated decoder is in {settings.out}", sep="\n")
+
+
 def calibrate(invocation: Invocation) -> None:
     values = _with_strategy(
         invocation, "align" if any(o.startswith("strategy.") for o in invocation.overrides) else "scratch"
     )
     settings = part(CalibrateSettings, values)
-    check_output(settings.out, settings.pretrained, mark=DECODER_MARK)
+    check_output(settings.out, settings.pretrained, settings.decoder, mark=DECODER_MARK)
+    if settings.decoder:
+        _update(invocation, settings, part(ReadOptions, values))
+        return
+    if not settings.use_labels:
+        raise EmgtlError("use_labels=false is for updating a decoder=. For a new one, use strategy=align_unlabelled.")
     if settings.pretrained:
         check_size(settings.pretrained)
     keys = (*ReadOptions.model_fields, "pattern", "manifest", "classes")

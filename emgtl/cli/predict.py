@@ -6,25 +6,27 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import BeforeValidator
+from threadpoolctl import threadpool_limits
 
 from emgtl.app import viewer
 from emgtl.cli.outputs import check_output, part
 from emgtl.config.composer import Invocation
+from emgtl.decoding.adapting import describe
+from emgtl.decoding.decoder import Decoder, load_decoder
 from emgtl.decoding.inputs import read_for
-from emgtl.decoding.scoring import score_lines, window_labels
+from emgtl.decoding.scoring import control_lines, score_lines, window_labels
 from emgtl.decoding.stream import Decision, Smoothing, StreamDecoder
+from emgtl.errors import EmgtlError
 from emgtl.files import write_atomic
 from emgtl.readers.csv_table import guarded
 from emgtl.readers.file_index import libemg_place, place_files
 from emgtl.readers.recording import SignalFile
 from emgtl.readers.table import ReadOptions, check_size
-from emgtl.settings import Settings, Text, UserPath
-
-if TYPE_CHECKING:
-    from emgtl.decoding.decoder import Decoder
+from emgtl.settings import Settings, Text, UserPath, as_tuple
 
 HEADER = b"time,label,confidence"
 
@@ -37,6 +39,12 @@ class Files(Settings):
     manifest: UserPath | None = None
 
 
+class Adapting(Settings):
+    adapt: bool | None = None
+    state: UserPath | None = None
+    classes: Annotated[tuple[Text, ...] | None, BeforeValidator(as_tuple)] = None
+
+
 class Decoded(NamedTuple):
     path: Path
     decisions: list[Decision]
@@ -44,27 +52,50 @@ class Decoded(NamedTuple):
     shares: np.ndarray | None
 
 
-def open_decoder(path: Path) -> "Decoder":
-    check_size(path)  # before the seconds that torch takes
-    from emgtl.decoding.decoder import load_decoder
-    from emgtl.training.compute import prepare_process
+def open_decoder(path: Path, adapting: Adapting | None = None) -> Decoder:
+    check_size(path)
+    adapting = adapting or Adapting(adapt=False)
+    saved = adapting.state if adapting.state and adapting.state.exists() else None
+    decoder = load_decoder(path, adapt=adapting.adapt, classes=adapting.classes, state=saved)
+    if adapting.state and not decoder.adapter:
+        raise EmgtlError("state= keeps what adapting has learnt. Set adapt=true as well.")
+    threadpool_limits(1)  # a window is too small to share out
+    if not decoder.dense:
+        from emgtl.training.compute import prepare_process
 
-    prepare_process()
-    decoder = load_decoder(path)
+        prepare_process()
     print(f"Decoder: {decoder}")
+    if saved:
+        print(f"Going on from the state in {saved}")
     return decoder
+
+
+def findings(session: StreamDecoder) -> list[str]:
+    """What adapting found, or the warning that it is needed."""
+    if session.placement:
+        return [f"The armband is {describe(session.placement)}."]
+    return [f"Warning: {session.misfit}"] if session.misfit else []
+
+
+def keep_state(decoder: Decoder, adapting: Adapting) -> list[str]:
+    if not adapting.state:
+        return []
+    decoder.save_state(adapting.state)
+    return [f"What adapting has learnt is in {adapting.state}"]
 
 
 def decision_cells(decision: Decision) -> list[object]:
     return [round(decision.time, 6), guarded(decision.label), f"{decision.confidence:.4f}"]
 
 
-def _decode(decoder: "Decoder", file: SignalFile, smoothing: Smoothing) -> Decoded:
-    true, shares = (None, None) if file.labels is None else window_labels(file.labels, decoder.window)
-    return Decoded(file.path, StreamDecoder(decoder, smoothing).push(file.signal), true, shares)
+def _decode(session: StreamDecoder, file: SignalFile) -> Decoded:
+    true, shares = (None, None) if file.labels is None else window_labels(file.labels, session.decoder.window)
+    session.restart()
+    return Decoded(file.path, session.push(file.signal), true, shares)
 
 
-def _score(decoded: Sequence[Decoded], classes: Sequence[str]) -> list[str]:
+def _score(decoded: Sequence[Decoded], decoder: Decoder) -> list[str]:
+    classes = [name for name, allowed in zip(decoder.recipe.classes, decoder.allowed, strict=True) if allowed]
     rows = [
         row
         for one in decoded
@@ -82,6 +113,8 @@ def _score(decoded: Sequence[Decoded], classes: Sequence[str]) -> list[str]:
                 f"Without the {len(shares) - len(whole):,} windows in which the label changes, "
                 f"accuracy is {np.mean(whole):.3f}."
             )
+        labelled = [(one.true, [decision.label for decision in one.decisions]) for one in decoded if one.true]
+        lines += control_lines(labelled, classes, decoder.window, decoder.rate)
     if unknown := Counter(true for true, *_ in rows if true and true not in classes):
         lines.append(
             f"Not scored, as the decoder has no such gesture: {unknown.total():,} windows "
@@ -109,20 +142,23 @@ def _table(decoded: Sequence[Decoded], folder: Path | None) -> str:
 def predict(invocation: Invocation) -> None:
     values = invocation.values()
     files, options, smoothing = part(Files, values), part(ReadOptions, values), part(Smoothing, values)
-    check_output(files.out, files.input, files.decoder, mark=HEADER)
+    adapting = part(Adapting, values)
+    check_output(files.out, files.input, files.decoder, adapting.state, mark=HEADER)
     folder = files.input if files.input.is_dir() else None
     if not folder:
         check_size(files.input)
     places, notes = place_files(files.input, files.pattern, files.manifest)
-    decoder, decoded = open_decoder(files.decoder), list[Decoded]()
+    decoder, decoded = open_decoder(files.decoder, adapting), list[Decoded]()
+    session = StreamDecoder(decoder, smoothing, check_fit=True)
     for place in places:
         file = read_for(decoder, place, options)
         for line in [f"Warning: {warning}" for warning in file.warnings] if decoded else [*notes, *file.report()]:
             print(line)
-        decoded.append(_decode(decoder, file, smoothing))
+        decoded.append(_decode(session, file))
     write_atomic(files.out, _table(decoded, folder))
     count = sum(len(one.decisions) for one in decoded)
-    print(*_score(decoded, decoder.recipe.classes), f"{count:,} decisions are in {files.out}", sep="\n")
+    lines = [*_score(decoded, decoder), *findings(session), *keep_state(decoder, adapting)]
+    print(*lines, f"{count:,} decisions are in {files.out}", sep="\n")
 
 
 def view(invocation: Invocation) -> None:
@@ -130,11 +166,13 @@ def view(invocation: Invocation) -> None:
     files, options, smoothing = part(Files, values), part(ReadOptions, values), part(Smoothing, values)
     check_output(files.out, files.input, files.decoder, mark=b"emgtl</title>")
     check_size(files.input)
-    decoder = open_decoder(files.decoder)
+    adapting = part(Adapting, values)
+    decoder = open_decoder(files.decoder, adapting)
+    session = StreamDecoder(decoder, smoothing, check_fit=True)
     file = read_for(decoder, libemg_place(files.input), options)
     viewer.check_viewable(file)
-    decoded = _decode(decoder, file, smoothing)
-    score = _score([decoded], decoder.recipe.classes)
-    summary = " ".join(f"{line.rstrip('.')}." for line in [*score[:1], *file.warnings])
+    decoded = _decode(session, file)
+    score = _score([decoded], decoder)
+    summary = " ".join(f"{line.rstrip('.')}." for line in [*score[:1], *findings(session), *file.warnings])
     write_atomic(files.out, viewer.page(decoder, file, decoded.decisions, decoded.true, summary))
-    print(*file.report(), *score, f"Open {files.out}", sep="\n")
+    print(*file.report(), *score, *findings(session), *keep_state(decoder, adapting), f"Open {files.out}", sep="\n")

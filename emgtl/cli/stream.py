@@ -12,8 +12,9 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from emgtl.cli.outputs import check_output, part
-from emgtl.cli.predict import HEADER, decision_cells, open_decoder
+from emgtl.cli.predict import HEADER, Adapting, decision_cells, findings, keep_state, open_decoder
 from emgtl.config.composer import Invocation
+from emgtl.decoding.adapting import SURE
 from emgtl.decoding.inputs import check_signal, level_warnings, read_for
 from emgtl.decoding.lsl import Outlet, received, replayed
 from emgtl.decoding.stream import Smoothing, StreamDecoder
@@ -55,7 +56,8 @@ def _channel_numbers(options: ReadOptions) -> list[int]:
 def _decode(
     decoder: "Decoder", chunks: Iterable[np.ndarray], smoothing: Smoothing, outlet: Outlet, out: Path | None
 ) -> None:
-    session, shown, opening = StreamDecoder(decoder, smoothing), None, list[np.ndarray]()
+    session, shown, opening = StreamDecoder(decoder, smoothing, check_fit=True), None, list[np.ndarray]()
+    told: object = None
     with (out or Path(os.devnull)).open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(HEADER.decode().split(","))
@@ -69,6 +71,10 @@ def _decode(
                         print(f"{decision.time:9.2f} s  {decision.label}  ({decision.confidence:.2f})", flush=True)
                         shown = decision.label
                 file.flush()
+                found = session.placement
+                if (news := found[:2] if found and found.certainty >= SURE else session.misfit) and news != told:
+                    told = news
+                    _say(*findings(session))
                 if opening and session.decisions:
                     for warning in level_warnings(decoder, "The signal", np.concatenate(opening)):
                         _say(f"Warning: {warning}")
@@ -89,8 +95,10 @@ def stream(invocation: Invocation) -> None:
     if settings.replay:
         check_size(settings.replay)
     require_extra("pylsl", "live", "Lab Streaming Layer")
-    decoder = open_decoder(settings.decoder)
-    decoder.predict_proba(np.zeros((1, decoder.channels, decoder.window.size)))  # so that imports delay no decision
+    adapting = part(Adapting, values)
+    decoder = open_decoder(settings.decoder, adapting)
+    # Once on silence, so that imports delay no decision.
+    StreamDecoder(decoder, adapt=False).push(np.zeros((decoder.window.size, decoder.channels)))
     if settings.replay:
         file = read_for(decoder, Placed(settings.replay), options)
         print(*file.report(), sep="\n")
@@ -100,4 +108,8 @@ def stream(invocation: Invocation) -> None:
         chunks = received(decoder, settings.source, _channel_numbers(options), settings.wait, settings.stall, _say)
     outlet = Outlet(settings.name, decoder)
     _say(f"Publishing decisions as the stream {settings.name}.")
-    _decode(decoder, chunks, smoothing, outlet, settings.out)
+    try:
+        _decode(decoder, chunks, smoothing, outlet, settings.out)
+    finally:
+        for line in keep_state(decoder, adapting):
+            _say(line)

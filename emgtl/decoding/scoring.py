@@ -7,11 +7,14 @@ import numpy as np
 from rich.cells import cell_len
 
 from emgtl.datasets.base import Window
-from emgtl.datasets.runs import majority
+from emgtl.datasets.corpus import MIXED
+from emgtl.datasets.runs import find_runs, majority
 from emgtl.decoding.stream import REJECTED
 from emgtl.evaluation.metrics import class_f1, confusion, scores
+from emgtl.evaluation.streams import delay, false_activations, rest_class
 
 _WORTH_NAMING = 0.02  # of a gesture's windows
+_REACTION_S = 1.0  # after a change of label, during which the muscles may lag the cue
 
 
 def window_labels(labels: np.ndarray, window: Window) -> tuple[list[str], np.ndarray]:
@@ -50,3 +53,32 @@ def score_lines(true: Sequence[str], predicted: Sequence[str], classes: Sequence
         "  " + "".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)).rstrip()
         for row in rows
     ]
+
+
+def control_lines(
+    files: Sequence[tuple[Sequence[str], Sequence[str]]], classes: Sequence[str], window: Window, rate: float
+) -> list[str]:
+    """Delay and false activations, over the files in which the label changes. Each is true and predicted labels."""
+    continuous = [(true, predicted) for true, predicted in files if len(set(true)) > 1]
+    if not continuous:
+        return []
+    places, step = {name: place for place, name in enumerate(classes)}, window.step / rate
+    # A window's label is that of its middle. Time counts from the window that ends on the cue.
+    lead = window.size // (2 * window.step)
+    columns = []
+    for true, predicted in continuous:
+        labels, decided = (np.array([places.get(name, MIXED) for name in names]) for names in (true, predicted))
+        labels = np.pad(labels, (0, lead), mode="edge")[lead:]
+        settled = np.ones(len(labels), dtype=bool)
+        for run in find_runs(labels)[1:]:
+            settled[run.start : run.start + round((_REACTION_S + window.size / rate) / step)] = False
+        columns.append((decided, labels, settled))
+    decided, labels, settled = map(np.concatenate, zip(*columns, strict=True))
+    rest, lines = rest_class(classes), []
+    if np.isfinite(seconds := delay(decided, labels, rest, step)):
+        lines.append(f"The median delay from a change of label to the right gesture is {seconds:.2f} s.")
+    if rest is None:
+        lines.append("To count false activations, name the gesture that is no movement 'rest' when you calibrate.")
+    elif np.isfinite(count := false_activations(decided, labels, settled, rest, step)):
+        lines.append(f"There are {count:.1f} false activations a minute of rest, leaving out its first second.")
+    return lines

@@ -11,14 +11,15 @@ import numpy as np
 import safetensors.numpy
 from safetensors import SafetensorError, safe_open
 
+from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.alignment import Prior
 from emgtl.errors import EmgtlError
 
 if TYPE_CHECKING:
     from emgtl.models.network import Network
 
-FORMAT_VERSION = 1
-_PRIOR = "prior."
+FORMAT_VERSION = 2  # adds the arrays that adapting needs. A file without them is still written as format 1
+_PRIOR, _SIGNAL, _STATE = "prior.", "signal.", "state."
 
 
 class DamagedCheckpointError(EmgtlError):
@@ -41,7 +42,7 @@ class Checkpoint:
 
         if "scaler.order" in self.arrays:
             network.scaler.reorder(self.arrays["scaler.order"])
-        weights = {name: array for name, array in self.arrays.items() if not name.startswith((_PRIOR, "signal."))}
+        weights = {name: array for name, array in self.arrays.items() if not name.startswith((_PRIOR, _SIGNAL))}
         network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
 
     @property
@@ -50,9 +51,21 @@ class Checkpoint:
         parts = {name.removeprefix(_PRIOR): array for name, array in self.arrays.items() if name.startswith(_PRIOR)}
         return Prior(**parts) if parts else None
 
+    @property
+    def signal_model(self) -> SignalModel | None:
+        """What a covariance decoder needs in order to adapt."""
+        parts = {name.removeprefix(_SIGNAL): array for name, array in self.arrays.items() if name.startswith(_SIGNAL)}
+        return SignalModel(**parts) if parts else None
+
+    def with_signal_model(self, model: SignalModel) -> "Checkpoint":
+        added = {_SIGNAL + name: array.copy(order="C") for name, array in model._asdict().items()}
+        return Checkpoint({**self.arrays, **added}, self.about)
+
     def to_bytes(self) -> bytes:
-        content = {"format": FORMAT_VERSION, "about": self.about, "sha256": self._digest()}
-        return safetensors.numpy.save(dict(self.arrays), metadata={"emgtl": json.dumps(content)})
+        version = FORMAT_VERSION if any(name.startswith((_SIGNAL, _STATE)) for name in self.arrays) else 1
+        content = {"format": version, "about": self.about, "sha256": self._digest()}
+        arrays = {name: array.copy(order="C") for name, array in self.arrays.items()}  # safetensors ignores strides
+        return safetensors.numpy.save(arrays, metadata={"emgtl": json.dumps(content)})
 
     @classmethod
     def load(cls, path: Path, mend: str = "Restore it from a copy.") -> "Checkpoint":

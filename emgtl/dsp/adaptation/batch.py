@@ -9,7 +9,7 @@ from emgtl.dsp.adaptation.holds import Hold, HoldFinder
 from emgtl.dsp.adaptation.model import SignalModel, linear_rule
 from emgtl.dsp.adaptation.search import Beam, Placement, Search
 from emgtl.dsp.alignment import scatter
-from emgtl.errors import EmgtlError
+from emgtl.errors import InputError
 
 # These were chosen on the even-numbered subjects of each data set.
 _WIDTH = 64
@@ -20,7 +20,7 @@ _OLD_WINDOWS = 1000  # the old within-class covariance counts as this many of to
 class Update(NamedTuple):
     model: SignalModel  # for the armband as it is worn today
     placement: Placement | None  # against the old model
-    labels: list[np.ndarray]  # of each recording's windows: those given, or the new model's decisions
+    labels: list[np.ndarray]  # of each recording's windows that were used: those given, or the new model's decisions
 
 
 def update_model(
@@ -29,8 +29,16 @@ def update_model(
     """Move the model to a new session.
 
     Each recording is consecutive windows × features, `step` seconds apart, and may hold any gestures in any amounts.
-    `labels` has an array of known classes for each recording. The order of the recordings does not matter.
+    `labels` has an array for each recording, with each window's class, or -1 to leave it out.
+    The order of the recordings does not matter.
     """
+    if labels is not None:
+        if list(map(len, labels)) != list(map(len, recordings)):
+            raise InputError("There must be one label for each window of each recording.")
+        usable = [np.isin(own, np.flatnonzero(model.known)) for own in labels]
+        recordings, labels = (
+            [own[kept] for own, kept in zip(part, usable, strict=True)] for part in (recordings, labels)
+        )
     search, finder = Search(model), HoldFinder(model, step)
     holds: list[Hold] = []
     given: list[int | None] = []
@@ -44,7 +52,7 @@ def update_model(
                 holds.append(Hold.of(features[labels[at] == label], step))
                 given.append(int(model.known[:label].sum()))
     if not holds:
-        raise EmgtlError("The recordings have no steady stretch of half a second. Hold each gesture for longer.")
+        raise InputError("The recordings have no steady gesture to learn from. Hold each for a second or more.")
     beam = explain(search, holds, given)
     moved = moved_model(model, search, beam)
     if labels is None:

@@ -9,8 +9,8 @@ from emgtl.dsp.alignment import scatter, symmetrise_covariance
 
 # These were chosen on the even-numbered subjects of each data set.
 _DIRECTIONS = 10
-_CHANGE = 3.0  # a window's mean squared distance from the hold, in within-class variances, that ends the hold
-_SHORTEST_S, _LONGEST_S = 0.5, 4.0
+_CHANGE = 2.0  # a window's mean squared distance from the hold, in within-class variances, that ends the hold
+_SHORTEST_S, _LONGEST_S = 0.7, 4.0
 _USUAL_STEP_S = 0.1
 
 

@@ -11,11 +11,11 @@ from emgtl.dsp.adaptation.search import Beam, Placement, Search
 # These were chosen on the even-numbered subjects of each data set.
 _WIDTH = 24  # explanations that the search keeps
 _DECIDING = 4  # and those that decide
-_HOLDS_A_CLASS = 4  # remembered, so that a common gesture never crowds out a rare one
+_HOLDS_A_CLASS = 3  # remembered, so that a common gesture never crowds out a rare one
 _SEARCH_STEPS = 2  # for each window, which bounds the time of a decision
 _REFRESH = 3  # windows between looks at the hold that is still going on
 _NEW_SHARE = 0.2
-_DOUBT = 1.0
+_DOUBT = 0.3
 _SHARPNESS = 20.0
 _RESTART = 15.0  # the log odds for a new placement at which older holds are dropped
 

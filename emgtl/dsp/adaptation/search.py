@@ -9,9 +9,10 @@ from emgtl.dsp.adaptation.model import SignalModel
 # These were chosen on the even-numbered subjects of each data set.
 _FRACTIONS = (0.0, 1 / 3, -1 / 3)  # of the distance between electrodes
 _ROTATED, _MIRRORED = 3.0, 3.0  # what each costs in log probability, against the calibrated placement
-_HOLD_NOISE, _WINDOW_NOISE = 0.4, 2.0  # a hold's mean varies by the first plus the second over its windows
-_EVIDENCE = 28.0  # a hold counts as this many independent numbers, however many features it has
+_HOLD_NOISE, _WINDOW_NOISE = 0.8, 2.0  # a hold's mean varies by the first plus the second over its windows
+_EVIDENCE = 35.0  # a hold counts as this many independent numbers, however many features it has
 _SCALE_PRIOR = 10.0  # and the belief that a session varies as much as the model says, as this many
+_NEW_CLASS = 3.0  # what a class's first hold costs, so that variants of one gesture do not take over unseen ones
 _OUTLIER = 3.0  # a hold whose squared distance is this many times the expected one may be no gesture at all
 
 NO_GESTURE = -1
@@ -102,7 +103,7 @@ class Search:
         seen = self.project(hold)[self.order[beam.placement]]
         errors, spreads = self._fits(beam, seen, noise)
         squares = beam.squares[:, None] + _EVIDENCE * errors
-        penalty = beam.penalty[:, None] + _EVIDENCE / 2 * (spreads + 1)
+        penalty = beam.penalty[:, None] + _EVIDENCE / 2 * (spreads + 1) + _NEW_CLASS * (beam.weights == 0)
         numbers = _SCALE_PRIOR + _EVIDENCE * (beam.labels != NO_GESTURE).sum(1, keepdims=True)
         numbers = np.hstack([np.broadcast_to(numbers + _EVIDENCE, squares.shape), numbers])
         # The last column is the explanation that the hold is no gesture.
@@ -129,7 +130,9 @@ class Search:
             return None
         best = beam.placement[0]
         certainty = beam.probabilities()[self.near(best)[beam.placement]].sum()
-        return Placement(float(self.rotation[best] * 360 / self.electrodes), bool(self.mirrored[best]), float(certainty))
+        return Placement(
+            float(self.rotation[best] * 360 / self.electrodes), bool(self.mirrored[best]), float(certainty)
+        )
 
     def near(self, placement: int) -> np.ndarray:
         """For each placement, whether it is less than one electrode from this one."""

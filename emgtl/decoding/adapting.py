@@ -1,0 +1,67 @@
+"""A decoder's adapter: making one, putting what it found into words, and keeping its state in a file."""
+
+import hashlib
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from emgtl.dsp.adaptation.model import SignalModel
+from emgtl.dsp.adaptation.online import Adapter
+from emgtl.dsp.adaptation.search import Placement
+from emgtl.errors import EmgtlError, InputError
+from emgtl.files import write_atomic
+from emgtl.readers.recording import label_text
+from emgtl.readers.table import check_size
+
+SURE = 0.9  # the certainty from which a placement is stated without a doubt
+_STATE = "state."
+
+
+def chosen_classes(names: Sequence[str], wanted: Sequence[object] | None) -> np.ndarray:
+    """For each of a decoder's gestures, whether `classes=` includes it."""
+    if wanted is None:
+        return np.ones(len(names), dtype=bool)
+    given = [label_text(str(name)) for name in wanted]
+    if unknown := [name for name in given if name not in names]:
+        raise InputError(f"classes= names {unknown[0]}, but this decoder's gestures are {', '.join(names)}.")
+    if len(set(given)) < 2:
+        raise InputError("classes= leaves nothing to decide. Name two gestures or more.")
+    return np.isin(names, given)
+
+
+def describe(placement: Placement) -> str:
+    """Such as "rotated by +45° (certainty 0.99)"."""
+    where = f"rotated by {placement.rotation:+.0f}°" if round(placement.rotation) else "not rotated"
+    if placement.mirrored:
+        where = f"mirrored, as when worn upside down or on the other arm, and {where}"
+    doubt = "" if placement.certainty >= SURE else "; still unsure, so make a few different gestures"
+    return f"{where} (certainty {placement.certainty:.2f}{doubt})"
+
+
+def _fingerprint(model: SignalModel) -> str:
+    return hashlib.sha256(b"".join(np.ascontiguousarray(array).tobytes() for array in model)).hexdigest()
+
+
+def save_state(adapter: Adapter, path: str | PathLike[str]) -> None:
+    """Write what the adapter has learnt. The file holds arrays and text, and no signal."""
+    from emgtl.models.checkpoint import Checkpoint
+
+    arrays = {_STATE + name: array for name, array in adapter.state().items()}
+    checkpoint = Checkpoint(arrays, {"state_of": _fingerprint(adapter.model)})
+    write_atomic(Path(path).expanduser().absolute(), checkpoint.to_bytes())
+
+
+def load_state(adapter: Adapter, path: str | PathLike[str]) -> None:
+    """Make the adapter go on from a file that `save_state` wrote for the same decoder and classes."""
+    from emgtl.models.checkpoint import Checkpoint
+
+    file = Path(path).expanduser()
+    check_size(file)
+    checkpoint = Checkpoint.load(file, "If it is a saved state, delete it to start afresh. If not, name another file.")
+    if "state_of" not in checkpoint.about:
+        raise EmgtlError(f"{file} is not a saved state of adapt=true. Name another file.")
+    if checkpoint.about["state_of"] != _fingerprint(adapter.model):
+        raise EmgtlError(f"{file} is the state of another decoder, or of other classes. Name another file.")
+    adapter.restore({name.removeprefix(_STATE): array for name, array in checkpoint.arrays.items()})
