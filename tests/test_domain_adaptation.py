@@ -126,3 +126,11 @@ def test_recentre_needs_its_model(study):
 def test_the_strategies_import_no_torch():
     modules = ", ".join(f"emgtl.transfer.{name}" for name in ("dann", "coral", "recentre", "adabn", "align"))
     subprocess.run([sys.executable, "-c", f"import sys, {modules}; assert 'torch' not in sys.modules"], check=True)
+
+
+def test_alone_trains_on_the_labelled_repetitions_only(study):
+    settings = "dataset.sessions=2", "protocol=cross_session", "model=lda", "protocol.alone=true"
+    (task,) = plan(*settings, "protocol.labelled=1").folds.values()
+    assert ({r.repetition for r in task.split.train}, {r.repetition for r in task.split.test}) == ({4}, {5, 6, 7})
+    assert not task.split.labelled
+    study.train(*TINY, *settings).refused("set labelled to 1")

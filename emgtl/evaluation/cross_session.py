@@ -17,6 +17,7 @@ class CrossSession(ValidatesAtTheEnd):
     labelled: NonNegativeInt = 0
     unlabelled: NonNegativeInt = 0
     pooled: bool | None = None  # labelled repetitions join the training data, also for a model that could be updated
+    alone: bool | None = None  # only the labelled repetitions train, and the first session is not used
 
     @model_validator(mode="after")
     def _gives_one_kind(self) -> Self:
@@ -24,6 +25,8 @@ class CrossSession(ValidatesAtTheEnd):
             raise ValueError(
                 "the first repetitions come with labels or without; set one of labelled and unlabelled to 0"
             )
+        if self.alone and not self.labelled:
+            raise ValueError("alone=true trains on the later session's labelled repetitions; set labelled to 1 or more")
         return self
 
     def all_folds(self, corpus: Corpus, subject: int, repetitions: int | None) -> list[Fold]:
@@ -50,5 +53,5 @@ class CrossSession(ValidatesAtTheEnd):
                     f"Lower protocol.{'labelled' if self.labelled else 'unlabelled'}."
                 )
             split = Split(train, (), test, labelled=given) if self.labelled else Split(train, (), test, given)
-            folds.append(Fold(index, count, split, session=session))
+            folds.append(Fold(index, count, Split(given, (), test) if self.alone else split, session=session))
         return folds
