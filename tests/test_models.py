@@ -19,7 +19,8 @@ SPECS = {
 }
 NETWORKS = [name for name, spec in SPECS.items() if spec.gradient]
 CLASSICAL = [name for name, spec in SPECS.items() if not spec.gradient]
-STRATEGIES = [name for name in Composer("train").choices("strategy") if name != "recentre"]  # it has its own model
+# recentre needs its own model, and task_transfer its own protocol.
+STRATEGIES = [name for name in Composer("train").choices("strategy") if name not in ("recentre", "task_transfer")]
 
 
 @pytest.mark.parametrize("name", NETWORKS)

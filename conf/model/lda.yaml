@@ -8,5 +8,5 @@ model:
   name: lda
   reads: features
   gradient: false
-  strategies: [scratch, inter_subject]
+  strategies: [scratch, inter_subject, task_transfer]
   shrinkage: null # null: 0.3 for covariance features, Ledoit and Wolf's estimate for others
