@@ -49,6 +49,9 @@ lint: install
 LOWEST_EXTRAS = formats,live,onnx,optuna,submitit
 LOWEST_TESTS = tests/test_onnx_versions.py tests/test_store.py tests/test_download.py tests/test_formats.py \
 	tests/test_readers.py tests/test_search.py tests/analysis/test_analysis_store.py \
+	tests/test_estimator.py::test_scikit_learns_tools_keep_the_pre_training \
+	tests/test_plugins.py::test_a_scikit_learn_classifier_is_one_yaml_file \
+	tests/test_plugins.py::test_6_a_saved_classifier_that_holds_a_function_is_refused_unopened \
 	tests/test_train.py::test_a_run_holds_its_settings_scores_curves_and_predictions
 
 lowest: VENV = .venv-lowest

@@ -1,6 +1,7 @@
 """Faults that the user can mend, which commands print without a traceback."""
 
 import errno
+import sys
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from importlib.util import find_spec
@@ -62,4 +63,6 @@ def explain(error: BaseException) -> str | None:
 
 def require_extra(module: str, extra: str, purpose: str) -> None:
     if find_spec(module) is None:
+        if extra == "libemg" and sys.version_info >= (3, 13):
+            raise EmgtlError(f"{purpose} needs LibEMG, which installs only on Python 3.11 and 3.12. Use one of those.")
         raise EmgtlError(f"{purpose} needs the package {module}. In emgtl's folder, run: pip install '.[{extra}]'")

@@ -1,13 +1,16 @@
 """The commands of the manual, and the tutorial and the guide to extending followed as they are written."""
 
+import inspect
 import re
 import shlex
 from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pandas as pd
 from support import SERIAL, plan, run
 
+import emgtl
 from emgtl.__main__ import COMMANDS
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -43,9 +46,47 @@ def test_the_tutorial(real_data, tmp_path, monkeypatch):
 def test_a_data_set_a_model_and_a_strategy_from_outside(study, monkeypatch):
     monkeypatch.chdir(study.folder)
     follow("extending.md", monkeypatch, SERIAL, *study.where)
-    (fold,) = study.runs()
-    assert [fold.data.params[name] for name in ("dataset", "model", "strategy")] == ["bursts", "envelope", "head_only"]
-    assert fold.data.metrics["accuracy"] > 0.9
+    scores = {(f.data.params["model"], f.data.params["strategy"]): f.data.metrics["accuracy"] for f in study.runs()}
+    assert set(scores) == {("envelope", "head_only"), ("envelope", "match_means"), ("extra_trees", "scratch")}
+    assert min(scores.values()) > 0.9
+
+
+def test_the_tutorial_for_a_study(real_data, new_study, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("EMGTL_DATA", str(real_data("myo").parent))
+    Path("multirun").mkdir()
+    new_study().folder.rename("multirun/tutorial")
+    audit, sweep, report, named = follow("study.md", monkeypatch, SERIAL)
+    assert "duplicate" in audit and "32 folds (0 already done), 8 pre-trainings" in sweep
+    assert "8 subjects" in report and "as good as" in named
+    printed = capsys.readouterr().out
+    assert "32 folds (32 already done)" in printed and float(printed.split()[-1]) > 0.8
+    assert Path("subject8.emgtl").exists()
+
+
+def test_the_reference_runs_and_has_every_public_name_and_parameter(monkeypatch, capsys):
+    follow("api.md", monkeypatch)
+    assert float(capsys.readouterr().out.split()[-1]) > 0.8
+    sections = dict(re.findall(r"^### `([\w.]+)\((.*?)(?=^##|\Z)", (DOCS / "api.md").read_text("utf-8"), re.S | re.M))
+    assert set(emgtl.__all__) <= set(sections)
+    for name, text in sections.items():
+        parameters = inspect.signature(resolve_name(name if "." in name else f"emgtl.{name}")).parameters
+        assert {key for key in parameters if not re.search(rf"\b{key}\b", text)} == set(), name
+
+
+def test_every_link_leads_to_a_page_and_a_heading():
+    def anchors(path):
+        headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+        return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+    broken = []
+    for page in [DOCS.parent / "README.md", *DOCS.glob("*.md")]:
+        for link in re.findall(r'(?:\]\(|src=")(?!https?:)([^)"\s]+)', page.read_text("utf-8")):
+            file, _, anchor = link.partition("#")
+            target = page.parent / file if file else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {link}")
+    assert broken == []
 
 
 def documented_commands():

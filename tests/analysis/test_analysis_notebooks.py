@@ -23,7 +23,7 @@ def execute(tmp_path_factory):
     def outputs(name, **variables):
         setup = (
             "import os\n"
-            "for key in ('RESULTS', 'DATASET', 'A', 'B'): os.environ.pop('EMGTL_' + key, None)\n"
+            "for key in ('RESULTS', 'DATASET', 'A', 'B', 'OUTPUT'): os.environ.pop('EMGTL_' + key, None)\n"
             f"os.environ.update({variables!r}, EMGTL_CACHE={cache!r})\n"
             "%matplotlib inline\n%reset -f"
         )
@@ -53,7 +53,7 @@ def source(request, tmp_path_factory):
 
 def test_no_notebook_stores_outputs_or_goes_untested():
     paths = sorted(NOTEBOOKS.glob("*.ipynb"))
-    assert [path.name for path in paths] == ["1_data.ipynb", "2_figures.ipynb", "3_compare.ipynb"]
+    assert [path.name for path in paths] == ["1_data.ipynb", "2_figures.ipynb", "3_compare.ipynb", "4_train.ipynb"]
     for path in paths:
         assert not any(cell.get("outputs") for cell in nbformat.read(path, as_version=4).cells), path.name
 
@@ -76,3 +76,10 @@ def test_the_comparison_notebook(execute, source):
     assert "fc_reset at 4 repetitions" in text
     assert "non_inferior" in text
     assert images == 1
+
+
+def test_the_training_notebook(execute, study):
+    text, images = execute("4_train.ipynb", EMGTL_OUTPUT=str(study.folder))
+    assert "SIMULATED" in text and "Same decisions: True" in text
+    assert images == 2
+    assert len(study.runs()) == 12 and (study.folder / "me.emgtl").exists()
