@@ -11,14 +11,14 @@ from emgtl.tracking import schema
 
 def test_a_network_that_stops_untrained_is_flagged_and_by_default_it_trains(real_data):
     def fold(*more):
-        small = "window.size=60", "window.step=150", "model.filters=[8,12,16]", "model.dense=[60,30]"
+        small = "window.size=54", "window.step=150"
         data = "dataset=uci", f"dataset.root={real_data('uci')}"
         planned = plan(*data, "model=cnet2d", "strategy=scratch", "fold=0", *small, *more, tiny=False)
         (task,) = planned.folds.values()
         result = run_fold(task, planned.corpus(task.setup), None, lambda epoch: None)
         return result.metrics["train_accuracy"], result.tags.get(schema.WARNING, "")
 
-    accuracy, warning = fold("trainer.min_steps=null", "trainer.min_delta=0.3")
+    accuracy, warning = fold("trainer.min_steps=null")
     assert accuracy < 0.7 and warning.startswith("untrained")
     accuracy, warning = fold()
     assert accuracy > 0.85 and not warning.startswith("untrained")
