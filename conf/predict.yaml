@@ -4,5 +4,6 @@ defaults:
 
 input: null # a recording, or a folder of them
 out: predictions.csv
+effort: true # whether its last column is the strength of the contraction
 pattern: null # for labels in file names, such as '{gesture}_{repetition}.csv'
 manifest: null # or a CSV of file and gesture

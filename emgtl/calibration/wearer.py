@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from emgtl.datasets.audit import bad_channels
 from emgtl.datasets.corpus import Corpus, Recording
 from emgtl.datasets.duplicates import copies
 from emgtl.decoding.decoder import Decoder
+from emgtl.decoding.effort import effort_range
 from emgtl.decoding.scoring import score_lines
 from emgtl.errors import EmgtlError
 from emgtl.estimator import Pretrained, TransferClassifier
@@ -30,6 +32,14 @@ _MOST_FOLDS = 8
 class HeldOut(NamedTuple):
     report: list[str]
     temperature: float = 1.0
+
+
+class Turns(NamedTuple):
+    """The held-out windows of each turn."""
+
+    labels: list[np.ndarray]
+    logits: list[np.ndarray]  # windows × classes
+    how: str  # what was held out
 
 
 @dataclass(frozen=True)
@@ -87,9 +97,11 @@ class Wearer:
         settings = {k: v for k, v in (self.setup.params() | flatten(own)).items() if not k.startswith("dataset")}
         estimator = self._fit(Split(corpus.recordings, ()), 0)
         about = {"settings": settings, "recorded_as": recorded_as, "temperature": temperature}
+        about["effort"] = effort_range(corpus, self.setup.window)
         return Decoder(estimator.checkpoint(**about, warning=estimator.outcome_.warning))
 
-    def held_out(self) -> HeldOut:
+    @cached_property
+    def turns(self) -> Turns:
         """Each repetition, tested by a model of the others."""
         corpus = self.corpus
         recordings = [r for r in corpus.recordings if r.length >= self.setup.window.size]
@@ -103,6 +115,13 @@ class Wearer:
                 examples, compute = self.setup.cut(corpus, test), self.setup.choose_compute(corpus).in_fp32()
                 labels.append(examples.labels)
                 logits.append(predict_logits(self._fit(Split(train, ()), place).network_, examples, compute).numpy())
+        how = f"each of {len(numbers)} repetitions"
+        how = how if len(groups) == len(numbers) else f"{len(numbers)} repetitions in {len(groups)} groups"
+        return Turns(labels, logits, how)
+
+    def held_out(self) -> HeldOut:
+        """The scores of the `turns`."""
+        corpus, (labels, logits, how) = self.corpus, self.turns
         if not labels:
             return HeldOut(
                 ["With one repetition there is nothing to hold out, so the decoder cannot be scored. Record a second."]
@@ -114,8 +133,6 @@ class Wearer:
         )
         true, predicted = names[every_label].tolist(), names[every_logit.argmax(1)].tolist()
         first, *table = score_lines(true, predicted, corpus.classes)
-        how = f"each of {len(numbers)} repetitions"
-        how = how if len(groups) == len(numbers) else f"{len(numbers)} repetitions in {len(groups)} groups"
         once = [name for name in corpus.classes if name not in true]
         unscored = [f"With one repetition, these cannot be scored: {', '.join(once)}."] * bool(once)
         each = ", ".join(f"{np.mean(own.argmax(1) == right):.3f}" for own, right in zip(logits, labels, strict=True))

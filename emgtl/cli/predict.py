@@ -17,6 +17,7 @@ from emgtl.cli.outputs import check_output, part
 from emgtl.config.composer import Invocation
 from emgtl.decoding.adapting import describe
 from emgtl.decoding.decoder import Decoder, load_decoder
+from emgtl.decoding.effort import EffortMeter
 from emgtl.decoding.inputs import read_for
 from emgtl.decoding.scoring import control_lines, score_lines, window_labels
 from emgtl.decoding.stream import Decision, Smoothing, StreamDecoder
@@ -37,6 +38,7 @@ class Files(Settings):
     out: UserPath
     pattern: Text | None = None
     manifest: UserPath | None = None
+    effort: bool = True
 
 
 class Adapting(Settings):
@@ -123,11 +125,18 @@ def _score(decoded: Sequence[Decoded], decoder: Decoder) -> list[str]:
     return lines
 
 
-def _table(decoded: Sequence[Decoded], folder: Path | None) -> str:
+def _table(decoded: Sequence[Decoded], folder: Path | None, efforts: Sequence[list[float]]) -> str:
     labelled, text = any(one.true for one in decoded), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*HEADER.decode().split(","), *["true", "share"] * labelled, *["file"] * bool(folder)])
-    for one in decoded:
+    writer.writerow(
+        [
+            *HEADER.decode().split(","),
+            *["true", "share"] * labelled,
+            *["file"] * bool(folder),
+            *["effort"] * bool(efforts),
+        ]
+    )
+    for number, one in enumerate(decoded):
         name = [guarded(Path(os.path.relpath(one.path, folder)).as_posix())] if folder else []
         for at, decision in enumerate(one.decisions):
             truth = (
@@ -135,7 +144,8 @@ def _table(decoded: Sequence[Decoded], folder: Path | None) -> str:
                 if one.true and one.shares is not None
                 else ["", ""] * labelled
             )
-            writer.writerow([*decision_cells(decision), *truth, *name])
+            effort = [f"{efforts[number][at]:.3f}"] if efforts else []
+            writer.writerow([*decision_cells(decision), *truth, *name, *effort])
     return text.getvalue()
 
 
@@ -150,12 +160,16 @@ def predict(invocation: Invocation) -> None:
     places, notes = place_files(files.input, files.pattern, files.manifest)
     decoder, decoded = open_decoder(files.decoder, adapting), list[Decoded]()
     session = StreamDecoder(decoder, smoothing, check_fit=True)
+    meter, efforts = EffortMeter(decoder), []
     for place in places:
         file = read_for(decoder, place, options)
         for line in [f"Warning: {warning}" for warning in file.warnings] if decoded else [*notes, *file.report()]:
             print(line)
         decoded.append(_decode(session, file))
-    write_atomic(files.out, _table(decoded, folder))
+        if files.effort:
+            meter.restart()
+            efforts.append(meter.push(file.signal, [decision.label for decision in decoded[-1].decisions]))
+    write_atomic(files.out, _table(decoded, folder, efforts))
     count = sum(len(one.decisions) for one in decoded)
     lines = [*_score(decoded, decoder), *findings(session), *keep_state(decoder, adapting)]
     print(*lines, f"{count:,} decisions are in {files.out}", sep="\n")
