@@ -1,121 +1,72 @@
-"""Sources of live samples, and the outlet for decisions, on Lab Streaming Layer."""
+"""The outlets for decisions and effort on Lab Streaming Layer, and a decoder's samples from it."""
 
-import time
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from emgtl.decoding.inputs import check_signal
 from emgtl.decoding.stream import Decision
-from emgtl.errors import EmgtlError, require_extra
+from emgtl.sources.base import Say
+from emgtl.sources.hardware import Listening
+from emgtl.sources.lsl import Inlet, clock_offset, find_stream, pylsl
+from emgtl.sources.replay import Replay
 
 if TYPE_CHECKING:
     from emgtl.decoding.decoder import Decoder
 
-Say = Callable[[str], None]
-_PACE = 0.01  # seconds between the chunks of a replay
-_POLL = 0.1
-_BUFFER_SECONDS = 30
-
-
-def _lsl() -> Any:
-    require_extra("pylsl", "live", "Lab Streaming Layer")
-    try:
-        import pylsl
-    except RuntimeError as error:
-        raise EmgtlError("pylsl cannot find liblsl. Install that, or point $PYLSL_LIB at it.") from error
-    return pylsl
-
 
 class Outlet:
-    """A stream of the type Decisions, with two text channels: the label and the confidence."""
+    """Two streams with a sample for each decision.
+
+    `name` has the type Decisions, and two text channels: the label and the confidence. `name` with "-effort" after it
+    has the type Effort, and a float for each gesture, which is 0 for all but the one decided.
+    """
 
     def __init__(self, name: str, decoder: "Decoder") -> None:
-        lsl = _lsl()
+        lsl, self._classes = pylsl(), decoder.recipe.classes
         info = lsl.StreamInfo(name, "Decisions", 2, lsl.IRREGULAR_RATE, "string", f"emgtl {name}")
         channels, classes = info.desc().append_child("channels"), info.desc().append_child("classes")
         for label in ("label", "confidence"):
             channels.append_child("channel").append_child_value("label", label)
-        for label in decoder.recipe.classes:
+        for label in self._classes:
             classes.append_child_value("class", label)
-        self._outlet = lsl.StreamOutlet(info)
+        name = f"{name}-effort"
+        effort = lsl.StreamInfo(name, "Effort", len(self._classes), lsl.IRREGULAR_RATE, "float32", f"emgtl {name}")
+        channels = effort.desc().append_child("channels")
+        for label in self._classes:
+            channels.append_child("channel").append_child_value("label", label)
+        self._outlet, self._efforts = lsl.StreamOutlet(info), lsl.StreamOutlet(effort)
 
-    def publish(self, decision: Decision) -> None:
-        self._outlet.push_sample([decision.label, f"{decision.confidence:.4f}"])
-
-
-def replayed(signal: np.ndarray, rate: float, say: Say) -> Iterator[np.ndarray]:
-    """Each sample no sooner than it was recorded."""
-    began, sent = time.monotonic(), 0
-    while sent < len(signal):
-        time.sleep(_PACE)
-        due = min(len(signal), int((time.monotonic() - began) * rate))
-        yield signal[sent:due]
-        sent = due
-    say("The recording ended.")
+    def publish(self, decision: Decision, effort: float | None = None, stamp: float | None = None) -> None:
+        """`stamp` is the signal's time on the clock of `time.perf_counter`. Without it, the time is now."""
+        when = 0.0 if stamp is None else stamp + clock_offset()
+        self._outlet.push_sample([decision.label, f"{decision.confidence:.4f}"], when)
+        if effort is not None:
+            self._efforts.push_sample([effort * (name == decision.label) for name in self._classes], when)
 
 
-def _find(name: str | None, wait: float) -> Any:
-    deadline = time.monotonic() + wait
-    while True:
-        # Matched here, since LSL's own filter would read a name as a query.
-        streams = _lsl().resolve_streams(min(1.0, wait))
-        found = [s for s in streams if (s.name() == name if name else s.type().casefold() == "emg")]
-        if len(found) == 1:
-            return found[0]
-        if found or time.monotonic() >= deadline:
-            break
-    seen = (
-        ", ".join(f"{stream.name()} ({stream.type()})" for stream in streams if stream.type() != "Decisions") or "none"
+def open_inlet(decoder: "Decoder", name: str | None, listening: Listening) -> Inlet:
+    """The stream of that name, once it has shown that it is the decoder's kind of signal."""
+    inlet = Inlet(*find_stream(name, listening.wait), listening._replace(rate=decoder.rate))
+    check_signal(decoder, inlet.what, inlet.channels, inlet.rate)
+    listening.say(
+        f"Decoding {inlet.name}. Ctrl-C stops." + " It states no rate, so that is measured." * (not inlet.rate)
     )
-    wanted = f"called {name}" if name else "of the type EMG"
-    fault = f"There are {len(found)} streams {wanted}" if found else f"No stream {wanted} appeared in {wait:g} s"
-    raise EmgtlError(f"{fault}. Streams seen: {seen}. Start just one, name it with source=, or use replay=FILE.")
+    inlet.start()
+    check_signal(decoder, f"{inlet.what}, by its timestamps,", inlet.channels, inlet.rate)
+    return inlet
 
 
 def received(
     decoder: "Decoder", name: str | None, channels: Sequence[int] | None, wait: float, stall: float, say: Say
 ) -> Iterator[np.ndarray]:
-    """Ends when the stream does. A silence of `stall` seconds is reported, and one of `wait` is an error."""
-    lsl, info = _lsl(), _find(name, wait)
-    what, chosen = f"The stream {info.name()}", list(channels or range(info.channel_count()))
-    if info.channel_format() == lsl.cf_string:
-        raise EmgtlError(f"{what} carries text. Name one of samples with source=.")
-    if not all(0 <= channel < info.channel_count() for channel in chosen):
-        raise EmgtlError(f"{what} has the channels 0-{info.channel_count() - 1}. Choose channels= among those.")
-    check_signal(decoder, what, len(chosen), info.nominal_srate())
-    inlet = lsl.StreamInlet(info, max_buflen=_BUFFER_SECONDS, recover=False)
-    say(
-        f"Decoding {info.name()}. Ctrl-C stops."
-        + " It states no rate, so the decoder's is assumed." * (not info.nominal_srate())
-    )
-    heard, stalled, mended, last = time.monotonic(), False, False, np.zeros(len(chosen))
-    while True:
-        try:
-            first = inlet.pull_sample(_POLL)[0]
-        except lsl.util.LostError:
-            say(f"{what} ended.")
-            return
-        silence = time.monotonic() - heard
-        if first is None:
-            if silence >= wait:
-                raise EmgtlError(f"{what} stalled: no samples for {wait:g} s. Check the device, or raise wait=.")
-            if silence >= stall and not stalled:
-                say(f"Warning: {what} has stalled: no samples for {stall:g} s. No decisions are made meanwhile.")
-                stalled = True
-            continue
-        if stalled:
-            say(f"{what} is back after {silence:.1f} s.")
-        try:
-            more = inlet.pull_chunk(0.0)[0]
-        except lsl.util.LostError:  # the next pull reports it
-            more = []
-        chunk = np.array([first, *more], dtype=np.float64)[:, chosen]
-        for row in np.flatnonzero(~np.isfinite(chunk).all(1)):
-            chunk[row] = np.where(np.isfinite(chunk[row]), chunk[row], chunk[row - 1] if row else last)
-            if not mended:
-                say(f"Warning: {what} has NaNs. The sample before takes the place of each.")
-                mended = True
-        heard, stalled, last = time.monotonic(), False, chunk[-1]
-        yield chunk
+    """A stream's samples until it ends. Gaps are reported and joined over; `open_inlet` gives their places."""
+    for chunk in open_inlet(decoder, name, Listening(say, channels, stall=stall, wait=wait)).chunks():
+        yield chunk.samples
+
+
+def replayed(signal: np.ndarray, rate: float, say: Say) -> Iterator[np.ndarray]:
+    """Each sample no sooner than it was recorded."""
+    for chunk in Replay("recording", [signal], rate, say).chunks():
+        yield chunk.samples

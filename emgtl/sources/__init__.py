@@ -1,0 +1,1 @@
+"""Where live samples come from: Lab Streaming Layer, LibEMG's devices, and replays."""
