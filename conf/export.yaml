@@ -4,4 +4,14 @@ defaults:
 
 decoder: null # a file from calibrate
 run: null # or the name or ID of a study's fold
-out: null # FILE.onnx, or FILE.emgtl for a decoder
+out: null # FILE.c, which gets a header beside it; FILE.onnx; or FILE.emgtl for a decoder
+
+# For C and ONNX:
+state: null # a file from adapt=true; the decoder is written as it stood then, and learns no more
+classes: null # decide among these gestures only
+
+# For C:
+smooth: false # keep a decision until another gesture is very probable
+vote: 1 # the majority of the last so many windows
+reject: 0.0 # a window below this confidence votes for no gesture
+quantise: null # a network's weights take one byte each, in place of four; null: for covnet only

@@ -15,7 +15,7 @@ COMMANDS = {
     "calibrate": "Make a decoder for one wearer from their recordings",
     "predict": "Decode a recording, and score it if it has labels",
     "view": "Write a page that shows a recording and the decisions on it",
-    "export": "Write a decoder as ONNX, or save a study's run as a decoder",
+    "export": "Write a decoder as C or ONNX, or save a study's run as a decoder",
     "stream": "Decode live from Lab Streaming Layer",
 }
 

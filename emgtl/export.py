@@ -1,6 +1,7 @@
-"""Write a decoder as ONNX, or save a study's run as a decoder. The suffix of out= says which.
+"""Write a decoder as C or ONNX, or save a study's run as a decoder. The suffix of out= says which.
 
 examples:
+  emgtl export decoder=me.emgtl out=me.c smooth=true         C99 for a microcontroller, and me.h
   emgtl export decoder=me.emgtl out=me.onnx
   emgtl export run='lda scratch s00 r8 f00' out=s00.emgtl    a run's name or ID, in output_dir
 """

@@ -1,11 +1,17 @@
 """The `export` command."""
 
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from emgtl.cli.outputs import check_output, part
-from emgtl.cli.predict import open_decoder
+from emgtl.cli.predict import Adapting, open_decoder
 from emgtl.config.composer import Invocation
+from emgtl.decoding import c_export
+from emgtl.decoding.adapting import describe
+from emgtl.decoding.decoder import Decoder
+from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError
 from emgtl.files import write_atomic
 from emgtl.settings import Settings, Text, UserPath
@@ -16,12 +22,14 @@ from emgtl.tracking.reader import Run, read_runs
 from emgtl.tracking.writer import RunWriter
 
 DECODER_MARK = b'"__metadata__"'
+_MARKS = {".emgtl": DECODER_MARK, ".c": c_export.MARK}
 
 
 class ExportSettings(Settings):
     decoder: UserPath | None = None
     run: Text | None = None
     out: UserPath
+    quantise: bool | None = None
     output_dir: UserPath
     tracking: TrackingSettings
 
@@ -53,23 +61,75 @@ def _model_of(run: str, location: StoreLocation, folder: Path) -> Path:
     raise EmgtlError(f"The run '{run}' kept no model. Delete it in MLflow, and train it again with save_models=true.")
 
 
-def export(invocation: Invocation) -> None:
-    settings = part(ExportSettings, invocation.values())
-    if (settings.decoder is None) == (settings.run is None):
-        raise EmgtlError("Say what to export with either decoder=FILE or run=NAME.")
-    if (suffix := settings.out.suffix.lower()) not in (".onnx", ".emgtl"):
-        raise EmgtlError(f"out={settings.out} does not say what to write. End it in .onnx or .emgtl.")
-    check_output(settings.out, settings.decoder, mark=DECODER_MARK if suffix == ".emgtl" else None)
+def _check_keys(values: Mapping[str, Any], suffix: str) -> None:
+    """A key that the format would ignore is refused."""
+    if suffix not in (".c", ".onnx", ".emgtl"):
+        raise EmgtlError(f"out={values['out']} does not say what to write. End it in .c, .onnx or .emgtl.")
+    for_c = {**Smoothing().model_dump(), "quantise": None}
+    unusable = {".c": {}, ".onnx": for_c, ".emgtl": for_c | Adapting().model_dump()}[suffix]
+    for key, default in unusable.items():
+        if values.get(key, default) != default:
+            formats = ".c" if key in for_c else ".c or .onnx"
+            raise EmgtlError(f"A {suffix} file cannot hold {key}=. Leave it out, or end out= in {formats}.")
+
+
+def _open(settings: ExportSettings, adapting: Adapting) -> Decoder:
+    if adapting.state and not adapting.state.exists():
+        raise EmgtlError(
+            f"state={adapting.state} does not exist. `emgtl predict` with adapt=true and state= writes it."
+        )
+    adapting = adapting.model_copy(update={"adapt": adapting.state is not None})
+    if settings.decoder:
+        return open_decoder(settings.decoder, adapting)
     with tempfile.TemporaryDirectory(prefix="emgtl-") as folder:
         location = settings.tracking.locate(settings.output_dir)
-        decoder = open_decoder(settings.decoder or _model_of(str(settings.run), location, Path(folder)))
-    if suffix == ".onnx":
+        return open_decoder(_model_of(str(settings.run), location, Path(folder)), adapting)
+
+
+def _what_it_knows(decoder: Decoder) -> str:
+    if decoder.adapter:
+        found = f" The armband was {describe(decoder.placement)}." if decoder.placement else ""
+        return f"This is the decoder's present state, and it learns no more.{found}"
+    if decoder.signal_model is not None and not decoder.signal_model.oriented:
+        return (
+            "Warning: this decoder has not adapted to anyone, and the export does not adapt, so expect many errors. "
+            "Decode a recording of the wearer with state=FILE first, and export with the same state=."
+        )
+    return "The export does not adapt, so wear the armband as in the calibration."
+
+
+def _write_c(decoder: Decoder, settings: ExportSettings, smoothing: Smoothing) -> None:
+    files = c_export.to_c(decoder, settings.out.stem, smoothing, quantise=settings.quantise)
+    header = settings.out.with_suffix(".h")
+    write_atomic(header, files.header)
+    write_atomic(settings.out, files.source)
+    print(
+        f"Call {files.prefix}_init once and {files.prefix}_push for each sample, as {header} shows. "
+        f"The tables take {files.table_bytes / 1000:,.1f} kB of flash."
+    )
+
+
+def export(invocation: Invocation) -> None:
+    values = invocation.values()
+    settings, adapting, smoothing = part(ExportSettings, values), part(Adapting, values), part(Smoothing, values)
+    if (settings.decoder is None) == (settings.run is None):
+        raise EmgtlError("Say what to export with either decoder=FILE or run=NAME.")
+    out, suffix = settings.out, settings.out.suffix.lower()
+    _check_keys(values, suffix)
+    for file in (out, out.with_suffix(".h")) if suffix == ".c" else (out,):
+        check_output(file, settings.decoder, adapting.state, mark=_MARKS.get(suffix))
+    decoder = _open(settings, adapting)
+    if suffix == ".c":
+        _write_c(decoder, settings, smoothing)
+    elif suffix == ".onnx":
         from emgtl.decoding.onnx_export import to_onnx
 
-        write_atomic(settings.out, to_onnx(decoder))
+        write_atomic(out, to_onnx(decoder))
         print(
             f"Input: windows, float32, (n, {decoder.channels}, {decoder.window.size}). Outputs: probabilities, label."
         )
     else:
-        decoder.save(settings.out)
-    print(f"Wrote {settings.out}")
+        decoder.save(out)
+    if suffix != ".emgtl":
+        print(_what_it_knows(decoder))
+    print(f"Wrote {out}")

@@ -11,10 +11,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from emgtl.datasets.base import Window
 from emgtl.decoding.decoder import Decoder
 from emgtl.dsp import covariance, ring
+from emgtl.dsp.adaptation.rule import Rule
 from emgtl.errors import EmgtlError, require_extra
-from emgtl.features.preprocess import Preprocessor
+from emgtl.features.preprocess import Preprocessor, preprocessed_windows
 from emgtl.features.sets import Covariance
 
 MAX_WINDOW = 2048  # a filter becomes a matrix of this size squared
@@ -69,6 +71,31 @@ class _LogCovariance(nn.Module):
         return (logarithm.flatten(2).index_select(2, self.places) * self.weights).flatten(1).float()
 
 
+class _Classifier(nn.Module):
+    def __init__(self, decoder: Decoder) -> None:
+        super().__init__()
+        self.network, self.temperature = decoder.network, decoder.temperature
+        self.excluded = torch.tensor(np.where(decoder.allowed, 0, -np.inf), dtype=torch.float32)
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return (self.network(inputs) / self.temperature + self.excluded).softmax(1)
+
+
+class _FrozenAdapter(nn.Module):
+    def __init__(self, rule: Rule) -> None:
+        super().__init__()
+        self.orders, self.sharpness, self.floor = torch.tensor(rule.orders), rule.sharpness, rule.floor
+        self.basis, self.means, self.precisions, self.biases = (
+            torch.tensor(array, dtype=torch.float32) for array in (rule.basis, rule.means, rule.precisions, rule.biases)
+        )
+
+    def forward(self, features: Tensor) -> Tensor:
+        seen = features.index_select(1, self.orders.flatten()).unflatten(1, self.orders.shape) @ self.basis
+        distances = ((seen.unsqueeze(2) - self.means).square() * self.precisions).mean(3)
+        logits = self.biases - self.sharpness / 2 * (distances + self.floor).log()
+        return logits.flatten(1).softmax(1).unflatten(1, self.biases.shape).sum(1)
+
+
 class _Whole(nn.Module):
     def __init__(self, decoder: Decoder) -> None:
         super().__init__()
@@ -78,19 +105,22 @@ class _Whole(nn.Module):
         self.smooth = torch.tensor(steps.smooth(impulses).T.copy()) if steps.smooth else None
         features = decoder.features
         self.features = _LogCovariance(features, decoder) if isinstance(features, Covariance) else nn.Identity()
-        self.network, self.temperature = decoder.network, decoder.temperature
+        self.classifier = _FrozenAdapter(decoder.adapter.rule) if decoder.adapter else _Classifier(decoder)
 
     def forward(self, windows: Tensor) -> tuple[Tensor, Tensor]:
         if self.filter is not None:
             windows = (windows.double() @ self.filter).float()
         if self.smooth is not None:
             windows = (windows.abs().double() @ self.smooth).float()
-        probabilities = (self.network(self.features(windows)) / self.temperature).softmax(1)
+        probabilities = self.classifier(self.features(windows))
         return probabilities, probabilities.argmax(1)
 
 
 def to_onnx(decoder: Decoder) -> bytes:
-    """Its input is `windows`, and its outputs are `probabilities` and `label`, a place in the metadata's `classes`."""
+    """Its input is `windows`, and its outputs are `probabilities` and `label`, a place in the metadata's `classes`.
+
+    A decoder that adapts is written as it stands, and learns no more.
+    """
     recipe = decoder.recipe
     if decoder.features and type(decoder.features) is not Covariance:
         raise EmgtlError(
@@ -138,6 +168,15 @@ def to_onnx(decoder: Decoder) -> bytes:
     return content
 
 
+def _without_learning(decoder: Decoder, windows: np.ndarray) -> np.ndarray:
+    if not decoder.adapter:
+        return decoder.predict_proba(windows)
+    pieces = preprocessed_windows(windows.transpose(0, 2, 1), decoder.recipe.preprocess, decoder.rate)
+    end_to_end = Window(size=decoder.window.size, step=decoder.window.size)
+    batches = decoder.inputs(pieces.reshape(-1, decoder.channels), end_to_end)
+    return np.array([decoder.adapter.decide(features) for batch in batches for features in batch])
+
+
 def _check(content: bytes, decoder: Decoder, probe: np.ndarray) -> None:
     import onnxruntime
 
@@ -145,5 +184,5 @@ def _check(content: bytes, decoder: Decoder, probe: np.ndarray) -> None:
     options = onnxruntime.SessionOptions()
     options.log_severity_level, options.intra_op_num_threads = 3, 1
     found = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"]).run(None, {"windows": probe})[0]
-    if not np.allclose(found, decoder.predict_proba(probe), atol=0.02):
+    if not np.allclose(found, _without_learning(decoder, probe), atol=0.02):
         raise EmgtlError("ONNX Runtime does not reproduce this decoder, so nothing was written. Use a CNN or covnet.")

@@ -24,7 +24,7 @@ def band_edges(rate: float, bands: int | None = None) -> np.ndarray:
 
 
 @cache
-def _filters(rate: float, bands: int) -> list[np.ndarray]:
+def band_filters(rate: float, bands: int) -> list[np.ndarray]:
     from scipy.signal import butter
 
     return [butter(_FILTER_ORDER, band, "band", fs=rate, output="sos") for band in pairwise(band_edges(rate, bands))]
@@ -38,7 +38,7 @@ def filter_bank(windows: np.ndarray, rate: float, bands: int) -> np.ndarray:
     from scipy.signal import sosfilt
 
     centred = windows - windows.mean(-1, keepdims=True)  # or an offset would ring through the window
-    return np.stack([sosfilt(sections, centred) for sections in _filters(rate, bands)], axis=1)
+    return np.stack([sosfilt(sections, centred) for sections in band_filters(rate, bands)], axis=1)
 
 
 def triangle(channels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -4,9 +4,9 @@ import numpy as np
 
 # These were chosen on the even-numbered subjects of myo_readings.
 _SWITCHES_A_SECOND = 0.1
-_FLOOR = 0.02  # under each probability, since classifiers are overconfident
+FLOOR = 0.02  # under each probability, since classifiers are overconfident
 _EVIDENCE_S = 0.15  # overlapping windows repeat each other; so much signal counts as one observation
-_SWITCH_AT = 0.9
+SWITCH_AT = 0.9
 
 
 class StickyFilter:
@@ -15,14 +15,14 @@ class StickyFilter:
     def __init__(self, classes: int, step: float) -> None:
         self.belief = np.full(classes, 1 / classes)
         self.decision = -1  # before the first window
-        self._switch = -np.expm1(-_SWITCHES_A_SECOND * step)
-        self._power = min(1.0, step / _EVIDENCE_S)
+        self.switch = -np.expm1(-_SWITCHES_A_SECOND * step)
+        self.power = min(1.0, step / _EVIDENCE_S)
 
     def step(self, probabilities: np.ndarray) -> int:
         """From one window's class probabilities to the decision. `belief` then has the filtered probabilities."""
-        belief = (1 - self._switch) * self.belief + self._switch / len(self.belief)
-        belief *= (probabilities + _FLOOR) ** self._power
+        belief = (1 - self.switch) * self.belief + self.switch / len(self.belief)
+        belief *= (probabilities + FLOOR) ** self.power
         self.belief = belief / belief.sum()
-        if self.decision < 0 or self.belief.max() >= _SWITCH_AT:
+        if self.decision < 0 or self.belief.max() >= SWITCH_AT:
             self.decision = int(self.belief.argmax())
         return self.decision

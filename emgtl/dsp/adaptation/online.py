@@ -6,6 +6,7 @@ import numpy as np
 
 from emgtl.dsp.adaptation.holds import Hold, HoldFinder
 from emgtl.dsp.adaptation.model import SignalModel
+from emgtl.dsp.adaptation.rule import Rule
 from emgtl.dsp.adaptation.search import Beam, Placement, Search
 
 # These were chosen on the even-numbered subjects of each data set.
@@ -17,6 +18,7 @@ _REFRESH = 3  # windows between looks at the hold that is still going on
 _NEW_SHARE = 0.2
 _DOUBT = 0.3
 _SHARPNESS = 20.0
+_LEAST_DISTANCE = 0.1
 _RESTART = 15.0  # the log odds for a new placement at which older holds are dropped
 
 
@@ -46,7 +48,7 @@ class Adapter:
     def decide(self, features: np.ndarray) -> np.ndarray:
         seen = features[self._orders].astype(np.float32) @ self._search.basis
         distances = (np.square(seen[:, None] - self._means) * self._precisions).mean(2)
-        logits = self._biases - _SHARPNESS / 2 * np.log(distances + 0.1)
+        logits = self._biases - _SHARPNESS / 2 * np.log(distances + _LEAST_DISTANCE)
         odds = np.exp(logits - logits.max()).sum(0)
         probabilities = np.zeros(len(self.model.known))
         probabilities[self.model.known] = odds / odds.sum()
@@ -108,6 +110,12 @@ class Adapter:
     def placement(self) -> Placement | None:
         """What it has found so far, or None without a ring."""
         return self._search.placement(self._latest)
+
+    @property
+    def rule(self) -> Rule:
+        """What `decide` would do with the next window, for the exports."""
+        arrays = self._orders, self._search.basis, self._means, self._precisions, self._biases
+        return Rule(*arrays, _SHARPNESS, _LEAST_DISTANCE).for_all_classes(self.model.known)
 
     def state(self) -> dict[str, np.ndarray]:
         """All that it has learnt. After `restore`, an adapter of the same model goes on exactly as this one would."""

@@ -1,0 +1,63 @@
+"""Compile an exported decoder, and run it on this computer or on a Cortex-M4 under QEMU."""
+
+import subprocess
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from emgtl.decoding.c_export import CFiles
+
+HERE = Path(__file__).parent
+STEM = "decoder"  # the name that the harness expects
+STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wconversion", "-Wdouble-promotion", "-Werror"]
+CORTEX_M4 = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16", "-O2", "-ffp-contract=fast"]
+TOOLS = "arm-none-eabi-gcc", "qemu-system-arm"
+_LINK = ["-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections", "-T", HERE / "cortex_m4.ld"]
+_QEMU = "qemu-system-arm -machine mps2-an386 -nodefaults -nic none -display none -semihosting -icount shift=0"
+
+
+class Footprint(NamedTuple):
+    """Of the whole program: the decoder, what it takes from libm, the start-up code and the harness."""
+
+    flash: int  # bytes
+    ram: int  # bytes of static memory, and the deepest stack
+    mean_instructions: float  # for a decision, with the samples since the last
+    most_instructions: int
+
+
+def call(*command: object, folder: Path) -> str:
+    done = subprocess.run(list(map(str, command)), cwd=folder, capture_output=True, text=True, timeout=1800)
+    if done.returncode:
+        raise RuntimeError(f"{command[0]} failed:\n{done.stdout}{done.stderr}")
+    return done.stdout
+
+
+class Program:
+    """A decoder in the harness. It is built in `folder`."""
+
+    def __init__(self, files: CFiles, folder: Path) -> None:
+        self.folder = folder
+        (folder / f"{STEM}.c").write_text(files.source, "utf-8")
+        (folder / f"{STEM}.h").write_text(files.header, "utf-8")
+        fields = [("gesture", "<i4"), ("instructions", "<u4"), ("stack", "<u4"), ("confidence", "<f4")]
+        self._record = np.dtype([*fields, ("probabilities", "<f4", len(files.gestures))])
+        self._sources = ["-I.", f"{STEM}.c", HERE / "harness.c"]
+
+    def on_host(self, samples: np.ndarray, *flags: str) -> np.ndarray:
+        """A record for each decision on samples × channels, with its `gesture`, `confidence` and `probabilities`."""
+        call("gcc", *STRICT, *(flags or ["-O2"]), *self._sources, HERE / "host.c", "-lm", "-ohost", folder=self.folder)
+        return self._run(samples, "./host")
+
+    def on_cortex_m4(self, samples: np.ndarray) -> tuple[np.ndarray, Footprint]:
+        sources = [*self._sources, HERE / "cortex_m4.c"]
+        call("arm-none-eabi-gcc", *STRICT, *CORTEX_M4, *_LINK, *sources, "-lm", "-oboard", folder=self.folder)
+        text, data, bss = map(int, call("arm-none-eabi-size", "board", folder=self.folder).splitlines()[1].split()[:3])
+        records = self._run(samples, *_QEMU.split(), "-kernel", "board")
+        counts, stack = records["instructions"], int(records["stack"].max())
+        return records, Footprint(text + data, data + bss + stack, float(counts.mean()), int(counts.max()))
+
+    def _run(self, samples: np.ndarray, *command: str) -> np.ndarray:
+        np.ascontiguousarray(samples, dtype="<f4").tofile(self.folder / "samples.bin")
+        call(*command, folder=self.folder)
+        return np.fromfile(self.folder / "decisions.bin", self._record)

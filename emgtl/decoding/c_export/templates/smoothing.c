@@ -1,0 +1,50 @@
+/* ---- From a window's probabilities to a decision ---- */
+
+#if SMOOTH
+/* A hidden Markov filter. It keeps its gesture until another is very probable. */
+static int smooth(decoder *d)
+{
+    float *belief = d->stream.belief;
+    for (int k = 0; k < CLASSES; k++) {
+        const float expected = d->stream.decided ? (1 - SWITCHING) * belief[k] + SWITCHING / CLASSES : 1;
+        belief[k] = expected * expf(EVIDENCE_POWER * logf(d->probabilities[k] + PROBABILITY_FLOOR));
+    }
+    normalise(belief, CLASSES);
+    const int best = place_of_largest(belief, CLASSES);
+    if (!d->stream.decided || belief[best] >= SWITCH_AT)
+        d->stream.held = best;
+    for (int k = 0; k < CLASSES; k++)
+        d->probabilities[k] = belief[k];
+    return d->stream.held;
+}
+#endif
+
+/* The most frequent of the last VOTE votes, and of equals the latest. A rejected window votes for -1. */
+static int majority(decoder *d, int vote)
+{
+    int16_t *votes = d->stream.votes, counts[CLASSES + 1], carried = (int16_t)vote;
+    clear(counts, sizeof counts);
+    d->stream.decided += d->stream.decided < VOTE;
+    for (int i = 0; i < VOTE && i < d->stream.decided; i++) {
+        const int16_t older = votes[i];
+        votes[i] = carried;
+        counts[carried + 1]++;
+        carried = older;
+    }
+    for (int i = 0; i < VOTE && i < d->stream.decided; i++)
+        if (counts[votes[i] + 1] > counts[vote + 1])
+            vote = votes[i];
+    return vote;
+}
+
+static int decide(decoder *d)
+{
+#if SMOOTH
+    const int best = smooth(d);
+#else
+    const int best = place_of_largest(d->probabilities, CLASSES);
+#endif
+    const int winner = majority(d, d->probabilities[best] >= REJECT ? best : -1);
+    d->confidence = d->probabilities[winner < 0 ? best : winner];
+    return winner;
+}
