@@ -1,8 +1,7 @@
 """The tuned paths compute what the plain one does."""
 
 import copy
-import subprocess
-import sys
+import functools
 
 import pytest
 import torch
@@ -21,6 +20,7 @@ needs_kernels = pytest.mark.skipif(not fused.is_available(), reason="needs AVX-5
 PATHS = [
     pytest.param(Compute(), 2e-3, id="fp32"),
     pytest.param(Compute(dtype=torch.bfloat16), 0.03, id="bf16"),
+    pytest.param(Compute(fused=True), 2e-3, id="winograd"),
     pytest.param(FUSED, 0.03, id="fused", marks=needs_kernels),
 ]
 # Channels, samples, filters, kernel, batch: the paper's, then odd lengths, widths and a batch of one.
@@ -82,22 +82,46 @@ def test_fused_weight_gradients_are_close_where_few_relus_flip(shape):
             assert error(gradients[name], plain[name]) < 0.04, name
 
 
-@needs_kernels
-def test_the_fused_path_does_not_hide_nan():
+@pytest.mark.parametrize("width", ["AVX2", "DEFAULT"])
+@pytest.mark.parametrize("length", [22, 229])
+def test_the_fp32_kernels_are_exact_at_narrower_vectors_and_any_length(width, length, monkeypatch):
+    """With 4 lanes they are the code that NEON runs. 229 samples take two chunks and end inside a tile."""
+    if width == "AVX2" and not torch.cpu._is_avx2_supported():
+        pytest.skip("needs AVX2")
+    monkeypatch.setattr(torch.backends.cpu, "get_cpu_capability", lambda: width)
+    monkeypatch.setattr(fused, "_library", functools.cache(fused._library.__wrapped__))
+    network, *batch = example(3, length, (32, 16), 5, 3, shift=6.0)
+    (logits, gradients, _), plain = step(Compute(fused=True), network, *batch), step(PLAIN, network, *batch)
+    assert 0 < error(logits, plain[0]) < 2e-5
+    assert max(error(gradients[name], plain[1][name]) for name in gradients if "norm.bias" not in name) < 1e-3
+
+
+@pytest.mark.parametrize("compute", [Compute(fused=True), pytest.param(FUSED, marks=needs_kernels)])
+def test_the_fused_path_does_not_hide_nan(compute):
     network, inputs, _ = example(*SHAPES[0])
     inputs[3, 2, 100] = torch.nan
-    assert FUSED.logits(network, inputs).isnan().all()
+    assert compute.logits(network, inputs).isnan().all()
 
 
 def test_shapes_without_kernels_take_torchs():
-    assert not choose_compute(CNN(input_shape=(3, 50), classes=2)).fused
+    class Own(CNN):
+        pass
+
+    assert choose_compute(CNN(input_shape=(3, 50), classes=2), "fp32", "cpu").fused
+    assert not choose_compute(Own(input_shape=(3, 50), classes=2), "fp32").fused
+    assert not choose_compute(CNN(input_shape=(3, 50), classes=2, kernel_size=9)).fused
     assert not choose_compute(CNN(input_shape=(4, 50), classes=2, filters=(10,))).fused
 
 
-def test_without_a_compiler_torchs_kernels_are_used(monkeypatch):
+def test_without_a_compiler_torchs_kernels_are_used_and_slow_choices_are_named_once(study, monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
-    code = "from emgtl.models import fused; print(fused.is_available())"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+    monkeypatch.setattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)
+    for name in ("_library", "is_available"):
+        monkeypatch.setattr(fused, name, functools.cache(getattr(fused, name).__wrapped__))
+    settings = *TINY, "strategy=scratch", "fold=0,1", "device=cpu"
+    assert study.train(*settings, "compute=auto,fp32").succeeded().count("No C compiler") == 1
+    assert {run.data.tags[schema.COMPUTE] for run in study.runs()} == {"tuned-fp32-cpu"}
+    assert study.train(*settings, "compute=bf16", "dry_run=true").succeeded().count("is emulated") == 1
 
 
 def test_each_run_records_its_path_and_its_weights_load_in_any(study):
@@ -107,7 +131,7 @@ def test_each_run_records_its_path_and_its_weights_load_in_any(study):
     assert {choice: run.data.tags[schema.COMPUTE] for choice, run in runs.items()} == {
         "auto": str(choose_compute(network, device="cpu")),
         "plain": "plain-fp32-cpu",
-        "fp32": "tuned-fp32-cpu",
+        "fp32": "fused-fp32-cpu",
         "bf16": "tuned-bf16-cpu",
     }
     for run in runs.values():

@@ -74,15 +74,15 @@ class CNN(Network):
             image = layer.tuned_forward(image) if isinstance(layer, ConvBlock) else layer(image)
         return self.head(image.float())
 
-    def can_fuse(self) -> bool:
-        return fused.fits(self._blocks()) and fused.is_available()
+    def can_fuse(self, dtype: torch.dtype = torch.bfloat16) -> bool:
+        return fused.fits(self._blocks(), dtype) and fused.is_available(dtype)
 
-    def fused_forward(self, inputs: Tensor) -> Tensor:
+    def fused_forward(self, inputs: Tensor, dtype: torch.dtype = torch.bfloat16) -> Tensor:
         blocks = self._blocks()
         fixed_statistics = torch.is_grad_enabled() and not all(norm.training for _, norm in blocks)
         if fixed_statistics and any(parameter.requires_grad for parameter in self.backbone.parameters()):
-            return self.tuned_forward(inputs, torch.bfloat16)  # the kernels have no gradient for that
-        return self.head(fused.run_blocks(self._channels_last(inputs), blocks).flatten(1))
+            return self.tuned_forward(inputs, dtype)  # the kernels have no gradient for that
+        return self.head(fused.run_blocks(self._channels_last(inputs), blocks, dtype).flatten(1))
 
     def _blocks(self) -> list[fused.Block]:
         return [(layer.conv, layer.norm) for layer in self.backbone.children() if isinstance(layer, ConvBlock)]

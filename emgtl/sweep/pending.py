@@ -42,15 +42,14 @@ def pending_tasks(plan: Plan, finished: Mapping[str, Attempt], index: RunIndex) 
 
 def check_networks(plan: Plan, tasks: list[Task], here: bool) -> None:
     """Build each kind of network once, so that a bad setting stops the sweep before it starts."""
-    from emgtl.training.compute import choose_device
+    from emgtl.training.compute import slowdown
 
     kinds = {}
     for task in tasks:
         setup, strategy = task.setup, task.strategy if isinstance(task, FoldTask) else None
         arguments = repr(task.trainer.arguments)
-        kinds[
-            plan.corpus(setup), setup.window, repr(setup.model), setup.features, setup.device, repr(strategy), arguments
-        ] = task
+        how = repr(setup.model), setup.compute, setup.device, repr(strategy), arguments
+        kinds[plan.corpus(setup), setup.window, setup.features, how] = task
     for task in kinds.values():
         network = task.setup.build_network(plan.corpus(task.setup))
         network.check()
@@ -60,5 +59,5 @@ def check_networks(plan: Plan, tasks: list[Task], here: bool) -> None:
             from emgtl.training.fit import check_trainer
 
             check_trainer(task.trainer)
-        if here:
-            choose_device(task.setup.device)
+        if here and (note := slowdown(network, task.setup.compute, task.setup.device)) and task.setup.model.gradient:
+            plan.notes[note] = None

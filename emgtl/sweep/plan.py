@@ -73,6 +73,7 @@ class _Planner:
             "trainer": job.trainer.keyed() if job.trains_by_gradient else None,
             "class_weights": job.class_weights if job.strategy.trains else None,
             "best_features": job.best_features,
+            "best_features_by": job.best_features_by,
             "subject": job.subject,
             "seed": job.seed,
             "adapt": job.adapt or None,
@@ -101,6 +102,7 @@ class _Planner:
                 class_weights=job.class_weights,
                 best_features=job.best_features,
                 stream=job.stream,
+                best_features_by=job.best_features_by,
             )
         if len(self.plan.folds) > MAX_FOLDS:
             raise EmgtlError(f"This sweep has more than {MAX_FOLDS:,} folds, the limit. Split it in several.")

@@ -8,6 +8,8 @@ import torch
 from threadpoolctl import threadpool_limits
 
 from emgtl.errors import EmgtlError
+from emgtl.models.cnn import CNN
+from emgtl.models.kernels import fused
 from emgtl.models.network import Network
 from emgtl.training.settings import ComputeChoice, DeviceChoice
 
@@ -27,11 +29,13 @@ class Compute:
         return f"{path}-{precision}-{self.device}"
 
     def in_fp32(self) -> "Compute":
-        return Compute(self.device, self.tuned)
+        return Compute(self.device, self.tuned, fused=self.fused and self.dtype == torch.float32)
 
     def logits(self, network: Network, inputs: torch.Tensor) -> torch.Tensor:
-        if self.fused:
+        if self.fused and self.dtype == torch.bfloat16:
             return network.fused_forward(inputs)
+        if self.fused and type(network) is CNN:
+            return network.fused_forward(inputs, self.dtype)
         return network.tuned_forward(inputs, self.dtype) if self.tuned else network(inputs)
 
 
@@ -46,8 +50,23 @@ def choose_device(device: DeviceChoice = "auto") -> str:
 def choose_compute(network: Network, choice: ComputeChoice = "auto", device: DeviceChoice = "auto") -> Compute:
     chosen = choose_device(device)
     half = choice == "bf16" or (choice == "auto" and network.gains_from_bf16 and _has_fast_bf16(chosen))
-    fused = choice == "auto" and half and chosen == "cpu" and network.can_fuse()
-    return Compute(chosen, choice != "plain", torch.bfloat16 if half else torch.float32, fused)
+    if half:
+        return Compute(chosen, True, torch.bfloat16, choice == "auto" and chosen == "cpu" and network.can_fuse())
+    # Not for a subclass, whose own layers the kernels would pass over.
+    fuses = choice != "plain" and chosen == "cpu" and type(network) is CNN and network.can_fuse(torch.float32)
+    return Compute(chosen, choice != "plain", fused=fuses)
+
+
+def slowdown(network: Network, choice: ComputeChoice, device: DeviceChoice) -> str | None:
+    """A note for the user, if training will be slower than it could be."""
+    chosen = choose_device(device)
+    if choice == "bf16":
+        emulated = f"This {chosen} has no fast bf16, so compute=bf16 is emulated, which is slow. Use compute=auto."
+        return None if _has_fast_bf16(chosen) else emulated
+    wants_kernels = type(network) is CNN and chosen == "cpu" and choice != "plain"
+    if wants_kernels and not choose_compute(network, choice, device).fused and not fused.is_available(torch.float32):
+        return "No C compiler works here, so the CNN trains at about half its speed. Install gcc or clang, or set CC."
+    return None
 
 
 def _has_fast_bf16(device: str) -> bool:

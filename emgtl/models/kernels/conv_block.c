@@ -10,20 +10,14 @@
  * side by side, so each convolution is a matrix product whose rows overlap.
  */
 #include <immintrin.h>
-#include <math.h>
-#include <stdint.h>
-#include <stdlib.h>
-#include <string.h>
 
-#define INLINE static inline __attribute__((always_inline))
+#include "block.h"
+
 #define SPAN (TAPS * CIN)
 #define TILE 16 /* accumulators; products run up to this many rows past the end, into slack */
 
 typedef uint16_t bf16;
 typedef uint32_t __attribute__((may_alias)) pair; /* two bf16, which one instruction multiplies and adds */
-
-/* A block's normalisation as rows of one value a channel: output = relu(raw * GAIN + SHIFT). */
-enum { GAIN, SHIFT, MEAN, INVERSE_DEVIATION };
 
 INLINE __m512 load(const bf16 *from) {
     return (__m512)_mm512_slli_epi32(_mm512_cvtepu16_epi32(_mm256_loadu_si256((const void *)from)), 16);
@@ -70,16 +64,6 @@ INLINE void multiply(const pair *a, int row_step, int k_step, const pair *b, flo
 #pragma GCC unroll 16
             for (int i = 0; i < TILE; i++) _mm512_storeu_ps(tile + i / vectors * width + i % vectors * 16, sums[i]);
         }
-}
-
-/* Zeroed, aligned pieces of one allocation. */
-static char *carve(void **pieces[], const size_t sizes[], int count) {
-    size_t total = 0;
-    for (int i = 0; i < count; i++) total += (sizes[i] + 63) / 64 * 64;
-    char *memory = aligned_alloc(64, total), *next = memory;
-    if (memory) memset(memory, 0, total);
-    for (int i = 0; memory && i < count; next += (sizes[i++] + 63) / 64 * 64) *pieces[i] = next;
-    return memory;
 }
 
 /* One window of this block's input. */
@@ -146,22 +130,7 @@ int forward(const bf16 *input, const float *input_norm, const float *weight, con
             add_to(squares + c, square);
         }
     }
-
-    const double count = (double)batch * steps;
-    for (int c = 0; c < COUT; c++) {
-        double mean = running_mean[c], variance = running_variance[c];
-        if (training) {
-            mean = sums[c] / count;
-            variance = fabs(squares[c] / count - mean * mean);
-            running_mean[c] += momentum * (mean - running_mean[c]);
-            running_variance[c] += momentum * (variance * count / (count - 1) - running_variance[c]);
-        }
-        const double inverse = 1 / sqrt(variance + epsilon);
-        norm[GAIN * COUT + c] = gamma[c] * inverse;
-        norm[SHIFT * COUT + c] = beta[c] - mean * gamma[c] * inverse;
-        norm[MEAN * COUT + c] = mean;
-        norm[INVERSE_DEVIATION * COUT + c] = inverse;
-    }
+    fit_norm(sums, squares, (double)batch * steps, gamma, beta, running_mean, running_variance, norm, training, momentum, epsilon);
     free(memory);
     return 0;
 }
@@ -201,13 +170,8 @@ int backward(const bf16 *gradient, const double *sums, const bf16 *raw, const fl
             flipped[(k / 2 * CIN + c) * 2 + k % 2] = narrow(weight[(k % COUT * CIN + c) * TAPS + TAPS - 1 - k / COUT]);
     bf16 *raw_gradient = padded + (TAPS - 1) * COUT;
 
-    /* Through the batch's own mean and variance: raw_gradient = GAIN * gradient + slope * raw + offset. */
     float slope[COUT], offset[COUT];
-    for (int c = 0; c < COUT; c++) {
-        const double share = norm[GAIN * COUT + c] / ((double)batch * steps);
-        slope[c] = -share * sums[COUT + c] * norm[INVERSE_DEVIATION * COUT + c];
-        offset[c] = -share * sums[c] - slope[c] * norm[MEAN * COUT + c];
-    }
+    unfit_norm(sums, norm, (double)batch * steps, slope, offset);
 
     for (int n = 0; n < batch; n++, gradient += steps * COUT, raw += steps * COUT, input += length * CIN) {
         for (int row = 0; row < steps * COUT; row += COUT)

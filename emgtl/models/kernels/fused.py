@@ -1,6 +1,6 @@
-"""A stack of convolution blocks as one autograd function, on the kernels of conv_block.c.
+"""A stack of convolution blocks as one autograd function, on the kernels of conv_block.c and winograd_block.c.
 
-It needs a processor with AVX-512 bf16 and a C compiler. Without them torch's own kernels are used.
+They need a C compiler, and the first needs AVX-512 bf16. Without them torch's own kernels are used.
 """
 
 import ctypes
@@ -22,40 +22,40 @@ from emgtl.files import atomic
 
 Block = tuple[nn.Conv1d, nn.BatchNorm1d]
 
-_SOURCE = Path(__file__).with_name("conv_block.c")
-_FLAGS = [
-    "-O3",
-    "-shared",
-    "-fPIC",
-    "-fno-strict-aliasing",
-    "-mavx512bf16",
-    "-mavx512vl",
-    "-mavx512bw",
-    "-mfma",
-]
+_FOLDER = Path(__file__).parent
+_SOURCES = {torch.bfloat16: "conv_block.c", torch.float32: "winograd_block.c"}
+_FLAGS = ["-O3", "-shared", "-fPIC", "-fno-strict-aliasing"]
+_BF16_FLAGS = ["-mavx512bf16", "-mavx512vl", "-mavx512bw", "-mfma"]
+_VECTOR_FLAGS = {"AVX512": ["-mavx512f", "-mfma"], "AVX2": ["-mavx2", "-mfma"]}  # NEON needs none
 _MOST_CHANNELS = 1024  # the kernels keep a value a channel on the stack
+_MOST_TAPS = 7  # in fp32, where a tile has eight times
 
 
 @cache
-def _library(inputs: int, outputs: int, taps: int, first: bool) -> ctypes.CDLL:
+def _library(inputs: int, outputs: int, taps: int, first: bool, dtype: torch.dtype) -> ctypes.CDLL:
     shape = [f"-DCIN={inputs}", f"-DCOUT={outputs}", f"-DTAPS={taps}", f"-DFIRST={first:d}"]
-    command = [os.environ.get("CC", "cc"), *_FLAGS, *shape]
-    name = hashlib.sha256(_SOURCE.read_bytes() + str([command, platform.libc_ver()]).encode()).hexdigest()[:16]
+    # By what torch uses, so that ATEN_CPU_CAPABILITY limits both.
+    vectors = _VECTOR_FLAGS.get(torch.backends.cpu.get_cpu_capability(), [])
+    command = [os.environ.get("CC", "cc"), *_FLAGS, *(_BF16_FLAGS if dtype == torch.bfloat16 else vectors), *shape]
+    source = _FOLDER / _SOURCES[dtype]
+    code = source.read_bytes() + (_FOLDER / "block.h").read_bytes()
+    name = hashlib.sha256(code + str([command, platform.machine(), platform.libc_ver()]).encode()).hexdigest()[:16]
     path = Path(platformdirs.user_cache_dir("emgtl"), "kernels", f"{name}.so")
     if not path.exists():
         with atomic(path) as partial:
-            result = subprocess.run([*command, _SOURCE, "-o", partial, "-lm"], capture_output=True, text=True)
+            result = subprocess.run([*command, source, "-o", partial, "-lm"], capture_output=True, text=True)
             if result.returncode:
-                raise EmgtlError(f"Cannot compile {_SOURCE.name}: {result.stderr[-300:]} Use compute=bf16.")
+                raise EmgtlError(f"Cannot compile {source.name}: {result.stderr[-300:]} Use compute=plain.")
     return ctypes.CDLL(str(path))
 
 
 @cache
-def is_available() -> bool:
-    if platform.system() != "Linux" or not torch.cpu._is_avx512_bf16_supported():
+def is_available(dtype: torch.dtype = torch.bfloat16) -> bool:
+    """Whether the kernels for this precision compile, and run on this processor."""
+    if dtype == torch.bfloat16 and (platform.system() != "Linux" or not torch.cpu._is_avx512_bf16_supported()):
         return False
     try:
-        _library(32, 16, 5, False)
+        _library(32, 16, 5, False, dtype)
     except (OSError, EmgtlError) as error:
         if is_disk_full(error):  # passing, so it must not change the arithmetic
             raise
@@ -63,22 +63,25 @@ def is_available() -> bool:
     return True
 
 
-def fits(blocks: Sequence[Block]) -> bool:
+def fits(blocks: Sequence[Block], dtype: torch.dtype = torch.bfloat16) -> bool:
+    """Whether the kernels for this precision take these shapes."""
     return all(
-        conv.in_channels % 2 == 0 and conv.out_channels % 16 == 0 and conv.out_channels <= _MOST_CHANNELS
+        conv.out_channels % 16 == 0
+        and conv.out_channels <= _MOST_CHANNELS
+        and (conv.in_channels % 2 == 0 if dtype == torch.bfloat16 else conv.kernel_size[0] <= _MOST_TAPS)
         for conv, _ in blocks
     )
 
 
-def run_blocks(signal: Tensor, blocks: Sequence[Block]) -> Tensor:
+def run_blocks(signal: Tensor, blocks: Sequence[Block], dtype: torch.dtype = torch.bfloat16) -> Tensor:
     """Batch × time × channels in and out. Gradients flow to the parameters, in training mode only."""
     if signal.shape[2] != blocks[0][0].in_channels or signal.shape[1] <= sum(c.kernel_size[0] - 1 for c, _ in blocks):
         raise ValueError(f"A signal of shape {tuple(signal.shape)} does not fit these blocks.")
     parameters = [parameter for conv, norm in blocks for parameter in (conv.weight, norm.weight, norm.bias)]
-    return _Blocks.apply(signal.to(torch.bfloat16).contiguous(), blocks, *parameters)
+    return _Blocks.apply(signal.to(dtype).contiguous(), blocks, *parameters)
 
 
-def _call(function: str, weight: Tensor, first: bool, *arguments: Tensor | float | None) -> None:
+def _call(dtype: torch.dtype, function: str, weight: Tensor, first: bool, *arguments: Tensor | float | None) -> None:
     def for_c(value: Tensor | float | None) -> object:
         if isinstance(value, Tensor):
             assert value.is_contiguous() and value.is_cpu
@@ -86,7 +89,7 @@ def _call(function: str, weight: Tensor, first: bool, *arguments: Tensor | float
         return ctypes.c_double(value) if isinstance(value, float) else value
 
     outputs, inputs, taps = weight.shape
-    if getattr(_library(inputs, outputs, taps, first), function)(*map(for_c, arguments)):
+    if getattr(_library(inputs, outputs, taps, first, dtype), function)(*map(for_c, arguments)):
         raise MemoryError
 
 
@@ -102,10 +105,10 @@ class _Blocks(torch.autograd.Function):
             stage = signal.new_empty(batch, steps, conv.out_channels), torch.empty(4, conv.out_channels)
             state = conv.weight, norm.weight, norm.bias, norm.running_mean, norm.running_var
             options = batch, length, norm.training, float(norm.momentum or 0), float(norm.eps)
-            _call("forward", conv.weight, index == 0, *stages[-1], *state, *stage, *options)
+            _call(signal.dtype, "forward", conv.weight, index == 0, *stages[-1], *state, *stage, *options)
             stages.append(stage)
         output = torch.empty(stage[0].shape)
-        _call("finish", conv.weight, index == 0, *stage, output, batch, steps)
+        _call(signal.dtype, "finish", conv.weight, index == 0, *stage, output, batch, steps)
         ctx.stages = stages
         ctx.training = all(norm.training for _, norm in blocks)
         ctx.save_for_backward(*parameters[::3])
@@ -115,6 +118,7 @@ class _Blocks(torch.autograd.Function):
     def backward(ctx: Any, output_gradient: Tensor) -> tuple[Tensor | None, ...]:
         assert ctx.training and not ctx.needs_input_grad[0]
         stages, weights = ctx.stages, ctx.saved_tensors
+        dtype = stages[0][0].dtype
 
         def blank(raw: Tensor) -> tuple[Tensor, Tensor]:
             return torch.empty_like(raw), torch.zeros(2, raw.shape[2], dtype=torch.float64)
@@ -122,20 +126,14 @@ class _Blocks(torch.autograd.Function):
         flow = blank(stages[-1][0])
         size = output_gradient.shape[:2]
         _call(
-            "unfinish",
-            weights[-1],
-            len(weights) == 1,
-            output_gradient.contiguous(),
-            *stages[-1],
-            *flow,
-            *size,
+            dtype, "unfinish", weights[-1], len(weights) == 1, output_gradient.contiguous(), *stages[-1], *flow, *size
         )
         gradients: list[Tensor] = []
         for index, weight in reversed(list(enumerate(weights))):
             own, before = stages[index + 1], stages[index]
             weight_gradient, onward = torch.empty_like(weight), blank(before[0])
             size = before[0].shape[:2]
-            _call("backward", weight, index == 0, *flow, *own, *before, weight, weight_gradient, *onward, *size)
+            _call(dtype, "backward", weight, index == 0, *flow, *own, *before, weight, weight_gradient, *onward, *size)
             bias_gradient, gain_gradient = flow[1].float()
             gradients[:0] = weight_gradient, gain_gradient, bias_gradient
             flow = onward
