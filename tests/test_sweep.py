@@ -3,7 +3,7 @@
 import pytest
 from support import plan
 
-from emgtl.sweep.display import Tally
+from emgtl.sweep.display import Tally, one_of_each_kind_first
 from emgtl.sweep.task_queue import TaskQueue
 
 
@@ -26,3 +26,16 @@ def test_the_time_left_follows_the_tasks_that_ended():
     tally.note(tasks[0].key, "done", now=4)
     assert tally.seconds_left(now=4) == pytest.approx(11 * 4 / 2)
     assert tally.status(now=4).startswith("1/12 folds")
+
+
+def test_slow_and_fast_work_are_timed_apart():
+    tasks = list(plan("strategy=scratch", "trainer.max_epochs=1,100", "subject=0,1").folds.values())
+    fast, slow, *others = one_of_each_kind_first(tasks)
+    assert (fast.trainer.max_epochs, slow.trainer.max_epochs, len(others)) == (1, 100, 46)
+    tally = Tally(tasks, workers=1)
+    tally.note(fast.key, "started", now=0)
+    tally.note(fast.key, "done", now=1)
+    assert tally.status(now=1).endswith("over 0:00:23 left")
+    tally.note(slow.key, "started", now=1)
+    tally.note(slow.key, "done", now=61)
+    assert tally.status(now=61).endswith("about 0:23:23 left")

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from emgtl.errors import StoreError
-from emgtl.sweep.display import Tally, showing_progress
+from emgtl.sweep.display import Tally, one_of_each_kind_first, showing_progress
 from emgtl.sweep.task_queue import new_queue
 from emgtl.sweep.tasks import FoldTask, Task
 from emgtl.sweep.worker import Outcome, Worker
@@ -37,7 +37,7 @@ def run_here(tasks: Sequence[Task], index: RunIndex, workers: int, launch: Launc
         new_queue(folder) as queue,
         showing_progress(Tally(tasks, workers), queue.news, interval=0.5),
     ):
-        return launch([Worker(index.location, tasks, queue, os.getpid())] * workers)
+        return launch([Worker(index.location, one_of_each_kind_first(tasks), queue, os.getpid())] * workers)
 
 
 def run_on_cluster(tasks: Sequence[Task], index: RunIndex, jobs: int, launch: Launch) -> list[Outcome]:
