@@ -65,6 +65,7 @@ ALIASES = {
     "data.preprocess": "features.preprocess",
     "data.published": "datasets.published",
     "data.runs": "datasets.runs",
+    "data.runs.majority": "datasets.corpus.majority",
     "data.source": "datasets.base",
     "data.synthetic": "datasets.synthetic",
     "data.table": "readers.integers",

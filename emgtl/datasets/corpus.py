@@ -146,8 +146,6 @@ class Corpus:
         meta["start"] = np.concatenate(starts)
         gestures, rows = table[:, 3], table[:, 4] + meta["start"].to_numpy()
         if self.labels is not None:
-            from emgtl.datasets.runs import majority  # which imports this module
-
             gestures = majority(self.labels, rows, size)[0]
         counted = gestures != MIXED
         rows = rows[counted]
@@ -168,3 +166,16 @@ class Corpus:
         own_size, own_step = self.window or (max(3, round(0.2 * self.rate)), None)
         size = size or own_size
         return int(size), int(step or own_step or max(1, size // 2))
+
+
+def majority(labels: np.ndarray, starts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each window its most frequent label, that label's share, and the runner-up (itself, if alone)."""
+    present = np.unique(labels)
+    counts = np.zeros((len(starts), len(present)), dtype=np.int64)
+    for place, label in enumerate(present):
+        before = np.concatenate([[0], np.cumsum(labels == label)])
+        counts[:, place] = before[starts + size] - before[starts]
+    first, every = counts.argmax(1), np.arange(len(starts))
+    share = counts[every, first] / size
+    counts[every, first] = 0
+    return present[first], share, present[np.where(share < 1, counts.argmax(1), first)]

@@ -79,16 +79,3 @@ def join_runs(corpus: Corpus, gestures: Sequence[int]) -> Corpus:
 
 def _chained(*parts: object) -> str:
     return hashlib.sha256(str(parts).encode()).hexdigest()[:16]
-
-
-def majority(labels: np.ndarray, starts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each window its most frequent label, that label's share, and the runner-up (itself, if alone)."""
-    present = np.unique(labels)
-    counts = np.zeros((len(starts), len(present)), dtype=np.int64)
-    for place, label in enumerate(present):
-        before = np.concatenate([[0], np.cumsum(labels == label)])
-        counts[:, place] = before[starts + size] - before[starts]
-    first, every = counts.argmax(1), np.arange(len(starts))
-    share = counts[every, first] / size
-    counts[every, first] = 0
-    return present[first], share, present[np.where(share < 1, counts.argmax(1), first)]

@@ -7,8 +7,8 @@ import numpy as np
 from rich.cells import cell_len
 
 from emgtl.datasets.base import Window
-from emgtl.datasets.corpus import MIXED
-from emgtl.datasets.runs import find_runs, majority
+from emgtl.datasets.corpus import MIXED, majority
+from emgtl.datasets.runs import find_runs
 from emgtl.decoding.stream import REJECTED
 from emgtl.evaluation.metrics import class_f1, confusion, scores
 from emgtl.evaluation.streams import delay, false_activations, rest_class

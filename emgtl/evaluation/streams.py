@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from emgtl.datasets.base import Window
-from emgtl.datasets.corpus import MIXED, Corpus, Recording
-from emgtl.datasets.runs import file_of, find_runs, majority
+from emgtl.datasets.corpus import MIXED, Corpus, Recording, majority
+from emgtl.datasets.runs import file_of, find_runs
 
 _REST_NAMES = ("rest", "neutral", "no motion", "no_motion", "relax")
 _TIMELINE_SECONDS, _MOST_BINS = 5, 120

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from emgtl.datasets.base import Window
-from emgtl.datasets.corpus import MIXED, Corpus, Recording
-from emgtl.datasets.runs import majority
+from emgtl.datasets.corpus import MIXED, Corpus, Recording, majority
 
 
 def usable(deviation: np.ndarray) -> np.ndarray:

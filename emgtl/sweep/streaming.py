@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgtl.datasets.corpus import MIXED, Corpus
-from emgtl.datasets.runs import majority
+from emgtl.datasets.corpus import MIXED, Corpus, majority
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Smoothing, StreamDecoder
 from emgtl.evaluation import streams
