@@ -1,14 +1,15 @@
 # @package _global_
-# A small study on simulated data.
+# What emgtl is for, on simulated data.
 defaults:
   - override /dataset: synthetic
+  - override /model: discriminant
 
-fold: 0
+dataset:
+  sessions: 2 # the armband is turned by one electrode between them
+  repetitions: 4
+  drift: 0.6
 grids:
-  - subject: range(8)
-    strategy: scratch,inter_subject,no_reset,fc_reset
-    repetitions: 8
-  - subject: range(8)
-    strategy: scratch,fc_reset
-    repetitions: 4,3
-    fold: balanced
+  # A new person, with one to three repetitions of their own: alone, and helped by other people.
+  - { subject: range(8), protocol: time_split, "protocol.test": "[3]", repetitions: "1,2,3", strategy: "scratch,align" }
+  # The armband put on again: decoding as calibrated, and adapting without labels.
+  - { subject: range(8), protocol: cross_session, adapt: "false,true" }

@@ -17,7 +17,7 @@ def _columns(runs: Sequence[RunIdentity]) -> list[str]:
     """The settings that tell apart runs which the columns so far would pool."""
     columns = list(_ALWAYS)
     names = {name for run in runs for name in run.params if not name.startswith("split.")} - {*_ALWAYS, *_AVERAGED_OVER}
-    for name in sorted(names, key=lambda name: (name.count("."), name)):
+    for name in sorted(names, key=lambda name: (name != "protocol", name.count("."), name)):
         values = defaultdict(set)
         for run in runs:
             values[tuple(run.params.get(column) for column in columns)].add(run.params.get(name))
