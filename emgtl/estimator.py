@@ -79,7 +79,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         A choice of `features=`. None means the model's own.
     preprocess, trainer, pretrain_trainer : dict or None
         Changes to the keys `preprocess.*`, `trainer.*` and `pretrain.trainer.*`.
-    class_weights, best_features, seed, compute, device
+    class_weights, best_features, best_features_by, seed, compute, device
         As the keys of these names.
     pretrained : path or None
         A file from a study's `pretrained/` folder to start from. `pretrain` sets this parameter too.
@@ -110,6 +110,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         pretrain_trainer: Any = None,
         class_weights: Any = None,
         best_features: int | None = None,
+        best_features_by: str | None = None,
         seed: int = 0,
         compute: str = "auto",
         device: str = "auto",
@@ -127,6 +128,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         self.pretrain_trainer = pretrain_trainer
         self.class_weights = class_weights
         self.best_features = best_features
+        self.best_features_by = best_features_by
         self.seed = seed
         self.compute = compute
         self.device = device

@@ -13,6 +13,7 @@ from support import TINY, Study, fingerprint, run
 
 import emgtl
 from emgtl.__main__ import COMMANDS
+from emgtl.analysis import analyse, draw, load, write_report
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.tracking import schema
 
@@ -67,6 +68,15 @@ def test_a_run_holds_its_settings_scores_curves_and_predictions(trained):
     assert confusion["test"] == confusion_matrix(true, predicted).tolist()
     assert fold.data.metrics["f1"] == pytest.approx(f1_score(true, predicted, average="weighted"))
     assert fold.data.metrics["accuracy"] == pytest.approx(np.mean(true == predicted))
+
+    # The report draws the training and validation counts too, from the store and from its own table of folds.
+    analysed = analyse(load(study.folder), strategy="fc_reset")
+    write_report(analysed, study.folder / "report")
+    for source in (analysed, analyse(load(study.folder / "report" / "folds.csv"))):
+        panels = draw(source, "fit_confusion")[0].figure.axes[:2]
+        for axes, part in zip(panels, ("train", "val"), strict=True):
+            shares = 100 * np.array(confusion[part]) / np.sum(confusion[part], axis=1, keepdims=True)
+            np.testing.assert_allclose(axes.collections[0].get_array(), shares)
 
 
 def test_each_strategy_changes_only_what_it_should(trained):

@@ -2,6 +2,7 @@
 seed: 0
 class_weights: null # balanced, or a list with one for each class
 best_features: null # keep this many, by a forest on the training windows
+best_features_by: null # permutation; null: impurity
 
 preprocess:
   band_pass: null # [low, high] in Hz

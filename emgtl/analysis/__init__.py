@@ -58,8 +58,8 @@ def draw(study: Study, *kinds: str) -> list[Plot]:
 
     Args:
         study: What `analyse` returned.
-        kinds: Any of "strategies", "repetitions", "effort", "sessions", "timeline", "harm", "paired", "confusion" and
-            "curves". Without any, all that the folds allow are drawn.
+        kinds: Any of "strategies", "repetitions", "effort", "sessions", "timeline", "harm", "paired", "windows",
+            "confusion", "fit_confusion" and "curves". Without any, all that the folds allow are drawn.
     """
     for kind in kinds:
         if kind not in KINDS:

@@ -18,7 +18,7 @@ _USUAL = 0.8  # of the folds
 def owner(setting: str) -> str | None:
     """The part of a method that a setting belongs to. Two models differ in their own settings anyway."""
     group = setting.partition(".")[0]
-    if group in ("model", "trainer", "features", "pretrain", "best_features"):
+    if group in ("model", "trainer", "features", "pretrain", "best_features", "best_features_by"):
         return "model"
     return group if group in ("strategy", "protocol") else None
 

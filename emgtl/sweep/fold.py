@@ -71,7 +71,8 @@ def run_fold(
         saved = decoder.checkpoint if decoder else estimator.checkpoint()
         about = {**saved.about, "settings": task.identity.params}
         files[schema.CHECKPOINT_FILE] = Checkpoint(saved.arrays, about).to_bytes()
-    copies = {schema.CONFUSION: confusions["test"], schema.CURVES: losses}
+    of_the_fit = {part: counts for part, counts in confusions.items() if part != "test"}
+    copies = {schema.CONFUSION: confusions["test"], schema.FIT_CONFUSION: of_the_fit, schema.CURVES: losses}
     tags = {name: json.dumps(value, separators=(",", ":")) for name, value in copies.items()}
     tags = {name: text for name, text in (tags | tested.tags).items() if len(text) <= schema.MAX_TAG_LENGTH}
     if outcome.warning:

@@ -106,7 +106,7 @@ class Task:
     @property
     def settings(self) -> FitSettings:
         shared = {name: getattr(self.setup, name) for name in ("preprocess", "model", "features", "compute", "device")}
-        own = {name: getattr(self, name, None) for name in ("trainer", "seed", "class_weights", "best_features")}
+        own = {name: getattr(self, name, None) for name in FitSettings.model_fields.keys() - shared.keys()}
         return FitSettings.model_validate(shared | own)
 
     def windows(self, corpus: Corpus, recordings: Sequence[Recording]) -> Windows:
@@ -136,3 +136,4 @@ class FoldTask(Task):
     class_weights: ClassWeights = None
     best_features: int | None = None
     stream: StreamOptions | None = None  # None: each test window is decided by itself
+    best_features_by: str | None = None

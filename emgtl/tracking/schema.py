@@ -30,6 +30,7 @@ WARNING = "emgtl.warning"  # "untrained: …" or "not converged: …", with the 
 TIMELINE = "emgtl.timeline"  # for a stream, JSON of {"seconds": a bin's width, "right": [windows], "scored": [windows]}
 # Copies from DETAILS_FILE, so that an analysis need not fetch a file a run. Absent past MAX_TAG_LENGTH.
 CONFUSION = "emgtl.confusion"  # JSON of details["confusion"]["test"]
+FIT_CONFUSION = "emgtl.fit_confusion"  # JSON of the rest of details["confusion"]; the first release lacks it
 CURVES = "emgtl.curves"  # JSON of details["curves"]
 COMPLETE = "emgtl.complete"  # "true", written last. Only a run with this mark counts.
 
@@ -46,7 +47,7 @@ BALANCED_ACCURACY = "balanced_accuracy"  # mean recall, in the same three forms;
 FALSE_ACTIVATIONS = "false_activations"  # for each minute of rest; these two only for a continuous stream
 DELAY = "delay"  # seconds from a cue to the first right decision, as a median
 SECONDS = "seconds"  # from the start of training to the end of the test
-SECONDS_COMPUTING = "seconds_computing"  # of those, in training steps and evaluation
+SECONDS_COMPUTING = "seconds_computing"  # of those, in training steps, closed-form fits and evaluation
 SECONDS_CPU = "seconds_cpu"  # processor time for the training and test windows' features, fitting, and the test
 
 # Artifacts. The details are JSON: {"classes": [name], "confusion": {"train" | "val" | "test": counts, a

@@ -97,6 +97,7 @@ class FitSettings(Settings):
     model: ModelSpec
     features: FeatureSet | None = None
     best_features: PositiveInt | None = None
+    best_features_by: Literal["permutation"] | None = None
     class_weights: ClassWeights = None
     seed: Seed
     trainer: TrainerSettings
@@ -115,6 +116,8 @@ class FitSettings(Settings):
                 f"class_weights has {len(self.class_weights)} values. Give one for each "
                 f"of: {', '.join(corpus.classes)}."
             )
+        if self.best_features_by and not self.best_features:
+            raise EmgtlError("best_features_by= says how to choose features. Say how many too, as in best_features=10.")
         self.preprocess.check(corpus.rate)
         if features := self.features_read:
             features.check(corpus, window)

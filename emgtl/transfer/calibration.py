@@ -1,5 +1,6 @@
 """What a strategy may use."""
 
+import time
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -10,7 +11,7 @@ from emgtl.dsp.alignment import Prior
 from emgtl.errors import EmgtlError
 from emgtl.evaluation.protocols import Split
 from emgtl.features.inputs import Inputs
-from emgtl.features.selection import best_features
+from emgtl.features.selection import best_by_permutation, best_features
 from emgtl.features.windows import Examples, Windows, without_outliers
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.network import Network
@@ -130,7 +131,9 @@ class Calibration:
         if settings.class_weights is not None:
             network.class_weights = _class_weights(settings.class_weights, train, len(self.inputs.corpus.classes))
             network.balanced = settings.class_weights == "balanced"
-        if settings.best_features:
+        if settings.best_features and settings.best_features_by == "permutation":
+            network.scaler.keep(best_by_permutation(network.scaled(train), train, settings.best_features))
+        elif settings.best_features:
             network.scaler.keep(best_features(network.scaled(train), train.labels, settings.best_features))
         if settings.model.gradient:
             data = FoldDataModule(train, val, trainer.batch_size, settings.seed, trainer.steps_per_epoch, domains)
@@ -139,7 +142,9 @@ class Calibration:
                 self.curves, self.seconds_computing = self.module.curves, self.module.seconds_computing
         # A closed form fitted to the sources would only have to be trained away again.
         if not (self._pretraining and settings.model.gradient) and (train.labels >= 0).all():
+            began = time.perf_counter()
             network.cpu().solve(train, self.prior)
+            self.seconds_computing += time.perf_counter() - began
         return network
 
 

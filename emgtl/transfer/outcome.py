@@ -25,7 +25,7 @@ class FitOutcome:
     warning: str | None  # "untrained: …" or "not converged: …"
     compute: Compute
     seconds_cpu: float  # with the cost of the training windows' features, whenever they were computed
-    seconds_computing: float  # in training steps and evaluation
+    seconds_computing: float  # in training steps, closed-form fits and evaluation
 
     def warn(self) -> None:
         from sklearn.exceptions import ConvergenceWarning

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from emgtl.analysis import analyse, load
+from emgtl.analysis import analyse, draw, load
 
 
 def study_of(tmp_path, *conditions):
@@ -32,6 +32,11 @@ def test_the_window_is_chosen_on_validation_and_the_choice_is_scored_fairly(tmp_
     assert contest.table["ratio"].tolist() == pytest.approx([0.7, 0.2])
     assert "validation accuracy is 1000 samples" in study.findings[0].statement
     assert "tests at 0.700" in contest.finding.evidence
+    validation, test, seconds = draw(study, "windows")[0].figure.axes
+    for axes, values in ((validation, [0.7, 0.8]), (test, [0.85, 0.6]), (seconds, [1, 4])):
+        line, best = axes.lines
+        assert dict(line.get_xydata()) == pytest.approx(dict(zip([200, 1000], values, strict=True)))
+        assert list(best.get_xdata()) == [1000]
 
 
 def test_without_validation_no_window_is_named(tmp_path):

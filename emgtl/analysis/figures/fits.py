@@ -1,11 +1,14 @@
 """Figures of how the models fit: confusion matrices and learning curves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.ticker import MaxNLocator
 
 from emgtl.analysis import words
+from emgtl.analysis.conditions import Condition
 from emgtl.analysis.figures.series import Panel, pages, series_of, slug, summed_details
 from emgtl.analysis.figures.style import (
     COLOURS,
@@ -17,8 +20,34 @@ from emgtl.analysis.figures.style import (
     canvas,
     wrapped,
 )
+from emgtl.analysis.folds.results import FIT_PARTS, Detail
 from emgtl.analysis.report.tables import marks, title
 from emgtl.analysis.study import Study
+
+_SHARE = "Share of the true gesture's windows (%)"
+
+
+def _draw_counts(axes: Axes, counts: np.ndarray, classes: Sequence[str], most_numbered: int) -> QuadMesh:
+    n, totals = len(classes), counts.sum(axis=1, keepdims=True)
+    shares = 100 * counts / np.where(totals > 0, totals, np.nan)
+    mesh = axes.pcolormesh(*[np.arange(n + 1) - 0.5] * 2, shares, cmap="Blues", vmin=0, vmax=100)
+    names, size = [name if len(name) <= 24 else f"{name[:23]}…" for name in classes], min(7, 13 * most_numbered / n)
+    axes.set_xticks(range(n), names, rotation=45, ha="right", rotation_mode="anchor", size=size)
+    axes.set_yticks(range(n), names, size=size)
+    axes.set(xlabel="Predicted gesture", ylabel="True gesture", ylim=(n - 0.5, -0.5))
+    axes.spines[:].set_visible(True)
+    for row, column in np.argwhere(np.nan_to_num(shares) > 0.5) if n <= most_numbered else ():
+        share = shares[row, column]
+        ink = "white" if share > 55 else "black"
+        axes.text(column, row, f"{share:.0f}", ha="center", va="center", size=6, color=ink, in_layout=False)
+    return mesh
+
+
+def _counts_caption(which: str, condition: Condition, detail: Detail) -> str:
+    return (
+        f"{which} windows of {condition.label} at {condition.effort} on {title(condition)}, summed over "
+        f"{words.count(len(detail.rows), 'fold')}, as a percentage of each row.{marks([condition])}"
+    )
 
 
 def confusion_matrices(study: Study, panel: Panel) -> Iterator[Plot]:
@@ -26,29 +55,27 @@ def confusion_matrices(study: Study, panel: Panel) -> Iterator[Plot]:
         detail = summed_details(study, condition)
         if detail is None or detail.confusion is None:
             continue
-        n, totals = len(detail.classes), detail.confusion.sum(axis=1, keepdims=True)
-        shares = 100 * detail.confusion / np.where(totals > 0, totals, np.nan)
-        width = NARROW if n <= 12 else WIDE
+        width = NARROW if len(detail.classes) <= 12 else WIDE
         figure, (axes,) = canvas([condition], f", {condition.label}, {condition.effort}", width, 0.92 * width)
-        mesh = axes.pcolormesh(*[np.arange(n + 1) - 0.5] * 2, shares, cmap="Blues", vmin=0, vmax=100)
-        names, size = (
-            [name if len(name) <= 24 else f"{name[:23]}…" for name in detail.classes],
-            min(7, 260 / n),
-        )
-        axes.set_xticks(range(n), names, rotation=45, ha="right", rotation_mode="anchor", size=size)
-        axes.set_yticks(range(n), names, size=size)
-        axes.set(xlabel="Predicted gesture", ylabel="True gesture", ylim=(n - 0.5, -0.5))
-        axes.spines[:].set_visible(True)
-        for row, column in np.argwhere(np.nan_to_num(shares) > 0.5) if n <= 20 else ():
-            share = shares[row, column]
-            ink = "white" if share > 55 else "black"
-            axes.text(column, row, f"{share:.0f}", ha="center", va="center", size=6, color=ink, in_layout=False)
-        figure.colorbar(mesh, label="Share of the true gesture's windows (%)", aspect=30)
-        caption = (
-            f"Test windows of {condition.label} at {condition.effort} on {title(condition)}, summed over "
-            f"{words.count(len(detail.rows), 'fold')}, as a percentage of each row."
-        )
-        yield Plot(f"confusion_{slug(condition.method)}", caption + marks([condition]), figure)
+        figure.colorbar(_draw_counts(axes, detail.confusion, detail.classes, 20), label=_SHARE, aspect=30)
+        yield Plot(f"confusion_{slug(condition.method)}", _counts_caption("Test", condition, detail), figure)
+
+
+def fit_confusion_matrices(study: Study, panel: Panel) -> Iterator[Plot]:
+    """Beside the test's, these show whether a model fails to fit or fails to generalise."""
+    for condition, *_ in series_of(panel):
+        detail = summed_details(study, condition)
+        if detail is None or not (parts := detail.fit_confusion):
+            continue
+        about, count = f", {condition.label}, {condition.effort}", len(parts)
+        figure, grid = canvas([condition], about, WIDE if count > 1 else NARROW, 3.9, count, count)
+        for axes, (part, counts) in zip(grid, parts.items(), strict=True):
+            mesh = _draw_counts(axes, counts, detail.classes, 12)
+            axes.set_title(FIT_PARTS[part])
+            axes.label_outer()
+        figure.colorbar(mesh, ax=grid, label=_SHARE, aspect=30)
+        which = " and ".join(FIT_PARTS[part] for part in parts).capitalize()
+        yield Plot(f"fit_confusion_{slug(condition.method)}", _counts_caption(which, condition, detail), figure)
 
 
 def learning_curves(study: Study, panel: Panel) -> Iterator[Plot]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import panels
-from emgtl.analysis.figures.fits import confusion_matrices, learning_curves
+from emgtl.analysis.figures.fits import confusion_matrices, fit_confusion_matrices, learning_curves
 from emgtl.analysis.figures.scores import effort, paired_lines, repetition_boxes, strategy_boxes
 from emgtl.analysis.figures.series import Panel, series_of, slug, summed_details
 from emgtl.analysis.figures.series import T as T  # a released name
@@ -13,6 +13,7 @@ from emgtl.analysis.figures.style import (
     Plot,
     styled,
 )
+from emgtl.analysis.figures.windows import window_search
 from emgtl.analysis.folds.columns import CROSS_SESSION
 from emgtl.analysis.report.tables import title
 from emgtl.analysis.study import Study
@@ -28,7 +29,9 @@ KINDS: dict[str, Callable[[Study, Panel], Iterator[Plot]]] = {
     "timeline": score_by_time,
     "harm": harm_by_session,
     "paired": paired_lines,
+    "windows": window_search,
     "confusion": confusion_matrices,
+    "fit_confusion": fit_confusion_matrices,
     "curves": learning_curves,
 }
 

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from emgtl.analysis.folds.columns import CORE, setting_names
-from emgtl.analysis.folds.results import LOSSES, PROBLEM_COLUMNS, Detail, Results, Timeline
+from emgtl.analysis.folds.results import FIT_PARTS, LOSSES, PROBLEM_COLUMNS, Detail, Results, Timeline
 from emgtl.errors import EmgtlError
 
 FORMAT = 1
@@ -31,6 +31,12 @@ def as_confusion(counts: Any, classes: Any) -> tuple[tuple[str, ...], NDArray[np
         raise ValueError("not a confusion matrix")
     names = classes if classes and len(classes) == len(matrix) else range(len(matrix))
     return tuple(map(str, names)), matrix
+
+
+def as_fit_confusion(stored: Any, test: NDArray[np.int64] | None) -> dict[str, NDArray[np.int64]]:
+    """The training and validation counts among `stored` that have the shape of the test's."""
+    found = {part: as_confusion((stored or {}).get(part), None)[1] for part in FIT_PARTS}
+    return {part: m for part, m in found.items() if m is not None and test is not None and m.shape == test.shape}
 
 
 def as_timeline(stored: Any) -> Timeline | None:
@@ -70,7 +76,11 @@ def total(details: Sequence[Detail]) -> Detail:
     rows = tuple(row for part in details for row in part.rows)
     timelines = [part.timeline for part in details if part.timeline]
     timeline = _total_timeline(timelines) if details and len(timelines) == len(details) else None
-    return Detail(rows, details[0].classes if confusion is not None else (), confusion, curves, timeline)
+    if confusion is None:
+        return Detail(rows, (), None, curves, timeline)
+    shared = [name for name in FIT_PARTS if all(name in part.fit_confusion for part in details)]
+    of_the_fit = {name: np.sum([part.fit_confusion[name] for part in details], axis=0) for name in shared}
+    return Detail(rows, details[0].classes, confusion, curves, timeline, of_the_fit)
 
 
 def _groups(folds: pd.DataFrame) -> dict[str, tuple[int, ...]]:
@@ -111,6 +121,8 @@ def companion_text(results: Results) -> str:
                 for loss, (sums, reached) in summed.curves.items()
             },
         }
+        if summed.fit_confusion:
+            entry["fit_confusion"] = {part: counts.tolist() for part, counts in summed.fit_confusion.items()}
         if timeline := summed.timeline:
             counts = zip(("right", "scored", "streams"), timeline.counts.tolist(), strict=True)
             entry["timeline"] = {"seconds": timeline.seconds, **dict(counts)}
@@ -138,7 +150,8 @@ def read_companion(path: Path, folds: pd.DataFrame) -> tuple[list[Detail], list[
                     for loss, curve in entry["curves"].items()
                 }
                 confusion = as_confusion(entry["confusion"], entry["classes"])
-                details.append(Detail(rows, *confusion, curves, as_timeline(entry.get("timeline"))))
+                of_the_fit = as_fit_confusion(entry.get("fit_confusion"), confusion[1])
+                details.append(Detail(rows, *confusion, curves, as_timeline(entry.get("timeline")), of_the_fit))
         return details, [{key: problem[key] for key in PROBLEM_COLUMNS} for problem in content["problems"]]
     except (ValueError, TypeError, KeyError, AttributeError):
         raise EmgtlError(

@@ -10,7 +10,7 @@ import numpy as np
 
 from emgtl.analysis import words
 from emgtl.analysis.folds.columns import BALANCED, MEASURES, NAMES, NUMBERS, SCORES, as_table, canonical, short_digest
-from emgtl.analysis.folds.details import as_confusion, as_timeline
+from emgtl.analysis.folds.details import as_confusion, as_fit_confusion, as_timeline
 from emgtl.analysis.folds.results import LOSSES, Detail, Results
 from emgtl.tracking import schema
 from emgtl.tracking.location import StoreLocation
@@ -120,13 +120,14 @@ def _row(run: Run, detail: Detail | None) -> dict[str, Any]:
 
 def _detail(run: Run, row: int, fetch: Fetch) -> Detail | None:
     try:
-        tags = (schema.CLASSES, schema.CONFUSION, schema.CURVES, schema.TIMELINE)
-        classes, counts, curves, timeline = (json.loads(run.tags.get(tag, "null")) for tag in tags)
-        # A tag is absent when it would be too long; the file then has it.
-        if counts is None or classes is None or (curves is None and "trainer.max_epochs" in run.params):
+        tags = (schema.CLASSES, schema.CONFUSION, schema.FIT_CONFUSION, schema.CURVES, schema.TIMELINE)
+        classes, counts, of_the_fit, curves, timeline = (json.loads(run.tags.get(tag, "null")) for tag in tags)
+        # A tag is absent when it would be too long, or the run is older than the tag; the file then has it.
+        if None in (counts, classes, of_the_fit) or (curves is None and "trainer.max_epochs" in run.params):
             stored = fetch(run) or {}
             classes = classes or stored.get("classes")
             counts = counts or stored.get("confusion", {}).get("test")
+            of_the_fit = of_the_fit or stored.get("confusion")
             curves = curves or stored.get("curves")
         losses = {loss: np.array((curves or {}).get(loss, []), dtype=float) for loss in LOSSES}
         summable = {
@@ -134,6 +135,7 @@ def _detail(run: Run, row: int, fetch: Fetch) -> Detail | None:
             for loss, values in losses.items()
             if values.ndim == 1 and len(values)
         }
-        return Detail((row,), *as_confusion(counts, classes), summable, as_timeline(timeline))
+        names, test = as_confusion(counts, classes)
+        return Detail((row,), names, test, summable, as_timeline(timeline), as_fit_confusion(of_the_fit, test))
     except (ValueError, TypeError, KeyError, AttributeError):
         return None  # the report says which conditions lack their details

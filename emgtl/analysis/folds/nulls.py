@@ -22,6 +22,7 @@ _PARTS = {
     "pretrain.": ("pretrain.", "source_subjects"),
     "source_subjects": ("pretrain.", "source_subjects"),
     "features": ("features",),
+    "best_features_by": ("best_features",),
     "best_features": ("features", "best_features"),
 }
 _NOT_TRAINED = ["inter_subject", "adabn"]  # strategies without a loss for class_weights to weigh

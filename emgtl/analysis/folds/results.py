@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from emgtl.analysis.folds.columns import NAMES, NUMBERS
 
+FIT_PARTS = {"train": "Training", "val": "Validation"}
 LOSSES = ("train_loss", "val_loss")
 PROBLEM_COLUMNS = ["kind", "state", *NAMES, *NUMBERS, "attempts", "reason", "run"]
 
@@ -31,6 +32,7 @@ class Detail:
     # For each loss, two rows: its sum by epoch, and the number of folds that reached the epoch.
     curves: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     timeline: Timeline | None = None
+    fit_confusion: dict[str, NDArray[np.int64]] = field(default_factory=dict)  # the counts on "train" and "val"
 
 
 @dataclass(frozen=True)
