@@ -63,4 +63,4 @@ def fold_runs(folder: Path) -> list[Any]:
     client = index(folder).client
     experiment = client.get_experiment_by_name("emgtl")
     assert experiment is not None
-    return list(client.search_runs([experiment.experiment_id]))
+    return list(client.search_runs([experiment.experiment_id], max_results=50_000))

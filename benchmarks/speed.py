@@ -1,10 +1,12 @@
 """emgtl's real command against a LibEMG user's script, and against itself."""
 
 import json
+import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
+from unittest import mock
 
 import numpy as np
 
@@ -17,6 +19,14 @@ SAME_EPOCHS = "strategy=scratch", f"trainer.max_epochs={EPOCHS}", f"trainer.pati
 # Multiply-adds of the three convolutions and the head; the first has no input gradient.
 _FORWARD = (196 * 50 * 64, 192 * 320 * 32, 188 * 160 * 16, 3008 * 11)
 FLOP_A_WINDOW = 2 * (3 * sum(_FORWARD) - _FORWARD[0])
+# These hold torch, its libraries and our kernels to what most laptops have.
+_AVX2 = {"ATEN_CPU_CAPABILITY": "avx2", "ONEDNN_MAX_CPU_ISA": "AVX2", "MKL_ENABLE_INSTRUCTIONS": "AVX2"}
+_MATRIX_RATE = """
+import timeit, torch
+torch.set_num_threads(1)
+matrix = torch.randn(1024, 1024).to(torch.{dtype})
+print(2 * 1024**3 / min(timeit.repeat(lambda: matrix @ matrix, number=1, repeat=20)))
+"""
 
 
 def _script(folds: int, *threads: int) -> tuple[float, dict[str, float]]:
@@ -25,33 +35,20 @@ def _script(folds: int, *threads: int) -> tuple[float, dict[str, float]]:
 
 
 def _matrix_rate(precision: str) -> float:
-    import torch
-
-    torch.set_num_threads(1)
-    matrix = torch.randn(1024, 1024).to(torch.bfloat16 if precision == "bf16" else torch.float32)
-    times = []
-    for _ in range(20):
-        began = time.perf_counter()
-        matrix @ matrix
-        times.append(time.perf_counter() - began)
-    return 2 * 1024**3 / min(times)
+    """In a process of its own, since torch chooses its instructions when it loads."""
+    return float(
+        timed("-c", _MATRIX_RATE.format(dtype="bfloat16" if precision == "bf16" else "float32"))[1].split()[-1]
+    )
 
 
-def one_core() -> Iterator[Row]:
+def one_core(choices: Sequence[str] = ("auto", "fp32")) -> Iterator[Row]:
     """Whole folds on both sides, so validation and test count against the rate."""
     theirs = _script(2, 1)[1]
     their_rate = theirs["windows"] / theirs["seconds"]
     with scratch() as folder:
-        train(
-            folder,
-            *SAME_EPOCHS,
-            "fold=0,1",
-            "compute=auto,bf16,fp32",
-            "hydra.launcher.n_jobs=1",
-            "device=cpu",
-        )
+        train(folder, *SAME_EPOCHS, "fold=0,1", f"compute={','.join(choices)}", "hydra.launcher.n_jobs=1", "device=cpu")
         runs = fold_runs(folder)
-    for choice in ("auto", "bf16", "fp32"):
+    for choice in choices:
         own = [run for run in runs if run.data.params["compute"] == choice]
         rate = theirs["windows"] / sum((run.info.end_time - run.info.start_time) / 1000 for run in own)
         path = own[0].data.tags[schema.COMPUTE]
@@ -67,10 +64,10 @@ def one_core() -> Iterator[Row]:
         )
 
 
-def sweep() -> Iterator[Row]:
+def sweep(compute: str = "auto") -> Iterator[Row]:
     theirs = _script(16)[0]
     with scratch() as folder:
-        ours = train(folder, *SAME_EPOCHS, "fold=range(16)")
+        ours = train(folder, *SAME_EPOCHS, "fold=range(16)", f"compute={compute}")
         runs = fold_runs(folder)
     yield Row("16 folds on all cores, wall time", f"{theirs / ours:.2f}×", f"{ours:.1f} s against {theirs:.1f} s")
     # A worker is busy from its first run to its last, and only its last has no successor.
@@ -82,14 +79,30 @@ def sweep() -> Iterator[Row]:
     yield Row("Of that, outside training steps and evaluation", f"{1 - computing / busy:.1%}", behind)
 
 
+def _with_avx2(rows: Iterator[Row]) -> Iterator[Row]:
+    with mock.patch.dict(os.environ, _AVX2):
+        yield from [row._replace(measure=f"{row.measure}, both held to AVX2") for row in rows]
+
+
+def one_core_avx2() -> Iterator[Row]:
+    return _with_avx2(one_core(["fp32"]))
+
+
+def sweep_avx2() -> Iterator[Row]:
+    return _with_avx2(sweep("fp32"))
+
+
 def same_science() -> Iterator[Row]:
     with scratch() as folder:
-        train(folder, "subject=range(22)", "strategy=scratch", "fold=0", "compute=plain,auto")
+        train(folder, "subject=range(22)", "strategy=scratch", "fold=0", "compute=plain,auto,fp32")
         runs = sorted(fold_runs(folder), key=lambda run: run.info.run_name)
-    plain, tuned = ([r.data.metrics["f1"] for r in runs if r.data.params["compute"] == c] for c in ("plain", "auto"))
-    error = np.std(np.subtract(tuned, plain), ddof=1) / np.sqrt(len(plain))
-    behind = f"{fmean(tuned):.4f} against {fmean(plain):.4f}; standard error {error:.4f}"
-    yield Row(f"Mean F1 of {len(plain)} folds, tuned minus plain", f"{fmean(tuned) - fmean(plain):+.4f}", behind)
+    plain = [run.data.metrics["f1"] for run in runs if run.data.params["compute"] == "plain"]
+    for choice in ("auto", "fp32"):
+        own = [run for run in runs if run.data.params["compute"] == choice]
+        tuned, path = [run.data.metrics["f1"] for run in own], own[0].data.tags[schema.COMPUTE]
+        error = np.std(np.subtract(tuned, plain), ddof=1) / np.sqrt(len(plain))
+        behind = f"{fmean(tuned):.4f} against {fmean(plain):.4f}; standard error {error:.4f}"
+        yield Row(f"Mean F1 of {len(plain)} folds, {path} minus plain", f"{fmean(tuned) - fmean(plain):+.4f}", behind)
 
 
 def loading() -> Iterator[Row]:
