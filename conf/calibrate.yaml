@@ -18,7 +18,7 @@ subject: null # from 0, if the pattern or manifest names several
 classes: null # only these gestures
 gestures: null # names for them, in their order; or source, for those of what it starts from
 ring: null # whether the channels go evenly round the arm; null: as in what it starts from, else no
-pretrained: null # a file to start from; or name a dataset to pre-train on
+pretrained: null # a file to start from, or myo; or name a dataset to pre-train on
 held_out: true # score each repetition by a model of the others
 
 window: # in samples; null: 200 ms, and half a window

@@ -13,6 +13,7 @@ COMMANDS = {
     "ui": "Browse the recorded runs in MLflow",
     "explain": "Rank a model's features by importance",
     "calibrate": "Make a decoder for one wearer from their recordings",
+    "population": "Make a decoder that needs no calibration, from many people's recordings",
     "predict": "Decode a recording, and score it if it has labels",
     "view": "Write a page that shows a recording and the decisions on it",
     "export": "Write a decoder as C or ONNX, or save a study's run as a decoder",
@@ -28,7 +29,7 @@ def main() -> None:
         print(f"emgtl {__version__}")
     elif name in ("-h", "--help"):
         print("Usage: emgtl <command> [key=value ...]\n")
-        print("\n".join(f"  {command:11}{purpose}" for command, purpose in COMMANDS.items()))
+        print("\n".join(f"  {command:12}{purpose}" for command, purpose in COMMANDS.items()))
         print("\n`emgtl <command> --help` lists a command's settings.")
     else:
         sys.exit(f"Error: {unknown_choice('command', name, COMMANDS)}")

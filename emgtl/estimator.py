@@ -19,6 +19,7 @@ from sklearn.utils.validation import check_is_fitted
 from emgtl.config.estimator import Resolved, resolve
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
+from emgtl.decoding import builtin
 from emgtl.decoding.decoder import Decoder, read_checkpoint
 from emgtl.decoding.inputs import level
 from emgtl.errors import InputError
@@ -314,7 +315,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
             raise InputError(f"strategy={strategy.name} starts from other people. Call pretrain() before fit().")
         if isinstance(self.pretrained, Pretrained):
             return self.pretrained
-        checkpoint = read_checkpoint(Path(self.pretrained).expanduser())
+        checkpoint = read_checkpoint(Path(builtin.resolve(self.pretrained)).expanduser())
         if "sources" not in checkpoint.about:
             raise InputError(f"{self.pretrained} is one person's decoder. Name a file from a pretrained/ folder.")
         return Pretrained(checkpoint)

@@ -3,7 +3,7 @@ defaults:
   - reading@_global_
   - _self_
 
-decoder: null # a file from calibrate or export
+decoder: null # a file from calibrate or export, or myo for the built-in decoder
 adapt: null # follow the armband's rotation and the signal's drift; null: false, but true for a built-in decoder
 state: null # a file that keeps what adapting has learnt: read if it is there, and written at the end
 classes: null # decide among these gestures only

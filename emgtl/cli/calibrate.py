@@ -16,6 +16,7 @@ from emgtl.datasets.base import Folders, ranges
 from emgtl.datasets.corpus import Corpus
 from emgtl.datasets.folder import Folder
 from emgtl.datasets.loading import load_corpus
+from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.inputs import read_for
 from emgtl.errors import EmgtlError
 from emgtl.models.checkpoint import Checkpoint
@@ -45,9 +46,9 @@ class CalibrateSettings(Settings):
     subject: StrictInt | None = None
     gestures: Literal["source"] | Annotated[tuple[Text, ...], BeforeValidator(as_tuple)] | None = None
     ring: bool | None = None
-    pretrained: UserPath | None = None
+    pretrained: DecoderPath | None = None
     held_out: bool
-    decoder: UserPath | None = None
+    decoder: DecoderPath | None = None
     use_labels: bool = True
     pattern: Text | None = None
     manifest: UserPath | None = None

@@ -10,6 +10,7 @@ from emgtl.cli.predict import Adapting, open_decoder
 from emgtl.config.composer import Invocation
 from emgtl.decoding import c_export
 from emgtl.decoding.adapting import describe
+from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError
@@ -26,7 +27,7 @@ _MARKS = {".emgtl": DECODER_MARK, ".c": c_export.MARK}
 
 
 class ExportSettings(Settings):
-    decoder: UserPath | None = None
+    decoder: DecoderPath | None = None
     run: Text | None = None
     out: UserPath
     quantise: bool | None = None

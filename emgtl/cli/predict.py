@@ -16,6 +16,7 @@ from emgtl.app import viewer
 from emgtl.cli.outputs import check_output, part
 from emgtl.config.composer import Invocation
 from emgtl.decoding.adapting import describe
+from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.decoder import Decoder, load_decoder
 from emgtl.decoding.effort import EffortMeter
 from emgtl.decoding.inputs import read_for
@@ -33,7 +34,7 @@ HEADER = b"time,label,confidence"
 
 
 class Files(Settings):
-    decoder: UserPath
+    decoder: DecoderPath
     input: UserPath
     out: UserPath
     pattern: Text | None = None

@@ -13,6 +13,7 @@ from emgtl.cli.outputs import check_output, part
 from emgtl.cli.predict import HEADER, Adapting, decision_cells, findings, keep_state, open_decoder
 from emgtl.config.composer import Invocation
 from emgtl.decoding.adapting import SURE
+from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import check_signal, level_warnings, read_for
 from emgtl.decoding.lsl import Outlet, open_inlet
@@ -31,7 +32,7 @@ _LISTING_SECONDS = 2.0
 
 
 class StreamSettings(Settings):
-    decoder: UserPath
+    decoder: DecoderPath
     source: Text | None = None
     replay: UserPath | None = None
     speed: PositiveFloat

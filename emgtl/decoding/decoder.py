@@ -1,6 +1,7 @@
 """A trained model with all it needs to turn raw windows into gestures."""
 
 import os
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from os import PathLike
@@ -12,7 +13,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from emgtl.datasets.base import Window
+from emgtl.decoding import builtin
 from emgtl.decoding.adapting import chosen_classes, load_state, save_state
+from emgtl.decoding.builtin import myo
 from emgtl.decoding.dense import Dense
 from emgtl.dsp.adaptation.batch import Update, update_model
 from emgtl.dsp.adaptation.model import SignalModel, linear_rule
@@ -63,6 +66,8 @@ class Decoder:
                 self.network.eval()
         except (RuntimeError, ValueError):
             raise EmgtlError(f"{origin} has weights that do not fit its settings. Restore it from a copy.") from None
+        self.reads_myo = checkpoint.about.get("device") == myo.DEVICE  # in counts, or in counts over 128
+        self._judged = False
         self.step_seconds = self.window.step / self.rate
         self.signal_model = checkpoint.signal_model
         self.allowed = chosen_classes(recipe.classes, classes)
@@ -112,10 +117,19 @@ class Decoder:
         for first in range(0, count, _WINDOWS_AT_ONCE):
             last = min(count, first + _WINDOWS_AT_ONCE)
             part = signal[first * window.step : (last - 1) * window.step + window.size]
-            if self.features:
+            if self.features and self.reads_myo:
+                self._judge(part)
+                counts, end_to_end = myo.windows_in_counts(part, window)
+                yield single(self.features.extract(counts, self.armband, end_to_end))
+            elif self.features:
                 yield single(self.features.extract(part, self.armband, window))
             else:
                 yield sliding_window_view(part, window.size, axis=0)[:: window.step].copy(order="K")
+
+    def _judge(self, signal: np.ndarray) -> None:
+        if not self._judged and (reason := myo.refusal("This input", signal)):
+            self._judged = True
+            warnings.warn(reason, stacklevel=2)
 
     def classify(self, inputs: np.ndarray, adapter: Adapter | None, allowed: np.ndarray) -> np.ndarray:
         """A batch of `inputs` to windows × classes: by the adapter, which learns from them, or else by the network."""
@@ -212,15 +226,15 @@ def load_decoder(
     """Open a file from `emgtl calibrate` or `emgtl export`. It holds arrays and text, and nothing in it is run.
 
     Args:
-        path: The decoder's file.
+        path: The decoder's file, or "myo" for the built-in decoder.
         adapt: Follow the armband's rotation and the signal's drift while decoding. None means no, unless the decoder
             was made from other people alone.
         classes: Decide among these gestures only.
         state: A file from `Decoder.save_state` to go on from.
     """
-    file = Path(path).expanduser()
+    file = Path(builtin.resolve(path)).expanduser()
     checkpoint = read_checkpoint(file)
-    if checkpoint.prior is not None:
+    if checkpoint.prior is not None and checkpoint.signal_model is None:
         raise EmgtlError(
             f"{file} is pre-trained for alignment, and fits no one yet. Use it as `emgtl calibrate pretrained=`."
         )

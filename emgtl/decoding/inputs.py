@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emgtl.decoding.builtin import myo
 from emgtl.errors import EmgtlError
 from emgtl.readers.file_index import Placed
 from emgtl.readers.recording import SignalFile, read_file, without_unused
@@ -35,6 +36,8 @@ def check_signal(decoder: "Decoder", what: object, channels: int, rate: float | 
 
 
 def level_warnings(decoder: "Decoder", what: object, signal: np.ndarray) -> list[str]:
+    if decoder.reads_myo:
+        return [doubt] if (doubt := myo.doubt(what, signal)) else []
     usual, found = decoder.checkpoint.about.get("level"), level(signal)
     if not usual or 1 / _OTHER_UNITS < found / usual < _OTHER_UNITS:
         return []
@@ -62,6 +65,8 @@ def read_for(decoder: "Decoder", place: Placed, options: ReadOptions) -> SignalF
             f"{file.path} has {len(file.signal)} samples, and one window needs "
             f"{decoder.window.size}. Record for longer."
         )
+    if decoder.reads_myo and (reason := myo.refusal(file.path, file.signal)):
+        raise EmgtlError(reason)
     if file.rate is None:
         notes.append(f"The rate is not stated, and is taken to be the decoder's, {decoder.rate:g} Hz.")
     if len(flat := np.flatnonzero(np.ptp(file.signal, axis=0) == 0)):
