@@ -9,6 +9,7 @@ from emgtl.errors import unknown_choice
 COMMANDS = {
     "train": "Run a study and record it in MLflow",
     "analyze": "Turn the recorded runs into statistics, figures and a report",
+    "inspect": "Show how a recording or a folder is read, with a picture",
     "audit": "Look for copied, missing, short, flat and clipped recordings",
     "ui": "Browse the recorded runs in MLflow",
     "explain": "Rank a model's features by importance",

@@ -5,3 +5,6 @@ rate: null # in Hz
 encoding: null # such as cp1252
 separator: null # tab, semicolon, bar, comma or space
 decimal: null # point or comma
+layout: null # what a row holds: samples (one), channels (one), interleaved (several samples) or windows (one)
+samples_per_row: null # for layout=interleaved, and for windows of several channels
+table: null # the sheet of a workbook, or the stream of an XDF file

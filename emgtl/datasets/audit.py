@@ -9,6 +9,7 @@ import numpy as np
 
 from emgtl.datasets.corpus import MIXED, Corpus, Problem, Recording
 from emgtl.datasets.duplicates import copies
+from emgtl.readers.content import slow_share
 
 KINDS = ("duplicate", "missing", "unreadable", "truncated", "short", "flat", "clipped")
 SHORT_SHARE = 0.5  # of the median length
@@ -61,7 +62,26 @@ def _absent(corpus: Corpus) -> Iterator[Finding]:
             yield Finding("missing", subject, repetition, gesture, "", detail)
 
 
+def _is_envelope(values: np.ndarray, rate: float) -> bool:
+    """Raw EMG in counts is positive too, but it swings fast about the middle of its range."""
+    low, high = values.min(), values.max()
+    if low < 0 or low == high:
+        return False
+    block = max(2, min(round(rate / 20), len(values) // 6))
+    return bool(np.median(values) - low < 0.25 * (high - low)) or slow_share(values, block) > 0.5
+
+
+def _rests_on_floor(corpus: Corpus, recording: Recording, channel: int, level: float) -> bool:
+    """An envelope is flat while its muscle rests. In the other gestures of that repetition, it rises from there."""
+    others = [
+        other for other in corpus.by_subject.get(recording.subject, ()) if other.repetition == recording.repetition
+    ]
+    signals = (corpus.samples(other)[:, channel].astype(np.float32) for other in others if other.length)
+    return level >= 0 and any(values.min() == level and _is_envelope(values, corpus.rate) for values in signals)
+
+
 def bad_channels(corpus: Corpus, recording: Recording) -> Iterator[Finding]:
+    """The recording's flat and clipped channels. The floor of a rectified signal is neither."""
     if recording.length < 2:
         return
     channels = np.ascontiguousarray(corpus.samples(recording).T, dtype=np.float32)
@@ -70,10 +90,13 @@ def bad_channels(corpus: Corpus, recording: Recording) -> Iterator[Finding]:
     for channel, values in enumerate(channels):
         low, high = values.min(), values.max()
         if low == high:
-            yield _about(recording, "flat", f"channel {channel} stays at {low:g}", channel)
+            if not _rests_on_floor(corpus, recording, channel, low):
+                yield _about(recording, "flat", f"channel {channel} stays at {low:g}", channel)
             continue
         clipped = np.count_nonzero(np.abs(values) >= CLIPPED_LEVEL * (corpus.full_scale or np.inf))
-        extreme = (values == low) | (values == high)
+        extreme = values == high
+        if not _is_envelope(values, corpus.rate):
+            extreme |= values == low
         plateau = extreme[fresh].sum() >= max(10, _PLATEAU_SHARE * fresh.sum())
         if plateau and len(np.unique(values)) >= _PLATEAU_MIN_LEVELS:
             clipped = max(clipped, np.count_nonzero(extreme))

@@ -18,15 +18,15 @@ from emgtl.errors import EmgtlError
 from emgtl.progress import track
 from emgtl.readers.file_index import Placed, natural, place_files
 from emgtl.readers.people import Evidence, grouped, identify, names_people_or_sessions, session_order, shared_places
-from emgtl.readers.recording import SignalFile, read_file, without_unused
-from emgtl.readers.table import ReadOptions
+from emgtl.readers.recording import SignalFile, files_of, read_file, without_unused
+from emgtl.readers.table import ReadOptions, check_unpacked
 from emgtl.readers.timing import same_rate
 from emgtl.settings import Text, UserPath
 
 MAX_FOLDER_BYTES = 4_000_000_000
 MAX_GESTURES = 200
 _MOST_WARNINGS = 20
-_REVISION = 1  # raise it when the same files would be read differently, so that they are read again
+_REVISION = 2  # raise it when the same files would be read differently, so that they are read again
 _KEY_IN_MESSAGE = re.compile(
     rf"(?<= )(?=({'|'.join((*ReadOptions.model_fields, 'pattern', 'manifest', 'one_wearer'))})=)"
 )
@@ -77,14 +77,15 @@ class Folder(ReadOptions, DatasetSource):
 
     def _load(self, folders: Folders) -> Corpus:
         files, notes = place_files(self.root, self.pattern, self.manifest)
-        if (size := sum(file.path.stat().st_size for file in files)) > MAX_FOLDER_BYTES:
+        read = [files_of(file.path) for file in files]
+        if (size := sum(path.stat().st_size for own in read for path in own if path.is_file())) > MAX_FOLDER_BYTES:
             limit = MAX_FOLDER_BYTES // 10**9
             raise EmgtlError(
                 f"The recordings in {self.root} have {size / 1e9:.1f} GB; the limit is {limit} GB. Use fewer."
             )
         options = ReadOptions(**self.model_dump(include=set(ReadOptions.model_fields)))
         what = self.root.resolve(), self.pattern, self.manifest, self.one_wearer, self.allow_unlabelled, options
-        state = _REVISION, [(file, fingerprint(file.path)) for file in files]
+        state = _REVISION, files, [fingerprint(path) for own in read for path in own]
         parsed = cached(what, state, folders.cache_dir, partial(self._fill, files, options))
         return Corpus(
             self.name,
@@ -95,13 +96,13 @@ class Folder(ReadOptions, DatasetSource):
             ring=self.ring,
             notes=(*notes, *parsed.about["notes"]),
             uneven=True,
-            continuous=files[0].gesture is None,
+            continuous=files[0].gesture is None and not parsed.about["ready_cut"],
+            ready_cut=parsed.about["ready_cut"],
             channel_names=tuple(parsed.about["channels"]),
         )
 
     def _fill(self, placed: list[Placed], options: ReadOptions, collector: Collector) -> None:
         files = _read_alike(placed, options)
-        rate = _common_rate(files)
         unlabelled = self.allow_unlabelled and not any(map(_has_labels, placed, files))
         parts = [part for place, file in zip(placed, files, strict=True) for part in _parts(place, file, unlabelled)]
         gestures = _names(run.label for part in parts for run in part.runs if not unlabelled)
@@ -111,6 +112,7 @@ class Folder(ReadOptions, DatasetSource):
                 "Check label_column= or pattern=."
             )
         notes = [f"{files[0].path.name}: {' '.join(files[0].notes)}"]
+        rate = _common_rate(files, notes)
         notes.append("No file has labels." if unlabelled else f"Gestures: {', '.join(gestures.values())}.")
         parts = self._with_people(parts, notes)
         subjects = _names(part.place.subject or "." for part in parts)
@@ -143,6 +145,7 @@ class Folder(ReadOptions, DatasetSource):
             warnings[_MOST_WARNINGS:] = [f"And {len(warnings) - _MOST_WARNINGS} more warnings."]
         collector.about = {
             "rate": rate,
+            "ready_cut": files[0].ready_cut,
             "classes": list(gestures.values()),
             "channels": files[0].channels if files[0].named else [],
             "notes": [*notes, *warnings],
@@ -247,9 +250,14 @@ def _names(names: Iterable[str]) -> dict[str, str]:
 def _read_alike(placed: Sequence[Placed], options: ReadOptions) -> list[SignalFile]:
     """All files, with the same channels in the same order."""
     files: list[SignalFile] = []
+    size = 0
     for place in track(placed, "Reading the recordings, once"):
         file = read_file(place.path, options, len(files[0].channels) if files else None)
         files.append(replace(file, signal=file.signal.astype(np.float32)))
+        size += files[-1].signal.nbytes
+        check_unpacked(placed[0].path.parent, size, 2 * MAX_FOLDER_BYTES)
+        if file.ready_cut != files[0].ready_cut:
+            raise EmgtlError(f"{file.path} and {files[0].path} have windows of different sizes. Remove one.")
     first = files[0]
     marks = {label for file in files if file.labels is not None for label in set(file.labels)}
     if placed[0].gesture is not None and options.label_column is None and len(marks) == 1 and not first.named:
@@ -268,13 +276,16 @@ def _read_alike(placed: Sequence[Placed], options: ReadOptions) -> list[SignalFi
     return without_unused(files, options)
 
 
-def _common_rate(files: Sequence[SignalFile]) -> float:
+def _common_rate(files: Sequence[SignalFile], notes: list[str]) -> float:
     known = [(file.rate, file.path) for file in files if file.rate]
     if not known:
         raise EmgtlError(f"{files[0].path} does not state its sampling rate. Give it in Hz, as in rate=200.")
     (low, slowest), (high, fastest) = min(known), max(known)
-    if not same_rate(low, high):
+    middle, measured = sorted(known)[len(known) // 2][0], any(file.measured for file in files)
+    if not same_rate(low, high) and measured and same_rate(low, middle, True) and same_rate(high, middle, True):
+        notes.append(f"The time stamps give {low:g} to {high:g} Hz. The median, {middle:g} Hz, is taken for all files.")
+    elif not same_rate(low, high):
         raise EmgtlError(
             f"{slowest} has {low:g} Hz, and {fastest} {high:g} Hz. Resample one, or set rate= if they are the same."
         )
-    return sorted(known)[len(known) // 2][0]
+    return middle

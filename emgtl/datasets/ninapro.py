@@ -1,4 +1,4 @@
-"""Ninapro DB2 (Atzori et al., 2014) and DB5 (Pizzolato et al., 2017), from their MAT files."""
+"""Ninapro DB1 and DB2 (Atzori et al., 2014) and DB5 (Pizzolato et al., 2017), from their MAT files."""
 
 import re
 from functools import partial
@@ -10,14 +10,15 @@ import numpy as np
 from emgtl.datasets.base import DatasetSource, Folders
 from emgtl.datasets.cache import Collector, cached, fingerprint
 from emgtl.datasets.corpus import Corpus
-from emgtl.datasets.runs import find_runs
+from emgtl.datasets.runs import find_runs, number_runs
 from emgtl.errors import EmgtlError
 from emgtl.progress import track
 from emgtl.readers.arrays import mat_variables
 from emgtl.readers.table import check_size
 from emgtl.settings import UserPath
 
-_VARIABLES = ("emg", "restimulus", "rerepetition")
+# The labels as corrected from the EMG, and else as they were shown.
+_LABELS = (("restimulus", "rerepetition"), ("stimulus", "repetition"))
 _MOVEMENTS = {"A": 12, "B": 17, "C": 23, "D": 9}
 _MAX_FILE_BYTES = 2_000_000_000
 
@@ -27,16 +28,27 @@ class Database(NamedTuple):
     channels: int
     subjects: int
     exercises: str  # in the order of the files' E1, E2 and E3
+    test_repetitions: tuple[int, ...] = (1, 4)  # from 0, as its authors have them
 
 
-_DATABASES = {2: Database(2000, 12, 40, "BCD"), 5: Database(200, 16, 10, "ABC")}
+_DATABASES = {
+    1: Database(100, 10, 27, "ABC", (1, 4, 6)),
+    2: Database(2000, 12, 40, "BCD"),
+    5: Database(200, 16, 10, "ABC"),
+}
+
+
+def _counted(labels: np.ndarray) -> np.ndarray:
+    """Each sample's repetition from 1, by how often its movement has come."""
+    runs = find_runs(labels)
+    return np.repeat(number_runs([runs], pause=0)[0], [run.stop - run.start for run in runs]) + 1
 
 
 class Ninapro(DatasetSource):
     incidental = DatasetSource.incidental | {"root"}
 
     root: UserPath | None = None
-    database: Literal[2, 5] = 2
+    database: Literal[1, 2, 5] = 2
     exercise: Literal["A", "B", "C", "D"] = "B"
     rest: bool = False
 
@@ -58,6 +70,11 @@ class Ninapro(DatasetSource):
                 raise EmgtlError(
                     f"{other} and {path} are both subject {match[1]}. Point dataset.root= at one database."
                 )
+        if not files and (stray := next(root.rglob("S*_*E[123]*.mat"), None)):
+            raise EmgtlError(
+                f"{root} has files such as {stray.name}, but none of {part}, which is exercise {self.exercise}. In "
+                f"DB{self.database}, E1 to E3 are dataset.exercise={', '.join(database.exercises)}."
+            )
         if not files:
             raise EmgtlError(
                 f"{root} has no files like S1_{part}_A1.mat. Ninapro does not download "
@@ -72,7 +89,7 @@ class Ninapro(DatasetSource):
             classes=("rest", *(f"{self.exercise}{number + 1}" for number in range(_MOVEMENTS[self.exercise]))),
             signal=parsed.signal,
             recordings=parsed.recordings,
-            test_repetitions=(1, 4),  # the second and fifth, as its authors do
+            test_repetitions=database.test_repetitions,
             notes=tuple(parsed.about["notes"]),
             absent_subjects=tuple(subject for subject in range(database.subjects) if subject not in files),
             uneven=True,
@@ -92,18 +109,22 @@ class Ninapro(DatasetSource):
 
     def _read(self, path: Path, notes: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         check_size(path, _MAX_FILE_BYTES)
-        variables, database = mat_variables(path, _VARIABLES), _DATABASES[self.database]
-        if lacking := [name for name in _VARIABLES if name not in variables]:
+        variables, database = mat_variables(path, ["emg", *_LABELS[0], *_LABELS[1]]), _DATABASES[self.database]
+        label, repetition = next((pair for pair in _LABELS if np.size(variables.get(pair[0], ()))), _LABELS[1])
+        if lacking := [name for name in ("emg", label) if name not in variables]:
             raise EmgtlError(f"{path} lacks {' and '.join(lacking)}. Restore it from the published data.")
+        if label == "stimulus":
+            notes.append(f"{path} has no restimulus. Its labels follow the cue, which the muscles lag.")
         emg = np.asarray(variables["emg"])
         if emg.shape[1:] != (database.channels,):
             raise EmgtlError(
                 f"{path} has EMG of shape {emg.shape}, but DB{self.database} has {database.channels} channels. "
-                "Set dataset.database=2 for 12 channels, or 5 for 16."
+                "Set dataset.database=1 for 10 channels, 2 for 12, or 5 for 16."
             )
         if not np.isfinite(emg).all():
             raise EmgtlError(f"{path}, sample {np.isfinite(emg).all(1).argmin()}, is not a number. Restore the file.")
-        labels, repetitions = (np.ravel(variables[name]).astype(np.int64) for name in _VARIABLES[1:])
+        labels = np.ravel(variables[label]).astype(np.int64)
+        repetitions = np.ravel(variables[repetition]).astype(np.int64) if repetition in variables else _counted(labels)
         lengths = len(emg), len(labels), len(repetitions)
         if max(lengths) - min(lengths) > database.rate:
             raise EmgtlError(f"In {path}, the EMG and its labels differ in length by over a second. Restore the file.")
@@ -112,7 +133,7 @@ class Ninapro(DatasetSource):
                 f"{path}: the last {max(lengths) - min(lengths)} samples lack EMG or labels, and are left out."
             )
         emg, labels, repetitions = (values[: min(lengths)] for values in (emg, labels, repetitions))
-        # DB2 numbers its movements on through the exercises; DB5 starts again in each.
+        # DB2 numbers its movements on through the exercises; DB1 and DB5 start again in each.
         earlier = sum(_MOVEMENTS[name] for name in database.exercises.partition(self.exercise)[0])
         moving = labels != 0
         if (

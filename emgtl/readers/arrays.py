@@ -1,21 +1,37 @@
-"""NumPy and MATLAB files: named arrays, of which the longest are the recording."""
+"""NumPy, MATLAB, HDF5 and JSON files, as named arrays. Nested names are joined with points."""
 
-import re
+import json
+import struct
 import zipfile
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from emgtl.errors import EmgtlError
-from emgtl.readers.table import MAX_FILE_BYTES, Column, ReadOptions, Table, check_size
+from emgtl.readers.cells import decode
+from emgtl.readers.names import says_emg
+from emgtl.readers.table import MAX_FILE_BYTES, ReadOptions, Table, check_size, check_unpacked, damage_named
+from emgtl.readers.variables import table_of
 
 MAX_UNPACKED_BYTES = 4 * MAX_FILE_BYTES
-_MOST_COLUMNS = 2048
-_RATE = re.compile(
-    r"(.*\.)?(emg_?)?(fs|sr|srate|sfreq|rate|freq(uency)?|sampl(e|ing)_?(rate|freq(uency)?)?)(_?hz)?", re.I
+MAX_JSON_BYTES = 200_000_000
+_MATLAB_NUMBERS = (
+    "double",
+    "single",
+    "logical",
+    *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)),
 )
+_MATLAB_COMPRESSED = 15
+
+
+class MatlabObject(NamedTuple):
+    """A table, timetable or other object, whose content only MATLAB can read."""
+
+    kind: str
 
 
 def read_numpy(path: Path, options: ReadOptions) -> Table:
@@ -23,38 +39,89 @@ def read_numpy(path: Path, options: ReadOptions) -> Table:
     try:
         loaded = np.load(path, allow_pickle=False, mmap_mode="r")
         if isinstance(loaded, np.ndarray):
-            return _table(path, {name: loaded[name] for name in loaded.dtype.names or ()} or {"": loaded}, options)
+            return table_of(path, {name: loaded[name] for name in loaded.dtype.names or ()} or {"": loaded}, options)
         with loaded:
-            _check_unpacked(path, sum(member.file_size for member in loaded.zip.infolist()))
-            return _table(path, dict(loaded), options)
-    except (ValueError, EOFError, zipfile.BadZipFile) as error:
+            check_unpacked(path, sum(member.file_size for member in loaded.zip.infolist()), MAX_UNPACKED_BYTES)
+            return table_of(path, dict(loaded), options)
+    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise EmgtlError(f"{path} is damaged or holds Python objects ({error}). Save plain arrays again.") from None
 
 
 def read_mat(path: Path, options: ReadOptions) -> Table:
     check_size(path)
-    return _table(path, mat_variables(path), options)
+    variables = mat_variables(path)
+    objects = {name: value.kind for name, value in variables.items() if isinstance(value, MatlabObject)}
+    plain = {name: value for name, value in variables.items() if name not in objects}
+    tables = [name for name, kind in objects.items() if kind in ("table", "timetable", "timeseries")]
+    signal = options.channels or any(
+        says_emg(name) and np.size(value) > 1 for name, value in plain.items() if isinstance(value, np.ndarray)
+    )
+    if tables and not signal:
+        raise EmgtlError(
+            f"In {path}, {tables[0]} is a MATLAB {objects[tables[0]]}, which only MATLAB can read. "
+            "Export it with writetable or writetimetable, or save its numbers as a matrix."
+        )
+    table = table_of(path, plain, options)
+    table.warnings += [f"{path}: {name} is a MATLAB {kind}, and is not read." for name, kind in objects.items()]
+    return table
 
 
 def mat_variables(path: Path, names: Sequence[str] | None = None) -> dict[str, Any]:
-    """Of any MATLAB version. The fields of a struct are named struct.field."""
+    """The variables of a MAT file of any version, or those with these `names`."""
     import h5py
     import scipy.io
 
-    try:
+    with damage_named(path, "MAT"):
         if h5py.is_hdf5(path):
             with h5py.File(path) as file:
-                found = {n: v for n, v in _flattened(file) if not n.startswith("#") and (not names or n in names)}
-                _check_unpacked(path, sum(value.nbytes for value in found.values()))
-                return {name: np.squeeze(value[()].T) for name, value in found.items()}
-        wanted = [shape for name, shape, _ in scipy.io.whosmat(path) if not names or name in names]
-        _check_unpacked(path, 4 * sum(int(np.prod(shape)) for shape in wanted))
-        variables = scipy.io.loadmat(path, variable_names=names, simplify_cells=True)
-        return {name: value for name, value in _flattened(variables) if not name.startswith("__")}
-    except (EmgtlError, PermissionError, MemoryError):
-        raise
-    except Exception as error:  # SciPy has no one error for a damaged file
-        raise EmgtlError(f"{path} is damaged or no MAT file ({error}). Restore it, or save it again.") from None
+                found = {n: v for n, v in _datasets(file).items() if n[0] != "#" and (not names or n in names)}
+                _check_datasets(path, found)
+                return {name: _matlab_value(dataset) for name, dataset in found.items()}
+        check_unpacked(path, _unpacked_size(path), MAX_UNPACKED_BYTES)
+        variables = {}
+        for name, value in _flattened(scipy.io.loadmat(path, variable_names=names, simplify_cells=True)):
+            if isinstance(value, scipy.io.matlab.MatlabOpaque):  # its name and class are among its fields
+                fields = [
+                    f.decode() if isinstance(f, bytes) else f
+                    for f in value.ravel()[0].tolist()
+                    if isinstance(f, bytes | str)
+                ]
+                variables[fields[0] if name == "None" and fields[0] else name] = MatlabObject(fields[-1])
+            elif not name.startswith("__"):
+                variables[name] = value
+        return variables
+
+
+def _unpacked_size(path: Path) -> int:
+    """Of a MAT file before version 7.3. Each compressed variable starts with its own size."""
+    total = 0
+    with path.open("rb") as file:
+        order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
+        while order and len(tag := file.read(8)) == 8:
+            kind, size = struct.unpack(f"{order}II", tag)
+            end = file.tell() + size
+            if kind == _MATLAB_COMPRESSED:
+                size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(file.read(min(size, 4096)), 8))[1]
+            total += size
+            file.seek(end)
+    return total
+
+
+def _matlab_value(dataset: Any) -> Any:
+    """Version 7.3 stores text and objects as numbers, so only a variable's class tells what it is."""
+    kind = _plain(dataset.attrs.get("MATLAB_class", "double"))
+    if "MATLAB_empty" in dataset.attrs or "MATLAB_sparse" in dataset.parent.attrs:
+        return np.empty(0)
+    if kind in _MATLAB_NUMBERS:
+        return np.squeeze(dataset[()].T)
+    if kind == "char":
+        rows = np.atleast_2d(dataset[()].T).astype("<u2")
+        return np.squeeze(np.array([row.tobytes().decode("utf-16-le", "replace") for row in rows]))
+    if kind == "cell":
+        cells = [dataset.file[reference] for reference in dataset[()].ravel()]
+        if all(_plain(cell.attrs.get("MATLAB_class")) == "char" and cell.size < 1000 for cell in cells):
+            return np.array([" ".join(np.ravel(_matlab_value(cell))) for cell in cells])
+    return MatlabObject(kind)
 
 
 def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -65,43 +132,99 @@ def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
             yield prefix + name, value
 
 
-def _check_unpacked(path: Path, size: int) -> None:
-    if size > MAX_UNPACKED_BYTES:
-        limit = MAX_UNPACKED_BYTES / 1e6
-        raise EmgtlError(f"{path} unpacks to {size / 1e6:,.0f} MB; the limit is {limit:,.0f} MB. Split it in parts.")
+def _plain(value: Any) -> Any:
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
 
 
-def _table(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> Table:
-    table, matrices = Table(path), {}
-    rates = set()
-    for name, value in variables.items():
-        array = np.asarray(value, dtype=object if isinstance(value, list) else None)
-        if array.size == 1 and array.dtype.kind in "iuf" and _RATE.fullmatch(name) and array.item() > 0:
-            rates.add(float(array.item()))
-        elif array.size > 1 and array.ndim <= 2 and array.dtype.kind in "iufbU":
-            matrix = array.reshape(len(array), -1)
-            matrices[name] = matrix.T if matrix.shape[1] > len(matrix) else matrix
-            if 1 < len(matrix) < matrix.shape[1]:
-                table.notes.append(f"{name or 'The array'} has a row a channel, since it is wider than long.")
-    if not matrices:
-        raise EmgtlError(f"{path} has no array of samples × channels. Save the signal as one.")
-    named = [name for name in matrices if name in (options.channels or ())]
-    named = named or [name for name in matrices if "emg" in name.lower()]
-    length = max(len(matrices[name]) for name in named or matrices)
-    if others := [name for name, matrix in matrices.items() if len(matrix) != length]:
-        table.notes.append(f"Left out for their other length: {', '.join(others)}.")
-    matrices = {name: matrix for name, matrix in matrices.items() if len(matrix) == length}
-    wide = [name for name, matrix in matrices.items() if matrix.shape[1] > 1]
-    if len(wide) > 1 and not named and options.channels is None:
-        raise EmgtlError(f"{path} has several matrices: {', '.join(wide)}. Name the EMG, as in channels={wide[0]}.")
-    rate = rates.pop() if len(rates) == 1 else None
-    for name, matrix in matrices.items():
-        if matrix.shape[1] > _MOST_COLUMNS:
-            raise EmgtlError(f"{path} has an array of shape {matrix.shape}. Save it as samples × channels.")
-        for place, cells in enumerate(matrix.T):
-            texts = cells.astype(object) if cells.dtype.kind == "U" else None
-            values = np.array(cells, dtype=np.float64) if texts is None else np.full(length, np.nan)
-            values[np.isinf(values)] = np.nan
-            own = name if matrix.shape[1] == 1 else f"{name} {place}" if len(wide) > 1 else ""
-            table.columns.append(Column(len(table.columns), own, values, texts, group=name, rate=rate))
+def _datasets(file: Any) -> dict[str, Any]:
+    """Those in the file itself. Links and storage that lead to other files are not followed."""
+    import h5py
+
+    found = {}
+
+    def visit(name: str, node: Any) -> None:
+        if isinstance(node, h5py.Dataset) and node.shape is not None and not (node.external or node.is_virtual):
+            found[name.replace("/", ".")] = node
+
+    file.visititems(visit)
+    return found
+
+
+def _check_datasets(path: Path, datasets: Mapping[str, Any]) -> None:
+    check_unpacked(path, sum(dataset.nbytes for dataset in datasets.values()), MAX_UNPACKED_BYTES)
+
+
+def read_hdf5(path: Path, options: ReadOptions) -> Table:
+    """Data sets and attributes both count as variables."""
+    import h5py
+
+    check_size(path)
+    with damage_named(path, "HDF5"), h5py.File(path) as file:
+        datasets, variables = _datasets(file), {}
+        _check_datasets(path, datasets)
+        for name, dataset in datasets.items():
+            value = dataset.asstr(errors="replace")[()] if h5py.check_string_dtype(dataset.dtype) else dataset[()]
+            variables |= {f"{name}.{field}": value[field] for field in dataset.dtype.names or ()} or {name: value}
+        for node in {file["/"], *datasets.values(), *(dataset.parent for dataset in datasets.values())}:
+            for key, value in node.attrs.items():
+                variables[f"{node.name.replace('/', '.')}.{key}".lstrip(".")] = _plain(value)
+    return _with_short_names(table_of(path, variables, options))
+
+
+def read_json(path: Path, options: ReadOptions) -> Table:
+    """Lists of numbers, lists of rows, or an object a sample, at any depth. Also an object a line."""
+    check_size(path, MAX_JSON_BYTES)
+    text, guessed = decode(path, options.encoding)
+    with damage_named(path, "JSON"):
+        try:
+            content = json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            content = [json.loads(line) for line in text.splitlines() if line.strip()]
+        variables = dict(_json_variables(content, ""))
+    table = _with_short_names(table_of(path, variables, options))
+    table.guessed_encoding = guessed
+    return table
+
+
+def _json_variables(value: Any, name: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, list) and value and all(isinstance(entry, dict) for entry in value):
+        keys = dict.fromkeys(key for entry in value for key in entry)
+        titles = next((own for key in ("name", "label") if all(own := [entry.get(key) for entry in value])), [])
+        lists = [key for key in keys if isinstance(value[0].get(key), list) and len(value[0][key]) > len(value)]
+        if lists and len(set(map(str, titles))) == len(value):  # an object a channel
+            value = dict(zip(map(str, titles), value, strict=True))
+        elif len(keys) > 1000:
+            raise ValueError("its objects have over 1,000 different keys")
+        else:
+            value = {key: [entry.get(key) for entry in value] for key in keys}
+    if (
+        isinstance(value, dict) and len(value) > 50 and all(key.isdecimal() for key in value)
+    ):  # as pandas writes a column
+        yield from _json_variables(list(value.values()), name)
+    elif isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _json_variables(inner, f"{name}.{key}" if name else key)
+    elif isinstance(value, list):
+        try:
+            yield name, np.array(value, dtype=np.float64)
+        except (ValueError, TypeError):
+            if any(isinstance(entry, list) for entry in value) and len(value) > 50:
+                raise ValueError(f"the rows of {name or 'its list'} differ in length, or hold text") from None
+            yield name, np.array(["" if entry is None else str(entry)[:200] for entry in value], dtype=object)
+    elif value is not None:
+        yield name, value
+
+
+def _with_short_names(table: Table) -> Table:
+    """data.EMG0 becomes EMG0, and biceps.values biceps, where that confuses none."""
+    paths = [
+        column.name.removesuffix(".values").removesuffix(".samples").removesuffix(".data") for column in table.columns
+    ]
+    short = [path.rpartition(".")[2] for path in paths]
+    if len(set(filter(None, short))) == len(list(filter(None, short))):
+        table.columns = [
+            replace(c, name=name) if c.name == c.group else c for c, name in zip(table.columns, short, strict=True)
+        ]
     return table

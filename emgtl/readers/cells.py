@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -48,7 +49,9 @@ def decode(path: Path, encoding: str | None) -> tuple[str, bool]:
         text, guessed = content.decode(chosen or "cp1252", errors="replace"), True
     text = text.rstrip("\x1a\0")
     if "\0" in text:
-        raise EmgtlError(f"{path} is not text, NumPy, MAT, EDF or BDF. Export it as one of those.")
+        raise EmgtlError(
+            f"{path} is not text, and its ending names no other format that emgtl reads. Export it as CSV."
+        )
     return text.replace("\ufeff", ""), guessed
 
 
@@ -84,16 +87,29 @@ def number(cell: str, decimal: str | None = None) -> tuple[float, str] | None:
     return None
 
 
+def label_text(value: object) -> str:
+    """One spelling for a label: 1, 1.0 and 01 are the same, and so are the two ways to write an accent."""
+    text = unicodedata.normalize("NFC", " ".join(str(value).split()))
+    found = number(text)
+    return str(int(found[0])) if found and found[0].is_integer() and abs(found[0]) < 1e15 else text
+
+
 def best_separator(lines: Sequence[str], score: Callable[[str], int], spaces: bool = True) -> str:
     """The separator whose cells score highest."""
     signs = [sign for sign in SEPARATORS.values() if spaces or sign != " "]
     return max(signs, key=lambda sign: sum(score(cell) for line in lines for cell in split(line, sign)))
 
 
+def _as_number(cell: str) -> int:
+    """Text beside the numbers is no fault, but numbers that are still joined are. A date and its time are one cell."""
+    if number(cell):
+        return 2
+    return -1 if re.search(r"\d[\t;|, ]+[-+\d]", re.sub(r" (?=\d\d?:\d\d)", "T", cell)) else 0
+
+
 def separator_of_numbers(path: Path, sample: Sequence[str]) -> str:
     """What separates the cells of these rows, most of which are numbers."""
-    # Text beside the numbers is no fault, but numbers that are still joined are.
-    separator = best_separator(sample, lambda cell: 2 if number(cell) else -bool(re.search(r"\d[\t;|, ]+[-+\d]", cell)))
+    separator = best_separator(sample, _as_number)
     if separator != "," or any("." in line for line in sample):
         return separator
     # The digits after a decimal comma never have a sign, and may start with a zero or follow a -0.

@@ -3,17 +3,26 @@
 import json
 import re
 import unicodedata
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 from emgtl.errors import EmgtlError
+from emgtl.readers.bids import entities, is_bids
+from emgtl.readers.cells import label_text
 from emgtl.readers.csv_table import read_sheet
-from emgtl.readers.recording import READERS, label_text
+from emgtl.readers.recording import READERS
 
 MAX_FILES = 100_000
 MANIFEST, DETAILS = "manifest.csv", "collection_details.json"
 _FIELDS = ("subject", "session", "repetition", "gesture")
-_NO_RECORDING = re.compile(r"(readme|licen[cs]e|notes?|manifest|requirements|predictions)\b.*|[.~].*", re.I)
+_NO_RECORDING = re.compile(
+    r"(readme|licen[cs]e|notes?|manifest|requirements|predictions|participants|metadata|collection_details)\b.*|[.~].*"
+    r"|sha\d+sums.txt|dataset_description.json|(sub|task)-.*_(events|channels|electrodes|scans|sessions).tsv|sub-.*json",
+    re.I,
+)
+_EXPORTS = (".csv", ".tsv", ".txt", ".npy", ".npz", ".mat", ".edf", ".bdf")
+_DOCUMENTS = (".json", ".jsonl", ".xlsx")
 _OTHER_MODALITY = re.compile(r".*_(imu|acc|gyro|ppg|ecg|eda|temp|quat)", re.I)
 
 
@@ -38,14 +47,23 @@ def libemg_place(path: Path) -> Placed:
     if not (found[0] and found[1]):
         return Placed(path)
     gesture = label_text(found[1][1])
-    if (details := path.with_name(DETAILS)).is_file():
-        try:
-            gesture = label_text(json.loads(details.read_bytes()).get("class_map", {}).get(gesture, gesture))
-        except (ValueError, AttributeError) as error:
-            raise EmgtlError(
-                f"{details} is damaged ({error}). Restore it, or remove it to use class numbers."
-            ) from None
+    for details in (path.with_name(DETAILS), path.with_name("metadata.json")):
+        if details.is_file() and (known := _class_names(details, details.stat().st_mtime_ns)):
+            gesture = known.get(gesture, gesture)
+            break
     return Placed(path, None, label_text(found[0][1]), gesture)
+
+
+@lru_cache(maxsize=8)
+def _class_names(path: Path, modified: int) -> dict[str, str]:
+    """LibEMG's GUI writes a class_map, and its earlier versions an entry for each file."""
+    try:
+        about = json.loads(path.read_bytes())
+        entries = [one for one in about.values() if isinstance(one, dict) and {"class_idx", "class_name"} <= one.keys()]
+        pairs = about.get("class_map", {one["class_idx"]: one["class_name"] for one in entries})
+        return {label_text(number): label_text(name) for number, name in pairs.items()}
+    except (ValueError, AttributeError, TypeError) as error:
+        raise EmgtlError(f"{path} is damaged ({error}). Restore it, or remove it to use class numbers.") from None
 
 
 def place_files(root: Path, pattern: str | None, manifest: Path | None) -> tuple[list[Placed], list[str]]:
@@ -61,10 +79,15 @@ def place_files(root: Path, pattern: str | None, manifest: Path | None) -> tuple
         if len(paths) > MAX_FILES:
             raise EmgtlError(f"{root} has more than {MAX_FILES:,} files, the limit. Name the folder of the recordings.")
     paths.sort(key=lambda path: (natural(path.as_posix()), path))
-    usual = [p for p in paths if p.suffix.lower() in READERS and not _NO_RECORDING.fullmatch(p.name) and p != manifest]
+    readable = [
+        p for p in paths if p.suffix.lower() in READERS and not _NO_RECORDING.fullmatch(p.name) and p != manifest
+    ]
+    usual = _recordings(readable)
     beside = [path for path in paths if path.parent == root and path.name.lower() == MANIFEST]
     if manifest or (beside and not pattern):
         placed, how = _by_manifest(root, manifest or beside[0], paths), f"the manifest {manifest or beside[0]}"
+    elif not pattern and (placed := _by_bids(root, usual)):
+        how = "their BIDS names"
     elif pattern:
         # A star for the ending stands for recordings, not for whatever lies beside them.
         placed = _by_pattern(root, pattern, usual if pattern.endswith("*") and usual else paths)
@@ -75,11 +98,33 @@ def place_files(root: Path, pattern: str | None, manifest: Path | None) -> tuple
             placed, how = list(map(Placed, usual)), "the label column of each file"
     if not placed:
         raise EmgtlError(f"{root} has no recordings: files that end in {', '.join(READERS)}. Check the path.")
-    notes = [f"{len(placed)} files, placed by {how}."]
+    notes = [f"{len(placed)} {'file' if len(placed) == 1 else 'files'}, placed by {how}."]
     used = {place.path for place in placed}
-    if left := [path for path in usual if path not in used]:
+    if left := [path for path in readable if path not in used]:
         notes.append(f"Not used, since they do not fit that: {len(left)} files, first {left[0].relative_to(root)}.")
     return placed, notes
+
+
+def _recordings(paths: list[Path]) -> list[Path]:
+    """A device's own files often lie beside their exports, and JSON and workbooks beside either. One kind is read."""
+    exports = [path for path in paths if path.suffix.lower() in _EXPORTS]
+    native = [path for path in paths if path.suffix.lower() not in (*_EXPORTS, *_DOCUMENTS)]
+    return (native if len(native) > 2 * len(exports) else exports) or paths
+
+
+def _by_bids(root: Path, paths: list[Path]) -> list[Placed]:
+    named = {path: entities(path) for path in paths if is_bids(path)}
+    own = {
+        path: found
+        for path, found in named.items()
+        if path.relative_to(root).parts[0] not in ("derivatives", "sourcedata")
+    }
+    if len(devices := sorted({found.get("recording", "") for found in own.values()})) > 1:
+        raise EmgtlError(
+            f"{root} has the EMG of several devices: {', '.join(filter(None, devices))}. Choose one, as in "
+            f"pattern='sub-{{subject}}/emg/*_recording-{devices[-1]}_emg.*'."
+        )
+    return [Placed(path, f"sub-{found['sub']}", session=found.get("ses")) for path, found in own.items()]
 
 
 def _with_libemg_names(placed: list[Placed]) -> list[Placed]:

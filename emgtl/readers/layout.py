@@ -1,18 +1,20 @@
-"""Where a text file's table begins, and what separates and names its columns."""
+"""Where a text file's table begins, and how many columns it has."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from emgtl.errors import EmgtlError
 from emgtl.readers.cells import number, numbers_the_columns, separator_of_numbers, split
+from emgtl.readers.header import read_header
 from emgtl.readers.table import is_missing
 
 _PREAMBLE_LINES = 2000
+_MOST_SETTINGS = 3  # header rows of numbers
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 40_000
-_UNIT = re.compile(r"[\[(].*[\])]|[muµμn]?(v|volts?|s|sec)|g|n|nm|hz|%|-|a\.?u\.?|(deg|rad|°|m|mm)(/s.*)?", re.I)
 
 
 class Layout(NamedTuple):
@@ -22,6 +24,8 @@ class Layout(NamedTuple):
     names: list[str]
     groups: list[str]
     units: list[str]
+    rates: Sequence[float | None] = ()
+    kinds: Sequence[str] = ()
 
 
 def find_layout(path: Path, lines: Sequence[str], separator: str | None) -> Layout:
@@ -48,37 +52,59 @@ def find_layout(path: Path, lines: Sequence[str], separator: str | None) -> Layo
     first = next((i for i, line in enumerate(lines[:_PREAMBLE_LINES]) if is_data(line)), None)
     if first is None:
         raise EmgtlError(f"{path} has no table in its first {_PREAMBLE_LINES:,} lines. Remove the lines above it.")
-    if first + 2 < len(lines) and names_columns(lines[first + 1]) and lines[first + 1] not in lines[:first]:
-        # That was a row of settings, and the header follows.
-        first = next((i for i in range(first + 1, min(len(lines), first + 10)) if is_data(lines[i])), first)
-    header = []
-    if numbers_the_columns(split(lines[first], separator)) and first + 1 < len(lines):
-        first, header = first + 1, [split(lines[first], separator)]
-    above = [split(line.lstrip("#% "), separator) for line in lines[max(0, first - 3) : first]]
-    units = above.pop() if len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in above[-1] if cell) else []
+    # Rows of settings look like data, but the header follows them.
+    ahead = range(first + 1, min(len(lines) - 1, first + _MOST_SETTINGS + 1))
+    heading = next((i for i in ahead if not is_data(lines[i])), None)
+    if heading and names_columns(lines[heading]) and lines[heading] not in lines[:first]:
+        first = next((i for i in range(heading, min(len(lines), heading + 10)) if is_data(lines[i])), first)
     needed = max(_mostly(sample, [[cell != "" for cell in row] for row in sample])) + 1
-    if header:  # numbers are no names
-        names = ["" if number(cell) else cell for cell in header[0]]
-    elif above and names_columns(lines[first - 1 - bool(units)].lstrip("#% ")):
-        names = above.pop()
-        if len(names) == needed - 1:  # as R writes its row numbers
-            names = ["", *names]
-        elif len(names) < needed or (separator == " " and len(names) > needed):
-            names = []
-    else:
-        names = []
-    groups = _filled(above[-1]) if names and above and len(above[-1]) == len(names) and not above[-1][0] else []
-    return Layout(separator, first, needed, names, groups, units if names else [])
+    numbered, rates = [], list[float | None]()
+    if numbers_the_columns(split(lines[first], separator)) and first + 1 < len(lines):
+        first, numbered = first + 1, split(lines[first], separator)
+    while first and len(lines) - first > _SAMPLE_LINES and (settings := _settings(lines, first, separator, sample)):
+        first += 1
+        if (
+            abs(max(filter(None, settings)) - (len(lines) - first)) > _MOST_SETTINGS
+            and not lines[first - 1][0].isalpha()
+        ):
+            rates = settings
+    top = [split(line.partition("#")[0], separator) for line in lines[first : first + 5]]
+    width = max(needed, *(at + 1 for row in top for at, cell in enumerate(row) if cell))
+    header = read_header(lines[:first], separator, numeric, needed, width)
+    if numbered:  # numbers are no names
+        header.names = ["" if number(cell) else cell for cell in numbered]
+    return Layout(
+        separator, first, needed, header.names, header.groups, header.units, header.rates or rates, header.kinds
+    )
+
+
+def _settings(lines: Sequence[str], at: int, separator: str, sample: Sequence[Sequence[str]]) -> list[float | None]:
+    """The values of a header row of numbers, such as rates or counts of samples. Empty if the row is data."""
+    cells = split(lines[at], separator)
+    values = [found[0] if (found := number(cell)) else None for cell in cells]
+    filled = [value for value in values if value is not None]
+    later = [split(line, separator) for line in lines[at + 1 : at + _SAMPLE_LINES]][_MOST_SETTINGS:]
+    if not filled:
+        return []
+    # It has no time of its own, or a word in its place.
+    untimed = (
+        values[0] is None and all(number(row[0]) for row in later) and (cells[0] == "" or not is_missing(cells[0]))
+    )
+    if untimed and cells[0]:
+        return values if any(map(str.isalpha, cells[0])) and any(filled) else []
+    if min(filled) < 50 or (len(set(filled)) > 1 and len(set(filled)) == len(filled) and not untimed):
+        return []
+    usual = [abs(found[0]) for row in (*later, *sample) for cell in row[untimed:] if (found := number(cell))]
+    counts = 0 <= len(lines) - at - 1 - max(filled) <= _MOST_SETTINGS
+    round_rate = max(filled) % 50 == 0 or not max(filled).is_integer()
+    far = min(filled) > 3 * np.percentile(usual, 90)
+    return (
+        values
+        if (counts and (far or untimed or len(filled) > 1)) or (far and (round_rate or untimed) and len(filled) > 1)
+        else []
+    )
 
 
 def _mostly(rows: Sequence[Sequence[str]], marks: Sequence[Sequence[bool]]) -> list[int]:
     counts = Counter(index for row in marks for index, marked in enumerate(row) if marked)
     return sorted(index for index, count in counts.items() if 2 * count >= len(rows))
-
-
-def _filled(cells: Sequence[str]) -> list[str]:
-    """A heading over several columns stands in the first of them."""
-    filled: list[str] = []
-    for cell in cells:
-        filled.append(cell or (filled[-1] if filled else ""))
-    return filled

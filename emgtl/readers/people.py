@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from emgtl.errors import EmgtlError
+from emgtl.readers.cells import label_text
 from emgtl.readers.file_index import Placed, natural
-from emgtl.readers.recording import label_text
 
 K = TypeVar("K", bound=Hashable)
 V = TypeVar("V")

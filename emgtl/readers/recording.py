@@ -1,9 +1,9 @@
 """Read one recording, in any format: its EMG channels, its rate and its labels."""
 
 import sys
-import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,13 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emgtl.errors import EmgtlError
-from emgtl.readers.arrays import read_mat, read_numpy
-from emgtl.readers.cells import number
+from emgtl.readers import names
+from emgtl.readers.arrays import read_hdf5, read_json, read_mat, read_numpy
+from emgtl.readers.bids import add_sidecars, sidecar
+from emgtl.readers.cells import label_text
+from emgtl.readers.devices import read_acqknowledge, read_c3d, read_wfdb, read_xdf, wfdb_signal_files
+from emgtl.readers.doubts import FEWEST_UNUSED, check_speed
 from emgtl.readers.edf import read_edf
-from emgtl.readers.roles import Chosen, choose_columns, listed
-from emgtl.readers.table import Column, ReadOptions, Table
+from emgtl.readers.events import labels_from_events
+from emgtl.readers.roles import Chosen, Role, choose_columns
+from emgtl.readers.shapes import check_shape, has_a_channel_a_row, is_wide, unpack
+from emgtl.readers.table import Column, ReadOptions, Table, listed
 from emgtl.readers.text import read_text
-from emgtl.readers.timing import find_rate
+from emgtl.readers.timing import rate_and_source
+from emgtl.readers.workbook import read_workbook
 from emgtl.settings import parse
 
 MAX_CHANNELS = 512
@@ -28,6 +35,13 @@ READERS: dict[str, Callable[[Path, ReadOptions], Table]] = {
     **dict.fromkeys((".npy", ".npz"), read_numpy),
     **dict.fromkeys((".edf", ".bdf"), read_edf),
     ".mat": read_mat,
+    **dict.fromkeys((".h5", ".hdf5"), read_hdf5),
+    ".xdf": read_xdf,
+    ".c3d": read_c3d,
+    ".hea": read_wfdb,
+    ".acq": read_acqknowledge,
+    ".xlsx": read_workbook,
+    **dict.fromkeys((".json", ".jsonl"), read_json),
 }
 
 
@@ -42,6 +56,8 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SignalFile:
+    """One recording as it was read."""
+
     path: Path
     signal: np.ndarray  # samples × channels, in the file's units
     rate: float | None  # None if the file does not tell
@@ -51,9 +67,13 @@ class SignalFile:
     notes: tuple[str, ...]  # what was decided
     warnings: tuple[str, ...]  # what is wrong with the file
     stretches: tuple[Stretch, ...] = ()  # if the file itself names subjects or sessions
+    measured: bool = False  # the rate comes from time stamps, so it may be off by a few per cent
+    ready_cut: int | None = None  # the signal is windows of this size, end to end
+    columns: tuple[int, ...] = ()  # where the channels are in the file
+    label_column: int | None = None
 
     def report(self) -> list[str]:
-        size = f"{len(self.signal):,} samples of {len(self.channels)} channels"
+        size = f"{len(self.signal):,} samples of {len(self.channels)} channel{'' if len(self.channels) == 1 else 's'}"
         return [
             f"{self.path}: {size}.",
             *(f"  {note}" for note in self.notes),
@@ -64,13 +84,17 @@ class SignalFile:
         """With these channels, in this order."""
         left = [name for index, name in enumerate(self.channels) if index not in kept]
         notes = (*self.notes, f"Left out as {why}: {', '.join(left)}.") if left else self.notes
-        return replace(self, signal=self.signal[:, kept], channels=[self.channels[i] for i in kept], notes=notes)
+        columns = tuple(self.columns[index] for index in kept) if self.columns else ()
+        channels = [self.channels[index] for index in kept]
+        return replace(self, signal=self.signal[:, kept], channels=channels, notes=notes, columns=columns)
 
 
 def read_recording(path: str | PathLike[str], *, quiet: bool = False, **options: Any) -> SignalFile:
-    """Read delimited text, NumPy, MAT, EDF or BDF, and print what was decided.
+    """Read one file of EMG, in a format that its ending names or as delimited text.
 
-    What is unclear, `channels`, `label_column`, `rate`, `encoding`, `separator` and `decimal` settle.
+    It prints what was decided, unless `quiet`. Where the file is ambiguous, it raises an EmgtlError that names the
+    option to set: `channels`, `label_column`, `rate`, `layout`, `samples_per_row`, `table`, `encoding`, `separator`
+    or `decimal`. The result has `signal` (samples × channels), `rate`, `channels` and `labels` (one a sample).
     """
     settings = parse(ReadOptions, options)
     (recording,) = without_unused([read_file(Path(path).expanduser(), settings)], settings)
@@ -81,29 +105,119 @@ def read_recording(path: str | PathLike[str], *, quiet: bool = False, **options:
 
 def without_unused(files: Sequence[SignalFile], options: ReadOptions) -> list[SignalFile]:
     """Recorders list inputs with nothing plugged in. One silent channel is taken for a bad electrode, and stays."""
-    used = np.flatnonzero(np.any([file.signal.any(0) for file in files], axis=0)).tolist()
-    if options.channels or not files[0].named or not 0 < len(used) < len(files[0].channels) - 1:
+    count = len(files[0].channels)
+    if files[0].named:
+        used = np.flatnonzero(np.any([file.signal.any(0) for file in files], axis=0)).tolist()
+        fewest, why = 2, "unused, being zero throughout"
+    else:  # only the last can go, or the others would change their numbers
+        live = np.flatnonzero(np.any([np.ptp(file.signal, axis=0) > 0 for file in files], axis=0))
+        used = list(range(live[-1] + 1 if len(live) else 0))
+        fewest, why = FEWEST_UNUSED, "unused, being constant throughout"
+    if options.channels or not 0 < len(used) <= count - fewest:
         return list(files)
-    return [file.only(used, "unused, being zero throughout") for file in files]
+    return [file.only(used, why) for file in files]
+
+
+def files_of(path: Path) -> list[Path]:
+    """The file, and those beside it that are read with it."""
+    signals = wfdb_signal_files(path) if path.suffix.lower() == ".hea" else []
+    return [path, *signals, *filter(None, (sidecar(path, ending) for ending in ("channels.tsv", "events.tsv")))]
 
 
 def read_file(path: Path, options: ReadOptions, expected_channels: int | None = None) -> SignalFile:
-    table = READERS.get(path.suffix.lower(), read_text)(path, options)
+    """One file. `expected_channels` settles what their number can, such as whether a constant column is a label."""
+    return interpret(read_table(path, options), options, expected_channels)
+
+
+def read_table(path: Path, options: ReadOptions) -> Table:
+    """The columns of a file of any format, with one sample a row."""
+    if options.samples_per_row and options.layout not in ("interleaved", "windows"):
+        raise EmgtlError(
+            "samples_per_row= needs the order of a row's values. Set layout=interleaved for one sample of all channels "
+            "after another, or layout=windows for one channel after another."
+        )
+    if path.suffix.lower() == ".dat" and path.with_suffix(".hea").is_file():
+        path = path.with_suffix(".hea")
+    read = READERS.get(path.suffix.lower(), read_text)
+    table = read(path, options)
     if not table.columns:
         raise EmgtlError(f"{path} holds no signal. Is it a recording?")
+    if options.layout is None and table.lines is not None and is_wide(table) and has_a_channel_a_row(table):
+        table = read(path, options.model_copy(update={"layout": "channels"}))
+    add_sidecars(table, options)
+    return unpack(table, options) if options.layout in ("interleaved", "windows") else table
+
+
+def interpret(table: Table, options: ReadOptions, expected_channels: int | None = None) -> SignalFile:
+    """The EMG, the rate and the labels of a table."""
+    if options.layout in ("interleaved", "windows") and not options.without_labels:
+        options = options.model_copy(update={"label_column": None})  # it named a column of the packed rows
+    if options.layout is None and not options.channels:
+        check_shape(table, expected_channels)
     chosen = choose_columns(table, options, expected_channels)
     if len(chosen.channels) > MAX_CHANNELS:
         raise EmgtlError(
-            f"{path} has {len(chosen.channels):,} channels; the limit is {MAX_CHANNELS}. "
-            "Save it with one row a sample, or choose some with channels=."
+            f"{table.path} has {len(chosen.channels):,} channels; the limit is {MAX_CHANNELS}. "
+            "Say what a row is with layout=, or choose some with channels=."
         )
     _note_columns(table, chosen)
-    rate = find_rate(table, chosen, options.rate)
+    rate, measured = rate_and_source(table, chosen, options.rate)
+    if not options.channels and chosen.roles[chosen.channels[0]] != Role.EMG:
+        check_speed(table, chosen.channels, rate)
     signal = _signal(table, chosen.channels)
-    labels = _labels(table, chosen.label, len(signal)) if chosen.label else None
-    names = [column.name or f"channel {place}" for place, column in enumerate(chosen.channels)]
-    named = all(column.name for column in chosen.channels) and len(set(names)) == len(names)
-    return SignalFile(path, signal, rate, names, named, labels, tuple(table.notes), tuple(table.warnings))
+    titles = [column.name or f"channel {place}" for place, column in enumerate(chosen.channels)]
+    return SignalFile(
+        table.path,
+        signal,
+        rate,
+        channels=titles,
+        named=all(column.name for column in chosen.channels) and len(set(titles)) == len(titles),
+        labels=_find_labels(table, chosen, options, len(signal), rate),
+        stretches=_stretches(table, chosen, len(signal)),
+        notes=tuple(table.notes),
+        warnings=tuple(table.warnings),
+        measured=measured,
+        ready_cut=table.ready_cut,
+        columns=tuple(column.index for column in chosen.channels),
+        label_column=chosen.label.index if chosen.label else None,
+    )
+
+
+def _find_labels(
+    table: Table, chosen: Chosen, options: ReadOptions, length: int, rate: float | None
+) -> np.ndarray | None:
+    if chosen.label:
+        return _labels(table, chosen.label, length)
+    labels = labels_from_events(table, options, length, rate)
+    if labels is None and options.label_column is None and "gesture" in table.facts:
+        table.notes.append(f"Labels: {table.facts['gesture']} throughout, as the file states.")
+        return np.full(length, table.facts["gesture"], dtype=object)
+    return labels
+
+
+def _stretches(table: Table, chosen: Chosen, length: int) -> tuple[Stretch, ...]:
+    """By a variable or a column called subject or session."""
+    marks, changes = [], np.zeros(length - 1, dtype=bool)
+    for fact, words in (("subject", names.SUBJECT), ("session", names.SESSION)):
+        own = [
+            c
+            for c in table.columns
+            if names.is_exactly(c.name, words) and c is not chosen.label and c not in chosen.channels
+        ]
+        if own and len(own[0].values) >= length:
+            cells = own[0].values if own[0].texts is None else own[0].texts
+            cells = np.nan_to_num(cells[:length], nan=-1) if own[0].texts is None else cells[:length]
+            changes |= cells[1:] != cells[:-1]
+            marks.append(cells)
+        else:
+            marks.append(np.broadcast_to(np.array(table.facts.get(fact, ""), dtype=object), length))
+    edges = [0, *(np.flatnonzero(changes) + 1).tolist(), length]
+    if len(edges) > 2:
+        table.notes.append(f"Its subject or session changes {len(edges) - 2} times.")
+    stretches = [
+        Stretch(start, stop, *(label_text(own[start]) or None for own in marks)) for start, stop in pairwise(edges)
+    ]
+    return tuple(stretches) if any(one.subject or one.session for one in stretches) else ()
 
 
 def _note_columns(table: Table, chosen: Chosen) -> None:
@@ -116,6 +230,8 @@ def _note_columns(table: Table, chosen: Chosen) -> None:
 
 
 def _signal(table: Table, channels: Sequence[Column]) -> np.ndarray:
+    if len({len(column.values) for column in channels}) > 1:
+        raise EmgtlError(f"In {table.path}, {listed(channels)} differ in length. Choose those of one with channels=.")
     signal = np.stack([table.numbers(c, "Mend it, or choose other channels=.") for c in channels], axis=1)
     missing = np.isnan(signal)
     if missing.all():
@@ -148,23 +264,18 @@ def _signal(table: Table, channels: Sequence[Column]) -> np.ndarray:
     return signal
 
 
-def label_text(value: object) -> str:
-    """One spelling for a label: 1, 1.0 and 01 are the same, and so are the two ways to write an accent."""
-    text = unicodedata.normalize("NFC", " ".join(str(value).split()))
-    found = number(text)
-    return str(int(found[0])) if found and found[0].is_integer() and abs(found[0]) < 1e15 else text
-
-
 def _labels(table: Table, column: Column, length: int) -> np.ndarray:
     if len(column.values) < length:
         raise EmgtlError(f"In {table.path}, {column} has fewer samples than the EMG. Set label_column=none.")
     cells = column.values if column.texts is None else column.texts
-    distinct, codes = np.unique(cells[:length], return_inverse=True)
-    names = ["" if cell != cell else label_text(cell) for cell in distinct.tolist()]
-    for code, name in enumerate(names):
+    import pandas as pd
+
+    codes, distinct = pd.factorize(cells[:length], use_na_sentinel=False)
+    texts = ["" if cell != cell else label_text(cell) for cell in distinct.tolist()]
+    for code, name in enumerate(texts):
         if table.guessed_encoding and not name.isascii():
             raise EmgtlError(
                 f"{table.where(int(np.argmax(codes == code)))}: the label {name!r} is not UTF-8. "
                 "Name the file's code page, as in encoding=cp1252, or save it as UTF-8."
             )
-    return np.array(names, dtype=object)[codes]
+    return np.array(texts, dtype=object)[codes]

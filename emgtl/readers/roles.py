@@ -1,14 +1,19 @@
-"""Which of a table's columns are EMG, time, counters, labels or something else: by name, else by content."""
+"""Which of a table's columns are EMG, time, counters, labels or something else, by their names and their content."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from emgtl.errors import EmgtlError
-from emgtl.readers.table import Column, ReadOptions, Table
+from emgtl.readers import doubts, names
+from emgtl.readers.names import says, says_emg
+from emgtl.readers.table import Column, ReadOptions, Table, listed
+
+_SHORTEST_RUN = 25  # samples that a label lasts, on average
+_STAMP = re.compile(r"\d:\d\d|\d{4}-?\d\d-?\d\d[_T -]\d\d[-_.]?\d\d")
 
 
 class Role(StrEnum):
@@ -18,19 +23,13 @@ class Role(StrEnum):
     COUNTER = "counters"
     LABEL = "labels"
     STEPS = "possible labels"
+    DIGITAL = "digital lines"
     OTHER = "other data"
 
 
-_TIME = "time|times|timestamps?|datetime|date|seconds|millis|micros|zeit|temps|tiempo|tempo"
-_LABEL = "labels?|class|classes|gestures?|targets?|movement|pose|stimulus|restimulus"
-_MOTION = "acc[xyz]?|accel\\w*|gyr[xyz]?|gyro\\w*|mag[xyz]?|magnetometer|quat\\w*|orientation|roll|pitch|yaw|euler"
-_COUNTER = "frames?|subframe|index|idx|samples?|counter|count|seq|sequence|packet|unnamed|id|row"
-_OTHER = (
-    "imu|[agmq][xyz]|qw|markers?|trigger|trig|events?|status|sync|digital|aux|used|battery|activity|comment|notes?|"
-    "force|torque|angle|glove|temp|temperature|ecg|eeg|eog|ppg|subject|session|trial|rep|reps|(re)?repetition"
-)
-_OTHER_UNIT = re.compile(r"g|n|nm|[uµ]?t|(deg|rad|°|m|mm)(/s.*)?", re.I)
-_SHORTEST_RUN = 25  # samples that a label lasts, on average
+class Verdict(NamedTuple):
+    role: Role
+    why: str
 
 
 class Chosen(NamedTuple):
@@ -39,51 +38,94 @@ class Chosen(NamedTuple):
     roles: dict[Column, Role]
 
 
-def _says(text: str, words: str) -> bool:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()
-    return re.search(rf"(?<![a-z])({words})(?![a-z])", spaced) is not None
-
-
-def _by_name(column: Column) -> Role | None:
-    name = column.name
-    bracketed = re.search(r"[\[(]([^\])]*)[\])]\s*$", name)
-    unit = column.unit.strip("[]()") or (bracketed[1] if bracketed else "")
-    if _says(name, _TIME) or unit in ("s", "ms", "us", "µs"):
-        return Role.TIME
-    if _says(name, _LABEL):
-        return Role.LABEL
-    if _says(name, _MOTION) or _OTHER_UNIT.fullmatch(unit):
-        return Role.OTHER
-    if re.search("e[mx]g", name, re.I):
-        return Role.EMG
-    if _says(name, _OTHER):
-        return Role.OTHER
-    return Role.COUNTER if _says(name, _COUNTER) else None
-
-
-def _by_content(column: Column) -> Role:
+def by_content(column: Column) -> Verdict:
+    """What a column would be taken for if it had no name."""
     values = column.values[np.isfinite(column.values)]
     if column.texts is not None and 2 * len(values) < len(column.values):
         texts = column.texts
-        if re.search(r"\d:\d\d", texts[0]):
-            return Role.TIME
+        if _STAMP.search(texts[0]):
+            return Verdict(Role.TIME, "it holds times of day")
         lasting = np.count_nonzero(texts[1:] != texts[:-1]) * _SHORTEST_RUN < len(texts)
-        return Role.STEPS if lasting and (texts != "").mean() > 0.5 else Role.OTHER
+        if lasting and (texts != "").mean() > 0.5:
+            return Verdict(Role.STEPS, "it holds text that seldom changes")
+        return Verdict(Role.OTHER, "it holds text")
+    if not len(values):
+        return Verdict(Role.OTHER, "it is empty")
     steps = np.diff(values)
     changes, whole = np.count_nonzero(steps), bool((values == np.round(values)).all())
     if len(values) < 8 or not changes:
-        return Role.SIGNAL if len(values) else Role.OTHER
+        return Verdict(Role.SIGNAL, "it is too short to judge" if changes else "it is constant")
     if whole and changes * _SHORTEST_RUN < len(values) and -1 <= values.min() <= values.max() < 1000:
-        return Role.STEPS
-    if whole and ((steps == 1).mean() >= 0.75 or set(np.unique(steps)) == {0, 1}):
-        return Role.TIME if _says(column.name, "t|ms") else Role.COUNTER
-    rising = (steps >= 0).mean() > 0.99 and (steps > 0).sum() > 5 * (steps < 0).sum() + 5
-    return Role.TIME if rising else Role.SIGNAL
+        return Verdict(Role.STEPS, "it holds small whole numbers that seldom change")
+    if whole and ((steps == 1).mean() >= 0.75 or (steps.min(), steps.max()) == (0, 1)):
+        return Verdict(Role.COUNTER, "it counts up in ones")
+    if (steps >= 0).mean() > 0.99 and (steps > 0).sum() > 5 * (steps < 0).sum() + 5:
+        return Verdict(Role.TIME, "it only rises")
+    own = column.profile
+    if whole and own.count > 50 and (usual := np.median(steps[:1000])) and (steps == usual).mean() >= 0.75:
+        return Verdict(Role.COUNTER, "it counts in equal steps")
+    if own.two_levels and own.low == 0 and own.count > 50:
+        return Verdict(Role.DIGITAL, f"it is only ever 0 or {own.high:g}")
+    if own.held > 0.7:
+        return Verdict(Role.SIGNAL, f"{own.held:.0%} of its values repeat the one before")
+    if own.raw:
+        return Verdict(Role.SIGNAL, "it is rectified, and fast" if own.rectified else "it swings fast about its mean")
+    return Verdict(Role.SIGNAL, "it rests on a floor, as an envelope does" if own.rectified else "it changes slowly")
 
 
-def _role(column: Column) -> Role:
-    role = _by_name(column) or _by_content(column)
-    return Role.EMG if role == Role.SIGNAL and re.search("e[mx]g", column.group, re.I) else role
+def _by_name(column: Column, content: Role, is_axis: bool) -> Verdict | None:
+    name = column.name
+    bracketed = re.search(r"[\[(]([^\])]*)[\])]\s*$", name)
+    unit = column.unit.strip("[]()") or (bracketed[1] if bracketed else "")
+    if column.kind:
+        return Verdict(Role.EMG if says_emg(column.kind) else Role.OTHER, f"the file gives its type as {column.kind}")
+    if names.OTHER_UNIT.fullmatch(unit):
+        return Verdict(Role.OTHER, f"its unit is {unit}")
+    # Where a name says two things, as EMG time and target EMG do, the content decides.
+    if says_emg(name) and content == Role.SIGNAL and column.profile.raw and not says(name, names.MOTION):
+        return Verdict(Role.EMG, "its name says so")
+    if says(name, names.TIME) or unit in ("s", "ms", "us", "µs") or (content == Role.COUNTER and says(name, "t|ms")):
+        return Verdict(Role.TIME, "its name says so")
+    if re.fullmatch(names.LINE, name, re.I) and column.profile.low in (0, 1) and column.profile.high in (0, 1):
+        return Verdict(Role.DIGITAL, "it is named as a digital line, and is only ever 0 or 1")
+    if says(name, names.TALLY):
+        return Verdict(Role.COUNTER, "its name says so")
+    if says(name, names.LABEL):
+        return Verdict(Role.LABEL, "its name says so")
+    if says(name, names.MOTION) or (is_axis and not says_emg(name)):
+        return Verdict(Role.OTHER, "its name is that of a motion sensor or an axis")
+    if says_emg(name) and (content == Role.SIGNAL or not says(name, f"{names.OTHER}|{names.COUNTER}")):
+        return Verdict(Role.EMG, "its name says so")
+    if says(name, names.OTHER) or (names.RATE.fullmatch(name) and column.profile.constant):
+        return Verdict(Role.OTHER, "its name says so")
+    return Verdict(Role.COUNTER, "its name says so") if says(name, names.COUNTER) else None
+
+
+def judge(table: Table) -> dict[Column, tuple[Verdict, Verdict]]:
+    """For each column, what it is taken for and what its content alone suggests."""
+    contents = {column: by_content(column) for column in table.columns}
+    axes = names.axes([column.name for column in table.columns])
+    verdicts = {}
+    for column, content in contents.items():
+        verdict = _by_name(column, content.role, column.name in axes) or content
+        if verdict.role == Role.SIGNAL and says_emg(column.group):
+            verdict = Verdict(Role.EMG, f"it belongs to {column.group}")
+        verdicts[column] = verdict
+    live = [c for c, verdict in verdicts.items() if verdict.role == Role.SIGNAL and not c.profile.constant]
+    inputs = {names.series(column.name) for column in live}
+    for column, verdict in verdicts.items():
+        stray = verdict.role == Role.SIGNAL and column.name and column.profile.constant
+        if stray and inputs and None not in inputs and names.series(column.name) not in inputs:
+            verdicts[column] = Verdict(Role.OTHER, "it is constant, and not numbered as the signals are")
+        # Among signals of a few counts, 0 and 1 are a quiet channel.
+        elif verdict.role == Role.DIGITAL and column.profile.high == 1 and _is_quiet_channel(column, live):
+            verdicts[column] = Verdict(Role.SIGNAL, "it is a quiet channel among its like")
+    return {column: (verdicts[column], contents[column]) for column in table.columns}
+
+
+def _is_quiet_channel(column: Column, live: Sequence[Column]) -> bool:
+    coarse = [c for c in live if c.profile.held > 0.2 and c.profile.step < 2 and c.profile.low.is_integer()]
+    return any(c.profile.raw and names.series(c.name) == names.series(column.name) for c in coarse) and not column.name
 
 
 def find_columns(table: Table, wanted: int | str, key: str) -> list[Column]:
@@ -101,16 +143,13 @@ def find_columns(table: Table, wanted: int | str, key: str) -> list[Column]:
     raise EmgtlError(f"{table.path} has no column {wanted}. Choose {key}= among: {listed(table.columns, True)}.")
 
 
-def listed(columns: Sequence[Column], numbered: bool = False) -> str:
-    if not any(column.name for column in columns) and len(columns) == columns[-1].index - columns[0].index + 1 > 1:
-        return f"columns {columns[0].index}-{columns[-1].index}"
-    names = [f"{c.index} ({c.name})" if numbered and c.name else str(c) for c in columns]
-    return ", ".join(names if len(names) <= 40 else [*names[:36], "…", names[-1]])
-
-
 def choose_columns(table: Table, options: ReadOptions, expected: int | None) -> Chosen:
-    """`expected` is the number of channels, if the caller knows it."""
-    roles = {column: _role(column) for column in table.columns}
+    """The EMG and the label column, or a refusal if either is in doubt.
+
+    `expected` is the number of channels, if the caller knows it.
+    """
+    verdicts = judge(table)
+    roles = {column: verdict.role for column, (verdict, _) in verdicts.items()}
     given = [column for wanted in options.channels or () for column in find_columns(table, wanted, "channels")]
     if len(set(given)) < len(given):
         raise EmgtlError(f"channels= names a column of {table.path} twice. Name each once.")
@@ -118,18 +157,47 @@ def choose_columns(table: Table, options: ReadOptions, expected: int | None) -> 
     if label in given:
         raise EmgtlError(f"{label} of {table.path} is in both channels= and label_column=. Take it out of one.")
     free = {column: role for column, role in roles.items() if column is not label}
-    channels = given or [column for column, role in free.items() if role == Role.EMG]
-    if not channels:
-        # Told that they are no labels, columns that seldom change are channels that are nearly dead.
-        kinds = (Role.SIGNAL, Role.STEPS) if label is None else (Role.SIGNAL,)
-        channels = [column for column, role in free.items() if role in kinds and _is_numeric(column)]
-        if not channels:
-            raise EmgtlError(
-                f"{table.path} has no column like EMG. Choose channels= among: {listed(table.columns, True)}."
-            )
-        if len(channels) != expected:
-            _check_alike(table, channels)
+    named = [column for column, role in free.items() if role == Role.EMG]
+    channels = given or named or _unnamed_channels(table, free, expected)
+    if not given and len(channels) != expected:
+        no_signal = (Role.TIME, Role.COUNTER, Role.DIGITAL)
+        looks = {c: content.why for c, (_, content) in verdicts.items() if content.role in no_signal and c in named}
+        doubts.check_names(table, channels, looks)
+        doubts.check_lengths(table, channels)
+        doubts.check_alike(table, channels, by_name=bool(named))
+        if not named:
+            doubts.check_constants(table, channels)
+        signals = [c for c in free if c not in channels and verdicts[c][1].role == Role.SIGNAL and not c.kind]
+        doubts.check_left_out(table, channels, [c for c in signals if _is_weakly_named(c, free[c], channels)])
     return Chosen(channels, label, roles)
+
+
+def _is_weakly_named(column: Column, role: Role, channels: Sequence[Column]) -> bool:
+    """Whether nothing firm says that it is no EMG. Lying outside a matrix or a device called EMG is firm."""
+    groups = [channel.group for channel in channels if says_emg(channel.group)]
+    if (len(groups) > len(set(groups)) and column.group not in groups) or any(channel.kind for channel in channels):
+        return False
+    vague = says(column.name, names.VAGUE) and not re.search(r"(?<![a-z])[xyz]\b|[\[(](?!.?v)", column.name, re.I)
+    return role == Role.SIGNAL or vague
+
+
+def _unnamed_channels(table: Table, free: Mapping[Column, Role], expected: int | None) -> list[Column]:
+    """Where no name says EMG: the signals, with any channel among them that is nearly dead."""
+    signals = [column for column, role in free.items() if role == Role.SIGNAL and _is_numeric(column)]
+    if not signals:
+        raise EmgtlError(f"{table.path} has no column like EMG. Choose channels= among: {listed(table.columns, True)}.")
+    still = [column for column, role in free.items() if role in (Role.STEPS, Role.DIGITAL) and _is_numeric(column)]
+    inputs = {names.series(column.name) for column in signals} - {None}
+    inner = [column for column in still if not column.name and signals[0].index < column.index < signals[-1].index]
+    stuck = [*inner, *(column for column in still if names.series(column.name) in inputs)]
+    if expected == len(signals) + len(still):
+        stuck = still
+    elif expected == len(signals):
+        stuck = []
+    elif lines := [column for column in stuck if column.profile.two_levels and column.profile.low == 0]:
+        why = "has only two values, as a digital line has, but lies among the signals"
+        raise doubts.in_doubt(table, lines, why, [column for column in (*signals, *stuck) if column not in lines])
+    return sorted([*signals, *stuck], key=lambda column: column.index)
 
 
 def _is_numeric(column: Column) -> bool:
@@ -140,40 +208,39 @@ def _label(
     table: Table, roles: dict[Column, Role], options: ReadOptions, expected: int | None, chosen: bool
 ) -> Column | None:
     if options.label_column is not None:
-        absent = str(options.label_column).lower() == "none"
+        absent = options.without_labels or options.label_column in table.events
         return None if absent else find_columns(table, options.label_column, "label_column")[0]
     signals = [column for column, role in roles.items() if role == Role.SIGNAL]
-    steps = [column for column, role in roles.items() if role == Role.STEPS]
     named = [column for column, role in roles.items() if role == Role.LABEL]
+    if not named and (table.events or "gesture" in table.facts):
+        return None
     # A channel that comes loose also stays put for long, but a label column is at the table's edge.
-    between = [c for c in steps if not c.name and signals and signals[0].index < c.index < signals[-1].index]
-    found = [c for c in named if c.name.lower() == "restimulus"] or named or [c for c in steps if c not in between]
+    steps = [
+        column
+        for column, role in roles.items()
+        if role == Role.STEPS
+        and (column.name or not signals or not signals[0].index < column.index < signals[-1].index)
+    ]
+    found = [c for c in named if c.name.lower() == "restimulus"] or named or steps
     if len(found) > 1:
+        every = sorted({*found, *steps}, key=lambda column: column.index)
         raise EmgtlError(
-            f"{table.path} has several columns like labels: {listed(found, True)}. "
+            f"{table.path} has several columns like labels: {listed(every, True)}. "
             "Name one with label_column=, or say label_column=none."
+        )
+    if found and found[0].texts is None and found[0].profile.count > 100 and found[0].profile.held < 0.5:
+        raise EmgtlError(
+            f"In {table.path}, {found[0]} is named as labels, but changes with most samples. If it is a signal, say "
+            "label_column=none. If the rows were shuffled, they are no recording any more."
         )
     if found:
         return found[0]
     # A file of one gesture has a constant label, which looks like a dead channel. Devices have even counts.
     last = signals[-1] if signals and signals[-1] is table.columns[-1] else None
-    if last is None or last.name or np.nanmin(last.values) != np.nanmax(last.values):
+    if last is None or last.name or np.min(last.values) != np.max(last.values):
         return None
-    value = np.nanmax(last.values)
+    value = last.values[0]
+    # Among other constant columns, it is one more unused input.
+    unused = sum(column.profile.constant and column.profile.low == value for column in signals) >= doubts.FEWEST_UNUSED
     spare = chosen or (len(signals) == expected + 1 if expected else len(signals) > 1 and len(signals) % 2 == 1)
-    return last if spare and value.is_integer() and 0 <= value < 1000 else None
-
-
-def _check_alike(table: Table, channels: Sequence[Column]) -> None:
-    """Without names, only their slowness tells other sensors from EMG, and that is too weak to act on."""
-    live = [c for c in channels if np.isfinite(c.values).sum() > 100 and np.nanstd(c.values) > 0]
-    roughness = np.array([np.nanvar(np.diff(c.values)) / np.nanvar(c.values) for c in live])
-    held = np.array([(np.diff(c.values) == 0).mean() for c in live])
-    if len(live) > 1 and roughness.max() > 0.3:
-        odd = (roughness < 0.01) | ((held > 0.7) & (held.min() < 0.1))
-        if odd.sum() > 1:  # one by itself is more likely a bad electrode
-            slow = [column for column, is_odd in zip(live, odd, strict=True) if is_odd]
-            raise EmgtlError(
-                f"In {table.path}, {listed(slow)} change far more slowly than the others, so they may not be EMG. "
-                f"List the EMG columns with channels=, among {listed(channels, True)}."
-            )
+    return last if spare and not unused and value.is_integer() and 0 <= value < 1000 else None

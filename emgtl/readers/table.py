@@ -1,13 +1,17 @@
 """What every file format is first read into: columns, with nothing yet decided about them."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PositiveFloat, StrictInt
+from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, StrictInt
 
 from emgtl.errors import EmgtlError
+from emgtl.readers.content import Profile, profile
 from emgtl.settings import Settings, Text
 
 MAX_FILE_BYTES = 500_000_000
@@ -30,6 +34,19 @@ class ReadOptions(Settings):
     encoding: Text | None = None
     separator: Literal["tab", "semicolon", "bar", "comma", "space"] | None = None
     decimal: Literal["point", "comma"] | None = None
+    layout: Literal["samples", "channels", "interleaved", "windows"] | None = None  # what a row holds
+    samples_per_row: PositiveInt | None = None
+    table: Text | None = None  # the sheet of a workbook, or the stream of an XDF file
+
+    @property
+    def without_labels(self) -> bool:
+        return isinstance(self.label_column, str) and self.label_column.lower() == "none"
+
+
+class Event(NamedTuple):
+    onset: float  # seconds from the first sample
+    duration: float  # 0 if it has none
+    text: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +58,11 @@ class Column:
     group: str = ""  # the device or variable that it belongs to
     unit: str = ""
     rate: float | None = None
+    kind: str = ""  # the type of signal, where the format has a field for it
+
+    @cached_property
+    def profile(self) -> Profile:
+        return profile(self.values)
 
     def __str__(self) -> str:
         return self.name or f"column {self.index}"
@@ -55,9 +77,14 @@ class Table:
     guessed_encoding: bool = False
     notes: list[str] = field(default_factory=list)  # what was decided
     warnings: list[str] = field(default_factory=list)  # what is wrong with the file
+    line_word: str = "line"  # what `lines` counts
+    facts: dict[str, str] = field(default_factory=dict)  # the subject, session or gesture of the whole file
+    events: dict[str, list[Event]] = field(default_factory=dict)  # by where they come from
+    times: np.ndarray | None = None  # of each row on the events' clock, if the rate does not tell them
+    ready_cut: int | None = None  # the rows are windows of this size, end to end
 
     def where(self, row: int) -> str:
-        return f"{self.path}, " + (f"sample {row}" if self.lines is None else f"line {self.lines[row]}")
+        return f"{self.path}, " + (f"sample {row}" if self.lines is None else f"{self.line_word} {self.lines[row]}")
 
     def numbers(self, column: Column, mend: str = "Mend that cell.") -> np.ndarray:
         """Its values, with NaN for missing ones. Text is refused."""
@@ -65,6 +92,31 @@ class Table:
             row = next(i for i in np.flatnonzero(np.isnan(column.values)) if not is_missing(column.texts[i]))
             raise EmgtlError(f"{self.where(row)}: {column} holds {column.texts[row][:40]!r}, not a number. {mend}")
         return column.values
+
+
+def listed(columns: Sequence[Column], numbered: bool = False) -> str:
+    """Columns as a message names them."""
+    if not any(column.name for column in columns) and len(columns) == columns[-1].index - columns[0].index + 1 > 1:
+        return f"columns {columns[0].index}-{columns[-1].index}"
+    if not any(column.name for column in columns) and 1 < len(columns) <= 40:
+        return f"columns {', '.join(str(column.index) for column in columns)}"
+    names = [f"{c.index} ({c.name})" if numbered and c.name else str(c) for c in columns]
+    return ", ".join(names if len(names) <= 40 else [*names[:36], "…", names[-1]])
+
+
+def choose_table(table: Table, every: Sequence[str], likely: Sequence[str], options: ReadOptions, what: str) -> str:
+    """The sheet or stream that `table=` names, else the only likely one."""
+    if not every:
+        raise EmgtlError(f"{table.path} has no {what} with samples. Is it a recording?")
+    found = (
+        [name for name in every if name.casefold() == options.table.casefold()] if options.table else likely or every
+    )
+    if len(found) != 1:
+        fault = f"several {what}s that may be the EMG" if found else f"no {what} {options.table}"
+        raise EmgtlError(f"{table.path} has {fault}. Choose table= among: {', '.join(every)}.")
+    if len(every) > 1:
+        table.notes.append(f"Of the {what}s {', '.join(every)}, {found[0]} is read. If not, set table=.")
+    return found[0]
 
 
 def is_missing(cell: str) -> bool:
@@ -80,3 +132,23 @@ def check_size(path: Path, limit: int = MAX_FILE_BYTES) -> None:
         raise EmgtlError(f"{path} has {size / 1e6:,.0f} MB; the limit is {limit / 1e6:,.0f} MB. Split it in parts.")
     if not size:
         raise EmgtlError(f"{path} is empty. Remove it, or record it again.")
+
+
+def check_unpacked(path: Path, size: int, limit: int = 4 * MAX_FILE_BYTES) -> None:
+    """Refuse a file that would take `size` bytes in memory."""
+    if size > limit:
+        raise EmgtlError(
+            f"{path} unpacks to {size / 1e6:,.0f} MB; the limit is {limit / 1e6:,.0f} MB. Split it in parts."
+        )
+
+
+@contextmanager
+def damage_named(path: Path, kind: str) -> Iterator[None]:
+    """The libraries have no one error for a damaged file."""
+    try:
+        yield
+    except (EmgtlError, PermissionError, MemoryError, ImportError):
+        raise
+    except Exception as error:
+        reason = " ".join(str(error).split())[:200] or type(error).__name__
+        raise EmgtlError(f"{path} is damaged or no {kind} file ({reason}). Restore it, or save it again.") from None

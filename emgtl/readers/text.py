@@ -2,13 +2,14 @@
 
 import io
 import re
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from emgtl.errors import EmgtlError
-from emgtl.readers.cells import SEPARATORS, count_cells, decode, filled_lines, number, split
+from emgtl.readers.cells import SEPARATORS, count_cells, decode, filled_lines, number, separator_of_numbers, split
 from emgtl.readers.layout import Layout, find_layout
 from emgtl.readers.table import Column, ReadOptions, Table, check_size, is_missing
 
@@ -23,25 +24,82 @@ _DECIMALS = {"point": ".", "comma": ",", None: None}
 def read_text(path: Path, options: ReadOptions) -> Table:
     check_size(path)
     text, guessed = decode(path, options.encoding)
+    return parse_text(Table(path, guessed_encoding=guessed), text, options)
+
+
+def parse_text(table: Table, text: str, options: ReadOptions, typed: bool = False) -> Table:
+    """Fill the table with the columns of delimited text. `typed`: it was made from numbers, so a point is decimal."""
+    path, separator = table.path, SEPARATORS.get(options.separator or "")
     numbers, lines = filled_lines(text)
-    del text
     if not numbers:
         raise EmgtlError(f"{path} is empty. Remove it, or record it again.")
+    if options.layout == "channels":
+        numbers, lines = _transposed(table, numbers, lines, separator)
+        separator, table.line_word = "\t", "column"
     if len(lines[-1]) > 30 * MAX_COLUMNS:
-        raise EmgtlError(f"{path} has lines of {len(lines[-1]):,} characters. Save it with one row a sample.")
-    layout = find_layout(path, lines, SEPARATORS.get(options.separator or ""))
-    table = Table(path, lines=np.array(numbers[layout.first :]), guessed_encoding=guessed)
-    table.preamble = [split(line, layout.separator) for line in lines[: layout.first]]
-    name = next(name for name, sign in SEPARATORS.items() if sign == layout.separator)
-    table.notes.append(f"Data from line {numbers[layout.first]}, separated by {name}s.")
-    rows, width = _whole_rows(table, lines[layout.first :], layout)
+        raise EmgtlError(
+            f"{path} has lines of {len(lines[-1]):,} characters. If each is a channel, set layout=channels."
+        )
+    layout = find_layout(path, lines, separator)
+    table.lines = np.array(numbers[layout.first :])
+    table.preamble += [split(line, layout.separator) for line in lines[: layout.first]]
+    if table.line_word == "line":
+        name = next(name for name, sign in SEPARATORS.items() if sign == layout.separator)
+        table.notes.append(f"Data from line {numbers[layout.first]}, separated by {name}s.")
+    rows, width = _whole_rows(table, _without_comments(table, lines[layout.first :], layout), layout)
     frame = _frame(table, rows, width, layout.separator, as_text=options.decimal is not None)
+    decimal = _DECIMALS[options.decimal]
     for index in range(width):
-        name, group, unit = (part[index] if index < len(part) else "" for part in layout[3:])
-        values, texts = _values(table, frame[index], _DECIMALS[options.decimal])
+        name, group, unit, kind = (
+            part[index] if index < len(part) else ""
+            for part in (layout.names, layout.groups, layout.units, layout.kinds)
+        )
+        rate = layout.rates[index] if index < len(layout.rates) else None
+        values, texts = _values(
+            table,
+            frame[index],
+            "." if typed and frame[index].dtype.kind in "iuf" else decimal,
+        )
         if name or texts is not None or not np.isnan(values).all() or index < layout.needed:
-            table.columns.append(Column(index, name, values, texts, group, unit))
+            table.columns.append(Column(index, name, values, texts, group, unit, rate, kind))
     return table
+
+
+def _transposed(
+    table: Table, numbers: list[int], lines: list[str], separator: str | None
+) -> tuple[list[int], list[str]]:
+    """A file with a channel a row, as lines of one sample each."""
+    separator = separator or separator_of_numbers(table.path, [line[:2000] for line in lines[-3:]])
+    counts = [count_cells(line.rstrip(separator + " "), separator) for line in lines]
+    first = next(at for at, count in enumerate(counts) if 2 * count > max(counts))
+    if len(lines) - first > MAX_COLUMNS:
+        raise EmgtlError(f"{table.path} has {len(lines):,} rows, too many to be channels. Leave layout= out.")
+    table.preamble = [split(line, separator) for line in lines[:first]]
+    rows = [split(line, separator) for line in lines[first:]]
+    if not any(map(number, rows[0])) and len(set(rows[0])) > len(rows[0]) / 2:  # Var1, Var2 and so on
+        rows, first = rows[1:], first + 1
+    for at in range(first, len(lines)):
+        if counts[at] < max(counts[first:]) - 1:
+            raise EmgtlError(
+                f"{table.path}, line {numbers[at]}, has {counts[at]:,} values, and others {max(counts):,}. "
+                "Mend or remove that line."
+            )
+    if not rows:
+        raise EmgtlError(f"{table.path} has no rows of numbers. Is it a recording?")
+    table.notes.append(f"Each of the {len(rows)} rows is taken for a column, as with layout=channels.")
+    return filled_lines("\n".join(map("\t".join, zip_longest(*rows, fillvalue=""))))
+
+
+def _without_comments(table: Table, rows: list[str], layout: Layout) -> list[str]:
+    """A remark after a whole row starts with #, as LabChart writes it."""
+    remarks = 0
+    for at in [at for at, row in enumerate(rows) if "#" in row]:
+        found = re.search(r"[\s,;|]#(?!N/A|[A-Z/0]+[!?])", rows[at])
+        if found and count_cells(rows[at][: found.start()], layout.separator) >= layout.needed:
+            rows[at], remarks = rows[at][: found.start()], remarks + 1
+    if remarks:
+        table.notes.append(f"Comments after {remarks} rows are not read.")
+    return rows
 
 
 def _whole_rows(table: Table, rows: list[str], layout: Layout) -> tuple[list[str], int]:
@@ -50,7 +108,8 @@ def _whole_rows(table: Table, rows: list[str], layout: Layout) -> tuple[list[str
     counts = np.array([count_cells(row, layout.separator) for row in rows])
     if counts.max() > MAX_COLUMNS:
         raise EmgtlError(
-            f"{table.path} has {counts.max():,} columns; the limit is {MAX_COLUMNS:,}. Use a row a sample."
+            f"{table.path} has {counts.max():,} columns; the limit is {MAX_COLUMNS:,}. "
+            "If a row is a channel, set layout=channels."
         )
     allowed = max(layout.needed, len(layout.names))
     for row in np.flatnonzero(counts > max(allowed, np.bincount(counts).argmax())):

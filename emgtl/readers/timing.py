@@ -8,23 +8,37 @@ import numpy as np
 
 from emgtl.errors import EmgtlError
 from emgtl.readers.cells import number
+from emgtl.readers.names import RATE, SECONDS, TIME, says
 from emgtl.readers.roles import Chosen, Role
 from emgtl.readers.table import Column, Table
 
 _LOWEST, _HIGHEST = 50, 50_000  # Hz. The span is a thousandfold, so just one unit of time fits it
-_SECONDS = {"ms|millis\\w*|msec": 1e-3, "[uµμ]s|micros\\w*": 1e-6, "ns": 1e-9, "s|sec|seconds": 1.0}
 _KEY = r"(?<![a-z])(sampl(?:e|ing)[ _-]?(?:rate|freq\w*)|samples[ /]+(?:per )?sec\w*|frequency|rate|fs|srate)(?![a-z])"
 _STATED = re.compile(_KEY + r"[^\d\n]{0,12}?(\d[\d.,]*(?:e[+-]?\d+)?)\s*(khz)?", re.I)
 _OF_SOMETHING_ELSE = re.compile(r"filter|cut.?off|notch|mains|line|pass|frame|video|baud|heart|acc|gyr|imu", re.I)
-_TOLERANCE = 0.02
+_INTERVAL = re.compile(
+    r"^\W*(?:sampl\w+[ _]?(?:interval|period)|interval|dt)\W+(\d[\d.,]*(?:e[+-]?\d+)?)\s*([a-zµμ]+)"
+    r"|(\d[\d.,]*)\s*([a-zµμ]+)/sample",
+    re.I,
+)
+_IN_NAME = re.compile(r"[\[(@_]\s*(?:fs\W*)?(\d+(?:[.,]\d+)?)\s*(k?)hz\s*[\])]?$|[\[(](\d+\.\d+|\d+[05]0)[\])]", re.I)
+_TOLERANCE, _MEASURED_TOLERANCE = 0.02, 0.06
+_LATEST = 0.1  # seconds by which a packet may be late without a warning
+_LONGEST_BURST = 0.3  # seconds. A longer wait between two samples is a gap
 
 
-def same_rate(a: float, b: float) -> bool:
-    return abs(a - b) <= _TOLERANCE * b
+def same_rate(a: float, b: float, measured: bool = False) -> bool:
+    """Within 2%, or within 6% if one was `measured` from time stamps."""
+    return abs(a - b) <= (_MEASURED_TOLERANCE if measured else _TOLERANCE) * b
 
 
 def find_rate(table: Table, chosen: Chosen, given: float | None) -> float | None:
-    """Adds its reasons to the table's notes, and gaps to its warnings."""
+    """The rate in Hz. It adds its reasons to the table's notes, and gaps to its warnings."""
+    return rate_and_source(table, chosen, given)[0]
+
+
+def rate_and_source(table: Table, chosen: Chosen, given: float | None) -> tuple[float | None, bool]:
+    """As `find_rate`, and also whether the rate was measured from time stamps."""
     clock = _clock(chosen)
     implied = _implied(table, clock) if clock else None
     for counter in [column for column, role in chosen.roles.items() if role == Role.COUNTER][:1] if not implied else ():
@@ -32,14 +46,15 @@ def find_rate(table: Table, chosen: Chosen, given: float | None) -> float | None
         if (steps == 1).mean() > 0.75:
             _report_gaps(table, steps, steps > 1, f"{counter} jumps by {{:g}}")
     stated = sorted(_stated(table, chosen.channels))
+    stated = stated or ([] if implied else sorted(_in_names(table, chosen.channels)))
     if len(stated) > 1 and implied:
         stated = [min(stated, key=lambda rate: abs(rate - implied))]
     if given:
         for own in stated if len(stated) == 1 else [implied] if implied else []:
-            if not same_rate(own, given):
+            if not same_rate(own, given, measured=not stated):
                 table.warnings.append(f"{table.path} itself says {own:g} Hz, but rate={given:g} is used.")
         table.notes.append(f"Rate: {given:g} Hz, as given.")
-        return given
+        return given, False
     if len(stated) > 1 or (stated and implied and abs(stated[0] - implied) > 0.1 * implied):
         rates = " and ".join(f"{rate:g}" for rate in stated)
         by_clock = f", but {clock} implies {implied:g} Hz" if implied else ""
@@ -48,21 +63,43 @@ def find_rate(table: Table, chosen: Chosen, given: float | None) -> float | None
         table.notes.append(f"Rate: {stated[0]:g} Hz, as the file states.")
     else:
         table.notes.append(f"Rate: {implied:g} Hz, from {clock}." if implied else "The rate is not stated; set rate=.")
-    return stated[0] if stated else implied
+    return (stated[0], False) if stated else (implied, implied is not None)
 
 
 def _clock(chosen: Chosen) -> Column | None:
     """Where each signal has its own time, the nearest to the left of the EMG."""
     clocks = [c for c, role in chosen.roles.items() if role == Role.TIME and c not in chosen.channels]
-    clocks = [clock for clock in clocks if clock.texts is None] or clocks
+    ranks = [_rank(clock) for clock in clocks]
+    clocks = [clock for clock, rank in zip(clocks, ranks, strict=True) if rank == min(ranks)]
     before = [clock for clock in clocks if clock.index < chosen.channels[0].index]
     return before[-1] if before else next(iter(clocks), None)
+
+
+def _rank(clock: Column) -> int:
+    """Lower is better. Whole numbers that rise may only count frames, so any real time stamp comes before them."""
+    if clock.texts is not None:
+        return 1 if re.search(r"\d:\d\d|\d{4}.?\d\d.?\d\d.\d\d", clock.texts[0]) else 3
+    values = clock.values[np.isfinite(clock.values)]
+    if clock.profile.constant or np.mean(np.diff(values) < 0) > 0.1:
+        return 3
+    counts = (values == np.round(values)).all() and (not says(clock.name, TIME) or (np.diff(values) == 1).all())
+    return 2 if counts and values[0] < 1e9 else 0
 
 
 def _seconds_from_text(texts: np.ndarray) -> np.ndarray:
     import pandas as pd
 
     cells = pd.Series(texts).str.replace(r"(?<=:\d\d),", ".", regex=True)
+    # Stamps that are safe in file names, such as 2020-01-31_12-00-00.010, and 12:00:00:010.
+    cells = (
+        cells.str.replace(r"^(\d{4}-?\d\d-?\d\d)[_T -](\d\d)[-_.]?(\d\d)[-_.]?(\d\d)", r"\1T\2:\3:\4", regex=True)
+        if ":" not in cells[0]
+        else cells
+    )
+    if re.search(r":\d\d:\d\d[-_:]\d{3,9}$", cells[0]):
+        cells = cells.str.replace(r"[-_:](\d+)$", r".\1", regex=True)
+    if re.fullmatch(r"\d+:[\d.]+", cells[0]):  # minutes and seconds, as a spreadsheet shows them
+        cells = "0:" + cells
     if re.fullmatch(r"[\d:.]+", cells[0]):
         return pd.to_timedelta(cells, errors="coerce").dt.total_seconds().to_numpy()
     with warnings.catch_warnings(action="ignore"):
@@ -83,17 +120,57 @@ def _implied(table: Table, clock: Column) -> float | None:
     period = forward[forward <= longest].mean()
     named = [
         unit
-        for words, unit in _SECONDS.items()
+        for words, unit in (SECONDS | {"min|minutes": 60.0}).items()
         if re.search(rf"(?<![a-z])({words})(?![a-z])", f"{clock.name} {clock.unit}", re.I)
     ]
-    units = [1.0] if as_text else named[:1] or [u for u in _SECONDS.values() if _LOWEST <= 1 / (period * u) < _HIGHEST]
-    if not units:
+
+    def fitting(step: float) -> list[float]:
+        return (
+            [1.0]
+            if as_text
+            else named[:1] or [u for u in SECONDS.values() if _LOWEST * step * u <= 1 < _HIGHEST * step * u]
+        )
+
+    units = fitting(forward.mean()) or fitting(period)
+    if units and (uneven := _uneven_period(steps, longest, units[0])):
+        period, longest = uneven
+        table.notes.append(f"The stamps in {clock} come in bursts or with jitter, so their mean rate counts.")
+    if period <= 0 or not (units := fitting(period)):
         return None
     _report_gaps(table, 1000 * units[0] * steps, steps > longest, "a gap of {:g} ms")
     if len(back := np.flatnonzero(steps < 0)):
         table.warnings.append(f"{table.where(back[0] + 1)}: time goes backward ({len(back)} in all).")
     rate = 1 / (period * units[0])
     return float(round(rate) if abs(rate - round(rate)) < 1e-4 * rate else f"{rate:.6g}")
+
+
+def _uneven_period(steps: np.ndarray, longest: float, unit: float) -> tuple[float, float] | None:
+    """The mean step and the longest that is no gap, if steps beyond `longest` are bursts or jitter and lose nothing."""
+    waits = np.flatnonzero((steps > longest) & (steps * unit < _LONGEST_BURST))
+    if len(waits) < max(4, len(steps) / 1000):
+        return None
+    short = steps[(steps >= 0) & (steps <= longest)]
+    exact = np.mean(np.abs(short - np.median(short)) <= 0.05 * np.median(short)) > 0.95 and np.median(short) > 0
+    spacing = np.diff(waits)
+    # An exact clock that skips now and then has lost samples. One that waits in step with the packets has not.
+    if exact and spacing.std() > 0.2 * spacing.mean():
+        return None
+    longest = max(3 * float(np.percentile(steps[waits], 90)), _LATEST / unit)
+    # From one burst's start to another's, so that part of a burst does not count.
+    whole = steps[waits[0] + 1 : waits[-1] + 1] if spacing.std() <= 0.2 * spacing.mean() else steps
+    return float(whole[np.abs(whole) <= longest].mean()), longest
+
+
+def _in_names(table: Table, channels: Sequence[Column]) -> set[float]:
+    """Rates such as that of EMG 1 (1925.926), or of a constant column called fs."""
+    found = [
+        match
+        for column in channels
+        if (match := _IN_NAME.search(column.name)) and not _OF_SOMETHING_ELSE.search(column.name)
+    ]
+    rates = {float((match[1] or match[3]).replace(",", ".")) * (1000 if match[2] else 1) for match in found}
+    rates |= {c.profile.low for c in table.columns if RATE.fullmatch(c.name) and c.profile.constant}
+    return {rate for rate in rates if 100 <= rate <= _HIGHEST}
 
 
 def _report_gaps(table: Table, steps: np.ndarray, is_gap: np.ndarray, what: str) -> None:
@@ -117,6 +194,16 @@ def _in_preamble(rows: Sequence[Sequence[str]]) -> Iterator[tuple[float, str]]:
     """Each rate, with the words that it came with."""
     for row, below in zip(rows, [*rows[1:], []], strict=False):
         line = " ".join(cell for cell in row if cell)
+        if interval := _INTERVAL.search(line):
+            size, unit = number(interval[1] or interval[3]), interval[2] or interval[4]
+            for words, factor in SECONDS.items():
+                if (
+                    size
+                    and size[0]
+                    and re.fullmatch(words, unit, re.I)
+                    and _LOWEST <= 1 / (size[0] * factor) <= _HIGHEST
+                ):
+                    yield float(f"{1 / (size[0] * factor):.7g}"), ""
         under = [(key, cell) for key, cell in zip(row, below, strict=False) if re.search(_KEY, key, re.I)]
         cells = [(cell, key, 1) for key, cell in under if number(cell) and len(key) < 30]
         cells = cells or [(m[2].rstrip(".,"), line, 1000 if m[3] else 1) for m in _STATED.finditer(line)]

@@ -1,0 +1,171 @@
+"""Stop where the columns taken for EMG may not be EMG, or where others may be."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from emgtl.errors import EmgtlError
+from emgtl.readers import names
+from emgtl.readers.content import BLOCKS, slow_share
+from emgtl.readers.table import Column, Table, listed
+
+FEWEST_UNUSED = 4  # constant columns at the end of a table without names. Fewer may be bad electrodes
+_MOST_COMPARED = 20_000  # samples
+_FEWEST_SAMPLES = 100  # to judge a signal by
+
+
+def channels_key(columns: Sequence[Column]) -> str:
+    """The setting that chooses these columns."""
+    indices = sorted(column.index for column in columns)
+    if len(indices) > 1 and indices[-1] - indices[0] == len(indices) - 1:
+        return f"channels={indices[0]}-{indices[-1]}"
+    return f"channels=[{','.join(map(str, indices))}]"
+
+
+def in_doubt(table: Table, doubtful: Sequence[Column], why: str, others: Sequence[Column]) -> EmgtlError:
+    """The refusal, with the key for either answer."""
+    without = f"{channels_key(others)} to leave that out, or " if others else ""
+    return EmgtlError(
+        f"In {table.path}, the content of {listed(doubtful, True)} {why}. Set {without}"
+        f"{channels_key([*others, *doubtful])} to take it for EMG. `emgtl inspect` draws the columns."
+    )
+
+
+def _live(columns: Sequence[Column]) -> list[Column]:
+    return [column for column in columns if column.profile.count > _FEWEST_SAMPLES and not column.profile.constant]
+
+
+def _is_envelope(column: Column) -> bool:
+    return column.profile.low >= 0 and column.profile.slow_shares[0] > 0.3
+
+
+def _like_steps(column: Column, others: Sequence[Column], factor: float) -> bool:
+    """Channels of one amplifier differ from sample to sample by like amounts, however they drift."""
+    steps = [other.profile.step for other in others]
+    return min(steps) / factor <= column.profile.step <= max(steps) * factor
+
+
+def _between(column: Column, others: Sequence[Column]) -> bool:
+    return min(other.index for other in others) < column.index < max(other.index for other in others)
+
+
+def _in_series(column: Column, others: Sequence[Column]) -> bool:
+    return (own := names.series(column.name)) is not None and any(names.series(c.name) == own for c in others)
+
+
+def _shares_activity(column: Column, others: Sequence[Column]) -> bool:
+    """An electrode that drifts still picks up the muscles and the noise that its neighbours do. A force does not."""
+    length = min(_MOST_COMPARED, *(len(one.values) for one in (column, *others)))
+    own, *rest = (np.nan_to_num(np.diff(one.values[:length])) for one in (column, *others))
+    overlaps = [abs(own @ steps) / (np.linalg.norm(own) * np.linalg.norm(steps) or 1) for steps in rest]
+    return bool(max(overlaps) > max(0.2, 6 / np.sqrt(length)))
+
+
+def check_left_out(table: Table, channels: Sequence[Column], left: Sequence[Column]) -> None:
+    """Refuse if one of the columns that were `left` out for a weak reason looks like the channels."""
+    live = _live(channels)
+
+    def resembles(column: Column) -> bool:
+        own = column.profile
+        raw = [c for c in live if c.profile.raw and own.raw and own.held < max(0.5, c.profile.held + 0.05)]
+        envelopes = [c for c in live if _is_envelope(c) and _is_envelope(column)]
+        alike = [c for c in raw or envelopes if c.rate == column.rate and c.unit == column.unit]
+        return bool(alike) and _like_steps(column, alike, 20 if raw else 5)
+
+    if doubtful := [column for column in _live(left) if resembles(column)]:
+        raise in_doubt(table, doubtful, "looks like EMG, though the name does not say so", channels)
+
+
+def check_lengths(table: Table, channels: Sequence[Column]) -> None:
+    """A slower sensor has fewer samples, so its column ends early. Formats that state each rate are judged by those."""
+    lengths = [np.flatnonzero(np.isfinite(column.values)).max(initial=0) for column in channels]
+    short = [c for c, length in zip(channels, lengths, strict=True) if 0 < length < 0.8 * max(lengths) and not c.rate]
+    if short:
+        raise EmgtlError(
+            f"In {table.path}, {listed(short, True)} ends early, as a slower sensor does. Leave that out with "
+            f"{channels_key([column for column in channels if column not in short])}."
+        )
+
+
+def check_alike(table: Table, channels: Sequence[Column], by_name: bool) -> None:
+    """Refuse if some of the channels are slower or coarser than the rest. `by_name`: their names say EMG."""
+    live = _live(channels)
+    if len(live) < 2:
+        return
+    fastest = np.min([column.profile.slow_shares for column in live], axis=0)
+    least_held = min(column.profile.held for column in live)
+    envelopes = [column for column in live if _is_envelope(column)]
+
+    def is_odd(column: Column) -> bool:
+        own = column.profile
+        if by_name:  # an envelope beside the raw signal is EMG too
+            return own.roughness < 0.002 and fastest[0] < 0.2 and not own.rectified and names.says_emg(column.name)
+        enough = [own.count >= 6 * block for block in BLOCKS]
+        slower = (np.array(own.slow_shares) > 0.8) & (fastest < 0.25) & enough
+        # A quiet channel of a coarse converter repeats its values too, on both sides of zero.
+        quiet = own.low < 0 <= own.high and own.high - own.low < 20 and own.low.is_integer()
+        held = own.held > 0.7 and least_held < 0.1 and not quiet
+        no_envelope = bool(envelopes) and own.slow_shares[0] > 0.5 and own.low < -0.2 * own.high
+        return bool(slower.any()) or held or no_envelope
+
+    odd = [column for column in live if is_odd(column)]
+    sound = [column for column in live if column not in odd]
+    if not odd or not sound:
+        return
+
+    def is_bad_electrode(column: Column) -> bool:
+        own, alone = column.profile, len(odd) == 1
+        if own.held > 0.7:  # it came loose
+            return alone and (_between(column, sound) or _in_series(column, sound))
+        if own.smooth and own.roughness < 0.01:
+            return False
+        if _shares_activity(column, sound):
+            return True
+        among = by_name or _in_series(column, sound) or (not column.name and _between(column, sound))
+        return among and _like_steps(column, sound, 10) and (by_name or alone or own.roughness >= 0.01)
+
+    if not all(map(is_bad_electrode, odd)):
+        rest = [column for column in channels if column not in odd]
+        why = "changes far more slowly or seldom than the other signals, as a force or an accelerometer does"
+        raise in_doubt(table, odd, why, [c for c in rest if c in sound or _between(c, sound)])
+    table.warnings.append(
+        f"{table.path}: {listed(odd)} drifts or sticks. If it is no EMG, leave it out with channels=."
+    )
+
+
+def check_constants(table: Table, channels: Sequence[Column]) -> None:
+    """A dead input rests at zero or at a limit of its converter. Another whole number may be a code or a setting."""
+    live = [column for column in channels if not column.profile.constant]
+
+    def is_code(column: Column) -> bool:
+        value = column.profile.low
+        at_limit = value >= 127 and any(np.log2(value + more).is_integer() for more in (0, 1))
+        return value >= 1 and value.is_integer() and not at_limit
+
+    outside = [c for c in channels if live and c not in live and not _between(c, live) and not _in_series(c, live)]
+    unused = [column for column in outside if column.index > live[-1].index and not column.name]
+    if len(unused) >= FEWEST_UNUSED:
+        outside = [column for column in outside if column not in unused]
+    if codes := [column for column in outside if is_code(column)]:
+        why = "is one whole number throughout, so it may be a label (label_column=) or a dead channel"
+        raise in_doubt(table, codes, why, [column for column in channels if column not in codes])
+
+
+def check_speed(table: Table, channels: Sequence[Column], rate: float | None) -> None:
+    """Where all columns are slow, none gives the others away. They must then be envelopes, or drift under noise."""
+    block, live = round(rate / 10) if rate else 200, _live(channels)
+    if not live or block < 5 or any(c.profile.raw or c.profile.low >= 0 or c.profile.count < 6 * block for c in live):
+        return
+    if all(slow_share(column.values[np.isfinite(column.values)], block) > 0.7 for column in live):
+        if all(column.profile.smooth for column in live):
+            raise in_doubt(
+                table, channels, "changes too slowly for EMG, and is no envelope, being negative at times", []
+            )
+        table.warnings.append(f"{table.path} is mostly slow drift. If it is EMG, filter it with preprocess.band_pass.")
+
+
+def check_names(table: Table, channels: Sequence[Column], looks: Mapping[Column, str]) -> None:
+    """Refuse channels whose content is a clock, a counter or a digital line. `looks` has those, with the reason."""
+    if wrong := [column for column in channels if column in looks]:
+        others = [column for column in channels if column not in looks]
+        raise in_doubt(table, wrong, f"is unlike EMG, in spite of the name: {looks[wrong[0]]}", others)

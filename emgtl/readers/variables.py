@@ -1,0 +1,139 @@
+"""From named arrays, as NumPy, MATLAB, HDF5 and JSON files hold them, to a table. The longest are the recording."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emgtl.errors import EmgtlError
+from emgtl.readers import names
+from emgtl.readers.cells import label_text, number
+from emgtl.readers.table import Column, ReadOptions, Table, check_unpacked
+
+_MOST_COLUMNS = 2048
+_CHANNEL_NAMES = r"(.*[._])?((ch|chan|channel|column|signal)_?)?(labels?|names?|titles?|channels|columns|items|muscles)"
+_INTERVAL = r"(.*\.)?(isi|dt|(sampl(e|ing)_?)(interval|period))"
+_FACTS = {"subject": names.SUBJECT, "session": names.SESSION, "gesture": "gesture|label|class|movement"}
+
+
+def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> Table:
+    """Matrices give columns. Single values give the rate, the subject and the gesture, and lists of text give names."""
+    arrays = {name: _array(value) for name, value in variables.items()}
+    scalars = {name: array.item() for name, array in arrays.items() if array.size == 1 and array.dtype.kind in "iufU"}
+    usable = {
+        n: array for n, array in arrays.items() if array.size > 1 and array.ndim <= 2 and array.dtype.kind in "iufbU"
+    }
+    check_unpacked(path, 8 * sum(array.size for array in usable.values()))
+    table = Table(path)
+    _check_stacks(path, arrays, usable, options)
+    matrices = _signal_matrices(table, {name: _by_sample(array, options) for name, array in usable.items()}, options)
+    texts = {
+        n: [cell.strip() for cell in a.ravel().tolist()]
+        for n, a in arrays.items()
+        if a.dtype.kind == "U" and n not in matrices
+    }
+    wide = [name for name, matrix in matrices.items() if matrix.shape[1] > 1]
+    rate = _rate(scalars)
+    for name, matrix in matrices.items():
+        if matrix.shape[1] > _MOST_COLUMNS and options.layout in (None, "samples", "channels"):
+            raise EmgtlError(f"{path} has an array of shape {matrix.shape}. Say what a row is with layout=.")
+        if name in wide and options.layout is None and matrix.shape != usable[name].shape:
+            table.notes.append(f"{name or 'The array'} has a row a channel, since it is wider than long.")
+        titles, units = (
+            _listed(texts, form, name, matrix.shape[1]) if name in wide else []
+            for form in (_CHANNEL_NAMES, r"(.*[._])?units?")
+        )
+        for place, cells in enumerate(matrix.T):
+            words = cells.astype(object) if cells.dtype.kind == "U" else None
+            values = np.array(cells, dtype=np.float64) if words is None else np.full(len(cells), np.nan)
+            values[np.isinf(values)] = np.nan
+            own = name if name not in wide else titles[place] if titles else f"{name} {place}" if len(wide) > 1 else ""
+            table.columns.append(
+                Column(len(table.columns), own, values, words, name, units[place] if units else "", rate)
+            )
+    for fact, form in _FACTS.items():
+        found = {label_text(value) for name, value in scalars.items() if names.is_exactly(name, form)}
+        if len(found) == 1 and found != {""}:
+            table.facts[fact] = found.pop()
+    return table
+
+
+def _array(value: Any) -> np.ndarray:
+    array = np.asarray(value, dtype=object if isinstance(value, list) else None)
+    if array.dtype.kind == "S":
+        return np.char.decode(array, errors="replace")
+    if array.dtype.kind == "O" and array.size and all(isinstance(cell, str) for cell in array.flat):
+        return array.astype(str)
+    return array
+
+
+def _by_sample(array: np.ndarray, options: ReadOptions) -> np.ndarray:
+    matrix = array.reshape(len(array), -1)
+    if options.layout is None or 1 in matrix.shape:
+        return matrix.T if matrix.shape[1] > len(matrix) else matrix
+    return matrix.T if options.layout == "channels" else matrix
+
+
+def _check_stacks(
+    path: Path, arrays: Mapping[str, np.ndarray], usable: Mapping[str, np.ndarray], options: ReadOptions
+) -> None:
+    """Where the largest array is a stack of trials or windows, a small one beside it is not the recording."""
+    numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "iuf"}
+    largest = max(numeric, key=lambda name: numeric[name].size, default=None)
+    if largest is not None and numeric[largest].ndim > 2 and not (options.channels or any(map(names.says_emg, usable))):
+        raise EmgtlError(
+            f"In {path}, {largest or 'the array'} has the shape {numeric[largest].shape}, and nothing tells its axes. "
+            "Save each trial as samples × channels, or each window as a row for layout=windows."
+        )
+
+
+def _signal_matrices(table: Table, matrices: Mapping[str, np.ndarray], options: ReadOptions) -> dict[str, np.ndarray]:
+    """Those as long as the EMG."""
+    numeric = [name for name, matrix in matrices.items() if matrix.dtype.kind != "U"]
+    if not numeric:
+        raise EmgtlError(f"{table.path} has no array of samples × channels. Save the signal as one.")
+    given = [name for name in numeric if name in (options.channels or ())]
+    named = given or [name for name in numeric if names.says_emg(name)]
+    longest = max(named or numeric, key=lambda name: len(matrices[name]))
+    length, width = matrices[longest].shape
+    others = [name for name, matrix in matrices.items() if len(matrix) != length]
+    # Matrices of as many channels and another length are further trials, and none may be lost unnoticed.
+    trials = [
+        name
+        for name in others
+        if name in (named or numeric) and matrices[name].shape[1] == width > 1 and 5 * len(matrices[name]) > length
+    ]
+    wide = [name for name, matrix in matrices.items() if len(matrix) == length and matrix.shape[1] > 1]
+    if options.channels is None and (trials or (len(wide) > 1 and not named)):
+        every = [*wide, *trials]
+        raise EmgtlError(
+            f"{table.path} has several matrices: {', '.join(every)}. Name the EMG, as in channels={every[0]}."
+        )
+    if others := [name for name in others if name in numeric]:
+        table.notes.append(f"Left out for their other length: {', '.join(others)}.")
+    return {name: matrix for name, matrix in matrices.items() if len(matrix) == length}
+
+
+def _listed(texts: Mapping[str, list[str]], form: str, matrix: str, width: int) -> list[str]:
+    """The list of text that has an entry for each column of the matrix."""
+    fitting = {name: own for name, own in texts.items() if len(own) == width and re.fullmatch(form, name, re.I)}
+    stem = re.sub(r"[._][^._]*$", "", matrix)
+    fitting = {name: own for name, own in fitting.items() if name.startswith(stem)} or fitting
+    return next(iter(fitting.values())) if len(fitting) == 1 else []
+
+
+def _rate(scalars: Mapping[str, Any]) -> float | None:
+    numbers = {name: found[0] for name, value in scalars.items() if (found := number(str(value))) and found[0] > 0}
+    rates = {name: value for name, value in numbers.items() if names.RATE.fullmatch(name)}
+    distinct = {rate for name, rate in rates.items() if names.says_emg(name)} or set(rates.values())
+    if distinct:
+        return distinct.pop() if len(distinct) == 1 else None
+    for name, value in numbers.items():
+        # Without a unit, only an interval too short for milliseconds is taken for seconds.
+        unit = str(scalars.get(f"{name}_units", "s" if value <= 0.02 else ""))
+        for words, factor in names.SECONDS.items():
+            if re.fullmatch(_INTERVAL, name, re.I) and re.fullmatch(words, unit):
+                return round(1 / (value * factor), 6)
+    return None
