@@ -15,9 +15,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from support import path_3dc, run
 
 import emgtl
-from benchmarks.firmware import STEM, STRICT, TOOLS, Program, call
+from benchmarks.firmware import STEM, STRICT, TOOLS, Program, call, labels_of
 from emgtl.decoding.c_export import CFiles, literals, to_c
-from emgtl.decoding.stream import REJECTED, Smoothing, StreamDecoder
+from emgtl.decoding.stream import Smoothing, StreamDecoder
 from emgtl.errors import EmgtlError
 
 STORED = Path(__file__).with_name("stored")
@@ -47,9 +47,9 @@ def exported(decoder, folder, *keys):
 def agreement(records, session, signal):
     """The share of equal labels, and the largest difference in confidence where they are equal."""
     decisions = session.push(signal)
-    names = np.array([*np.array(session.decoder.recipe.classes)[session.decoder.allowed], REJECTED])
+    gestures = np.array(session.decoder.recipe.classes)[session.decoder.allowed]
     assert len(records) == len(decisions) > 0
-    same = names[records["gesture"]] == [decision.label for decision in decisions]
+    same = labels_of(records, list(gestures)) == [decision.label for decision in decisions]
     return same.mean(), abs(records["confidence"] - [decision.confidence for decision in decisions])[same].max()
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgtl.decoding.c_export import CFiles
+from emgtl.decoding.stream import REJECTED
 
 HERE = Path(__file__).parent
 STEM = "decoder"  # the name that the harness expects
@@ -31,6 +32,11 @@ def call(*command: object, folder: Path) -> str:
     if done.returncode:
         raise RuntimeError(f"{command[0]} failed:\n{done.stdout}{done.stderr}")
     return done.stdout
+
+
+def labels_of(records: np.ndarray, gestures: list[str]) -> np.ndarray:
+    """The decisions of a `Program`, named as `StreamDecoder` names them."""
+    return np.array([*gestures, REJECTED])[records["gesture"]]
 
 
 class Program:
