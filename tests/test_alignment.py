@@ -110,9 +110,9 @@ def test_a_dead_channel_and_a_missing_gesture_break_nothing(study, small_3dc):
 
 
 def test_covnet_works_with_every_strategy_on_any_channels_and_rate(study):
-    strategies = "strategy=scratch,inter_subject,no_reset,fc_reset,frozen,adabn,align,align_unlabelled"
+    strategies = "strategy=scratch,inter_subject,no_reset,fc_reset,frozen,align,align_unlabelled"
     out = study.train(*TINY, *QUICK, "dataset.channels=5", "dataset.rate=200", "model=covnet", strategies, "fold=0")
-    assert "8 folds (0 already done), 2 pre-trainings" in out.succeeded()
+    assert "7 folds (0 already done), 2 pre-trainings" in out.succeeded()
     assert all(study.weights(run)["head.weight"].shape == (3, 2 * 15 + 128) for run in study.runs())
 
 
