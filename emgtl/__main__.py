@@ -13,6 +13,7 @@ COMMANDS = {
     "audit": "Look for copied, missing, short, flat and clipped recordings",
     "ui": "Browse the recorded runs in MLflow",
     "explain": "Rank a model's features by importance",
+    "live": "Record, calibrate and try a decoder on a page, with an armband or without",
     "calibrate": "Make a decoder for one wearer from their recordings",
     "population": "Make a decoder that needs no calibration, from many people's recordings",
     "predict": "Decode a recording, and score it if it has labels",

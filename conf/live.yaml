@@ -1,0 +1,35 @@
+defaults:
+  - common/folders
+  - common/reading@_global_
+  - _self_
+
+recordings: null # the folder for takes, decoders and tests; null: takes, or takes-simulator or takes-stand-in
+subject: me # the wearer's name in the manifest
+
+# What to connect to at once. Without any of these, choose on the page.
+source: null # the name, source ID or unique ID of an LSL stream
+device: null # one of LibEMG's: myo, oymotion, mindrove, sifi, delsys or emager
+replay: null # a recording, or a folder of them
+stand_in: null # a folder of labelled recordings, from which a stand-in answers the cues
+pattern: null # for that folder, such as '{gesture}_{repetition}.csv'
+manifest: null # or a CSV of file and gesture
+speed: 1.0 # of a replay or a stand-in
+stall: 1.0 # seconds without samples before a warning
+wait: 30.0 # seconds to wait for samples, and for a closed stream to come back
+
+countdown: 2.0 # seconds of rest before each cue
+reaction: 1.0 # seconds after the cue that are left out
+take: 3.0 # seconds that are kept
+ring: null # whether the channels go evenly round the arm; null: if the source is known to
+
+decoder: null # one to start with: a file, or myo for the built-in one
+classes: null # decide among these of its gestures only
+adapt: null # follow the armband's rotation and the signal's drift; null: true if the decoder can
+smooth: true # keep a decision until another gesture is very probable
+vote: 1 # the majority of the last so many windows
+reject: 0.0 # a window below this confidence votes for no gesture
+publish: false # send decisions and effort over LSL, where other hosts can read them
+name: emgtl # of that stream
+
+port: 8750 # 0: any that is free
+browser: true # open the page

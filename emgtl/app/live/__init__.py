@@ -1,0 +1,1 @@
+"""The page of `emgtl live`: connect, record, calibrate, try and test."""

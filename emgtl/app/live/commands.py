@@ -1,0 +1,69 @@
+"""All that the page can ask for. Each is a JSON object whose `do` names a method of `Controller`."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, TypeAdapter
+
+from emgtl.settings import Settings
+
+Short = Annotated[str, Field(max_length=1000)]
+
+
+class Bare(Settings):
+    do: Literal["look", "disconnect", "stop", "forget"]
+
+
+class Connect(Settings):
+    do: Literal["connect"]
+    key: Short
+    channels: Short = ""
+
+
+class ChooseSession(Settings):
+    do: Literal["choose_session"]
+    session: Short | None
+
+
+class Record(Settings):
+    do: Literal["record"]
+    gestures: list[Short] = Field(max_length=1000)
+    repetitions: int = Field(ge=1, le=20)
+
+
+class Redo(Settings):
+    do: Literal["redo"]
+    repetition: int
+    gesture: Short
+
+
+class Calibrate(Settings):
+    do: Literal["calibrate"]
+    ring: bool
+
+
+class ChooseDecoder(Settings):
+    do: Literal["choose_decoder"]
+    name: Short
+
+
+class Switch(Settings):
+    do: Literal["switch"]
+    adapt: bool
+    smooth: bool
+    publish: bool
+
+
+class Test(Settings):
+    do: Literal["test"]
+    rounds: int = Field(ge=1, le=20)
+
+
+class Direct(Settings):
+    do: Literal["direct"]
+    gesture: Short | None
+    strength: float = Field(ge=0, le=1)
+    rotation: int = Field(ge=-64, le=64)
+
+
+Command = Bare | Connect | ChooseSession | Record | Redo | Calibrate | ChooseDecoder | Switch | Test | Direct
+COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="do")])

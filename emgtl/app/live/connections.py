@@ -1,0 +1,141 @@
+"""What the page can connect to. It names a choice by its key, and never by a path."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from emgtl.app.live.settings import LiveSettings
+from emgtl.app.live.simulator import simulate
+from emgtl.app.live.stand_in import StandIn
+from emgtl.app.live.takes import Takes
+from emgtl.datasets.base import Folders
+from emgtl.datasets.folder import Folder
+from emgtl.datasets.loading import load_corpus
+from emgtl.decoding.decoder import Decoder, load_decoder
+from emgtl.errors import EmgtlError
+from emgtl.readers.file_index import place_files
+from emgtl.readers.recording import read_file
+from emgtl.readers.table import ReadOptions
+from emgtl.sources.base import Source
+from emgtl.sources.devices import MODELS, Device
+from emgtl.sources.hardware import Listening
+from emgtl.sources.lsl import Inlet, Stream, find_stream
+from emgtl.sources.replay import Replay
+
+MAX_CHANNELS = 64
+_LOWEST_HZ, _HIGHEST_HZ = 50, 20_000
+
+
+class Choice(NamedTuple):
+    key: str
+    kind: str  # stream, device, replay, stand-in or simulator
+    title: str
+    details: str
+    open: Callable[[Listening], Source]
+
+
+def connect(choice: Choice, listening: Listening) -> Source:
+    """The source, started and within the page's limits."""
+    source = choice.open(listening)
+    try:
+        if source.channels > MAX_CHANNELS:
+            raise EmgtlError(f"{source.name} has {source.channels} channels; the limit is {MAX_CHANNELS}. Choose some.")
+        source.start()
+        if not _LOWEST_HZ <= source.rate <= _HIGHEST_HZ:
+            raise EmgtlError(
+                f"{source.name} is at {source.rate:g} Hz, and the page takes {_LOWEST_HZ} to {_HIGHEST_HZ:,} Hz. "
+                "Choose a source of raw EMG."
+            )
+    except BaseException:
+        source.close()
+        raise
+    return source
+
+
+class Connections:
+    """`decoder` is the one that the command was given, which the simulator imitates."""
+
+    def __init__(self, settings: LiveSettings, options: ReadOptions, folders: Folders, decoder: Decoder | None) -> None:
+        self._settings, self._options, self._folders, self._decoder = settings, options, folders, decoder
+        self.streams: Sequence[Stream] = ()
+        self.missing = [name for name in ("pylsl", "libemg") if find_spec(name) is None]
+
+    def choices(self, takes: Takes, sessions: Sequence[str]) -> list[Choice]:
+        settings = self._settings
+        found = [
+            Choice(
+                "simulator", "simulator", "Simulated wearer", "Answers the cues with simulated signals", self._simulator
+            )
+        ]
+        if settings.stand_in:
+            details = "Answers the cues with these recordings"
+            found.append(Choice("stand-in", "stand-in", settings.stand_in.name, details, self._stand_in))
+        for stream in self.streams:
+            opener = partial(Inlet, stream, self.streams)
+            found.append(Choice(f"stream {stream.info.uid()}", "stream", stream.info.name(), stream.details, opener))
+        if "libemg" not in self.missing:
+            found += [Choice(f"device {n}", "device", m.title, "", partial(Device, n)) for n, m in MODELS.items()]
+        if settings.replay:
+            found.append(Choice("replay", "replay", settings.replay.name, "", self._given_replay))
+        return found + [
+            Choice(f"replay {name}", "replay", name, takes.root.name, partial(self._session_replay, takes, name))
+            for name in sessions
+        ]
+
+    def named(self) -> Choice | None:
+        """What the command line asks to connect to."""
+        settings = self._settings
+        if name := settings.source:
+            return Choice("source", "stream", name, "", lambda how: Inlet(*find_stream(name, how.wait), how))
+        if device := settings.device:
+            return Choice(f"device {device}", "device", MODELS[device].title, "", partial(Device, device))
+        if settings.replay:
+            return Choice("replay", "replay", settings.replay.name, "", self._given_replay)
+        return settings.stand_in and Choice("stand-in", "stand-in", settings.stand_in.name, "", self._stand_in)
+
+    def _simulator(self, listening: Listening) -> Source:
+        decoder = self._decoder or load_decoder("myo")
+        return StandIn("Simulated wearer", simulate(decoder), decoder.rate, decoder.recipe.ring, self._settings.speed)
+
+    def _stand_in(self, listening: Listening) -> Source:
+        settings = self._settings
+        assert settings.stand_in is not None
+        where = {"root": settings.stand_in, "pattern": settings.pattern, "manifest": settings.manifest}
+        corpus = load_corpus(WearerFolder(**where, **self._options.model_dump()), self._folders)
+        signals = defaultdict(list)
+        for recording in next(iter(corpus.sessions(corpus.subjects[0]).values())):
+            signals[corpus.classes[recording.gesture]].append(corpus.samples(recording))
+        return StandIn(settings.stand_in.name, signals, corpus.rate, None, settings.speed)
+
+    def _given_replay(self, listening: Listening) -> Source:
+        settings = self._settings
+        assert settings.replay is not None
+        paths = [place.path for place in place_files(settings.replay, settings.pattern, settings.manifest)[0]]
+        return self._replay(settings.replay.name, paths, self._options, listening)
+
+    def _session_replay(self, takes: Takes, session: str, listening: Listening) -> Source:
+        paths = [takes.root / row["file"] for row in takes.sessions()[session]]
+        return self._replay(session, paths, ReadOptions(), listening)
+
+    def _replay(self, name: str, paths: Sequence[Path], options: ReadOptions, listening: Listening) -> Source:
+        files = [read_file(path, options) for path in paths]
+        if not (rate := files[0].rate or listening.rate):
+            raise EmgtlError(f"{paths[0]} does not state its sampling rate. Give it in Hz, as in rate=200.")
+        if odd := next((file for file in files if len(file.channels) != len(files[0].channels)), None):
+            raise EmgtlError(f"{odd.path} has other channels than {paths[0]}. Replay one of them.")
+        for warning in files[0].warnings:
+            listening.say(f"Warning: {warning}")
+        signals = [file.signal.astype(np.float32) for file in files]
+        return Replay(name, signals, rate, listening.say, speed=self._settings.speed, loop=True)
+
+
+class WearerFolder(Folder):
+    key_prefix = ""
+
+    name: str = "folder"
+    one_wearer: bool = True

@@ -1,0 +1,115 @@
+"""The cued test of control: how often and how soon the wearer reaches a gesture, and what happens at rest."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emgtl.app.live.cues import Cues
+from emgtl.decoding.running import Output, RunningDecoder
+from emgtl.decoding.stream import REJECTED
+from emgtl.evaluation.streams import rest_class
+from emgtl.sources.base import Chunk, Say
+
+FORMAT_VERSION = 1
+REST_S, LIMIT_S, DWELL_S = 3.0, 5.0, 1.0
+_SETTLE_S = 1.0  # at the start of each rest, in which the wearer lets go
+_LONGEST_GAP_S = 0.5  # a trial with a longer one is repeated
+
+
+class Trial(NamedTuple):
+    gesture: str
+    completed: bool  # the gesture was decided for DWELL_S without a break, within LIMIT_S of the cue
+    reached_s: float | None  # from the cue to the first right decision
+    false_activations: int  # changes to a gesture in the scored part of the rest before the cue
+    rest_s: float  # the length of that part
+    active_s: float  # and how much of it was decided as a gesture
+    decisions: list[tuple[float, str]]  # in seconds from the cue
+
+
+def score_trial(
+    gesture: str, decisions: Sequence[tuple[float, str]], idle: Sequence[str], rest_from: float, step: float
+) -> Trial:
+    """`decisions` are `step` seconds apart and timed from the cue. The labels in `idle` are no activation."""
+    before = [idle[0], *(label for _, label in decisions)]
+    resting = [(label, last) for (time, label), last in zip(decisions, before, strict=False) if rest_from <= time <= 0]
+    active = [label != last for label, last in resting if label not in idle]
+    reached, completed, run = None, False, 0
+    for time, label in decisions:
+        if 0 < time <= LIMIT_S:
+            run = run + 1 if label == gesture else 0
+            reached = time if run and reached is None else reached
+            completed |= run * step >= DWELL_S - 1e-9
+    return Trial(gesture, completed, reached, sum(active), len(resting) * step, len(active) * step, list(decisions))
+
+
+def summarise(trials: Sequence[Trial], has_rest: bool) -> dict[str, Any]:
+    """A gesture that was never reached counts with the whole limit. Without a class for rest, that is not scored."""
+    rest = sum(trial.rest_s for trial in trials) if has_rest else 0
+    false = sum(trial.false_activations for trial in trials)
+    return {
+        "trials": len(trials),
+        "completed": sum(trial.completed for trial in trials),
+        "completion_rate": float(np.mean([trial.completed for trial in trials])),
+        "median_time_s": float(np.median([LIMIT_S if t.reached_s is None else t.reached_s for t in trials])),
+        "rest_s": rest,
+        "false_activations": false if rest else None,
+        "false_activations_per_minute": 60 * false / rest if rest else None,
+        "rest_share_active": sum(trial.active_s for trial in trials) / rest if rest else None,
+    }
+
+
+class CuedTest(Cues):
+    """Each round has every gesture but rest once, in an order that the wearer cannot foresee."""
+
+    kind = "test"
+
+    def __init__(self, running: RunningDecoder, classes: Sequence[str], rounds: int, say: Say) -> None:
+        decoder, rest = running.session.decoder, rest_class(classes)
+        self._cued = [name for place, name in enumerate(classes) if place != rest]
+        random = np.random.default_rng()
+        order = [self._cued[at] for _ in range(rounds) for at in random.permutation(len(self._cued))]
+        super().__init__(order, decoder.rate, REST_S, LIMIT_S, say)
+        self._idle = [REJECTED] if rest is None else [classes[rest], REJECTED]
+        self._running, self._step = running, decoder.step_seconds
+        self._settle = _SETTLE_S + decoder.window.size / decoder.rate  # until a window lies wholly after it
+        self.trials: list[Trial] = []
+        self._begin()
+
+    def _begin(self) -> None:
+        self._began, self._shown = self._running.time, 0.0
+        self._decisions: list[tuple[float, str]] = []
+
+    def push(self, chunk: Chunk, outputs: Sequence[Output]) -> None:
+        if (chunk.gap or 0) > _LONGEST_GAP_S:
+            self._again()
+            self._begin()
+            return
+        self.time = self._running.time - self._began
+        self._decisions += [(output.decision.time - self._began, output.decision.label) for output in outputs]
+        if self.cue is None:
+            return
+        self._shown = self._shown or self.time  # the cue appears after this chunk
+        timed = [(round(time - self._shown, 4), label) for time, label in self._decisions]
+        trial = score_trial(self.cue, timed, self._idle, self._settle - self._shown, self._step)
+        if trial.completed or self.time - self._shown >= LIMIT_S:
+            self.trials.append(trial)
+            self._next()
+            self._begin()
+
+    def results(self) -> dict[str, Any]:
+        """Of the trials that were finished, of which there must be one."""
+        has_rest = len(self._idle) > 1
+        own = {name: [trial for trial in self.trials if trial.gesture == name] for name in self._cued}
+        return {
+            "format": FORMAT_VERSION,
+            "protocol": {
+                "rest_s": REST_S,
+                "limit_s": LIMIT_S,
+                "dwell_s": DWELL_S,
+                "planned_trials": len(self.gestures),
+            },
+            "summary": summarise(self.trials, has_rest),
+            "gestures": [{"gesture": name, **summarise(trials, has_rest)} for name, trials in own.items() if trials],
+            "trials": [trial._asdict() for trial in self.trials],
+        }

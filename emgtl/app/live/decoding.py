@@ -1,0 +1,84 @@
+"""The decoder that the page is trying, with its switches."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from emgtl.decoding.adapting import SURE
+from emgtl.decoding.decoder import Decoder
+from emgtl.decoding.inputs import check_signal, level_warnings
+from emgtl.decoding.lsl import Outlet
+from emgtl.decoding.running import Output, RunningDecoder
+from emgtl.decoding.stream import Smoothing, StreamDecoder
+from emgtl.errors import EmgtlError
+from emgtl.sources.base import Chunk, Say, Source
+
+
+class Decoding:
+    """It adapts only while `adapt` is on, and keeps what it has learnt while that is off."""
+
+    def __init__(self, name: str, decoder: Decoder, smoothing: Smoothing, adapt: bool, say: Say) -> None:
+        self.name, self._say = name, say
+        self.classes = [name for name, allowed in zip(decoder.recipe.classes, decoder.allowed, strict=True) if allowed]
+        self.can_adapt = decoder.signal_model is not None
+        self.decoder, self.smoothing, self.adapt = decoder, smoothing, adapt
+        self._outlet: Outlet | None = None
+        self.forget()
+
+    def forget(self) -> None:
+        """Start again from the calibration."""
+        self.decoder = Decoder(self.decoder.checkpoint, self.name, adapt=self.can_adapt, classes=self.classes)
+        self._opening: list[Chunk] | None = []
+        self.switch(self.smoothing, self.adapt)
+
+    def switch(self, smoothing: Smoothing, adapt: bool) -> None:
+        self.smoothing, self.adapt = smoothing, adapt and self.can_adapt
+        session = StreamDecoder(self.decoder, smoothing, adapt=None if self.adapt else False, check_fit=True)
+        self.running = RunningDecoder(session)
+        self._latest: Output | None = None
+
+    def publish(self, name: str | None) -> None:
+        """Send the decisions as the LSL stream of that name, or with None as none."""
+        self._outlet = (self._outlet or Outlet(name, self.decoder)) if name else None
+
+    def unfit(self, source: Source) -> str | None:
+        """Why it cannot decode that source, if it cannot."""
+        try:
+            check_signal(self.decoder, source.name, source.channels, source.rate)
+        except EmgtlError as error:
+            return str(error)
+        return None
+
+    def push(self, chunk: Chunk) -> Sequence[Output]:
+        outputs = self.running.push(chunk)
+        for output in outputs:
+            self._latest = output
+            if self._outlet:
+                self._outlet.publish(*output)
+        if self._opening is not None and chunk.usable:
+            self._opening.append(chunk)
+            if outputs:
+                for warning in level_warnings(
+                    self.decoder, "The signal", np.vstack([c.samples for c in self._opening])
+                ):
+                    self._say(f"Warning: {warning}")
+                self._opening = None
+        return outputs
+
+    def state(self) -> dict[str, Any]:
+        switches = {"adapt": self.adapt, "smooth": self.smoothing.smooth, "canAdapt": self.can_adapt}
+        return switches | {"name": self.name, "classes": self.classes, "ring": self.decoder.recipe.ring}
+
+    def view(self) -> dict[str, Any] | None:
+        """The latest decision, unless that is too old to be true still."""
+        session, latest = self.running.session, self._latest
+        if latest is None or not 0 <= self.running.time - latest.decision.time + 1e-6 < 1 + self.decoder.step_seconds:
+            return None
+        found = session.placement
+        return latest.decision._asdict() | {
+            "effort": latest.effort,
+            "probabilities": session.probabilities[self.decoder.allowed].astype(float).round(3).tolist(),
+            "placement": found and found._asdict() | {"sure": found.certainty >= SURE},
+            "misfit": bool(session.misfit),
+        }

@@ -1,0 +1,23 @@
+import { byId, text } from "./dom.js";
+import { send } from "./link.js";
+
+export function update({ cued }) {
+  if (cued) return;
+  byId("stage").classList.remove("holding");
+  for (const part of ["place", "verb", "gesture", "count", "after"]) text(`cue-${part}`, "");
+}
+
+export function draw({ cue, decision }, { cued }) {
+  if (!cue || !cued) return;
+  const testing = cue.kind === "test";
+  text("cue-place", `${testing ? "Trial" : "Take"} ${cue.number} of ${cue.count}`);
+  byId("stage").classList.toggle("holding", cue.holding);
+  // A test does not give the gesture away, or the wearer would begin before the cue.
+  text("cue-verb", cue.holding ? "Hold" : testing ? "" : "Relax. Next is");
+  text("cue-gesture", cue.holding || !testing ? cue.gesture : "Relax");
+  text("cue-count", cue.holding ? "" : String(Math.ceil(cue.left)));
+  text("cue-after", testing ? `Decided: ${decision?.label ?? "–"}` : "");
+  byId("cue-bar").style.width = `${100 * cue.share}%`;
+}
+
+byId("stop").onclick = () => send("stop");

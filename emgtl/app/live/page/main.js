@@ -1,0 +1,115 @@
+// The frame of the page: its steps, keys, status and notices.
+
+import * as calibrate from "./calibrate.js";
+import * as connect from "./connect.js";
+import * as cue from "./cue.js";
+import { byId, byKey, pretend, text } from "./dom.js";
+import { listen, send } from "./link.js";
+import * as record from "./record.js";
+import * as scope from "./scope.js";
+import * as standIn from "./stand_in.js";
+import * as test from "./test.js";
+import * as trying from "./try.js";
+
+const STEPS = ["connect", "record", "calibrate", "try", "test"];
+const PARTS = [connect, record, calibrate, trying, test, cue, scope, standIn];
+let step = STEPS.includes(location.hash.slice(1)) ? location.hash.slice(1) : "connect";
+let state = null, noticed = 0, beforeCues = null, beforeWork = null;
+
+function show() {
+  step = state?.cued ?? step;
+  history.replaceState(null, "", `#${step}`);
+  for (const name of STEPS) {
+    const tab = byId(`tab-${name}`);
+    tab.setAttribute("aria-selected", name === step);
+    tab.tabIndex = name === step ? 0 : -1;
+    tab.disabled = Boolean(state?.cued) && name !== step;
+    byId(name).hidden = name !== step || Boolean(state?.cued);
+  }
+  byId("cue").hidden = !state?.cued;
+}
+
+function go(name) {
+  step = name;
+  show();
+  byId(`tab-${step}`).focus();
+}
+
+function notice(message, kind) {
+  byId("notice").hidden = !message;
+  byId("notice").className = kind ?? "";
+  text("notice-text", message ?? "");
+}
+
+function status({ source, busy }) {
+  const label = { simulator: "Simulated wearer", "stand-in": `Stand-in from ${source?.name}`, replay: `Replay of ${source?.name}` };
+  text("status", busy.connecting ? `Connecting to ${busy.connecting}…`
+    : source ? `${label[source.kind] ?? source.name} · ${source.channels} channels · ${source.rate} Hz` : "Not connected");
+  byId("status").className = !source ? "" : pretend(source.kind) || source.kind === "replay" ? "pretend" : "real";
+}
+
+function onState(next) {
+  const last = state, focused = document.activeElement;
+  state = next;
+  if (!last) notice(null);
+  document.querySelector("main").inert = false;
+  status(state);
+  for (const part of PARTS) part.update?.(state);
+  show();
+  // Focus follows the work, so that Enter alone goes through the steps.
+  if (state.cued && !last?.cued) {
+    beforeCues = focused.dataset.key;
+    notice(null);
+    byId("stop").focus();
+  } else if (last?.cued && !state.cued) {
+    const onward = step === "record" && !byId("to-calibrate").disabled ? "to-calibrate" : `start-${step}`;
+    (beforeCues && byKey(beforeCues) || byId(onward)).focus();
+  } else if (state.busy.calibrating && !last?.busy.calibrating) {
+    beforeWork = focused;
+  } else if (last?.busy.calibrating && !state.busy.calibrating && step === "calibrate") {
+    (byId("to-try").disabled ? beforeWork : byId("to-try"))?.focus();
+  } else if (state.busy.connecting && !last?.busy.connecting) {
+    notice(null);
+  } else if (last?.busy.connecting && !state.busy.connecting && state.source && step === "connect") {
+    byId("to-record").focus();
+  }
+  const latest = state.notices.at(-1);
+  if (latest && latest.id !== noticed) notice(latest.text, latest.kind);
+  noticed = latest?.id;
+}
+
+for (const name of STEPS) {
+  byId(`tab-${name}`).onclick = () => go(name);
+  byId(`to-${name}`)?.addEventListener("click", () => {
+    go(name);
+    byId(`start-${name}`)?.focus();
+  });
+}
+byId("dismiss").onclick = () => notice(null);
+
+document.addEventListener("keydown", event => {
+  if (event.ctrlKey || event.metaKey || event.altKey) return;
+  const typing = event.target.matches("textarea, select, input:not([type=checkbox], [type=range])");
+  const move = event.target.matches("[role=tab]") && { ArrowLeft: STEPS.length - 1, ArrowRight: 1 }[event.key];
+  if (event.key === "Escape") state?.cued ? send("stop") : notice(null);
+  else if (move) go(STEPS[(STEPS.indexOf(step) + move) % STEPS.length]);
+  else if (!typing && /^[1-5]$/.test(event.key)) go(STEPS[event.key - 1]);
+});
+
+// Takes of cues that nobody sees would have the wrong labels.
+document.addEventListener("visibilitychange", () => document.hidden && state?.cued && send("stop"));
+
+show();
+listen({
+  state: onState,
+  frame: frame => state?.source && PARTS.forEach(part => part.draw?.(frame, state)),
+  closed() {
+    state = null;
+    document.querySelector("main").inert = true;
+    text("status", "emgtl has stopped");
+    text("decision", "–");
+    byId("status").className = "";
+    show();
+    notice("emgtl is not running. Finished takes are saved. Start emgtl live again, and this page goes on.", "error");
+  },
+});

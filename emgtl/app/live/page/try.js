@@ -1,0 +1,70 @@
+import { byId, degrees, html, options, percent, render, svg, text } from "./dom.js";
+import { send } from "./link.js";
+
+const SWITCHES = ["adapt", "smooth", "publish"];
+const BAND = 96, NEEDLE = 68;
+const point = (angle, radius) => [radius * Math.sin(angle * Math.PI / 180), -radius * Math.cos(angle * Math.PI / 180)];
+
+function armband(channels) {
+  const radius = Math.min(17, 2.6 * BAND / channels);
+  const pods = Array.from({ length: channels }, (_, at) => svg("g", { transform: `translate(${point(360 * at / channels, BAND)})` },
+    svg("circle", { class: "pod", r: radius }), svg("circle", { class: "level", r: radius - 0.5, opacity: 0 }),
+    channels <= 24 && svg("text", {}, String(at))));
+  return [
+    svg("circle", { class: "band", r: BAND }), svg("path", { class: "sweep", id: "sweep" }), svg("line", { class: "home", y2: -NEEDLE }),
+    svg("path", { class: "needle", id: "needle", d: `M0 0V${-NEEDLE}m-7 9l7 -9l7 9` }), ...pods,
+  ];
+}
+
+export function update({ decoder, decoders, source, outlet, missing }) {
+  const needs = !source ? "Connect to a signal first." : !decoder ? "Calibrate a decoder first, or choose one above." : decoder.unfit ?? "";
+  const names = [...new Set([...decoders, ...decoder ? [decoder.name] : []])];
+  options("decoder", [...decoder ? [] : [["", "None yet"]], ...names.map(name => [name, name])], decoder?.name ?? "");
+  text("try-needs", needs);
+  byId("trying").hidden = byId("switches").hidden = Boolean(needs);
+  if (needs) return;
+  for (const name of SWITCHES) byId(name).checked = decoder[name];
+  byId("adapt").disabled = !decoder.canAdapt;
+  byId("forget").disabled = !decoder.adapt;
+  byId("publish").disabled = missing.includes("pylsl");
+  text("publish-label", `Publish over LSL as ${outlet}`);
+  render("probabilities", decoder.classes, () => decoder.classes.map(name =>
+    html("div", { class: "meter" }, html("span", { title: name }, name), html("div", { class: "bar" }, html("i")), html("b"))));
+  render("armband", source.channels, () => armband(source.channels));
+}
+
+function caption(decision, decoder) {
+  const found = decision?.placement;
+  if (found) {
+    const where = Math.round(found.rotation) ? `Rotated by ${degrees(found.rotation)}` : "Not rotated";
+    const sure = `${percent(found.certainty)} sure.${found.sure ? "" : " Make a few different gestures."}`;
+    return [found.mirrored ? `${where}, mirrored` : where, sure];
+  }
+  if (!decoder.adapt) return decision?.misfit ? ["The signal no longer fits", "Turn on Adapt, or calibrate again."] : ["Not adapting", ""];
+  return decoder.ring ? ["", ""] : ["No rotation is sought", "The decoder was not calibrated as a ring."];
+}
+
+export function draw({ decision, scope }, { decoder }) {
+  if (byId("trying").hidden) return;
+  text("decision", decision?.label ?? "–");
+  text("effort", (decision?.effort ?? 0).toFixed(2));
+  byId("effort-bar").style.width = percent(decision?.effort ?? 0);
+  [...byId("probabilities").children].forEach((row, at) => {
+    const share = percent(decision?.probabilities[at] ?? 0);
+    row.classList.toggle("chosen", decoder.classes[at] === decision?.label);
+    row.querySelector("i").style.width = row.lastChild.textContent = share;
+  });
+  byId("armband").querySelectorAll(".level").forEach((pod, at) => pod.setAttribute("opacity", scope?.levels[at] ?? 0));
+  const found = decision?.placement, angle = found?.rotation ?? 0, [rotation, certainty] = caption(decision, decoder);
+  byId("needle").setAttribute("transform", `rotate(${angle})`);
+  byId("needle").setAttribute("visibility", found ? "visible" : "hidden");
+  byId("needle").classList.toggle("unsure", !found?.sure);
+  byId("sweep").setAttribute("d", `M0 0V${-NEEDLE}A${NEEDLE} ${NEEDLE} 0 0 ${Number(angle > 0)} ${point(angle, NEEDLE)}Z`);
+  text("rotation", rotation);
+  text("certainty", certainty);
+}
+
+for (const name of SWITCHES)
+  byId(name).onchange = () => send("switch", Object.fromEntries(SWITCHES.map(one => [one, byId(one).checked])));
+byId("decoder").onchange = () => send("choose_decoder", { name: byId("decoder").value });
+byId("forget").onclick = () => send("forget");

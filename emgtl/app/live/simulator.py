@@ -1,0 +1,42 @@
+"""Signals for the stand-in wearer. They are made from a decoder's own model, so they support no claim of accuracy."""
+
+import numpy as np
+
+from emgtl.decoding.decoder import Decoder
+from emgtl.dsp.covariance import band_edges, triangle
+from emgtl.dsp.ring import sharpen
+from emgtl.errors import EmgtlError
+from emgtl.features.sets import Covariance
+
+_RECORDINGS, _SECONDS = 8, 6
+_CORRECTIONS = 4
+_VARIATION = 0.1  # of each channel's gain from one recording to the next
+
+
+def simulate(decoder: Decoder) -> dict[str, list[np.ndarray]]:
+    """Recordings of each gesture: noise that has, band by band, the covariance that the decoder expects of it."""
+    model, features, armband = decoder.signal_model, decoder.features, decoder.armband
+    if model is None or not isinstance(features, Covariance):
+        raise EmgtlError("The simulator cannot imitate this decoder. Give a folder of recordings as stand_in=.")
+    random, channels, count = np.random.default_rng(0), decoder.channels, round(_SECONDS * decoder.rate)
+    bands, (rows, columns, weights) = features.band_count(armband), triangle(channels)
+    band = np.digitize(np.fft.rfftfreq(count, 1 / decoder.rate), band_edges(decoder.rate, bands)) - 1
+    unsharpen = np.linalg.inv(sharpen(np.eye(channels), features.sharpen * armband.ring))
+
+    def noise(vector: np.ndarray) -> np.ndarray:
+        logarithms = np.zeros((bands, channels, channels))
+        logarithms[:, rows, columns] = logarithms[:, columns, rows] = vector.reshape(bands, -1) / weights
+        values, vectors = np.linalg.eigh(logarithms)
+        roots = (vectors * np.exp(values / 2)[:, None]) @ vectors.swapaxes(1, 2)
+        white = np.fft.rfft(random.standard_normal((count, channels)), axis=0)
+        spectrum = sum((white * (band == at)[:, None]) @ roots[at] for at in range(bands))
+        return np.fft.irfft(spectrum, count, axis=0) @ unsharpen * np.sqrt(bands)
+
+    signals = {}
+    for name, mean, known in zip(decoder.recipe.classes, model.means, model.known, strict=True):
+        if known:
+            vector = mean.astype(np.float64)
+            for _ in range(_CORRECTIONS):  # the bands overlap, and a short window's covariance is biased
+                vector += 0.7 * (mean - features.extract(noise(vector), armband, decoder.window).mean(0))
+            signals[name] = [noise(vector) * random.lognormal(0, _VARIATION, channels) for _ in range(_RECORDINGS)]
+    return signals

@@ -1,0 +1,149 @@
+"""The folder of takes: a file each, in a subfolder for each session, and one manifest. No file is ever replaced."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from filelock import FileLock
+
+from emgtl.decoding.stream import REJECTED
+from emgtl.errors import EmgtlError
+from emgtl.files import write_atomic
+from emgtl.readers.csv_table import guarded, read_sheet
+from emgtl.readers.file_index import MANIFEST
+from emgtl.readers.recording import label_text
+from emgtl.readers.timing import same_rate
+
+FORMAT_VERSION = 1
+MAX_GESTURES, MAX_NAME = 24, 40
+_COLUMNS = ("file", "subject", "session", "repetition", "gesture", "source", "channels", "rate", "note", "format")
+_SESSION = re.compile(r"session-\d{1,9}", re.ASCII)
+Row = dict[str, str]
+
+
+class Signal(NamedTuple):
+    """What all the takes of one folder have in common."""
+
+    source: str  # device, stand-in or simulator
+    channels: int
+    rate: float
+
+    def __str__(self) -> str:
+        return f"a {self.source} with {self.channels} channels at {self.rate:g} Hz"
+
+
+def gesture_names(typed: Sequence[str]) -> list[str]:
+    """As the readers will spell them."""
+    names = [label_text(name) for name in typed if name.strip()]
+    if not 2 <= len(names) <= MAX_GESTURES:
+        raise EmgtlError(f"Name from 2 to {MAX_GESTURES} gestures, one on each line.")
+    for at, name in enumerate(names):
+        if len(name) > MAX_NAME:
+            raise EmgtlError(f"{name[:MAX_NAME]}… has more than {MAX_NAME} characters, the limit. Shorten it.")
+        # In a CSV, a leading apostrophe marks text that is not a formula.
+        if name == REJECTED or name[0] == "'" or any(unicodedata.category(sign) in ("Cc", "Cs") for sign in name):
+            raise EmgtlError(f"A gesture cannot be called {name!r}. Choose another name.")
+        if name.casefold() in (earlier.casefold() for earlier in names[:at]):
+            raise EmgtlError(f"{name} is named twice. Letter case does not count.")
+    return names
+
+
+def _table(rows: Sequence[Row]) -> str:
+    header, text = list(dict.fromkeys(name for row in rows for name in row)), io.StringIO()
+    lines = [header, *([row.get(name, "") for name in header] for row in rows)]
+    csv.writer(text, lineterminator="\n").writerows([map(guarded, line) for line in lines])
+    return text.getvalue()
+
+
+class Takes:
+    """One subject's takes. The manifest is read anew each time, since the user may edit it."""
+
+    def __init__(self, root: Path, subject: str) -> None:
+        self.root, self._subject, self._manifest = root, label_text(subject), root / MANIFEST
+
+    def _rows(self) -> list[Row]:
+        other = "Start again with a new folder as recordings=."
+        if not self._manifest.exists():
+            if self.root.is_file():
+                raise EmgtlError(f"{self.root} is a file. {other}")
+            names = [path.name for path in self.root.glob("[!.]*")]
+            if not all(map(_SESSION.fullmatch, names)):  # a manifest would hide them from the readers
+                raise EmgtlError(f"{self.root} has files that are not from `emgtl live`. {other}")
+            return []
+        sheet = read_sheet(self._manifest, ["file"], "the header file,subject,session,repetition,gesture")
+        if not set(_COLUMNS) <= set(sheet.header):
+            raise EmgtlError(f"{self._manifest} is not from `emgtl live`, so it is not changed. {other}")
+        rows = [dict(zip(sheet.header, cells, strict=True)) for _, cells in sheet.rows]
+        for (line, _), row in zip(sheet.rows, rows, strict=True):
+            if row["format"] != str(FORMAT_VERSION):
+                raise EmgtlError(f"{self._manifest}, line {line}, has format {row['format']}. Upgrade emgtl.")
+            numbers = (row[name] for name in ("repetition", "channels", "rate"))
+            if not all(re.fullmatch(r"\d{1,9}(\.\d+)?", number, re.ASCII) for number in numbers):
+                raise EmgtlError(f"{self._manifest}, line {line}, lacks a number. Mend or remove that line.")
+        return rows
+
+    def sessions(self) -> dict[str, list[Row]]:
+        found: dict[str, list[Row]] = {}
+        for row in self._rows():
+            if row["subject"].casefold() == self._subject.casefold() and _SESSION.fullmatch(row["session"]):
+                found.setdefault(row["session"], []).append(row)
+        return found
+
+    def check(self, signal: Signal) -> None:
+        """Refuse takes that could not be read together with those that are there."""
+        for row in self._rows():
+            own = Signal(row["source"], int(float(row["channels"])), float(row["rate"]))
+            if own[:2] != signal[:2] or not same_rate(own.rate, signal.rate):
+                raise EmgtlError(
+                    f"{self.root} has takes from {own}, and this is {signal}. "
+                    "Start again with a new folder as recordings=."
+                )
+
+    def new_session(self) -> str:
+        used = {row["session"] for row in self._rows()}
+        with self._lock():
+            names = (f"session-{number}" for number in count(1))
+            name = next(name for name in names if name not in used and not (self.root / name).exists())
+            (self.root / name).mkdir()
+        return name
+
+    def _lock(self) -> FileLock:
+        self.root.mkdir(parents=True, exist_ok=True)
+        return FileLock(self.root / ".lock")
+
+    def write(self, session: str, name: str, content: bytes | str) -> Path:
+        """A new file in the session's folder. `name` has {} where the first free number goes."""
+        assert _SESSION.fullmatch(session)
+        with self._lock():
+            paths = (self.root / session / name.format(number) for number in count(1))
+            path = next(path for path in paths if not path.exists() and not path.is_symlink())
+            write_atomic(path, content)
+        return path
+
+    def add(self, session: str, repetition: int, gesture: str, samples: np.ndarray, signal: Signal, note: str) -> None:
+        """Save a take. An earlier one of that repetition and gesture leaves the manifest, and its file stays."""
+        text = io.StringIO()
+        header = ",".join(["time (s)", *(f"emg{channel}" for channel in range(signal.channels))])
+        timed = np.column_stack([np.arange(len(samples)) / signal.rate, samples])
+        np.savetxt(text, timed, "%.9g", ",", header=header, comments="")
+        stem = "_".join(re.findall(r"[a-z0-9]+", gesture.lower())) or "gesture"
+        path = self.write(session, f"rep{repetition}-{stem}-take{{}}.csv", text.getvalue())
+        cells = (f"{session}/{path.name}", self._subject, session, repetition, gesture, *signal, note, FORMAT_VERSION)
+        new = {name: f"{c:g}" if isinstance(c, float) else str(c) for name, c in zip(_COLUMNS, cells, strict=True)}
+        with self._lock():
+            rows = self._rows()
+            kept = [row for row in rows if any(row[name].casefold() != new[name].casefold() for name in _COLUMNS[1:5])]
+            write_atomic(self._manifest, _table([*kept, new]))
+
+    def freeze(self, session: str) -> Path:
+        """A manifest of the session's takes as they are now, which says what a decoder was made from."""
+        return self.write(session, "manifest-{}.csv", _table(self.sessions()[session]))
+
+    def decoders(self) -> list[Path]:
+        return sorted(self.root.glob("session-*/decoder-*.emgtl"), key=lambda path: path.stat().st_mtime)

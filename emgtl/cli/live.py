@@ -1,0 +1,75 @@
+"""The `live` command."""
+
+import threading
+import webbrowser
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from threadpoolctl import threadpool_limits
+
+from emgtl.app.live.controller import Controller
+from emgtl.app.live.server import HOST, listen, serve
+from emgtl.app.live.settings import LiveSettings
+from emgtl.cli.outputs import part
+from emgtl.cli.predict import Adapting, open_decoder
+from emgtl.config.composer import Composer, Invocation
+from emgtl.datasets.base import Folders
+from emgtl.datasets.corpus import Corpus
+from emgtl.decoding.stream import Smoothing
+from emgtl.errors import EmgtlError, require_extra, unknown_choice
+from emgtl.readers.table import ReadOptions
+from emgtl.settings import Settings, UserPath
+from emgtl.sources.devices import MODELS
+
+if TYPE_CHECKING:
+    from emgtl.sweep.method import Method
+
+
+class _Given(Settings):
+    decoder: UserPath | None = None
+
+
+def _method(values: Mapping[str, Any], folders: Folders, corpus: Corpus) -> "Method":
+    from emgtl.config.parsing import parse_method, parse_window
+    from emgtl.sweep.method import Method
+
+    own = {"folders": folders, "window": parse_window(values, lambda: corpus.rate), **parse_method(values)}
+    return part(Method, {**values, **own})
+
+
+def _check(settings: LiveSettings) -> None:
+    if len(named := [key for key in ("source", "device", "replay", "stand_in") if getattr(settings, key)]) > 1:
+        raise EmgtlError(f"{named[0]}= and {named[1]}= both name what to connect to. Give one.")
+    for path in (settings.replay, settings.stand_in):
+        if path and not path.exists():
+            raise EmgtlError(f"There is no file or folder {path}. Check the path.")
+    if settings.device and settings.device not in MODELS:
+        raise unknown_choice("device", settings.device, MODELS)
+    if settings.device:
+        require_extra("libemg", "libemg", "A device")
+    if settings.source or settings.publish:
+        require_extra("pylsl", "live", "Lab Streaming Layer")
+
+
+def live(invocation: Invocation) -> None:
+    values = invocation.values()
+    settings, options, folders = part(LiveSettings, values), part(ReadOptions, values), part(Folders, values)
+    adapting, path = part(Adapting, values), part(_Given, values).decoder
+    _check(settings)
+    if adapting.classes and not path:
+        raise EmgtlError("classes= chooses among the gestures of a decoder. Give decoder= as well.")
+    threadpool_limits(1)  # a window is too small to share out
+    with listen(settings.port) as listener:
+        given = (path.name, open_decoder(path, adapting)) if path else None
+        method_for = partial(_method, Composer("calibrate").values(["model=discriminant"]), folders)
+        smoothing, adapt = part(Smoothing, values), adapting.adapt is not False
+        controller = Controller(settings, options, folders, method_for, smoothing, adapt, given)
+        address = f"http://{HOST}:{listener.getsockname()[1]}/"
+
+        def ready() -> None:
+            print(f"The page is at {address}\nCtrl-C stops it.", flush=True)
+            if settings.browser:
+                threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+
+        serve(controller, listener, ready)
