@@ -1,5 +1,7 @@
 """LibEMG's devices. Each has a process of its own, which writes to a buffer in shared memory."""
 
+import os
+import threading
 import time
 from contextlib import suppress
 from typing import NamedTuple
@@ -7,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgtl.errors import EmgtlError, require_extra, unknown_choice
+from emgtl.interrupts import end_with
 from emgtl.sources.hardware import Hardware, Listening
 
 _POLL = 0.005
@@ -32,6 +35,12 @@ MODELS = {
 }
 
 
+# A streamer that outlived a killed emgtl would keep the device, and the page's port. LibEMG forks it itself.
+_forking = threading.local()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: getattr(_forking, "parent", None) and end_with(_forking.parent))
+
+
 class Device(Hardware):
     """Starts one of `MODELS`. LibEMG keeps no timestamps, so samples are stamped as they arrive."""
 
@@ -43,10 +52,13 @@ class Device(Hardware):
         from libemg.shared_memory_manager import SharedMemoryManager
 
         model, self._memory = MODELS[name], SharedMemoryManager()
+        _forking.parent = os.getpid()
         try:
             self._process, items = getattr(streamers, model.streamer)()
         except Exception as error:  # each driver has its own
             raise EmgtlError(f"LibEMG could not start the {model.title}: {error}") from None
+        finally:
+            _forking.parent = None
         self._items = [item for item in items if item[0] in ("emg", "emg_count")]
         self._count, self._newest, self._agreed = 0, np.empty(0), 0.0
         self.ring = model.ring and not listening.channels

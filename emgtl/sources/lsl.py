@@ -88,7 +88,7 @@ class Inlet(Hardware):
     """
 
     def __init__(self, stream: Stream, seen: Sequence[Stream], listening: Listening) -> None:
-        self._lsl, info = pylsl(), stream.info
+        self.stream, self._lsl, info = stream, pylsl(), stream.info
         what = f"The stream {info.name()}"
         if info.channel_format() == self._lsl.cf_string:
             raise EmgtlError(f"{what} carries text. Name one of samples with source=.")

@@ -38,10 +38,21 @@ class Choice(NamedTuple):
     details: str
     open: Callable[[Listening], Source]
 
+    def is_same(self, other: "Choice") -> bool:
+        """A stream that is opened again gets a new key."""
+        return (self.kind, self.title, self.details) == (other.kind, other.title, other.details)
 
-def connect(choice: Choice, listening: Listening) -> Source:
-    """The source, started and within the page's limits."""
+
+def stream_key(stream: Stream) -> str:
+    return f"stream {stream.info.uid()}"
+
+
+def connect(choice: Choice, listening: Listening) -> tuple[Choice, Source]:
+    """The choice as the page lists it, and its source, started and within the page's limits."""
     source = choice.open(listening)
+    if isinstance(source, Inlet):  # source= gave only a name
+        stream = source.stream
+        choice = choice._replace(key=stream_key(stream), title=source.name, details=stream.details)
     try:
         if source.channels > MAX_CHANNELS:
             raise EmgtlError(f"{source.name} has {source.channels} channels; the limit is {MAX_CHANNELS}. Choose some.")
@@ -54,7 +65,7 @@ def connect(choice: Choice, listening: Listening) -> Source:
     except BaseException:
         source.close()
         raise
-    return source
+    return choice, source
 
 
 class Connections:
@@ -65,24 +76,24 @@ class Connections:
         self.streams: Sequence[Stream] = ()
         self.missing = [name for name in ("pylsl", "libemg") if find_spec(name) is None]
 
-    def choices(self, takes: Takes, sessions: Sequence[str]) -> list[Choice]:
+    def choices(self) -> list[Choice]:
         settings = self._settings
-        found = [
-            Choice(
-                "simulator", "simulator", "Simulated wearer", "Answers the cues with simulated signals", self._simulator
-            )
-        ]
+        details = "Answers the cues with simulated signals"
+        found = [Choice("simulator", "simulator", "Simulated wearer", details, self._simulator)]
         if settings.stand_in:
-            details = "Answers the cues with these recordings"
-            found.append(Choice("stand-in", "stand-in", settings.stand_in.name, details, self._stand_in))
+            details = f"Answers the cues with the recordings in {settings.stand_in.name}"
+            found.append(Choice("stand-in", "stand-in", "Stand-in wearer", details, self._stand_in))
         for stream in self.streams:
             opener = partial(Inlet, stream, self.streams)
-            found.append(Choice(f"stream {stream.info.uid()}", "stream", stream.info.name(), stream.details, opener))
+            found.append(Choice(stream_key(stream), "stream", stream.info.name(), stream.details, opener))
         if "libemg" not in self.missing:
             found += [Choice(f"device {n}", "device", m.title, "", partial(Device, n)) for n, m in MODELS.items()]
         if settings.replay:
             found.append(Choice("replay", "replay", settings.replay.name, "", self._given_replay))
-        return found + [
+        return found
+
+    def replays(self, takes: Takes, sessions: Sequence[str]) -> list[Choice]:
+        return [
             Choice(f"replay {name}", "replay", name, takes.root.name, partial(self._session_replay, takes, name))
             for name in sessions
         ]
@@ -92,15 +103,12 @@ class Connections:
         settings = self._settings
         if name := settings.source:
             return Choice("source", "stream", name, "", lambda how: Inlet(*find_stream(name, how.wait), how))
-        if device := settings.device:
-            return Choice(f"device {device}", "device", MODELS[device].title, "", partial(Device, device))
-        if settings.replay:
-            return Choice("replay", "replay", settings.replay.name, "", self._given_replay)
-        return settings.stand_in and Choice("stand-in", "stand-in", settings.stand_in.name, "", self._stand_in)
+        keys = (f"device {settings.device}", "replay", "stand-in")
+        return next((choice for choice in self.choices() if choice.key in keys), None)
 
     def _simulator(self, listening: Listening) -> Source:
         decoder = self._decoder or load_decoder("myo")
-        return StandIn("Simulated wearer", simulate(decoder), decoder.rate, decoder.recipe.ring, self._settings.speed)
+        return StandIn("Simulated wearer", simulate(decoder), decoder.rate, self._settings.speed)
 
     def _stand_in(self, listening: Listening) -> Source:
         settings = self._settings
@@ -110,7 +118,7 @@ class Connections:
         signals = defaultdict(list)
         for recording in next(iter(corpus.sessions(corpus.subjects[0]).values())):
             signals[corpus.classes[recording.gesture]].append(corpus.samples(recording))
-        return StandIn(settings.stand_in.name, signals, corpus.rate, None, settings.speed)
+        return StandIn(settings.stand_in.name, signals, corpus.rate, settings.speed)
 
     def _given_replay(self, listening: Listening) -> Source:
         settings = self._settings

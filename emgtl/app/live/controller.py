@@ -37,6 +37,7 @@ BUILT_IN = "myo (built in)"
 _FRAME_S = 0.05  # between frames, but a decision goes at once
 _DECISIONS_S = 0.025  # unless the last one went this shortly before
 _WHILE_CUED = ("stop", "disconnect", "direct", "look")
+_GIVE_CUES = ("record", "redo", "test")
 
 
 class Controller:
@@ -65,6 +66,7 @@ class Controller:
         self._decoding: Decoding | None = None
         self._unfit: str | None = None
         self._cues: Cues | None = None
+        self._folder = "takes"  # unless recordings= names one
         self._session: str | None = None  # None until a new one has its first file
         self._calibration: dict[str, Any] | None = None
         self._test: dict[str, Any] | None = None
@@ -98,6 +100,8 @@ class Controller:
         self._changed = True
         if self._cues and command.do not in _WHILE_CUED:
             raise EmgtlError("Cues are running. Stop them first.")
+        if "calibrating" in self._busy and command.do in _GIVE_CUES:  # it would hold them up
+            raise EmgtlError("Wait until the calibration has ended.")
         getattr(self, command.do)(**command.model_dump(exclude={"do"}))
 
     def _aside(self, name: str, about: str, slow: Callable[[], Any], then: Callable[[Any], None]) -> None:
@@ -143,7 +147,7 @@ class Controller:
     def _connect(self, choice: Choice, channels: str) -> None:
         listening = self._listening(choice, channels)
         self.disconnect()
-        self._aside("connecting", choice.title, partial(connect, choice, listening), partial(self._attach, choice))
+        self._aside("connecting", choice.title, partial(connect, choice, listening), self._attach)
 
     def _listening(self, choice: Choice, channels: str) -> Listening:
         wanted = channels.strip("[] ").split(",") if channels.strip() else self._options.channels
@@ -151,9 +155,12 @@ class Controller:
         rate = self._options.rate or (self._decoding.decoder.rate if self._decoding else None)
         return Listening(self._say, chosen, rate, self._settings.stall, self._settings.wait)
 
-    def _attach(self, choice: Choice, source: Source) -> None:
-        again = self._choice is not None and (self._choice.kind, self._choice.title) == (choice.kind, choice.title)
+    def _attach(self, connected: tuple[Choice, Source]) -> None:
+        choice, source = connected
+        again = self._choice is not None and self._choice.is_same(choice)
         self._choice, self._source, self._scope = choice, source, Scope(source.channels, source.rate)
+        if choice.kind != "replay":  # which may be of a session in that folder
+            self._folder = f"takes-{choice.kind}" if isinstance(source, StandIn) else "takes"
         if not again:
             self._session = None
         if self._decoding and again and not isinstance(source, StandIn):
@@ -179,9 +186,7 @@ class Controller:
 
     @property
     def _takes(self) -> Takes:
-        pretend = self._choice is not None and self._choice.kind in ("stand-in", "simulator")
-        usual = f"takes-{self._choice.kind}" if self._choice and pretend else "takes"
-        return Takes(self._settings.recordings or user_path(usual), self._settings.subject)
+        return Takes(self._settings.recordings or user_path(self._folder), self._settings.subject)
 
     def _wearer(self) -> tuple[Source, Signal]:
         if self._source is None or self._choice is None:
@@ -241,8 +246,6 @@ class Controller:
 
         def calibrated(result: tuple[Path, dict[str, Any]]) -> None:
             self._calibration = result[1]
-            if isinstance(self._cues, CuedTest):
-                self.stop()
             self._use(result[0].relative_to(takes.root).as_posix(), load_decoder(result[0]))
 
         slow = partial(calibrate_session, takes, session, ring, self._folders, self._method_for)
@@ -251,7 +254,8 @@ class Controller:
     def _decoders(self) -> dict[str, Callable[[], Decoder]]:
         root, given = self._takes.root, self._given
         found: dict[str, Callable[[], Decoder]] = {BUILT_IN: partial(load_decoder, "myo")}
-        found |= {given[0]: lambda: given[1]} if given else {}
+        if given:
+            found[given[0]] = lambda: given[1]
         return found | {
             path.relative_to(root).as_posix(): partial(load_decoder, path) for path in self._takes.decoders()
         }
@@ -280,7 +284,7 @@ class Controller:
 
     def _fit_source(self, decoding: Decoding) -> None:
         self._unfit = decoding.unfit(self._source) if self._source else None
-        if isinstance(self._source, StandIn) and not self._unfit and not self._cues:
+        if isinstance(self._source, StandIn) and not self._unfit:
             self._source.learn(decoding.classes)
 
     # Test
@@ -365,7 +369,7 @@ class Controller:
             return {}
 
     def _choices(self) -> list[Choice]:
-        return self._connections.choices(self._takes, list(self._sessions()))
+        return self._connections.choices() + self._connections.replays(self._takes, list(self._sessions()))
 
     def _state(self) -> dict[str, Any]:
         source, choice, decoding, ring = self._source, self._choice, self._decoding, self._settings.ring

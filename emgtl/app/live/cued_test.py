@@ -81,7 +81,7 @@ class CuedTest(Cues):
         self._decisions: list[tuple[float, str]] = []
 
     def push(self, chunk: Chunk, outputs: Sequence[Output]) -> None:
-        if (chunk.gap or 0) > _LONGEST_GAP_S:
+        if (chunk.gap or 0) > _LONGEST_GAP_S or not chunk.usable:  # that is no failure of the wearer
             self._again()
             self._begin()
             return

@@ -19,21 +19,22 @@ _WANDER_S = 2.5  # for each gesture and each rest, when nobody tells it what to 
 class StandIn(Source):
     """`signals` has some recordings of each gesture, each samples × channels. They are played in turn."""
 
-    def __init__(
-        self, name: str, signals: Mapping[str, Sequence[np.ndarray]], rate: float, ring: bool | None, speed: float
-    ) -> None:
-        self.name, self.rate, self.ring, self._speed = name, rate, ring, speed
+    ring = True  # its armband is turned as one
+
+    def __init__(self, name: str, signals: Mapping[str, Sequence[np.ndarray]], rate: float, speed: float) -> None:
+        self.name, self.rate, self._speed = name, rate, speed
         self._signals, self.gestures = signals, list(signals)
         self.channels = signals[self.gestures[0]][0].shape[1]
-        self._rest = self.gestures[rest_class(self.gestures) or 0]
-        if rest_class(self.gestures) is None:
-            self._rest = min(self.gestures, key=lambda name: signals[name][0].std(0).mean())
+        rest = rest_class(self.gestures)
+        quietest = min(self.gestures, key=lambda name: signals[name][0].std(0).mean())
+        self._rest = quietest if rest is None else self.gestures[rest]
         self.gestures.sort(key=lambda name: name != self._rest)
         self.rotation, self.strength = 0, 1.0  # in electrodes, and as a share of the recorded strength
         self.told: str | None = None  # a gesture to hold; None wanders through them
         self._cued = False
         self._cue: str | None = None
-        self._known = {name: name for name in self.gestures}  # the user's names for its gestures
+        # The user's names for its gestures. Where its own are numbers, the quietest is offered as rest.
+        self._known = {"rest" if rest is None and name == quietest else name: name for name in self.gestures}
         self._doing, self._lag, self._row = self._rest, 0, 0
         self._played, self._count, self._due = Counter[str](), 0, 0.0
 

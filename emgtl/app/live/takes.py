@@ -1,4 +1,4 @@
-"""The folder of takes: a file each, in a subfolder for each session, and one manifest. No file is ever replaced."""
+"""The folder of takes: a file each, in a subfolder for each session, with manifests. No take is ever replaced."""
 
 import csv
 import io
@@ -24,6 +24,7 @@ FORMAT_VERSION = 1
 MAX_GESTURES, MAX_NAME = 24, 40
 _COLUMNS = ("file", "subject", "session", "repetition", "gesture", "source", "channels", "rate", "note", "format")
 _SESSION = re.compile(r"session-\d{1,9}", re.ASCII)
+_OTHER_FOLDER = "Start again with a new folder as recordings=."
 Row = dict[str, str]
 
 
@@ -61,6 +62,38 @@ def _table(rows: Sequence[Row]) -> str:
     return text.getvalue()
 
 
+def _read_manifest(path: Path) -> list[Row]:
+    """Its rows, with numbers spelt as we write them, whatever a spreadsheet has made of them."""
+    if not path.exists():
+        return []
+    sheet = read_sheet(path, ["file"], "the header file,subject,session,repetition,gesture")
+    if not set(_COLUMNS) <= set(sheet.header):
+        raise EmgtlError(f"{path} is not from `emgtl live`, so it is not changed. {_OTHER_FOLDER}")
+    rows = []
+    for line, cells in sheet.rows:
+        row = dict(zip(sheet.header, cells, strict=True))
+        row |= {name: label_text(row[name]) for name in ("subject", "repetition", "gesture", "channels", "format")}
+        row |= {name: row[name].casefold() for name in ("session", "source")} | {"rate": row["rate"].replace(",", ".")}
+        if row["format"].isdecimal() and row["format"] != str(FORMAT_VERSION):
+            raise EmgtlError(f"{path}, line {line}, has the format {row['format']}. Upgrade emgtl.")
+        for name in ("repetition", "channels", "rate", "format"):
+            if not re.fullmatch(r"\d{1,9}" + r"(\.\d+)?" * (name == "rate"), row[name], re.ASCII):
+                raise EmgtlError(f"{path}, line {line}: its {name} is not a number. Mend or remove that line.")
+        rows.append(row)
+    return rows
+
+
+def _enter(manifest: Path, new: Row) -> None:
+    """List a take, in place of any earlier one of that repetition and gesture."""
+
+    def place(row: Row) -> list[str]:
+        return [row[name].casefold() for name in ("subject", "session", "repetition", "gesture")]
+
+    rows = _read_manifest(manifest)
+    at = next((at for at, row in enumerate(rows) if place(row) == place(new)), len(rows))
+    write_atomic(manifest, _table([*rows[:at], new, *(row for row in rows[at:] if place(row) != place(new))]))
+
+
 class Takes:
     """One subject's takes. The manifest is read anew each time, since the user may edit it."""
 
@@ -68,25 +101,13 @@ class Takes:
         self.root, self._subject, self._manifest = root, label_text(subject), root / MANIFEST
 
     def _rows(self) -> list[Row]:
-        other = "Start again with a new folder as recordings=."
         if not self._manifest.exists():
             if self.root.is_file():
-                raise EmgtlError(f"{self.root} is a file. {other}")
+                raise EmgtlError(f"{self.root} is a file. {_OTHER_FOLDER}")
             names = [path.name for path in self.root.glob("[!.]*")]
             if not all(map(_SESSION.fullmatch, names)):  # a manifest would hide them from the readers
-                raise EmgtlError(f"{self.root} has files that are not from `emgtl live`. {other}")
-            return []
-        sheet = read_sheet(self._manifest, ["file"], "the header file,subject,session,repetition,gesture")
-        if not set(_COLUMNS) <= set(sheet.header):
-            raise EmgtlError(f"{self._manifest} is not from `emgtl live`, so it is not changed. {other}")
-        rows = [dict(zip(sheet.header, cells, strict=True)) for _, cells in sheet.rows]
-        for (line, _), row in zip(sheet.rows, rows, strict=True):
-            if row["format"] != str(FORMAT_VERSION):
-                raise EmgtlError(f"{self._manifest}, line {line}, has format {row['format']}. Upgrade emgtl.")
-            numbers = (row[name] for name in ("repetition", "channels", "rate"))
-            if not all(re.fullmatch(r"\d{1,9}(\.\d+)?", number, re.ASCII) for number in numbers):
-                raise EmgtlError(f"{self._manifest}, line {line}, lacks a number. Mend or remove that line.")
-        return rows
+                raise EmgtlError(f"{self.root} has files that are not from `emgtl live`. {_OTHER_FOLDER}")
+        return _read_manifest(self._manifest)
 
     def sessions(self) -> dict[str, list[Row]]:
         found: dict[str, list[Row]] = {}
@@ -98,12 +119,9 @@ class Takes:
     def check(self, signal: Signal) -> None:
         """Refuse takes that could not be read together with those that are there."""
         for row in self._rows():
-            own = Signal(row["source"], int(float(row["channels"])), float(row["rate"]))
+            own = Signal(row["source"], int(row["channels"]), float(row["rate"]))
             if own[:2] != signal[:2] or not same_rate(own.rate, signal.rate):
-                raise EmgtlError(
-                    f"{self.root} has takes from {own}, and this is {signal}. "
-                    "Start again with a new folder as recordings=."
-                )
+                raise EmgtlError(f"{self.root} has takes from {own}, and this is {signal}. {_OTHER_FOLDER}")
 
     def new_session(self) -> str:
         used = {row["session"] for row in self._rows()}
@@ -137,9 +155,8 @@ class Takes:
         cells = (f"{session}/{path.name}", self._subject, session, repetition, gesture, *signal, note, FORMAT_VERSION)
         new = {name: f"{c:g}" if isinstance(c, float) else str(c) for name, c in zip(_COLUMNS, cells, strict=True)}
         with self._lock():
-            rows = self._rows()
-            kept = [row for row in rows if any(row[name].casefold() != new[name].casefold() for name in _COLUMNS[1:5])]
-            write_atomic(self._manifest, _table([*kept, new]))
+            _enter(self._manifest, new)
+            _enter(path.with_name(MANIFEST), new | {"file": path.name})  # so that a session can be read by itself
 
     def freeze(self, session: str) -> Path:
         """A manifest of the session's takes as they are now, which says what a decoder was made from."""

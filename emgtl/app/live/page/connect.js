@@ -4,7 +4,7 @@ import { send } from "./link.js";
 const quiet = words => html("span", { class: "quiet" }, words);
 const install = extra => quiet(`To use these, run pip install '.[${extra}]' in emgtl's folder.`);
 
-export function update({ choices, missing, source, busy }) {
+export function update({ choices, missing, source, busy, decoder }) {
   const buttons = (...kinds) => choices.filter(choice => kinds.includes(choice.kind)).map(choice =>
     html("button", {
       "data-key": choice.key,
@@ -26,6 +26,8 @@ export function update({ choices, missing, source, busy }) {
     ];
   });
   byId("disconnect").disabled = byId("to-record").disabled = !source;
+  byId("skip").hidden = !source || !decoder || Boolean(decoder.unfit);
+  byId("to-record").classList.toggle("primary", byId("skip").hidden);
 }
 
 byId("disconnect").onclick = () => {

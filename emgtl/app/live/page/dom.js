@@ -3,6 +3,7 @@
 export const byId = id => document.getElementById(id);
 export const percent = share => `${Math.round(100 * share)}%`;
 export const degrees = angle => `${Math.round(angle) > 0 ? "+" : Math.round(angle) < 0 ? "−" : ""}${Math.abs(Math.round(angle))}°`;
+export const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const pretend = kind => kind === "simulator" || kind === "stand-in";
 
 function fill(node, attributes, children) {

@@ -71,20 +71,18 @@ function onState(next) {
   } else if (state.busy.connecting && !last?.busy.connecting) {
     notice(null);
   } else if (last?.busy.connecting && !state.busy.connecting && state.source && step === "connect") {
-    byId("to-record").focus();
+    byId(byId("skip").hidden ? "to-record" : "skip").focus();
   }
   const latest = state.notices.at(-1);
   if (latest && latest.id !== noticed) notice(latest.text, latest.kind);
   noticed = latest?.id;
 }
 
-for (const name of STEPS) {
-  byId(`tab-${name}`).onclick = () => go(name);
-  byId(`to-${name}`)?.addEventListener("click", () => {
-    go(name);
-    byId(`start-${name}`)?.focus();
-  });
-}
+for (const name of STEPS) byId(`tab-${name}`).onclick = () => go(name);
+for (const button of document.querySelectorAll("[data-step]")) button.onclick = () => {
+  go(button.dataset.step);
+  byId(step === "try" ? "to-test" : `start-${step}`).focus();
+};
 byId("dismiss").onclick = () => notice(null);
 
 document.addEventListener("keydown", event => {

@@ -1,4 +1,4 @@
-import { byId, html, noWearer, options, render, table, text } from "./dom.js";
+import { byId, html, noWearer, options, plural, render, table, text } from "./dom.js";
 import { send } from "./link.js";
 
 const USUAL = ["rest", "flexion", "extension", "fist"];
@@ -9,7 +9,7 @@ const names = () => byId("gestures").value.split("\n").map(name => name.trim()).
 const takes = () => state.sessions[state.session] ?? [];
 
 export function sessionOptions(id, { sessions, session }) {
-  const known = Object.entries(sessions).map(([name, rows]) => [name, `${name} (${rows.length} takes)`]);
+  const known = Object.entries(sessions).map(([name, rows]) => [name, `${name} (${plural(rows.length, "take")})`]);
   options(id, [["", "A new session"], ...known], session in sessions ? session : "");
   byId(id).onchange = () => send("choose_session", { session: byId(id).value || null });
 }
@@ -19,7 +19,7 @@ function estimate() {
   let count = 0;
   for (let repetition = 1; repetition <= Math.min(20, byId("repetitions").value); repetition++)
     count += names().filter(name => !have.has(`${repetition} ${name.toLowerCase()}`)).length;
-  text("duration", count ? `${count} ${count > 1 ? "takes" : "take"} to record, in ${Math.round(count * state.takeSeconds)} s.`
+  text("duration", count ? `${plural(count, "take")} to record, in ${Math.round(count * state.takeSeconds)} s.`
     : "For more takes, raise the repetitions.");
   byId("start-record").classList.toggle("primary", count > 0);
 }
@@ -28,14 +28,13 @@ function grid(rows) {
   const repetitions = unique(rows.map(take => take.repetition)).sort((a, b) => a - b);
   const cell = (gesture, repetition) => {
     const take = rows.find(row => row.gesture === gesture && row.repetition === repetition);
-    return take ? html("button", {
-      class: take.note ? "doubt" : "",
+    return take ? html("div", { class: take.note ? "take doubt" : "take" }, html("button", {
       "data-key": `take ${repetition} ${gesture}`,
       "aria-label": `Redo repetition ${repetition} of ${gesture}${take.note && `: ${take.note}`}`,
       onclick: () => send("redo", { repetition: Number(repetition), gesture }),
-    }, take.note ? `Redo: ${take.note}` : "Redo") : "–";
+    }, "Redo"), html("span", {}, take.note || "✓ saved")) : "–";
   };
-  return table({ class: "ruled" }, ["Repetition", ...repetitions],
+  return table({ class: "ruled" }, ["Gesture", ...repetitions.map(number => `Repetition ${number}`)],
     unique(rows.map(take => take.gesture)).map(gesture => [gesture, ...repetitions.map(number => cell(gesture, number))]));
 }
 

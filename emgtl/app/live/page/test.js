@@ -12,7 +12,7 @@ function results({ summary, gestures, protocol, signal }) {
       figure("Time to the right gesture", `${summary.median_time_s.toFixed(2)} s`, "The median, from the cue"),
       summary.false_activations === null ? figure("False activations", "–", "The decoder has no gesture called rest")
         : figure("False activations", String(summary.false_activations),
-          `In ${Math.round(summary.rest_s)} s of rest; ${percent(summary.rest_share_active)} taken for a gesture`)),
+          `In ${Math.round(summary.rest_s)} s of rest, of which ${percent(summary.rest_share_active)} was taken for a gesture`)),
     caution(signal.source),
     table({ class: "ruled" }, ["Gesture", "Completed", "Median time"],
       gestures.map(one => [one.gesture, `${one.completed} of ${one.trials}`, `${one.median_time_s.toFixed(2)} s`])),

@@ -37,7 +37,7 @@ function caption(decision, decoder) {
   const found = decision?.placement;
   if (found) {
     const where = Math.round(found.rotation) ? `Rotated by ${degrees(found.rotation)}` : "Not rotated";
-    const sure = `${percent(found.certainty)} sure.${found.sure ? "" : " Make a few different gestures."}`;
+    const sure = `Certainty ${percent(found.certainty)}.${found.sure ? "" : " Make a few different gestures."}`;
     return [found.mirrored ? `${where}, mirrored` : where, sure];
   }
   if (!decoder.adapt) return decision?.misfit ? ["The signal no longer fits", "Turn on Adapt, or calibrate again."] : ["Not adapting", ""];
