@@ -4,6 +4,7 @@ defaults:
 
 list: false # print the streams that are there, and stop
 source: null # the name, source ID or unique ID of the stream to decode; null: the one of the type EMG
+device: null # one of LibEMG's in its place: myo, oymotion, mindrove, sifi, delsys or emager
 replay: null # a recording to decode in its place
 speed: 1.0 # of the replay
 name: emgtl # of the stream of decisions

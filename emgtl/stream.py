@@ -4,6 +4,7 @@ examples:
   emgtl stream decoder=me.emgtl                  the one stream of the type EMG
   emgtl stream list=true                         the streams that are there
   emgtl stream decoder=me.emgtl source=Myo vote=3
+  emgtl stream decoder=myo device=myo            a Myo through LibEMG, and the built-in decoder
   emgtl stream decoder=me.emgtl replay=FILE      a recording, at real speed
 """
 

@@ -16,10 +16,11 @@ from emgtl.cli.predict import Adapting, open_decoder
 from emgtl.config.composer import Composer, Invocation
 from emgtl.datasets.base import Folders
 from emgtl.datasets.corpus import Corpus
+from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError, require_extra, unknown_choice
 from emgtl.readers.table import ReadOptions
-from emgtl.settings import Settings, UserPath
+from emgtl.settings import Settings
 from emgtl.sources.devices import MODELS
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 
 class _Given(Settings):
-    decoder: UserPath | None = None
+    decoder: DecoderPath | None = None
 
 
 def _method(values: Mapping[str, Any], folders: Folders, corpus: Corpus) -> "Method":
@@ -61,7 +62,7 @@ def live(invocation: Invocation) -> None:
         raise EmgtlError("classes= chooses among the gestures of a decoder. Give decoder= as well.")
     threadpool_limits(1)  # a window is too small to share out
     with listen(settings.port) as listener:
-        given = (path.name, open_decoder(path, adapting)) if path else None
+        given = (str(values["decoder"]), open_decoder(path, adapting)) if path else None
         method_for = partial(_method, Composer("calibrate").values(["model=discriminant"]), folders)
         smoothing, adapt = part(Smoothing, values), adapting.adapt is not False
         controller = Controller(settings, options, folders, method_for, smoothing, adapt, given)

@@ -16,7 +16,7 @@ from emgtl.decoding.adapting import SURE
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import check_signal, level_warnings, read_for
-from emgtl.decoding.lsl import Outlet, open_inlet
+from emgtl.decoding.lsl import Outlet, open_inlet, start_for
 from emgtl.decoding.running import RunningDecoder
 from emgtl.decoding.stream import Smoothing, StreamDecoder
 from emgtl.errors import EmgtlError, require_extra
@@ -24,6 +24,7 @@ from emgtl.readers.file_index import Placed
 from emgtl.readers.table import ReadOptions, check_size
 from emgtl.settings import Settings, Text, UserPath
 from emgtl.sources.base import Source
+from emgtl.sources.devices import Device
 from emgtl.sources.hardware import Listening, channel_numbers
 from emgtl.sources.lsl import list_streams, listing
 from emgtl.sources.replay import Replay
@@ -34,6 +35,7 @@ _LISTING_SECONDS = 2.0
 class StreamSettings(Settings):
     decoder: DecoderPath
     source: Text | None = None
+    device: Text | None = None
     replay: UserPath | None = None
     speed: PositiveFloat
     name: Text = Field(min_length=1)
@@ -112,7 +114,9 @@ def _open_source(decoder: Decoder, settings: StreamSettings, options: ReadOption
         print(*file.report(), sep="\n")
         return Replay(settings.replay.name, [file.signal], decoder.rate, _say, speed=settings.speed)
     check_signal(decoder, "By rate=, the stream", decoder.channels, options.rate)
-    listening = Listening(_say, channel_numbers(options.channels), stall=settings.stall, wait=settings.wait)
+    listening = Listening(_say, channel_numbers(options.channels), decoder.rate, settings.stall, settings.wait)
+    if settings.device:
+        return start_for(decoder, Device(settings.device, listening))
     return open_inlet(decoder, settings.source, listening)
 
 
@@ -123,8 +127,8 @@ def stream(invocation: Invocation) -> None:
         return
     settings, options, smoothing = part(StreamSettings, values), part(ReadOptions, values), part(Smoothing, values)
     adapting = part(Adapting, values)
-    if settings.source and settings.replay:
-        raise EmgtlError("source= and replay= both name what to decode. Give one.")
+    if len(named := [key for key in ("source", "device", "replay") if getattr(settings, key)]) > 1:
+        raise EmgtlError(f"{named[0]}= and {named[1]}= both name what to decode. Give one.")
     if settings.out:
         check_output(settings.out, settings.replay, settings.decoder, adapting.state, mark=HEADER)
         settings.out.parent.mkdir(parents=True, exist_ok=True)

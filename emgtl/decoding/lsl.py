@@ -8,7 +8,7 @@ import numpy as np
 from emgtl.decoding.inputs import check_signal
 from emgtl.decoding.stream import Decision
 from emgtl.sources.base import Say
-from emgtl.sources.hardware import Listening
+from emgtl.sources.hardware import Hardware, Listening
 from emgtl.sources.lsl import Inlet, clock_offset, find_stream, pylsl
 from emgtl.sources.replay import Replay
 
@@ -46,16 +46,23 @@ class Outlet:
             self._efforts.push_sample([effort * (name == decision.label) for name in self._classes], when)
 
 
-def open_inlet(decoder: "Decoder", name: str | None, listening: Listening) -> Inlet:
-    """The stream of that name, once it has shown that it is the decoder's kind of signal."""
-    inlet = Inlet(*find_stream(name, listening.wait), listening._replace(rate=decoder.rate))
-    check_signal(decoder, inlet.what, inlet.channels, inlet.rate)
-    listening.say(
-        f"Decoding {inlet.name}. Ctrl-C stops." + " It states no rate, so that is measured." * (not inlet.rate)
-    )
-    inlet.start()
-    check_signal(decoder, f"{inlet.what}, by its timestamps,", inlet.channels, inlet.rate)
-    return inlet
+def start_for(decoder: "Decoder", source: Hardware) -> Hardware:
+    """The source, once it has shown that it is the decoder's kind of signal. If it is not, it is closed."""
+    try:
+        check_signal(decoder, source.what, source.channels, source.rate)
+        measured = " It states no rate, so that is measured." * (not source.rate)
+        source.listening.say(f"Decoding {source.name}. Ctrl-C stops.{measured}")
+        source.start()
+        check_signal(decoder, f"{source.what}, by its timestamps,", source.channels, source.rate)
+    except BaseException:
+        source.close()
+        raise
+    return source
+
+
+def open_inlet(decoder: "Decoder", name: str | None, listening: Listening) -> Hardware:
+    """The stream of that name, started."""
+    return start_for(decoder, Inlet(*find_stream(name, listening.wait), listening._replace(rate=decoder.rate)))
 
 
 def received(

@@ -24,6 +24,7 @@ from emgtl.app.live.stand_in import StandIn
 from emgtl.app.live.takes import Row, Signal, Takes, gesture_names
 from emgtl.app.live.worker import Worker
 from emgtl.datasets.base import Folders
+from emgtl.decoding import builtin
 from emgtl.decoding.decoder import Decoder, load_decoder
 from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError
@@ -33,7 +34,6 @@ from emgtl.sources.base import Chunk, Source
 from emgtl.sources.hardware import Listening, channel_numbers
 from emgtl.sources.lsl import Stream, list_streams
 
-BUILT_IN = "myo (built in)"
 _FRAME_S = 0.05  # between frames, but a decision goes at once
 _DECISIONS_S = 0.025  # unless the last one went this shortly before
 _WHILE_CUED = ("stop", "disconnect", "direct", "look")
@@ -253,7 +253,7 @@ class Controller:
 
     def _decoders(self) -> dict[str, Callable[[], Decoder]]:
         root, given = self._takes.root, self._given
-        found: dict[str, Callable[[], Decoder]] = {BUILT_IN: partial(load_decoder, "myo")}
+        found: dict[str, Callable[[], Decoder]] = {name: partial(load_decoder, name) for name in builtin.NAMES}
         if given:
             found[given[0]] = lambda: given[1]
         return found | {
@@ -395,6 +395,7 @@ class Controller:
             "busy": dict(self._busy),
             "calibration": self._calibration,
             "decoders": list(self._decoders()),
+            "builtIn": builtin.NAMES,
             "decoder": decoding and decoding.state() | {"unfit": self._unfit, "publish": self._publish},
             "outlet": self._settings.name,
             "test": self._test,

@@ -102,7 +102,7 @@ class Recorder(Cues):
 
     def push(self, chunk: Chunk, outputs: Sequence[Output]) -> None:
         self._chunks.append(chunk)
-        self.time += len(chunk.samples) / self.rate
+        self.time = (round(self.time * self.rate) + len(chunk.samples)) / self.rate
         if self.time < self.pause + self.hold:
             return
         chunks, self._chunks = self._chunks, []

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emgtl.decoding.builtin.myo import FULL_SCALE
 from emgtl.decoding.decoder import Decoder
 from emgtl.dsp.covariance import band_edges, triangle
 from emgtl.dsp.ring import sharpen
@@ -32,11 +33,15 @@ def simulate(decoder: Decoder) -> dict[str, list[np.ndarray]]:
         spectrum = sum((white * (band == at)[:, None]) @ roots[at] for at in range(bands))
         return np.fft.irfft(spectrum, count, axis=0) @ unsharpen * np.sqrt(bands)
 
+    def recording(vector: np.ndarray) -> np.ndarray:
+        signal = noise(vector) * random.lognormal(0, _VARIATION, channels)
+        return np.rint(signal).clip(-FULL_SCALE, FULL_SCALE - 1) if decoder.reads_myo else signal
+
     signals = {}
     for name, mean, known in zip(decoder.recipe.classes, model.means, model.known, strict=True):
         if known:
             vector = mean.astype(np.float64)
             for _ in range(_CORRECTIONS):  # the bands overlap, and a short window's covariance is biased
                 vector += 0.7 * (mean - features.extract(noise(vector), armband, decoder.window).mean(0))
-            signals[name] = [noise(vector) * random.lognormal(0, _VARIATION, channels) for _ in range(_RECORDINGS)]
+            signals[name] = [recording(vector) for _ in range(_RECORDINGS)]
     return signals

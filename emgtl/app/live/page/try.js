@@ -16,10 +16,10 @@ function armband(channels) {
   ];
 }
 
-export function update({ decoder, decoders, source, outlet, missing }) {
+export function update({ decoder, decoders, builtIn, source, outlet, missing }) {
   const needs = !source ? "Connect to a signal first." : !decoder ? "Calibrate a decoder first, or choose one above." : decoder.unfit ?? "";
   const names = [...new Set([...decoders, ...decoder ? [decoder.name] : []])];
-  options("decoder", [...decoder ? [] : [["", "None yet"]], ...names.map(name => [name, name])], decoder?.name ?? "");
+  options("decoder", [...decoder ? [] : [["", "None yet"]], ...names.map(name => [name, builtIn.includes(name) ? `${name} (built in)` : name])], decoder?.name ?? "");
   text("try-needs", needs);
   byId("trying").hidden = byId("switches").hidden = Boolean(needs);
   if (needs) return;
