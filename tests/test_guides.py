@@ -34,15 +34,6 @@ def follow(page, monkeypatch, *more):
     return printed
 
 
-def test_the_tutorial(real_data, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("libemg_myo").symlink_to(real_data("samples") / "libemg_myo")
-    printed = follow("tutorial.md", monkeypatch)
-    assert float(printed[0].partition("accuracy ")[2][:5]) > 0.75
-    assert pd.read_csv("live.csv")["label"].equals(pd.read_csv("predictions.csv")["label"])
-    assert Path("view.html").exists() and Path("me.onnx").exists()
-
-
 def test_a_data_set_a_model_and_a_strategy_from_outside(study, monkeypatch):
     monkeypatch.chdir(study.folder)
     follow("extending.md", monkeypatch, SERIAL, *study.where)

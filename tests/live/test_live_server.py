@@ -75,7 +75,8 @@ def test_a_closed_tab_or_a_killed_server_loses_no_take(stand_in, tmp_path):
             page.until(lambda: page.takes)
         with Client(address) as page:
             page.until(lambda: not page.state["cued"])
-            assert 1 <= (count := len(page.takes)) < 40  # the cues stopped when nobody saw them
+            count = len(page.takes)
+            assert 1 <= count < 40  # the cues stopped when nobody saw them
             page.send("record", **plan)
             page.until(lambda: len(page.takes) > count)
             process.kill()

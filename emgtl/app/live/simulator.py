@@ -12,6 +12,7 @@ from emgtl.features.sets import Covariance
 _RECORDINGS, _SECONDS = 8, 6
 _CORRECTIONS = 4
 _VARIATION = 0.1  # of each channel's gain from one recording to the next
+_WAVER, _WAVER_HZ = 0.3, 0.5  # no one holds a contraction at one strength
 
 
 def simulate(decoder: Decoder) -> dict[str, list[np.ndarray]]:
@@ -34,7 +35,8 @@ def simulate(decoder: Decoder) -> dict[str, list[np.ndarray]]:
         return np.fft.irfft(spectrum, count, axis=0) @ unsharpen * np.sqrt(bands)
 
     def recording(vector: np.ndarray) -> np.ndarray:
-        signal = noise(vector) * random.lognormal(0, _VARIATION, channels)
+        waver = np.exp(_WAVER * np.sin(2 * np.pi * (_WAVER_HZ * np.arange(count) / decoder.rate + random.random())))
+        signal = noise(vector) * waver[:, None] * random.lognormal(0, _VARIATION, channels)
         return np.rint(signal).clip(-FULL_SCALE, FULL_SCALE - 1) if decoder.reads_myo else signal
 
     signals = {}

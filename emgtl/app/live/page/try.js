@@ -36,7 +36,7 @@ export function update({ decoder, decoders, builtIn, source, outlet, missing }) 
 function caption(decision, decoder) {
   const found = decision?.placement;
   if (found) {
-    const where = Math.round(found.rotation) ? `Rotated by ${degrees(found.rotation)}` : "Not rotated";
+    const where = Math.round(found.rotation) ? `Rotated by about ${degrees(found.rotation)}` : "Not rotated";
     const sure = `Certainty ${percent(found.certainty)}.${found.sure ? "" : " Make a few different gestures."}`;
     return [found.mirrored ? `${where}, mirrored` : where, sure];
   }
