@@ -9,10 +9,10 @@ from importlib.metadata import version
 from pathlib import Path
 
 import emgtl
-from benchmarks import classical, decoding, scaling, speed
+from benchmarks import classical, decoding, live, scaling, speed
 
 USUAL = [speed.one_core, speed.sweep, speed.loading, scaling.rerun, scaling.workers, speed.same_science]
-USUAL += [decoding.features, decoding.decoder]
+USUAL += [decoding.features, decoding.decoder, live.live]
 USUAL += [speed.one_core_avx2, speed.sweep_avx2, classical.discriminant, classical.overhead]
 PARTS = {part.__name__: part for part in [*USUAL, speed.covnet]}
 

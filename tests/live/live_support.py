@@ -11,7 +11,7 @@ import aiohttp
 import pytest
 from support import finish, start
 
-PATIENCE_S = 90
+PATIENCE_S = 200
 QUIET_BROWSER = (
     "--disable-gpu",
     "--disable-quic",

@@ -90,8 +90,7 @@ def test_the_tutorial_by_keyboard_from_connecting_to_the_cued_test(real_data, tm
     monkeypatch.chdir(tmp_path)
     folder = tmp_path / "takes-simulator"
     with serving("speed=20") as (_, address), browsing(address) as page:
-        tab_to(page, '[data-key="simulator"]')
-        page.keyboard.press("Enter")
+        enter_on(page, '[data-key="simulator"]')
         expect(page.locator("#status")).to_have_text("Simulated wearer · 8 channels · 200 Hz")
         enter_on(page, "#to-record")
         record(page, folder)

@@ -43,7 +43,7 @@ export function update(state) {
   text("decoder-file", calibration ? `The decoder is saved as ${calibration.file}` : "");
   render("calibration", [calibration, busy.calibrating], () =>
     busy.calibrating ? html("p", {}, "Calibrating. This takes a few seconds…")
-      : calibration ? [scores(calibration), caution(calibration.source), ...calibration.warnings.map(words => html("p", { class: "caution" }, words))]
+      : calibration ? [caution(calibration.source), scores(calibration), ...calibration.warnings.map(words => html("p", { class: "caution" }, words))]
         : html("p", { class: "quiet" }, "The decoder is fitted to the session's takes. Each repetition is then scored by a decoder of the others."));
 }
 

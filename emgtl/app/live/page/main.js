@@ -12,6 +12,7 @@ import * as test from "./test.js";
 import * as trying from "./try.js";
 
 const STEPS = ["connect", "record", "calibrate", "try", "test"];
+const GRAVEST_FIRST = ["error", "warning", "note"];
 const PARTS = [connect, record, calibrate, trying, test, cue, scope, standIn];
 let step = STEPS.includes(location.hash.slice(1)) ? location.hash.slice(1) : "connect";
 let state = null, noticed = 0, beforeCues = null, beforeWork = null;
@@ -31,6 +32,7 @@ function show() {
 
 function go(name) {
   step = name;
+  if (byId("notice").className === "error" && state) notice(null);
   show();
   byId(`tab-${step}`).focus();
 }
@@ -70,12 +72,13 @@ function onState(next) {
     (byId("to-try").disabled ? beforeWork : byId("to-try"))?.focus();
   } else if (state.busy.connecting && !last?.busy.connecting) {
     notice(null);
-  } else if (last?.busy.connecting && !state.busy.connecting && state.source && step === "connect") {
-    byId(byId("skip").hidden ? "to-record" : "skip").focus();
+  } else if ((!last || last.busy.connecting) && !state.busy.connecting && step === "connect") {
+    if (state.source) byId(byId("skip").hidden ? "to-record" : "skip").focus();
+    else if (!last) byKey("simulator").focus();
   }
-  const latest = state.notices.at(-1);
-  if (latest && latest.id !== noticed) notice(latest.text, latest.kind);
-  noticed = latest?.id;
+  const news = state.notices.filter(one => one.id > noticed).slice(last ? -3 : -1);
+  if (news.length) notice(news.map(one => one.text).join("\n"), GRAVEST_FIRST.find(kind => news.some(one => one.kind === kind)));
+  noticed = state.notices.at(-1)?.id ?? 0;
 }
 
 for (const name of STEPS) byId(`tab-${name}`).onclick = () => go(name);

@@ -20,7 +20,7 @@ function estimate() {
   for (let repetition = 1; repetition <= Math.min(20, byId("repetitions").value); repetition++)
     count += names().filter(name => !have.has(`${repetition} ${name.toLowerCase()}`)).length;
   text("duration", count ? `${plural(count, "take")} to record, in ${Math.round(count * state.takeSeconds)} s.`
-    : "For more takes, raise the repetitions.");
+    : "These takes are all recorded.");
   byId("start-record").classList.toggle("primary", count > 0);
 }
 
