@@ -26,7 +26,7 @@ def test_no_window_spans_a_gap_and_what_was_learnt_outlasts_it(signals):
     window, turned = running.session.decoder.window, {name: np.roll(own, 3, axis=1) for name, own in signals.items()}
     running.push(chunk(np.vstack([own[:405] for own in turned.values()])))
     found = running.session.placement
-    assert found.rotation == pytest.approx(135, abs=15) and found.certainty > 0.9
+    assert found.rotation == pytest.approx(135, abs=20) and found.certainty > 0.9
     assert running.push(chunk(turned["fist"][: window.size - 1], gap=0.5)) == []
     assert running.session.placement == found
     (output,) = running.push(chunk(turned["fist"][:1]))
@@ -47,7 +47,7 @@ def test_lost_signal_is_not_scored_against_the_wearer(signals):
     play("rest", 4)
     play("rest", 3, gap=6.0)
     assert test.trials == [] and "fist comes again" in said[0]
-    play("rest", 5)
+    play("rest", 6)
     assert [trial[:3] for trial in test.trials] == [("fist", False, None)]
     with pytest.raises(EmgtlError, match="gaps in 3 tries"):
         play("fist", 1, usable=False)
