@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 from collections import Counter
 from pathlib import Path
 
@@ -170,6 +172,19 @@ def test_libemgs_metadata_names_the_gestures(tmp_path):
         "R_0_C_0.csv": "Open",
         "R_0_C_1.csv": "Close",
     }
+
+
+def test_a_manifest_marks_simulated_recordings(tmp_path):
+    shutil.copy(FILES / "burst_timestamps/clip.tsv", tmp_path)
+    for source in ("device", "simulator"):
+        (tmp_path / "manifest.csv").write_text(f"file,gesture,source\nclip.tsv,fist,{source}\n")
+        assert emgtl.load_dataset("folder", root=tmp_path).simulated == (source == "simulator")
+
+
+def test_a_plain_csv_needs_no_heavy_library():
+    heavy = {"pandas", "scipy", "h5py", "edfio", "torch", "matplotlib"}
+    code = f"import sys, emgtl; emgtl.read_recording(sys.argv[1]); assert not {heavy} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code, FILES / "axes_as_emg/curl.csv"], check=True)
 
 
 def test_one_file_of_several_people_and_days(tmp_path):

@@ -91,7 +91,7 @@ def build(seed):
         lines[random.integers(count)] += f"{separator}# the cable moved"
     places = [at for at, column in enumerate(columns) if any(column is channel for channel in channels)]
     telling = style != "none" and names == [column[0] for column in columns]
-    plain = (naming == "emg" and telling) or (naming != "some" and len(blocks) == 1 and len(channels) < 4)
+    plain = (naming == "emg" and telling) or (naming != "some" and len(blocks) == 1 and len(channels) < 5)
     told = rate if timed or style not in ("none", "names") else None
     return "\n".join([*header, *lines]), places, signal, told, labels, plain
 

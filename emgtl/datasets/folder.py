@@ -16,7 +16,7 @@ from emgtl.datasets.corpus import MIXED, Corpus
 from emgtl.datasets.runs import Run, find_pause, find_runs, number_runs
 from emgtl.errors import EmgtlError
 from emgtl.progress import track
-from emgtl.readers.file_index import Placed, natural, place_files
+from emgtl.readers.file_index import Placed, is_simulated, natural, place_files
 from emgtl.readers.people import Evidence, grouped, identify, names_people_or_sessions, session_order, shared_places
 from emgtl.readers.recording import SignalFile, files_of, read_file, without_unused
 from emgtl.readers.table import ReadOptions, check_unpacked
@@ -26,7 +26,7 @@ from emgtl.settings import Text, UserPath
 MAX_FOLDER_BYTES = 4_000_000_000
 MAX_GESTURES = 200
 _MOST_WARNINGS = 20
-_REVISION = 2  # raise it when the same files would be read differently, so that they are read again
+_REVISION = 3  # raise it when the same files would be read differently, so that they are read again
 _KEY_IN_MESSAGE = re.compile(
     rf"(?<= )(?=({'|'.join((*ReadOptions.model_fields, 'pattern', 'manifest', 'one_wearer'))})=)"
 )
@@ -94,6 +94,7 @@ class Folder(ReadOptions, DatasetSource):
             signal=parsed.signal,
             recordings=parsed.recordings,
             ring=self.ring,
+            simulated=is_simulated(self.root, self.pattern, self.manifest),
             notes=(*notes, *parsed.about["notes"]),
             uneven=True,
             continuous=files[0].gesture is None and not parsed.about["ready_cut"],

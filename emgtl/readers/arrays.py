@@ -15,6 +15,7 @@ from emgtl.errors import EmgtlError
 from emgtl.readers.cells import decode
 from emgtl.readers.names import says_emg
 from emgtl.readers.table import MAX_FILE_BYTES, ReadOptions, Table, check_size, check_unpacked, damage_named
+from emgtl.readers.trials import MOST_CELLS, opened
 from emgtl.readers.variables import table_of
 
 MAX_UNPACKED_BYTES = 4 * MAX_FILE_BYTES
@@ -49,7 +50,7 @@ def read_numpy(path: Path, options: ReadOptions) -> Table:
 
 def read_mat(path: Path, options: ReadOptions) -> Table:
     check_size(path)
-    variables = mat_variables(path)
+    variables = opened(mat_variables(path))
     objects = {name: value.kind for name, value in variables.items() if isinstance(value, MatlabObject)}
     plain = {name: value for name, value in variables.items() if name not in objects}
     tables = [name for name, kind in objects.items() if kind in ("table", "timetable", "timeseries")]
@@ -74,8 +75,9 @@ def mat_variables(path: Path, names: Sequence[str] | None = None) -> dict[str, A
     with damage_named(path, "MAT"):
         if h5py.is_hdf5(path):
             with h5py.File(path) as file:
-                found = {n: v for n, v in _datasets(file).items() if n[0] != "#" and (not names or n in names)}
-                _check_datasets(path, found)
+                every = _datasets(file)
+                found = {name: one for name, one in every.items() if name[0] != "#" and (not names or name in names)}
+                _check_datasets(path, found | {name: one for name, one in every.items() if name[0] == "#"})
                 return {name: _matlab_value(dataset) for name, dataset in found.items()}
         check_unpacked(path, _unpacked_size(path), MAX_UNPACKED_BYTES)
         variables = {}
@@ -107,9 +109,12 @@ def _unpacked_size(path: Path) -> int:
     return total
 
 
-def _matlab_value(dataset: Any) -> Any:
+def _matlab_value(dataset: Any, depth: int = 0) -> Any:
     """Version 7.3 stores text and objects as numbers, so only a variable's class tells what it is."""
-    kind = _plain(dataset.attrs.get("MATLAB_class", "double"))
+    if isinstance(dataset, Mapping):  # a struct within a cell
+        return {key: _matlab_value(dataset[key], depth + 1) for key in dataset} if depth < 3 else np.empty(0)
+    # The fields of a struct array have no class, and hold references as a cell does.
+    kind = _plain(dataset.attrs.get("MATLAB_class", "cell" if dataset.dtype.kind == "O" else "double"))
     if "MATLAB_empty" in dataset.attrs or "MATLAB_sparse" in dataset.parent.attrs:
         return np.empty(0)
     if kind in _MATLAB_NUMBERS:
@@ -117,10 +122,14 @@ def _matlab_value(dataset: Any) -> Any:
     if kind == "char":
         rows = np.atleast_2d(dataset[()].T).astype("<u2")
         return np.squeeze(np.array([row.tobytes().decode("utf-16-le", "replace") for row in rows]))
-    if kind == "cell":
+    if kind == "cell" and depth < 3 and dataset.size <= MOST_CELLS:
         cells = [dataset.file[reference] for reference in dataset[()].ravel()]
+        check_unpacked(
+            Path(dataset.file.filename), sum(getattr(cell, "nbytes", 0) for cell in cells), MAX_UNPACKED_BYTES
+        )
         if all(_plain(cell.attrs.get("MATLAB_class")) == "char" and cell.size < 1000 for cell in cells):
             return np.array([" ".join(np.ravel(_matlab_value(cell))) for cell in cells])
+        return [_matlab_value(cell, depth + 1) for cell in cells]
     return MatlabObject(kind)
 
 
@@ -191,10 +200,14 @@ def read_json(path: Path, options: ReadOptions) -> Table:
 def _json_variables(value: Any, name: str) -> Iterator[tuple[str, Any]]:
     if isinstance(value, list) and value and all(isinstance(entry, dict) for entry in value):
         keys = dict.fromkeys(key for entry in value for key in entry)
-        titles = next((own for key in ("name", "label") if all(own := [entry.get(key) for entry in value])), [])
+        titles = next(
+            (own for key in ("name", "channel", "label") if all(own := [entry.get(key) for entry in value])), []
+        )
         lists = [key for key in keys if isinstance(value[0].get(key), list) and len(value[0][key]) > len(value)]
         if lists and len(set(map(str, titles))) == len(value):  # an object a channel
             value = dict(zip(map(str, titles), value, strict=True))
+        elif lists:  # an object a trial
+            value = {f"{'' if name else 'trial.'}{number}": entry for number, entry in enumerate(value, start=1)}
         elif len(keys) > 1000:
             raise ValueError("its objects have over 1,000 different keys")
         else:

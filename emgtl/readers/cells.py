@@ -7,6 +7,9 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from emgtl.errors import EmgtlError
 
@@ -92,6 +95,15 @@ def label_text(value: object) -> str:
     text = unicodedata.normalize("NFC", " ".join(str(value).split()))
     found = number(text)
     return str(int(found[0])) if found and found[0].is_integer() and abs(found[0]) < 1e15 else text
+
+
+def factorize(cells: np.ndarray) -> tuple[np.ndarray, list[Any]]:
+    """For each cell, its place among the distinct ones; and those."""
+    if cells.dtype.kind != "O":
+        distinct, codes = np.unique(cells, return_inverse=True)
+        return codes, distinct.tolist()
+    places = {cell: at for at, cell in enumerate(dict.fromkeys(cells))}
+    return np.fromiter(map(places.__getitem__, cells), np.intp, len(cells)), list(places)
 
 
 def best_separator(lines: Sequence[str], score: Callable[[str], int], spaces: bool = True) -> str:

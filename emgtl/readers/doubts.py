@@ -122,7 +122,9 @@ def check_alike(table: Table, channels: Sequence[Column], by_name: bool) -> None
         if _shares_activity(column, sound):
             return True
         among = by_name or _in_series(column, sound) or (not column.name and _between(column, sound))
-        return among and _like_steps(column, sound, 10) and (by_name or alone or own.roughness >= 0.01)
+        return (
+            among and _like_steps(column, sound, 3 if by_name else 10) and (by_name or alone or own.roughness >= 0.01)
+        )
 
     if not all(map(is_bad_electrode, odd)):
         rest = [column for column in channels if column not in odd]
@@ -151,16 +153,40 @@ def check_constants(table: Table, channels: Sequence[Column]) -> None:
         raise in_doubt(table, codes, why, [column for column in channels if column not in codes])
 
 
+def check_gravity(table: Table, channels: Sequence[Column]) -> None:
+    """An accelerometer at rest shows only noise, as a resting muscle does. But its three axes add up to gravity."""
+    live = _live(channels)
+    for at in range(len(live) - 2):
+        axes = live[at : at + 3]
+        levels, spread = [c.profile.median for c in axes], max(c.profile.spread for c in axes)
+        for gravity in (1, 9.81):
+            steady = abs(np.linalg.norm(levels) / gravity - 1) < 0.04 and spread < 0.1 * gravity
+            # The offsets of an amplifier's channels are either alike, or scattered in all of them.
+            others = [c.profile.median for c in live if abs(c.index - axes[1].index) > 3]
+            centred = not others or np.median(np.abs(others - np.median(others))) < 0.02 * gravity
+            if steady and centred and np.ptp(levels) > 0.3 * gravity and _are_alike(axes):
+                why = "adds up to gravity, as the axes of an accelerometer do"
+                raise in_doubt(table, axes, why, [column for column in channels if column not in axes])
+
+
+def _are_alike(axes: Sequence[Column]) -> bool:
+    """In their noise, which in envelopes would grow with the level."""
+    steps = [column.profile.step for column in axes]
+    return max(steps) < 2 * min(steps) and all(column.profile.raw for column in axes)
+
+
 def check_speed(table: Table, channels: Sequence[Column], rate: float | None) -> None:
     """Where all columns are slow, none gives the others away. They must then be envelopes, or drift under noise."""
     block, live = round(rate / 10) if rate else 200, _live(channels)
-    if not live or block < 5 or any(c.profile.raw or c.profile.low >= 0 or c.profile.count < 6 * block for c in live):
+    if not live or block < 5 or any(c.profile.raw or c.profile.count < 6 * block for c in live):
         return
-    if all(slow_share(column.values[np.isfinite(column.values)], block) > 0.7 for column in live):
-        if all(column.profile.smooth for column in live):
-            raise in_doubt(
-                table, channels, "changes too slowly for EMG, and is no envelope, being negative at times", []
-            )
+    if not all(slow_share(column.values[np.isfinite(column.values)], block) > 0.7 for column in live):
+        return
+    if any(column.profile.low >= 0 for column in live):
+        table.notes.append("The signal is slow and never negative, so it is taken for an envelope of EMG.")
+    elif all(column.profile.smooth for column in live):
+        raise in_doubt(table, channels, "changes too slowly for EMG, and is no envelope, being negative at times", [])
+    else:
         table.warnings.append(f"{table.path} is mostly slow drift. If it is EMG, filter it with preprocess.band_pass.")
 
 

@@ -15,6 +15,7 @@ from emgtl.readers.recording import READERS
 
 MAX_FILES = 100_000
 MANIFEST, DETAILS = "manifest.csv", "collection_details.json"
+_MANIFEST_HEADER = "the header file,subject,repetition,gesture"
 _FIELDS = ("subject", "session", "repetition", "gesture")
 _NO_RECORDING = re.compile(
     r"(readme|licen[cs]e|notes?|manifest|requirements|predictions|participants|metadata|collection_details)\b.*|[.~].*"
@@ -83,9 +84,8 @@ def place_files(root: Path, pattern: str | None, manifest: Path | None) -> tuple
         p for p in paths if p.suffix.lower() in READERS and not _NO_RECORDING.fullmatch(p.name) and p != manifest
     ]
     usual = _recordings(readable)
-    beside = [path for path in paths if path.parent == root and path.name.lower() == MANIFEST]
-    if manifest or (beside and not pattern):
-        placed, how = _by_manifest(root, manifest or beside[0], paths), f"the manifest {manifest or beside[0]}"
+    if listing := manifest or (None if pattern else _manifest_in(root)):
+        placed, how = _by_manifest(root, listing, paths), f"the manifest {listing}"
     elif not pattern and (placed := _by_bids(root, usual)):
         how = "their BIDS names"
     elif pattern:
@@ -103,6 +103,20 @@ def place_files(root: Path, pattern: str | None, manifest: Path | None) -> tuple
     if left := [path for path in readable if path not in used]:
         notes.append(f"Not used, since they do not fit that: {len(left)} files, first {left[0].relative_to(root)}.")
     return placed, notes
+
+
+def _manifest_in(root: Path) -> Path | None:
+    return next((path for path in sorted(root.glob("*")) if path.name.lower() == MANIFEST and path.is_file()), None)
+
+
+def is_simulated(root: Path, pattern: str | None, manifest: Path | None) -> bool:
+    """Whether the manifest gives the simulator as the source of a file, as that of `emgtl live` may."""
+    listing = manifest or (None if pattern else _manifest_in(root))
+    if listing is None or not listing.is_file():
+        return False
+    sheet = read_sheet(listing, ["file"], _MANIFEST_HEADER)
+    rows = (dict(zip(sheet.header, cells, strict=True)) for _, cells in sheet.rows)
+    return any(row.get("source", "").lower() == "simulator" for row in rows)
 
 
 def _recordings(paths: list[Path]) -> list[Path]:
@@ -185,7 +199,7 @@ def _by_pattern(root: Path, pattern: str, paths: list[Path]) -> list[Placed]:
 def _by_manifest(root: Path, manifest: Path, paths: list[Path]) -> list[Placed]:
     if not manifest.is_file():
         raise EmgtlError(f"There is no manifest {manifest}. Check the path.")
-    sheet = read_sheet(manifest, ["file"], "the header file,subject,repetition,gesture")
+    sheet = read_sheet(manifest, ["file"], _MANIFEST_HEADER)
     by_name = {_relative(path, root).casefold(): path for path in paths}
     placed: dict[Path, Placed] = {}
     if not set(_FIELDS) & set(sheet.header):

@@ -11,7 +11,7 @@ from emgtl.readers.cells import number, split
 
 _MOST_ROWS = 16
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[muµμn]?(v|volts?|s|sec)|min|hz|%(mvc)?|-|\*|a\.?u\.?|counts?|bits?|adc|lsb|"
+    r"[\[(].*[\])]|[muµμn]?(v|volts?|s|sec)|min|hz|%(mvc)?|-|\*|a\.?u\.?|counts?|bits?|adc|lsb|no.?units?|none|n/a|"
     + words.OTHER_UNIT.pattern,
     re.I,
 )
@@ -20,7 +20,7 @@ _QUANTITY = re.compile(r"(±|\+/?-)?\s*[-+]?\d[\d.,]*\s*((\.\.+|to|-|…)\s*[-+]
 _KEYS = {
     "names": r"(channel|column|signal)?[ _]?(title|name|label)s?|columns?|channels?|fields",
     "units": r"units?([ _]?names?)?",
-    "rates": r"(sampl(e|ing)[ _]?)?(rate|freq\w*)s?( ?[\[(]hz[\])])?|fs",
+    "rates": r"((sampl(e|ing)|channel)[ _]?)?(rate|freq\w*)s?( ?[\[(]hz[\])])?|fs",
     "other": r"ranges?|gains?|offsets?|(top|bottom) ?value|resolution|counts?|points|samples|min(imum)?|max(imum)?",
 }
 
@@ -63,6 +63,8 @@ def read_header(above: Sequence[str], separator: str, numeric: Sequence[int], ne
     if not header.names and texts:
         header.names = _fitted(texts[-1], separator, needed)
         header.groups = texts[0] if len(texts) > 1 else _groups(header.names, sparse)
+    if not any(header.names):
+        _read_keyed_names(header, above, separator, width)
     _read_lists(header, above, width)
     _read_json(header, above, width)
     header.names = _told_apart(header.names, header.groups)
@@ -93,7 +95,7 @@ def _read_description(header: Header, cells: list[str], width: int) -> bool:
         cells = cells[:-1]
     if not cells:
         return True
-    marked = cells[0].endswith(("=", ":"))
+    marked = cells[0].endswith(("=", ":")) and not (len(cells) > 1 and cells[-1].endswith(":"))
     key = next((key for key, form in _KEYS.items() if re.fullmatch(form, cells[0].rstrip("=: "), re.I)), None)
     if key and len(cells) >= width and (marked or len(cells) == width + 1):
         # The key stands above the time column, if there is one.
@@ -102,6 +104,14 @@ def _read_description(header: Header, cells: list[str], width: int) -> bool:
         cells = ["", *cells[1:]]
     elif marked:
         return len(cells) > 1
+    elif (
+        len(cells) >= max(width, 2)
+        and not number(cells[0])
+        and len({number(cell) for cell in cells[1:]} - {None}) == 1
+        and all(map(number, cells[1:]))
+        and len(cells) > 2
+    ):
+        return True  # one setting for all channels
     else:
         key = _kind_of(cells) if 2 * len(cells) > width else None
     if key == "names" and not any(map(number, cells)):
@@ -113,6 +123,18 @@ def _read_description(header: Header, cells: list[str], width: int) -> bool:
     return key is not None
 
 
+def _read_keyed_names(header: Header, above: Sequence[str], separator: str, width: int) -> None:
+    """A row such as CHANNEL_NAMES, Biceps, Triceps may stand anywhere above the table."""
+    for line in above:
+        key, *cells = split(line.lstrip("#% ").rstrip(separator), separator) or [""]
+        if (
+            len(cells) == width > 1
+            and re.fullmatch(_KEYS["names"], key.rstrip("=: "), re.I)
+            and not any(map(number, cells))
+        ):
+            header.names = cells
+
+
 def _kind_of(cells: Sequence[str]) -> str | None:
     filled = [cell for cell in cells if cell and cell not in "-*"]
     # Muscles are abbreviated too, but V or mV is no muscle.
@@ -120,6 +142,8 @@ def _kind_of(cells: Sequence[str]) -> str | None:
         return "units"
     if all(_RATE.fullmatch(cell) for cell in filled):
         return "rates"
+    if 2 * sum(bool(re.fullmatch(r"[muµμ]V|[muµμ]s", cell)) for cell in filled) >= len(filled):
+        return "units"
     units = [found["unit"].strip() if (found := _QUANTITY.fullmatch(cell)) else "?" for cell in filled]
     return "other" if all(unit in ("", "samples", "points") or _UNIT.fullmatch(unit) for unit in units) else None
 
@@ -168,7 +192,7 @@ def _read_lists(header: Header, above: Sequence[str], width: int) -> None:
     if any(header.names):
         return
     listed = [re.fullmatch(rf"(?:{_KEYS['names']})\s*[:=]\s*(.+)", line, re.I) for line in lines]
-    numbered = [re.fullmatch(r"(?:column|channel|ch)\s*\d+\s*[:=]\s*(.+)", line, re.I) for line in lines]
+    numbered = [re.fullmatch(r"(?:column|channel|ch)\s*\d+\s*[:=]\s*([^,]+).*", line, re.I) for line in lines]
     lists = [re.split(r"\s*[,;\t|]\s*", found.groups()[-1].strip("[] ")) for found in listed if found]
     for names in (*lists, [found[1] for found in numbered if found]):
         if len(names) == width and not any(map(number, names)):

@@ -1,5 +1,6 @@
 """Where a text file's table begins, and how many columns it has."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -49,14 +50,22 @@ def find_layout(path: Path, lines: Sequence[str], separator: str | None) -> Layo
             numeric
         )
 
-    first = next((i for i, line in enumerate(lines[:_PREAMBLE_LINES]) if is_data(line)), None)
+    def is_keyed(line: str) -> bool:
+        """Gain, 1, 1: a word where the table has a number, or nothing."""
+        cells = split(line, separator)
+        wordless = all(number(row[0]) or not row[0] for row in sample)
+        is_word = cells[0][:1].isalpha() and not is_missing(cells[0])
+        return wordless and is_word and not numbers_the_columns(cells)
+
+    starts = (i for i, line in enumerate(lines[:_PREAMBLE_LINES]) if is_data(line) and not is_keyed(line))
+    first = next(starts, None)
     if first is None:
         raise EmgtlError(f"{path} has no table in its first {_PREAMBLE_LINES:,} lines. Remove the lines above it.")
     # Rows of settings look like data, but the header follows them.
     ahead = range(first + 1, min(len(lines) - 1, first + _MOST_SETTINGS + 1))
     heading = next((i for i in ahead if not is_data(lines[i])), None)
     if heading and names_columns(lines[heading]) and lines[heading] not in lines[:first]:
-        first = next((i for i in range(heading, min(len(lines), heading + 10)) if is_data(lines[i])), first)
+        first = next((i for i in starts if heading < i < heading + 10), first)
     needed = max(_mostly(sample, [[cell != "" for cell in row] for row in sample])) + 1
     numbered, rates = [], list[float | None]()
     if numbers_the_columns(split(lines[first], separator)) and first + 1 < len(lines):
@@ -70,7 +79,10 @@ def find_layout(path: Path, lines: Sequence[str], separator: str | None) -> Layo
             rates = settings
     top = [split(line.partition("#")[0], separator) for line in lines[first : first + 5]]
     width = max(needed, *(at + 1 for row in top for at, cell in enumerate(row) if cell))
-    header = read_header(lines[:first], separator, numeric, needed, width)
+    above = lines[:first]
+    if width == 1:  # the rows of numbers show no separator then
+        above = [re.sub(r"(?<=[=:])[,;\t]", separator, line, count=1) for line in above]
+    header = read_header(above, separator, numeric, needed, width)
     if numbered:  # numbers are no names
         header.names = ["" if number(cell) else cell for cell in numbered]
     return Layout(

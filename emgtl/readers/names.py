@@ -10,13 +10,16 @@ MOTION = r"acc[xyz]?|accel\w*|gyr[xyz]?|gyro\w*|mag[xyz]?|magnetometer|quat\w*|o
 TALLY = "[a-z]*counter|(frame|sample|packet)?count"
 COUNTER = rf"{TALLY}|frames?|subframe|index|idx|samples?|n?seq|sequence|packet|unnamed|id|row"
 LINE = r"(d|i|o|di|do|dio|din|dout|gpio)[ _]?\d+|di|dio|din"
+MUSCLE = r"flex\w*|ext\w*|abd\w*|add\w*|finger|muscle"
 SUBJECT = "subject|subj|participant|person|user"
 SESSION = "session|day"
 OTHER = (
-    "imu|[agmq][xyz]|qw|markers?|trigger|trig|ttl|events?|status|sync|digital|aux|used|battery|activity|comment|notes?|"
+    "imu|[agmq][xyz]|qw|markers?|trigger|trig|ttl|events?|status|sync|digital|aux|used|battery|vbat|activity|comment|notes?|"
     r"force|torque|pressure|angle|gonio\w*|velocity|glove|temp|temperature|e[ck]g|eeg|eog|ppg|eda|gsr|respiration|"
     rf"trial|rep|reps|(re)?repetition|{SUBJECT}|{SESSION}"
 )
+# A sensor lends its name to these, as in EMG_Battery.
+HOUSEKEEPING = "status|battery|vbat|markers?|quality|impedance"
 # These may as well be part of a muscle's or an input's name: Add Mag, index flexor, AUX 1.
 VAGUE = "aux|temp|mag|acc|activity|index|samples?|id|row|targets?|movement|time|tempo"
 RATE = re.compile(
@@ -30,6 +33,12 @@ def says(text: str, words: str) -> bool:
     """Whether one of the words stands in the text by itself, as in emg_time or emgTime."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()
     return re.search(rf"(?<![a-z])({words})(?![a-z])", spaced) is not None
+
+
+def unit_in(name: str) -> str:
+    """The unit that a name ends with: Knee (deg), Knee [deg] or Knee,deg."""
+    found = re.search(r"(?:[\[(]([^\])]*)[\])]|,\s*([^\s,]+))[\s:]*$", name)
+    return (found[1] or found[2] or "") if found else ""
 
 
 def says_emg(text: str) -> bool:

@@ -14,13 +14,13 @@ from emgtl.errors import EmgtlError
 from emgtl.readers import names
 from emgtl.readers.arrays import read_hdf5, read_json, read_mat, read_numpy
 from emgtl.readers.bids import add_sidecars, sidecar
-from emgtl.readers.cells import label_text
+from emgtl.readers.cells import factorize, label_text
 from emgtl.readers.devices import read_acqknowledge, read_c3d, read_wfdb, read_xdf, wfdb_signal_files
 from emgtl.readers.doubts import FEWEST_UNUSED, check_speed
 from emgtl.readers.edf import read_edf
 from emgtl.readers.events import labels_from_events
 from emgtl.readers.roles import Chosen, Role, choose_columns
-from emgtl.readers.shapes import check_shape, has_a_channel_a_row, is_wide, unpack
+from emgtl.readers.shapes import check_one_sample_a_row, check_shape, has_a_channel_a_row, is_wide, unpack
 from emgtl.readers.table import Column, ReadOptions, Table, listed
 from emgtl.readers.text import read_text
 from emgtl.readers.timing import rate_and_source
@@ -160,6 +160,7 @@ def interpret(table: Table, options: ReadOptions, expected_channels: int | None 
             f"{table.path} has {len(chosen.channels):,} channels; the limit is {MAX_CHANNELS}. "
             "Say what a row is with layout=, or choose some with channels=."
         )
+    check_one_sample_a_row(table, chosen)
     _note_columns(table, chosen)
     rate, measured = rate_and_source(table, chosen, options.rate)
     if not options.channels and chosen.roles[chosen.channels[0]] != Role.EMG:
@@ -223,7 +224,8 @@ def _stretches(table: Table, chosen: Chosen, length: int) -> tuple[Stretch, ...]
 def _note_columns(table: Table, chosen: Chosen) -> None:
     table.notes.append(f"EMG: {listed(chosen.channels)}.")
     if chosen.label:
-        table.notes.append(f"Labels: {chosen.label}." + " If not, set label_column=none." * (not chosen.label.name))
+        guessed = chosen.roles[chosen.label] != Role.LABEL
+        table.notes.append(f"Labels: {chosen.label}." + " If not, set label_column=none." * guessed)
     rest = {c: role for c, role in chosen.roles.items() if c is not chosen.label and c not in chosen.channels}
     for role in dict.fromkeys(rest.values()):
         table.notes.append(f"Left out ({role}): {listed([column for column in rest if rest[column] == role])}.")
@@ -268,10 +270,8 @@ def _labels(table: Table, column: Column, length: int) -> np.ndarray:
     if len(column.values) < length:
         raise EmgtlError(f"In {table.path}, {column} has fewer samples than the EMG. Set label_column=none.")
     cells = column.values if column.texts is None else column.texts
-    import pandas as pd
-
-    codes, distinct = pd.factorize(cells[:length], use_na_sentinel=False)
-    texts = ["" if cell != cell else label_text(cell) for cell in distinct.tolist()]
+    codes, distinct = factorize(cells[:length])
+    texts = ["" if cell != cell else label_text(cell) for cell in distinct]
     for code, name in enumerate(texts):
         if table.guessed_encoding and not name.isascii():
             raise EmgtlError(

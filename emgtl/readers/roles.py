@@ -45,6 +45,8 @@ def by_content(column: Column) -> Verdict:
         texts = column.texts
         if _STAMP.search(texts[0]):
             return Verdict(Role.TIME, "it holds times of day")
+        if not any(map(str.isalnum, texts[0])) and (texts == texts[0]).all():
+            return Verdict(Role.OTHER, "it holds one sign throughout")
         lasting = np.count_nonzero(texts[1:] != texts[:-1]) * _SHORTEST_RUN < len(texts)
         if lasting and (texts != "").mean() > 0.5:
             return Verdict(Role.STEPS, "it holds text that seldom changes")
@@ -56,6 +58,8 @@ def by_content(column: Column) -> Verdict:
     if len(values) < 8 or not changes:
         return Verdict(Role.SIGNAL, "it is too short to judge" if changes else "it is constant")
     if whole and changes * _SHORTEST_RUN < len(values) and -1 <= values.min() <= values.max() < 1000:
+        if values.min() == 0 and np.count_nonzero(values) <= changes:
+            return Verdict(Role.DIGITAL, "it is 0 but for brief pulses, as a marker is")
         return Verdict(Role.STEPS, "it holds small whole numbers that seldom change")
     if whole and ((steps == 1).mean() >= 0.75 or (steps.min(), steps.max()) == (0, 1)):
         return Verdict(Role.COUNTER, "it counts up in ones")
@@ -75,12 +79,13 @@ def by_content(column: Column) -> Verdict:
 
 def _by_name(column: Column, content: Role, is_axis: bool) -> Verdict | None:
     name = column.name
-    bracketed = re.search(r"[\[(]([^\])]*)[\])]\s*$", name)
-    unit = column.unit.strip("[]()") or (bracketed[1] if bracketed else "")
+    unit = column.unit.strip("[]()") or names.unit_in(name)
     if column.kind:
         return Verdict(Role.EMG if says_emg(column.kind) else Role.OTHER, f"the file gives its type as {column.kind}")
     if names.OTHER_UNIT.fullmatch(unit):
         return Verdict(Role.OTHER, f"its unit is {unit}")
+    if says(name, names.HOUSEKEEPING) and not says(name, f"{names.LABEL}|{names.TIME}"):
+        return Verdict(Role.OTHER, "its name says so")
     # Where a name says two things, as EMG time and target EMG do, the content decides.
     if says_emg(name) and content == Role.SIGNAL and column.profile.raw and not says(name, names.MOTION):
         return Verdict(Role.EMG, "its name says so")
@@ -98,7 +103,8 @@ def _by_name(column: Column, content: Role, is_axis: bool) -> Verdict | None:
         return Verdict(Role.EMG, "its name says so")
     if says(name, names.OTHER) or (names.RATE.fullmatch(name) and column.profile.constant):
         return Verdict(Role.OTHER, "its name says so")
-    return Verdict(Role.COUNTER, "its name says so") if says(name, names.COUNTER) else None
+    muscle = content == Role.SIGNAL and says(name, "index") and says(name, names.MUSCLE)
+    return Verdict(Role.COUNTER, "its name says so") if says(name, names.COUNTER) and not muscle else None
 
 
 def judge(table: Table) -> dict[Column, tuple[Verdict, Verdict]]:
@@ -167,6 +173,7 @@ def choose_columns(table: Table, options: ReadOptions, expected: int | None) -> 
         doubts.check_alike(table, channels, by_name=bool(named))
         if not named:
             doubts.check_constants(table, channels)
+            doubts.check_gravity(table, channels)
         signals = [c for c in free if c not in channels and verdicts[c][1].role == Role.SIGNAL and not c.kind]
         doubts.check_left_out(table, channels, [c for c in signals if _is_weakly_named(c, free[c], channels)])
     return Chosen(channels, label, roles)
@@ -177,8 +184,8 @@ def _is_weakly_named(column: Column, role: Role, channels: Sequence[Column]) -> 
     groups = [channel.group for channel in channels if says_emg(channel.group)]
     if (len(groups) > len(set(groups)) and column.group not in groups) or any(channel.kind for channel in channels):
         return False
-    vague = says(column.name, names.VAGUE) and not re.search(r"(?<![a-z])[xyz]\b|[\[(](?!.?v)", column.name, re.I)
-    return role == Role.SIGNAL or vague
+    vague = says(column.name, names.VAGUE) and not re.search(r"[\[(](?!.?v)", column.name, re.I)
+    return role == Role.SIGNAL or (vague and not says(column.name, "(acc|mag)?[xyz]"))
 
 
 def _unnamed_channels(table: Table, free: Mapping[Column, Role], expected: int | None) -> list[Column]:

@@ -1,15 +1,20 @@
 """Tables whose rows are not single samples: telling them, and unpacking them."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from emgtl.errors import EmgtlError
-from emgtl.readers.roles import Role, by_content, find_columns, judge
+from emgtl.readers import names
+from emgtl.readers.cells import factorize
+from emgtl.readers.roles import Chosen, Role, by_content, find_columns, judge
 from emgtl.readers.table import Column, ReadOptions, Table
 
 _MOST_PLAIN = 32  # channels. More come from grids, whose fast sampling makes each sample like the one before
+_MOST_COMPARED = 2000  # rows
+_SOURCE = "channel|chan|ch|muscle|electrode|sensor|device|variable|arm|side"
 _LAYOUTS = (
     "Say what a row is: layout=channels, layout=windows, layout=interleaved with samples_per_row= "
     "(several samples of all channels), or layout=samples."
@@ -33,27 +38,75 @@ def check_shape(table: Table, expected: int | None) -> None:
     shape = f"{table.path} has {len(table.columns[0].values):,} rows of {len(table.columns):,} values"
     if is_wide(table):
         raise EmgtlError(f"{shape}, too few rows to be samples. {_LAYOUTS}")
-    if len(table.columns) < 12 or any(
-        c.kind or c.rate or re.search("e[mx]g|^ch", c.name + c.group, re.I) for c in table.columns
-    ):
+    if len(table.columns) < 4 or any(column.kind for column in table.columns):
         return
     verdicts = judge(table)
-    signals = [column.profile for column, (verdict, _) in verdicts.items() if verdict.role == Role.SIGNAL]
-    live = [own for own in signals if not own.constant]
-    if expected in (len(signals), len(live)) or len(live) < 12 or live[0].count < 30:
+    signals = [column for column, (verdict, _) in verdicts.items() if verdict.role in (Role.SIGNAL, Role.EMG)]
+    live = [column for column in signals if not column.profile.constant]
+    if expected in (len(signals), len(live)) or len(live) < 4 or min(column.profile.count for column in live) < 30:
         return
-    levels = np.log([own.spread for own in live])
-    for channels in range(4, len(live) // 2 + 1):
-        if len(live) % channels == 0 and levels.reshape(-1, channels).std(0).mean() < 0.1 * levels.std() > 0.025:
+    named = any(c.rate or re.search("e[mx]g|^ch", c.name + c.group, re.I) for c in live)
+    for channels, why in (
+        (_continued_every(live), "and each row goes on where the one before ends"),
+        (_levels_repeat_every(live, fewest=4 if named else 2), "whose amplitudes repeat along the row"),
+    ):
+        if channels:
             raise EmgtlError(
-                f"{shape}, whose amplitudes repeat every {channels} columns. If a row holds several samples, set "
-                f"layout=interleaved samples_per_row={len(live) // channels}. If it is one sample, set layout=samples."
+                f"{shape}, {why}. If a row holds several samples, set layout=interleaved "
+                f"samples_per_row={len(live) // channels}. If it is one sample, set layout=samples."
             )
     timed = any(verdict.role == Role.TIME for verdict, _ in verdicts.values())
-    if len(live) > _MOST_PLAIN and not timed and np.median([own.roughness for own in live]) > 1.7:
+    if len(live) > _MOST_PLAIN and not (named or timed) and np.median([c.profile.roughness for c in live]) > 1.7:
         raise EmgtlError(
             f"{shape}, and no row follows from the one before, as a sample of so many channels would. {_LAYOUTS}"
         )
+
+
+def _levels_repeat_every(columns: Sequence[Column], fewest: int) -> int | None:
+    """The number of columns after which their amplitudes come again, at least `fewest` times."""
+    levels = np.log([column.profile.spread or 1 for column in columns])
+    for count in range(4, len(columns) // fewest + 1) if len(columns) >= 12 else ():
+        if len(columns) % count == 0 and levels.reshape(-1, count).std(0).mean() < 0.1 * levels.std() > 0.025:
+            return count
+    return None
+
+
+def _continued_every(columns: Sequence[Column]) -> int | None:
+    """The number of channels, if a row's first values follow the last of the row before as they follow each other."""
+    length = min(_MOST_COMPARED, *(len(column.values) for column in columns))
+    with np.errstate(all="ignore"):
+        rows = np.stack([column.values[:length] for column in columns], axis=1)
+        rows = np.nan_to_num((rows - rows.mean(0)) / rows.std(0))
+    down = np.mean(rows[1:] * rows[:-1])
+    for count in (count for count in range(1, min(len(columns) // 4, _MOST_PLAIN) + 1) if len(columns) % count == 0):
+        along = np.mean(rows[:, count:] * rows[:, :-count])
+        onward = np.mean(rows[:-1, -count:] * rows[1:, :count])
+        around = np.mean(rows[:, -count:] * rows[:, :count])  # high in a ring of electrodes
+        margin = max(0.25, 4 / np.sqrt(length * count))
+        if abs(along - onward) < 0.15 and min(along, onward) > max(abs(down), abs(around)) + margin:
+            return count
+    return None
+
+
+def check_one_sample_a_row(table: Table, chosen: Chosen) -> None:
+    """Refuse the long form of a table, in which a column says whose channel each row is."""
+    clocks = [c for c, role in chosen.roles.items() if role == Role.TIME and c.texts is None]
+    for column, role in chosen.roles.items():
+        named = names.is_exactly(column.name, _SOURCE)
+        if role == Role.TIME or not (named or column.texts is not None) or len(column.values) < 50:
+            continue
+        codes, distinct = factorize(column.values if column.texts is None else column.texts)
+        count, changes = len(distinct), np.flatnonzero(np.diff(codes))
+        if not 1 < count < len(codes) / 10 or "" in distinct:
+            continue
+        in_turn = len(changes) > 0.9 * len(codes) and np.mean(codes[count:] == codes[:-count]) > 0.9
+        mixed = named and column not in chosen.channels and role != Role.SIGNAL and len(changes) > 0.2 * len(codes)
+        restarts = named and any((c.values[changes + 1] < c.values[changes]).all() for c in clocks)
+        if in_turn or mixed or restarts:
+            raise EmgtlError(
+                f"In {table.path}, {column} names {count} channels or devices, whose samples come in turn. "
+                "Give each its own column, as pandas' pivot does, or its own file."
+            )
 
 
 def unpack(table: Table, options: ReadOptions) -> Table:

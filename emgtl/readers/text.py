@@ -1,20 +1,16 @@
 """One reader for delimited text, whichever device or spreadsheet wrote it."""
 
-import io
 import re
 from itertools import zip_longest
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from emgtl.errors import EmgtlError
 from emgtl.readers.cells import SEPARATORS, count_cells, decode, filled_lines, number, separator_of_numbers, split
 from emgtl.readers.layout import Layout, find_layout
-from emgtl.readers.table import Column, ReadOptions, Table, check_size, is_missing
-
-if TYPE_CHECKING:
-    import pandas as pd
+from emgtl.readers.table import Column, ReadOptions, Table, check_size
+from emgtl.readers.values import read_values
 
 MAX_COLUMNS = 20_000
 _MOST_INCOMPLETE = 0.1  # of the rows
@@ -46,20 +42,15 @@ def parse_text(table: Table, text: str, options: ReadOptions, typed: bool = Fals
     if table.line_word == "line":
         name = next(name for name, sign in SEPARATORS.items() if sign == layout.separator)
         table.notes.append(f"Data from line {numbers[layout.first]}, separated by {name}s.")
+    _check_one_table(table, lines[: layout.first], lines[layout.first :])
     rows, width = _whole_rows(table, _without_comments(table, lines[layout.first :], layout), layout)
-    frame = _frame(table, rows, width, layout.separator, as_text=options.decimal is not None)
-    decimal = _DECIMALS[options.decimal]
-    for index in range(width):
+    read = read_values(table, rows, width, layout.separator, _DECIMALS[options.decimal], typed)
+    for index, (values, texts, _) in enumerate(read):
         name, group, unit, kind = (
             part[index] if index < len(part) else ""
             for part in (layout.names, layout.groups, layout.units, layout.kinds)
         )
         rate = layout.rates[index] if index < len(layout.rates) else None
-        values, texts = _values(
-            table,
-            frame[index],
-            "." if typed and frame[index].dtype.kind in "iuf" else decimal,
-        )
         if name or texts is not None or not np.isnan(values).all() or index < layout.needed:
             table.columns.append(Column(index, name, values, texts, group, unit, rate, kind))
     return table
@@ -88,6 +79,15 @@ def _transposed(
         raise EmgtlError(f"{table.path} has no rows of numbers. Is it a recording?")
     table.notes.append(f"Each of the {len(rows)} rows is taken for a column, as with layout=channels.")
     return filled_lines("\n".join(map("\t".join, zip_longest(*rows, fillvalue=""))))
+
+
+def _check_one_table(table: Table, above: list[str], rows: list[str]) -> None:
+    header = {line for line in above if line[0] not in "#%" and any(map(str.isalpha, line))}
+    if header and not header.isdisjoint(rows):
+        again = next(at for at, row in enumerate(rows) if row in header)
+        raise EmgtlError(
+            f"{table.where(again)} repeats the header, so another recording starts there. Save each as a file."
+        )
 
 
 def _without_comments(table: Table, rows: list[str], layout: Layout) -> list[str]:
@@ -129,57 +129,3 @@ def _whole_rows(table: Table, rows: list[str], layout: Layout) -> tuple[list[str
     kept = np.flatnonzero(counts >= layout.needed)
     table.lines = table.lines[kept]
     return [rows[row] for row in kept] if len(short) else rows, int(counts.max())
-
-
-def _frame(table: Table, rows: list[str], width: int, separator: str, as_text: bool) -> "pd.DataFrame":
-    import pandas as pd
-
-    if odd := [at for at, row in enumerate(rows) if '"' in row and row.count('"') % 2]:
-        raise EmgtlError(f"{table.where(odd[0])} has a quote that is not closed. Mend that line.")
-    try:
-        return pd.read_csv(
-            io.BytesIO("\n".join(rows).encode(errors="replace")),
-            sep=r"\s+" if separator == " " else separator,
-            names=range(width),
-            index_col=False,
-            dtype=object if as_text else None,
-            skipinitialspace=True,
-            keep_default_na=False,
-            na_values=[""],
-            low_memory=False,
-        )
-    except ValueError as error:
-        raise EmgtlError(f"{table.path} cannot be read as a table: {error}. Save it as CSV.") from None
-
-
-def _values(table: Table, cells: "pd.Series", decimal: str | None) -> tuple[np.ndarray, np.ndarray | None]:
-    texts = None
-    if cells.dtype.kind in "iuf":
-        values = np.array(cells, dtype=np.float64)
-    else:
-        codes, distinct = cells.factorize()
-        words = [*(str(cell).strip() for cell in distinct), ""]  # an empty cell has the code -1
-        parsed = [number(word, decimal) for word in words]
-        values = np.array([found[0] if found else np.nan for found in parsed])[codes]
-        if any(found is None and not is_missing(word) for found, word in zip(parsed, words, strict=True)):
-            texts = np.array(words, dtype=object)[codes]
-        marks = [found[1] if found else "" for found in parsed]
-        if {".", ","} <= set(marks):
-            rarer = min(".,", key=marks.count)
-            raise _unclear_mark(table, int(np.argmax(codes == marks.index(rarer))), words[marks.index(rarer)])
-    values[np.isinf(values)] = np.nan
-    # Among whole numbers, 1.234 is more likely a thousand and more.
-    fractions = np.flatnonzero(np.abs(values - np.round(values)) > 0)
-    if decimal is None and 0 < len(fractions) < 0.9 * np.isfinite(values).sum():
-        thousands = np.abs(values[fractions]) * 1000
-        whole = np.abs(thousands - np.round(thousands)) < 1e-6
-        if (whole & (thousands >= 1000) & (thousands < 1e6)).all() and (np.round(thousands) % 10 > 0).any():
-            raise _unclear_mark(table, fractions[0], re.sub(r"\s", "", str(cells.iloc[fractions[0]])))
-    return values, texts
-
-
-def _unclear_mark(table: Table, row: int, cell: str) -> EmgtlError:
-    return EmgtlError(
-        f"{table.where(row)}: {cell[:40]!r} may be a fraction or have a thousands separator. "
-        "Name the decimal mark with decimal=point or decimal=comma."
-    )

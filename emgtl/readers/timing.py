@@ -18,7 +18,7 @@ _STATED = re.compile(_KEY + r"[^\d\n]{0,12}?(\d[\d.,]*(?:e[+-]?\d+)?)\s*(khz)?",
 _OF_SOMETHING_ELSE = re.compile(r"filter|cut.?off|notch|mains|line|pass|frame|video|baud|heart|acc|gyr|imu", re.I)
 _INTERVAL = re.compile(
     r"^\W*(?:sampl\w+[ _]?(?:interval|period)|interval|dt)\W+(\d[\d.,]*(?:e[+-]?\d+)?)\s*([a-zµμ]+)"
-    r"|(\d[\d.,]*)\s*([a-zµμ]+)/sample",
+    r"|(\d[\d.,]*)\s*([a-zµμ]+)/sample|^delta_x (\d[\d.,]*(?:e[+-]?\d+)?)",
     re.I,
 )
 _IN_NAME = re.compile(r"[\[(@_]\s*(?:fs\W*)?(\d+(?:[.,]\d+)?)\s*(k?)hz\s*[\])]?$|[\[(](\d+\.\d+|\d+[05]0)[\])]", re.I)
@@ -40,7 +40,7 @@ def find_rate(table: Table, chosen: Chosen, given: float | None) -> float | None
 def rate_and_source(table: Table, chosen: Chosen, given: float | None) -> tuple[float | None, bool]:
     """As `find_rate`, and also whether the rate was measured from time stamps."""
     clock = _clock(chosen)
-    implied = _implied(table, clock) if clock else None
+    implied = _implied(table, clock, bool(given)) if clock else None
     for counter in [column for column, role in chosen.roles.items() if role == Role.COUNTER][:1] if not implied else ():
         steps = np.diff(counter.values)
         if (steps == 1).mean() > 0.75:
@@ -107,17 +107,26 @@ def _seconds_from_text(texts: np.ndarray) -> np.ndarray:
     return (moments - moments.min()).dt.total_seconds().to_numpy()
 
 
-def _implied(table: Table, clock: Column) -> float | None:
+def _implied(table: Table, clock: Column, rate_given: bool) -> float | None:
     as_text = clock.texts is not None and np.isnan(clock.values).mean() > 0.5
     steps = np.diff(_seconds_from_text(clock.texts) if as_text and clock.texts is not None else clock.values)
     forward = steps[steps >= 0]
+    if np.count_nonzero(steps < 0) > 5 * np.count_nonzero(steps > 0) + 5:
+        backward = f"In {table.path}, {clock} runs backward."
+        if not rate_given:
+            raise EmgtlError(f"{backward} Sort the rows by time, or give rate= if that column is a countdown.")
+        table.warnings.append(f"{backward} If the newest sample is first, sort the rows by time.")
+        return None
     if len(forward) < 2 or not forward.any():
         return None
     usual = np.median(forward)
+    if not usual and _rank(clock) == 2 and not says(clock.name, f"{TIME}|t|ms") and not clock.unit:
+        table.notes.append(f"{clock} rises by whole numbers now and then. It may count frames, so it gives no rate.")
+        return None
     # Stamps that are rounded, or that come in packets, are uneven without any gap.
     even = usual > 0 and (forward <= 1.5 * usual).mean() >= 0.9
     longest = 1.5 * usual if even else 3 * np.percentile(forward[forward > 0], 95)
-    period = forward[forward <= longest].mean()
+    period = _mean_step(forward[forward <= longest])
     named = [
         unit
         for words, unit in (SECONDS | {"min|minutes": 60.0}).items()
@@ -142,6 +151,13 @@ def _implied(table: Table, clock: Column) -> float | None:
         table.warnings.append(f"{table.where(back[0] + 1)}: time goes backward ({len(back)} in all).")
     rate = 1 / (period * units[0])
     return float(round(rate) if abs(rate - round(rate)) < 1e-4 * rate else f"{rate:.6g}")
+
+
+def _mean_step(steps: np.ndarray) -> float:
+    """Where many samples share a stamp, the first and the last stamp stand for an unknown part of their time."""
+    changes = np.flatnonzero(steps)
+    inner = steps[changes[0] + 1 : changes[-1] + 1].mean() if len(changes) > 2 else steps.mean()
+    return float(inner if np.median(steps) == 0 and abs(inner - steps.mean()) > 0.003 * inner else steps.mean())
 
 
 def _uneven_period(steps: np.ndarray, longest: float, unit: float) -> tuple[float, float] | None:
@@ -195,7 +211,7 @@ def _in_preamble(rows: Sequence[Sequence[str]]) -> Iterator[tuple[float, str]]:
     for row, below in zip(rows, [*rows[1:], []], strict=False):
         line = " ".join(cell for cell in row if cell)
         if interval := _INTERVAL.search(line):
-            size, unit = number(interval[1] or interval[3]), interval[2] or interval[4]
+            size, unit = number(interval[1] or interval[3] or interval[5]), interval[2] or interval[4] or "s"
             for words, factor in SECONDS.items():
                 if (
                     size

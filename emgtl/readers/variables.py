@@ -1,7 +1,7 @@
 """From named arrays, as NumPy, MATLAB, HDF5 and JSON files hold them, to a table. The longest are the recording."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,25 +10,41 @@ import numpy as np
 from emgtl.errors import EmgtlError
 from emgtl.readers import names
 from emgtl.readers.cells import label_text, number
-from emgtl.readers.table import Column, ReadOptions, Table, check_unpacked
+from emgtl.readers.content import profile
+from emgtl.readers.table import Column, ReadOptions, Table, check_unpacked, damage_named
+from emgtl.readers.trials import labchart_channels, one_trial
 
 _MOST_COLUMNS = 2048
-_CHANNEL_NAMES = r"(.*[._])?((ch|chan|channel|column|signal)_?)?(labels?|names?|titles?|channels|columns|items|muscles)"
-_INTERVAL = r"(.*\.)?(isi|dt|(sampl(e|ing)_?)(interval|period))"
+_MOST_UNEVEN = 5  # samples
+_CHANNEL_NAMES = (
+    r"(.*[._])?((ch|chan|channel|column|signal)_?)?(labels?|names?|titles?|channels|columns|items|muscles)|description"
+)
+_INTERVAL = r"(.*\.)?(isi|dt|interval|(sampl(e|ing)_?)(interval|period))"
+_OWN_SAMPLES = r"(.+)\.(values|samples|data|signal)"
 _FACTS = {"subject": names.SUBJECT, "session": names.SESSION, "gesture": "gesture|label|class|movement"}
 
 
 def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> Table:
     """Matrices give columns. Single values give the rate, the subject and the gesture, and lists of text give names."""
+    table = Table(path)
     arrays = {name: _array(value) for name, value in variables.items()}
+    with damage_named(path, "LabChart"):
+        arrays = labchart_channels(table, arrays, options)
+    arrays = one_trial(table, arrays, options)
     scalars = {name: array.item() for name, array in arrays.items() if array.size == 1 and array.dtype.kind in "iufU"}
     usable = {
         n: array for n, array in arrays.items() if array.size > 1 and array.ndim <= 2 and array.dtype.kind in "iufbU"
     }
     check_unpacked(path, 8 * sum(array.size for array in usable.values()))
-    table = Table(path)
     _check_stacks(path, arrays, usable, options)
-    matrices = _signal_matrices(table, {name: _by_sample(array, options) for name, array in usable.items()}, options)
+    fields = {name: own for name, array in usable.items() if array.ndim == 1 and (own := _own_fields(name, scalars))}
+    titled = {name: str(fields[name]["title"]).strip() for name in fields}
+    by_sample = {name: _by_sample(array, options) for name, array in usable.items()}
+    # Channels that state their own rate may differ in length, as in EDF.
+    if len(fields) > 1 and all(_rate(own) for own in fields.values()):
+        matrices = _cut_to_shortest(table, {name: by_sample[name] for name in fields}, list(fields))
+    else:
+        matrices = _signal_matrices(table, by_sample, options)
     texts = {
         n: [cell.strip() for cell in a.ravel().tolist()]
         for n, a in arrays.items()
@@ -41,23 +57,53 @@ def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> 
             raise EmgtlError(f"{path} has an array of shape {matrix.shape}. Say what a row is with layout=.")
         if name in wide and options.layout is None and matrix.shape != usable[name].shape:
             table.notes.append(f"{name or 'The array'} has a row a channel, since it is wider than long.")
+        width, described = matrix.shape[1], name in wide and not names.says(name, names.TIME)
         titles, units = (
-            _listed(texts, form, name, matrix.shape[1]) if name in wide else []
-            for form in (_CHANNEL_NAMES, r"(.*[._])?units?")
+            _listed(texts, form, name, width) if described else [] for form in (_CHANNEL_NAMES, r"(.*[._])?units?")
         )
+        rates = next(
+            (
+                a.ravel().tolist()
+                for n, a in usable.items()
+                if names.RATE.fullmatch(n) and a.size == width and a.dtype.kind != "U"
+            ),
+            [],
+        )
+        if name in fields:
+            titles, units, rates = [titled[name]], [str(fields[name].get("units", "")).strip()], [_rate(fields[name])]
         for place, cells in enumerate(matrix.T):
             words = cells.astype(object) if cells.dtype.kind == "U" else None
             values = np.array(cells, dtype=np.float64) if words is None else np.full(len(cells), np.nan)
             values[np.isinf(values)] = np.nan
-            own = name if name not in wide else titles[place] if titles else f"{name} {place}" if len(wide) > 1 else ""
+            own = titles[place] if titles else name if name not in wide else f"{name} {place}" if len(wide) > 1 else ""
+            own_rate = rates[place] if rates and (rates[place] or 0) > 0 else rate
             table.columns.append(
-                Column(len(table.columns), own, values, words, name, units[place] if units else "", rate)
+                Column(len(table.columns), own, values, words, name, units[place] if units else "", own_rate)
             )
     for fact, form in _FACTS.items():
         found = {label_text(value) for name, value in scalars.items() if names.is_exactly(name, form)}
         if len(found) == 1 and found != {""}:
             table.facts[fact] = found.pop()
     return table
+
+
+def _own_fields(name: str, scalars: Mapping[str, Any]) -> dict[str, Any]:
+    """The title, units and rate beside a channel's samples, where each channel is a struct, as Spike2 writes them."""
+    found = re.fullmatch(_OWN_SAMPLES, name, re.I)
+    if not found or f"{found[1]}.title" not in scalars:
+        return {}
+    return {key.removeprefix(f"{found[1]}."): value for key, value in scalars.items() if key.startswith(f"{found[1]}.")}
+
+
+def _cut_to_shortest(table: Table, matrices: Mapping[str, np.ndarray], among: Sequence[str]) -> dict[str, np.ndarray]:
+    """Channels that are stored apart often end a sample or two apart."""
+    longest = max(len(matrices[name]) for name in among)
+    close = [name for name in among if longest - len(matrices[name]) <= min(_MOST_UNEVEN, longest // 100)]
+    shortest = min(len(matrices[name]) for name in close)
+    if shortest == longest or any(matrices[name].shape[1] > 1 for name in close):
+        return dict(matrices)
+    table.notes.append(f"The channels end up to {longest - shortest} samples apart, and are cut to the shortest.")
+    return {n: matrix[:shortest] if shortest < len(matrix) <= longest else matrix for n, matrix in matrices.items()}
 
 
 def _array(value: Any) -> np.ndarray:
@@ -96,6 +142,7 @@ def _signal_matrices(table: Table, matrices: Mapping[str, np.ndarray], options: 
         raise EmgtlError(f"{table.path} has no array of samples × channels. Save the signal as one.")
     given = [name for name in numeric if name in (options.channels or ())]
     named = given or [name for name in numeric if names.says_emg(name)]
+    matrices = _cut_to_shortest(table, matrices, named) if named else matrices
     longest = max(named or numeric, key=lambda name: len(matrices[name]))
     length, width = matrices[longest].shape
     others = [name for name, matrix in matrices.items() if len(matrix) != length]
@@ -103,17 +150,26 @@ def _signal_matrices(table: Table, matrices: Mapping[str, np.ndarray], options: 
     trials = [
         name
         for name in others
-        if name in (named or numeric) and matrices[name].shape[1] == width > 1 and 5 * len(matrices[name]) > length
+        if name in (named or numeric)
+        and matrices[name].shape[1] == width
+        and 5 * len(matrices[name]) > length
+        and (width > 1 or _is_like_emg(name, matrices[name][:, 0]))
     ]
-    wide = [name for name, matrix in matrices.items() if len(matrix) == length and matrix.shape[1] > 1]
+    alike = [name for name, matrix in matrices.items() if len(matrix) == length and not names.says(name, names.TIME)]
+    wide = [name for name in alike if matrices[name].shape[1] > 1]
     if options.channels is None and (trials or (len(wide) > 1 and not named)):
-        every = [*wide, *trials]
+        every = [*(wide or [longest]), *trials]
         raise EmgtlError(
-            f"{table.path} has several matrices: {', '.join(every)}. Name the EMG, as in channels={every[0]}."
+            f"{table.path} has several signals: {', '.join(every)}. Name the EMG, as in channels={every[0]}."
         )
     if others := [name for name in others if name in numeric]:
         table.notes.append(f"Left out for their other length: {', '.join(others)}.")
     return {name: matrix for name, matrix in matrices.items() if len(matrix) == length}
+
+
+def _is_like_emg(name: str, values: np.ndarray) -> bool:
+    other = names.says(name, f"{names.OTHER}|{names.MOTION}|{names.LABEL}|rms|env\\w*|filt\\w*")
+    return not other and len(values) > 100 and profile(values.astype(np.float64)).raw
 
 
 def _listed(texts: Mapping[str, list[str]], form: str, matrix: str, width: int) -> list[str]:
