@@ -92,6 +92,10 @@ _BIOMETRICS = [
 _HEART = np.round(
     np.exp(-(((AT % 400 - 200) / 8) ** 2)) + 0.2 * np.exp(-(((AT % 400 - 300) / 30) ** 2)) + STILL[:, 0], 3
 )
+_LOOSE = EMG[:, :4] * (AT[:, None] < [COUNT, COUNT, COUNT, 200])
+_DRIFTING = (1000 * EMG + _RANDOM.normal(0, 9e4, 8) + np.outer(AT, [2, -3, 0, 1, 0, -2, 4, 3])).round(1)
+_RING = (EMG + np.roll(EMG, 1, axis=1)).round(4)
+_SMOOTH = lfilter([1], [1, -0.8], EMG, axis=0).round(4)
 _TRIAL = {"gestureName": "fist", "emg": {f"ch{at + 1}": own.tolist() for at, own in enumerate(TWO.T)}}
 
 EXPORTS = {
@@ -332,6 +336,130 @@ EXPORTS = {
         asks="label_column=",
         keys={"label_column": "none"},
     ),
+    "last_electrode_loose.csv": Export(text([], *_LOOSE.T), _LOOSE, None, warns="column 3 drifts or sticks"),
+    "without_a_high_pass.csv": Export(text([], *_DRIFTING.T), _DRIFTING, None, warns="drifts or sticks"),
+    "ring_with_crosstalk.csv": Export(text([], *_RING.T), _RING, None),
+    "packets_of_one_channel.csv": Export(
+        "\n".join(",".join(map(str, [at / 50, *row])) for at, row in enumerate(_SMOOTH[:, 0].reshape(-1, 20))),
+        _SMOOTH[:, :1],
+        asks="samples_per_row=20",
+        keys={"layout": "interleaved", "samples_per_row": 20},
+    ),
+    "packets_called_emg.csv": Export(
+        "\n".join(
+            [
+                ",".join(f"emg{at}" for at in range(16)),
+                *(",".join(map(str, row)) for row in _SMOOTH[:, :2].reshape(-1, 16)),
+            ]
+        ),
+        _SMOOTH[:, :2],
+        None,
+        asks="samples_per_row=8",
+        keys={"layout": "interleaved", "samples_per_row": 8},
+    ),
+    "two_armbands.csv": Export(
+        text(["time,device,emg1,emg2"], AT // 2 / RATE, _RANDOM.choice(["left", "right"], COUNT), A, B),
+        None,
+        asks="device.*in turn",
+    ),
+    "trigno_with_times.csv": Export(
+        text(
+            [
+                "Application:, Trigno Discover (2.0.1)",
+                "FDS (81029), , , , ECR (81030), ",
+                "sensor mode: 65, , , , sensor mode: 40, ",
+                "EMG 1 Time Series (s), EMG 1 (mV), ACC X Time Series (s), ACC X (G), "
+                "EMG 1 Time Series (s), EMG 1 (mV)",
+                ", 1000 Hz, , 100 Hz, , 1000 Hz",
+                ", 0.001 s, , 0.01 s, , 0.001 s",
+            ],
+            TIME,
+            A,
+            *(np.where(AT < 120, own.astype(str), "") for own in (10 * TIME, X)),
+            TIME,
+            B,
+        ),
+        TWO,
+    ),
+    "backyard_brains.csv": Export(text(["Sample Rate: 1000", "ch0"], COUNTS[:, 0]), COUNTS[:, :1]),
+    "arduino_raw_and_envelope.csv": Export(
+        text(["millis,raw,envelope"], AT, COUNTS[:, 0], 400 * ENVELOPES[:, 0]),
+        np.column_stack([COUNTS[:, 0], 400 * ENVELOPES[:, 0]]),
+    ),
+    "ros_topic.csv": Export(
+        text(
+            ["%time,field.header.seq,field.header.stamp,field.header.frame_id,field.data0,field.data1"],
+            1_600_000_000 * 10**9 + AT * 10**6 + 412,
+            AT + 77,
+            1_600_000_000 * 10**9 + AT * 10**6,
+            "myo",
+            A,
+            B,
+        ),
+        TWO,
+    ),
+    "list_in_a_cell.csv": Export(
+        text(["time,emg,label"], TIME, [f'"{row}"' for row in COUNTS.tolist()], GESTURES),
+        None,
+        asks="emg.*not a number",
+    ),
+    "features.csv": Export(text(["a,b,class"], A, B, _RANDOM.integers(0, 5, COUNT)), None, asks="class.*shuffled"),
+    "spreadsheet_days.csv": Export(text(["Time,EMG"], 45000.5 + TIME / 86400, A), EMG[:, :1], None),
+    "oscilloscope.csv": Export(
+        text(["X,CH1,CH2,Start,Increment,", "Sequence,Volt,Volt,-0.6,1.000000e-03"], AT, A, B, end=","), TWO, None
+    ),
+    "emg_and_ecg.csv": Export(text(["Time (s),EMG (mV),ECG (mV),EEG Fz (uV)"], TIME, A, _HEART, 100 * B), EMG[:, :1]),
+    "german_excel.csv": Export(
+        text(["Zeit [ms];Bizeps [µV];Trizeps [µV];Kraft [N];Geste"], AT, A, B, FORCE, GESTURES, separator=";").replace(
+            ".", ","
+        ),
+        TWO,
+        labels=GESTURES,
+    ),
+    "sparse_labels.csv": Export(
+        text(["time,emg,label"], TIME, A, np.where(AT % 600 == 0, GESTURES, "")),
+        EMG[:, :1],
+        labels=np.where(AT % 600 == 0, GESTURES, ""),
+        warns="single samples",
+    ),
+    "otb.mat": Export(
+        {
+            "Data": np.column_stack([EMG, FORCE]),
+            "Description": np.array(
+                [*(f"Tibialis - GR08MM1305 ({at})[uV]" for at in range(8)), "acquired data[ %(MVC)]"], dtype=object
+            ),
+            "SamplingFrequency": RATE,
+            "Time": TIME,
+        },
+        EMG,
+        asks="acquired data.*channels=0-7",
+        keys={"channels": "0-7"},
+    ),
+    "biopatrec.mat": Export(
+        {
+            "recSession": {
+                "sF": RATE,
+                "mov": np.array(["Open", "Close"], dtype=object),
+                "tdata": EMG.reshape(COUNT, 4, 2),
+            }
+        },
+        None,
+        asks="tdata has the shape",
+    ),
+    "struct_array.mat": Export(
+        {
+            "trial": np.array(
+                [(own, name) for own, name in ((TWO, "fist"), (EMG[:, 2:4], "open"))], [("emg", "O"), ("gesture", "O")]
+            ),
+            "fs": RATE,
+        },
+        TWO,
+        labels=["fist"] * COUNT,
+        asks="table=trial.1",
+        keys={"table": "trial.1"},
+    ),
+    "both_arms.mat": Export({"emg_left": TWO, "emg_right": EMG[:, 2:4], "fs": RATE}, EMG[:, :4]),
+    "with_a_rest_recording.mat": Export({"emg": TWO, "emg_rest": TWO[:200], "fs": RATE}, TWO),
     "labchart.mat": Export(
         {
             "data": TWO.T.ravel(),

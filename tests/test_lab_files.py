@@ -175,9 +175,9 @@ def test_libemgs_metadata_names_the_gestures(tmp_path):
 
 
 def test_a_manifest_marks_simulated_recordings(tmp_path):
-    shutil.copy(FILES / "burst_timestamps/clip.tsv", tmp_path)
+    shutil.copy(FILES / "frame_counter_as_clock/session.csv", tmp_path)
     for source in ("device", "simulator"):
-        (tmp_path / "manifest.csv").write_text(f"file,gesture,source\nclip.tsv,fist,{source}\n")
+        (tmp_path / "manifest.csv").write_text(f"file,subject,source\nsession.csv,ann,{source}\n")
         assert emgtl.load_dataset("folder", root=tmp_path).simulated == (source == "simulator")
 
 

@@ -1,7 +1,6 @@
 """A picture of a file's columns, with what each was taken for."""
 
 import io
-import textwrap
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,6 +21,7 @@ class Trace(NamedTuple):
     column: Column
     taken: str
     is_emg: bool
+    rate: float | None = None  # its own, where that is not the EMG's
 
 
 def _thinned(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,22 +41,28 @@ def _scaled(values: np.ndarray) -> np.ndarray:
     return np.asarray(0.8 * ((values - finite.min()) / np.ptp(finite) - 0.5))
 
 
+def _shortened(name: str) -> str:
+    """Long names mostly differ at their ends."""
+    return name if len(name) <= 40 else f"{name[:16]}…{name[-23:]}"
+
+
 def draw_signals(title: str, traces: Sequence[Trace], rate: float | None, runs: Sequence[Run]) -> bytes:
     """A PNG with a row for each column of numbers: the whole of it, and a close view of its middle."""
     numeric = [trace for trace in traces if np.isfinite(trace.column.values).any()]
-    shown = numeric[:_MOST_TRACES]
-    more = f" (the first {len(shown)} of {len(numeric)} columns)" if len(shown) < len(numeric) else ""
+    kept = sorted(numeric, key=lambda trace: not trace.is_emg)[:_MOST_TRACES]
+    shown = sorted(kept, key=lambda trace: trace.column.index)
+    more = f" ({len(shown)} of {len(numeric)} columns)" if len(shown) < len(numeric) else ""
     with styled(), warnings.catch_warnings(action="ignore"):  # the font may lack a name's letters
         figure = Figure(figsize=(11, 1.5 + 0.36 * len(shown)), layout="constrained")
         whole, close = figure.subplots(1, 2, width_ratios=(3, 1), sharey=True)
-        for row, (column, _, is_emg) in enumerate(shown):
+        for row, (column, _, is_emg, own_rate) in enumerate(shown):
             style = {"color": COLOURS[0] if is_emg else "#777777", "linewidth": 0.6}
             places, values = _thinned(column.values)
-            whole.plot(places / ((column.rate or rate) if rate else 1), row - _scaled(values), **style)
+            whole.plot(places / ((own_rate or rate) if rate else 1), row - _scaled(values), **style)
             middle = np.flatnonzero(np.isfinite(column.values))[-1] // 2
             close.plot(row - _scaled(column.values[max(0, middle - _CLOSE // 2) :][:_CLOSE]), **style)
-        names = [textwrap.shorten(f"{t.column.index}  {t.column.name}", 40, placeholder="…") for t in shown]
-        ranges = [f"{t.column.profile.low:.6g} to {t.column.profile.high:.6g}" for t in shown]
+        names = [_shortened(f"{t.column.index}  {t.column.name}") for t in shown]
+        ranges = [f"{t.column.profile.low:.4g} to {t.column.profile.high:.4g}" for t in shown]
         whole.set_yticks(
             range(len(shown)),
             [f"{name}\n{t.taken}, {span}" for name, t, span in zip(names, shown, ranges, strict=True)],

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from emgtl.app.signal_picture import PICTURE_MARK, Trace, draw_signals
 from emgtl.cli.outputs import check_output, part
 from emgtl.config.composer import Invocation
@@ -17,7 +19,7 @@ from emgtl.readers.file_index import place_files
 from emgtl.readers.people import grouped
 from emgtl.readers.recording import SignalFile, interpret, read_table, without_unused
 from emgtl.readers.roles import Role, judge
-from emgtl.readers.table import ReadOptions, Table, check_size
+from emgtl.readers.table import Column, ReadOptions, Table, check_size
 from emgtl.settings import Settings, Text, UserPath
 
 _MOST_COLUMNS, _MOST_FILES = 48, 24  # that are listed
@@ -47,10 +49,25 @@ def _aligned(rows: Sequence[Sequence[object]], most: int, what: str) -> Iterator
         yield f"  and {len(rows) - len(shown):,} more {what}"
 
 
+def _own_rates(clocks: Sequence[Column], table: Table, file: SignalFile | None) -> dict[Column, float]:
+    """Where each sensor follows a time column of its own, the slower ones end early. That column tells their rate."""
+    step, steps = 0.0, {}
+    for column in table.columns:
+        if column in clocks and len(times := column.values[np.isfinite(column.values)]) > 2:
+            step = float(np.median(np.diff(times)))
+        steps[column] = step
+    if not (file and file.rate):
+        return {}
+    usual = next(step for column, step in steps.items() if column.index == file.columns[0])
+    ends_early = [column for column in table.columns if np.isnan(column.values[-1])]
+    return {column: file.rate * usual / steps[column] for column in ends_early if usual > 0 < steps[column]}
+
+
 def _traces(table: Table, file: SignalFile | None, options: ReadOptions) -> list[tuple[Trace, str]]:
     """Each column as it was taken, with the reason. Without a `file`, as it would have been."""
-    traces = []
-    for column, (verdict, content) in judge(table).items():
+    traces, verdicts = [], judge(table)
+    rates = _own_rates([c for c, (verdict, _) in verdicts.items() if verdict.role == Role.TIME], table, file)
+    for column, (verdict, content) in verdicts.items():
         role, why = verdict.role, verdict.why
         if verdict != content and content.role != Role.TIME and column.texts is None:
             why += f"; {content.why}"
@@ -66,7 +83,7 @@ def _traces(table: Table, file: SignalFile | None, options: ReadOptions) -> list
                 why += ", and other columns are named EMG"
         else:
             taken = {Role.SIGNAL: "a signal", Role.COUNTER: "a counter", Role.DIGITAL: "a digital line"}.get(role, role)
-        traces.append((Trace(column, str(taken), used), why))
+        traces.append((Trace(column, str(taken), used, None if used else column.rate or rates.get(column)), why))
     return traces
 
 

@@ -71,6 +71,7 @@ def read_xdf(path: Path, options: ReadOptions) -> Table:
                 own[f"{name} {stream['info']['stream_id']}" if name in own else name] = stream
         likely = [name for name, stream in signals.items() if says_emg(name + _first(stream["info"], "type"))]
         stream = signals[choose_table(table, list(signals), likely, options, "stream")]
+        check_unpacked(path, 8 * stream["time_series"].size)
         rate, stamps = float(_first(stream["info"], "nominal_srate") or 0), stream["time_stamps"]
         described = (_first(stream["info"], "desc", "channels") or {}).get("channel", [])
         for index, values in enumerate(np.transpose(stream["time_series"])):

@@ -6,7 +6,7 @@ import numpy as np
 
 from emgtl.errors import EmgtlError
 from emgtl.readers import names
-from emgtl.readers.content import BLOCKS, slow_share
+from emgtl.readers.content import BLOCKS, profile, slow_share
 from emgtl.readers.table import Column, Table, listed
 
 FEWEST_UNUSED = 4  # constant columns at the end of a table without names. Fewer may be bad electrodes
@@ -61,6 +61,23 @@ def _shares_activity(column: Column, others: Sequence[Column]) -> bool:
     return bool(max(overlaps) > max(0.2, 6 / np.sqrt(length)))
 
 
+def _came_loose(column: Column, others: Sequence[Column]) -> bool:
+    """Whether it is like the others until it sticks for good."""
+    before = profile(column.values[: np.flatnonzero(np.diff(column.values)).max(initial=0)])
+    steps = [other.profile.step for other in others]
+    alike = before.raw or all(map(_is_envelope, others))
+    return alike and before.count > 50 and before.held < 0.5 and min(steps) / 30 < before.step < 30 * max(steps)
+
+
+def _have_offsets(channels: Sequence[Column], column: Column) -> bool:
+    """Without a high-pass, each electrode drifts about a level of its own, which is far larger than the EMG."""
+    levels = np.array([one.profile.median for one in channels])
+    scatter = np.median(np.abs(levels - np.median(levels)))
+    return bool(
+        scatter > 10 * np.median([one.profile.spread for one in channels]) and scatter > 5 * column.profile.spread
+    )
+
+
 def check_left_out(table: Table, channels: Sequence[Column], left: Sequence[Column]) -> None:
     """Refuse if one of the columns that were `left` out for a weak reason looks like the channels."""
     live = _live(channels)
@@ -98,6 +115,8 @@ def check_alike(table: Table, channels: Sequence[Column], by_name: bool) -> None
 
     def is_odd(column: Column) -> bool:
         own = column.profile
+        if names.says(column.name, names.ENVELOPE) and _is_envelope(column):
+            return False
         if by_name:  # an envelope beside the raw signal is EMG too
             return own.roughness < 0.002 and fastest[0] < 0.2 and not own.rectified and names.says_emg(column.name)
         enough = [own.count >= 6 * block for block in BLOCKS]
@@ -110,16 +129,16 @@ def check_alike(table: Table, channels: Sequence[Column], by_name: bool) -> None
 
     odd = [column for column in live if is_odd(column)]
     sound = [column for column in live if column not in odd]
-    if not odd or not sound:
+    if not odd or not sound or (by_name and len(odd) > len(sound) and set(odd) <= set(envelopes)):
         return
 
     def is_bad_electrode(column: Column) -> bool:
         own, alone = column.profile, len(odd) == 1
-        if own.held > 0.7:  # it came loose
-            return alone and (_between(column, sound) or _in_series(column, sound))
+        if own.held > 0.7:
+            return alone and (_between(column, sound) or _in_series(column, sound) or _came_loose(column, sound))
         if own.smooth and own.roughness < 0.01:
             return False
-        if _shares_activity(column, sound):
+        if _shares_activity(column, sound) or (_have_offsets(live, column) and _like_steps(column, sound, 10)):
             return True
         among = by_name or _in_series(column, sound) or (not column.name and _between(column, sound))
         return (

@@ -11,6 +11,7 @@ TALLY = "[a-z]*counter|(frame|sample|packet)?count"
 COUNTER = rf"{TALLY}|frames?|subframe|index|idx|samples?|n?seq|sequence|packet|unnamed|id|row"
 LINE = r"(d|i|o|di|do|dio|din|dout|gpio)[ _]?\d+|di|dio|din"
 MUSCLE = r"flex\w*|ext\w*|abd\w*|add\w*|finger|muscle"
+ENVELOPE = r"env|envelope|rms|mav|rect\w*ed"
 SUBJECT = "subject|subj|participant|person|user"
 SESSION = "session|day"
 OTHER = (

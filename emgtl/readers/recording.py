@@ -278,4 +278,10 @@ def _labels(table: Table, column: Column, length: int) -> np.ndarray:
                 f"{table.where(int(np.argmax(codes == code)))}: the label {name!r} is not UTF-8. "
                 "Name the file's code page, as in encoding=cp1252, or save it as UTF-8."
             )
-    return np.array(texts, dtype=object)[codes]
+    labels = np.array(texts, dtype=object)[codes]
+    marked = np.flatnonzero(labels != "")
+    if 0 < len(marked) < length / 100 and (np.diff(marked) > 1).all():
+        table.warnings.append(
+            f"{table.path}: {column} labels single samples only. If each is a gesture's start, fill the rows below it."
+        )
+    return labels

@@ -63,7 +63,8 @@ def by_content(column: Column) -> Verdict:
         return Verdict(Role.STEPS, "it holds small whole numbers that seldom change")
     if whole and ((steps == 1).mean() >= 0.75 or (steps.min(), steps.max()) == (0, 1)):
         return Verdict(Role.COUNTER, "it counts up in ones")
-    if (steps >= 0).mean() > 0.99 and (steps > 0).sum() > 5 * (steps < 0).sum() + 5:
+    rises = (steps >= 0).mean() > 0.99 and (steps > 0).sum() > 5 * (steps < 0).sum() + 5
+    if rises and not (values[-1] <= values[0] and not steps[len(steps) // 2 :].any()):  # that came loose
         return Verdict(Role.TIME, "it only rises")
     own = column.profile
     if whole and own.count > 50 and (usual := np.median(steps[:1000])) and (steps == usual).mean() >= 0.75:

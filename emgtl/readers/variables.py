@@ -168,7 +168,7 @@ def _signal_matrices(table: Table, matrices: Mapping[str, np.ndarray], options: 
 
 
 def _is_like_emg(name: str, values: np.ndarray) -> bool:
-    other = names.says(name, f"{names.OTHER}|{names.MOTION}|{names.LABEL}|rms|env\\w*|filt\\w*")
+    other = names.says(name, f"{names.OTHER}|{names.MOTION}|{names.LABEL}|{names.ENVELOPE}|filt\\w*")
     return not other and len(values) > 100 and profile(values.astype(np.float64)).raw
 
 
