@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgtl.dsp.adaptation.assignment import Assignment, assign
 from emgtl.dsp.adaptation.holds import Hold, HoldFinder
 from emgtl.dsp.adaptation.model import SignalModel, linear_rule
 from emgtl.dsp.adaptation.search import Beam, Placement, Search
@@ -14,6 +15,7 @@ from emgtl.errors import InputError
 # These were chosen on the even-numbered subjects of each data set.
 _WIDTH = 64
 _ORDERS = 4  # the search is run on so many orders of the holds
+_CAUTION = 6.0  # divides the placements' log odds, since holds are less independent than the model takes them to be
 _OLD_WINDOWS = 1000  # the old within-class covariance counts as this many of today's windows
 
 
@@ -41,27 +43,33 @@ def update_model(
         )
     search, finder = Search(model), HoldFinder(model, step)
     holds: list[Hold] = []
-    given: list[int | None] = []
+    given: list[int] = []
     for at, features in enumerate(recordings):
         if labels is None:
-            found = [hold for hold in (*map(finder.push, features), finder.close()) if hold is not None]
-            holds += found
-            given += [None] * len(found)
+            holds += [hold for hold in (*map(finder.push, features), finder.close()) if hold is not None]
         else:
             for label in np.unique(labels[at]):
                 holds.append(Hold.of(features[labels[at] == label], step))
                 given.append(int(model.known[:label].sum()))
     if not holds:
         raise InputError("The recordings have no steady gesture to learn from. Hold each for a second or more.")
-    beam = explain(search, holds, given)
-    moved = moved_model(model, search, beam)
+    moved, placement = _averaged(model, search, assign(search, holds, None if labels is None else given))
     if labels is None:
         weight, bias = linear_rule(moved)
         labels = [(features @ weight.T + bias).argmax(1) for features in recordings]
     deviations = np.concatenate(recordings) - moved.means[np.concatenate(labels)]
     share = len(deviations) / (len(deviations) + _OLD_WINDOWS)
     within = ((1 - share) * moved.within + share * scatter(deviations)).astype(np.float32)
-    return Update(moved._replace(within=within), search.placement(beam), list(labels))
+    return Update(moved._replace(within=within), placement, list(labels))
+
+
+def _averaged(model: SignalModel, search: Search, found: Sequence[Assignment]) -> tuple[SignalModel, Placement | None]:
+    """The mean of the models that the placements near the best one imply, which also finds the angles between them."""
+    best, odds = found[0].placement, np.exp([(one.score - found[0].score) / _CAUTION for one in found])
+    near = odds * search.near(best)[[one.placement for one in found]]
+    models = [_in_todays_order(model, search, one.placement, one.means) for one in found]
+    means = np.average([one.means for one in models], axis=0, weights=near).astype(np.float32)
+    return models[0]._replace(means=means), search.described(best, float(near.sum() / odds.sum()))
 
 
 def explain(search: Search, holds: Sequence[Hold], labels: Sequence[int | None]) -> Beam:
@@ -78,8 +86,12 @@ def explain(search: Search, holds: Sequence[Hold], labels: Sequence[int | None])
 
 def moved_model(model: SignalModel, search: Search, beam: Beam) -> SignalModel:
     """The model that the best explanation implies, for the channels in today's order."""
+    return _in_todays_order(model, search, beam.placement[0], search.posterior(beam.take(slice(1)))[0][0])
+
+
+def _in_todays_order(model: SignalModel, search: Search, placement: int, found: np.ndarray) -> SignalModel:
     means = model.means.copy()
-    means[model.known] = np.linalg.solve(search.basis.T, search.posterior(beam.take(slice(1)))[0][0].T).T
-    back = np.argsort(model.orders[search.order[beam.placement[0]]])
+    means[model.known] = np.linalg.solve(search.basis.T, found.T).T
+    back = np.argsort(model.orders[search.order[placement]])
     within, drift = (covariance[np.ix_(back, back)] for covariance in (model.within, model.drift))
     return model._replace(means=means[:, back], within=within, drift=drift, oriented=np.array(True))

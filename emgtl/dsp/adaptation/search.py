@@ -70,15 +70,15 @@ class Search:
         turn = self.order + np.where(self.mirrored, -1, 1) * fractions[self.fraction]
         self.rotation = (turn + electrodes / 2) % max(electrodes, 1) - electrodes / 2  # in electrodes
         cost = np.where(self.mirrored, _ROTATED + _MIRRORED, _ROTATED * np.minimum(abs(self.rotation), 1))
-        self._placement_cost = cost if model.oriented else np.zeros(len(cost))
+        self.placement_cost = cost if model.oriented else np.zeros(len(cost))
 
     def project(self, features: np.ndarray) -> np.ndarray:
         """One window's or hold's features, to orders × dimensions."""
         return features[self.orders].astype(np.float32) @ self.basis
 
     def start(self) -> Beam:
-        rows = np.argsort(self._placement_cost, kind="stable")
-        count, cost = len(rows), self._placement_cost[rows]
+        rows = np.argsort(self.placement_cost, kind="stable")
+        count, cost = len(rows), self.placement_cost[rows]
         sums = np.zeros((count, *self.means.shape[1:]), dtype=np.float32)
         return Beam(rows, np.zeros((count, 0), dtype=np.int64), sums[..., 0], sums, np.zeros(count), cost, -cost)
 
@@ -126,13 +126,14 @@ class Search:
 
     def placement(self, beam: Beam) -> Placement | None:
         """The best explanation's, or None without a ring."""
+        best = beam.placement[0]
+        return self.described(best, float(beam.probabilities()[self.near(best)[beam.placement]].sum()))
+
+    def described(self, placement: int, certainty: float) -> Placement | None:
         if not self.electrodes:
             return None
-        best = beam.placement[0]
-        certainty = beam.probabilities()[self.near(best)[beam.placement]].sum()
-        return Placement(
-            float(self.rotation[best] * 360 / self.electrodes), bool(self.mirrored[best]), float(certainty)
-        )
+        degrees = round(float(self.rotation[placement] * 360 / self.electrodes), 6)
+        return Placement(degrees, bool(self.mirrored[placement]), certainty)
 
     def near(self, placement: int) -> np.ndarray:
         """For each placement, whether it is less than one electrode from this one."""
