@@ -19,6 +19,6 @@ trainer:
 
 pretrain:
   trainer:
-    steps_per_epoch: 600
+    steps_per_epoch: 1500
     batch_size: 64
     lr: 5.0e-3
