@@ -9,4 +9,4 @@ model:
   reads: features
   gradient: false
   strategies: [recentre]
-  shrinkage: 0.3
+  shrinkage: 0.4

@@ -8,7 +8,7 @@ model:
 
 trainer:
   max_epochs: 3
-  steps_per_epoch: 50
+  steps_per_epoch: 200
   batch_size: 32
   lr: 3.0e-3
   min_lr: 0.0

@@ -74,7 +74,7 @@ class Riemann(Network):
 
     @validate_call
     def __init__(
-        self, *, input_shape: tuple[int], classes: int, shrinkage: Annotated[float, Field(gt=0, le=1)] = 0.3
+        self, *, input_shape: tuple[int], classes: int, shrinkage: Annotated[float, Field(gt=0, le=1)] = 0.4
     ) -> None:
         super().__init__()
         self.scaler = Standardise(input_shape)
