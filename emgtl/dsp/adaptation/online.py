@@ -11,15 +11,17 @@ from emgtl.dsp.adaptation.search import Beam, Placement, Search
 
 # These were chosen on the even-numbered subjects of each data set.
 _WIDTH = 24  # explanations that the search keeps
-_DECIDING = 4  # and those that decide
+_WIDEST, _WIDE_WORK = 160, 80_000  # with no known placement it keeps more, up to this many class means' values in all
+_DECIDING = 4  # explanations that decide
 _HOLDS_A_CLASS = 3  # remembered, so that a common gesture never crowds out a rare one
 _SEARCH_STEPS = 2  # for each window, which bounds the time of a decision
-_REFRESH = 3  # windows between looks at the hold that is still going on
-_NEW_SHARE = 0.2
-_DOUBT = 0.3
-_SHARPNESS = 20.0
-_LEAST_DISTANCE = 0.1
+_LOOKS = (3, 6, 12, 24)  # the hold that is still going on counts when it has this many windows
+_NEW_SHARE = 0.2  # the search is repeated once the holds have grown by this share
+_DOUBT = 0.3  # the share of a class mean's variance that widens the class when deciding
+_SHARPNESS = 20.0  # a window counts as this many independent numbers
+_LEAST_DISTANCE = 0.1  # added to each squared distance, which keeps its logarithm finite
 _RESTART = 15.0  # the log odds for a new placement at which older holds are dropped
+_GESTURES_TO_MOVE = 3  # fewer could be neighbouring gestures, and no rotation
 
 
 class Adapter:
@@ -32,11 +34,13 @@ class Adapter:
     def __init__(self, model: SignalModel, step: float) -> None:
         self.model = model
         self._search, self._finder = Search(model), HoldFinder(model, step)
+        wide = int(np.clip(_WIDE_WORK // self._search.means[0].size, _WIDTH, _WIDEST))
+        self._width = _WIDTH if model.oriented else wide
         self._holds: list[Hold] = []  # the oldest first
         self._gains: list[float] = []  # the log probability of each, given those before it
         self._beam = self._search.start()
-        self._revision, self._queue = self._search.start(), []
-        self._covered = 0
+        self._revision, self._queue = self._search.start(), []  # the repeated search, and its order of the holds
+        self._covered = 0  # how many holds the last one ended with
         self._use(self._beam)
 
     def step(self, features: np.ndarray) -> np.ndarray:
@@ -57,18 +61,22 @@ class Adapter:
     def learn(self, features: np.ndarray) -> None:
         hold = self._finder.push(features)
         if hold is not None:
-            beam = self._search.extend(self._beam, *hold, _WIDTH)
+            beam = self._search.extend(self._beam, *hold, self._width)
             self._holds.append(hold)
             self._gains.append(beam.score[0] - self._beam.score[0])
             self._beam = beam
         revised = self._revise()
         count = self._finder.count
-        if count >= _REFRESH and (revised or count in (3, 6, 12, 24)):
-            self._use(self._search.extend(self._beam, *self._finder.current(), _WIDTH))
+        if count >= _LOOKS[0] and (revised or count in _LOOKS):
+            self._use(self._search.extend(self._beam, *self._finder.current(), self._width))
         elif revised or count == 1:
             self._use(self._beam)
 
     def _revise(self) -> bool:
+        """Take the repeated search a few holds further. True if it has ended, and has replaced the running one.
+
+        It takes the holds newest first. If those are explained far better by another placement, the armband has moved.
+        """
         for _ in range(_SEARCH_STEPS):
             done = self._revision.labels.shape[1]
             if not self._queue:
@@ -76,7 +84,7 @@ class Adapter:
                     return False
                 self._queue = list(range(len(self._holds)))[::-1]
             self._queue += range(len(self._queue), len(self._holds))
-            self._revision = self._search.extend(self._revision, *self._holds[self._queue[done]], _WIDTH)
+            self._revision = self._search.extend(self._revision, *self._holds[self._queue[done]], self._width)
             done += 1
             first = self._queue[0] + 1
             if done < first:
@@ -96,7 +104,7 @@ class Adapter:
 
     def _moved(self) -> bool:
         found, held = self._revision.placement[0], self._beam.placement[0]
-        return len(set(self._revision.labels[0])) >= 3 and not self._search.near(held)[found]
+        return len(set(self._revision.labels[0])) >= _GESTURES_TO_MOVE and not self._search.near(held)[found]
 
     def _use(self, beam: Beam) -> None:
         self._latest = beam

@@ -1,4 +1,4 @@
-"""A model of someone who has not been seen, from other people's sessions. docs/method.md has the equations."""
+"""A model of someone who has not been seen, from other people's sessions. docs/builtin.md describes it."""
 
 from collections.abc import Sequence
 
@@ -7,22 +7,36 @@ import numpy as np
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.alignment import Person, best_orientation, class_means, scatter, symmetrise_covariance
 
+# These were chosen on the even-numbered subjects of each data set.
 _ROUNDS = 5
+_TRIMMED = 0.1  # the share of sessions furthest from the mean, often badly recorded, which the model leaves out
+_WITHIN_RIDGE, _DRIFT_RIDGE = 0.1, 0.02  # of the mean variance
+_SHARED = 0.5
 
 
 def fit_population(people: Sequence[Sequence[Person]], classes: int, orders: np.ndarray) -> SignalModel:
-    """`people` holds each person's sessions. Every session has every class."""
+    """`people` holds each person's sessions, which all have every class. Each person has the same weight."""
     sessions = [session for own in people for session in own]
+    weights = np.array([1 / len(own) for own in people for _ in own])
     means = np.stack([class_means(session.features, session.labels, classes)[0] for session in sessions])
-    reference = means[0] - means[0].mean(0)
+    mean = means[0]
     for _ in range(_ROUNDS):
-        aligned = np.stack([own[:, orders[best_orientation(own, reference, orders)]] for own in means])
-        reference = aligned.mean(0) - aligned.mean((0, 1))
-    within = np.mean([scatter(s.features - own[s.labels]) for s, own in zip(sessions, means, strict=True)], axis=0)
-    drift = scatter((aligned - aligned.mean(0)).reshape(-1, means.shape[2]))
-    within, drift = (
-        symmetrise_covariance(c, orders) + np.eye(len(c), dtype=c.dtype) * share * c.diagonal().mean()
-        for c, share in ((within, 0.2), (drift, 0.05))
-    )
+        aligned = np.stack([own[:, orders[best_orientation(own, mean - mean.mean(0), orders)]] for own in means])
+        mean = np.average(aligned, axis=0, weights=weights)
+
+    distances = np.square(aligned - mean).sum((1, 2))
+    weights[np.argsort(-distances)[: int(_TRIMMED * len(sessions))]] = 0
+    weights /= weights.sum()
+    mean = np.average(aligned, axis=0, weights=weights)
+    within, drift = np.zeros((2, orders.shape[1], orders.shape[1]))
+    for weight, session, own, turned in zip(weights, sessions, means, aligned, strict=True):
+        within += weight * scatter(session.features - own[session.labels])
+        drift += weight * scatter(turned - mean)
+    within, drift = _regularised(within, _WITHIN_RIDGE, orders), _regularised(drift, _DRIFT_RIDGE, orders)
     known = np.ones(classes, dtype=bool)
-    return SignalModel(aligned.mean(0), known, within, drift, np.array(0.5), orders, oriented=np.array(False))
+    return SignalModel(mean.astype(np.float32), known, within, drift, np.array(_SHARED), orders, np.array(False))
+
+
+def _regularised(covariance: np.ndarray, share: float, orders: np.ndarray) -> np.ndarray:
+    ridge = np.eye(len(covariance)) * (share * covariance.diagonal().mean() + 1e-6)
+    return (symmetrise_covariance(covariance, orders) + ridge).astype(np.float32)

@@ -12,7 +12,7 @@ _ROTATED, _MIRRORED = 3.0, 3.0  # what each costs in log probability, against th
 _HOLD_NOISE, _WINDOW_NOISE = 0.8, 2.0  # a hold's mean varies by the first plus the second over its windows
 _EVIDENCE = 35.0  # a hold counts as this many independent numbers, however many features it has
 _SCALE_PRIOR = 10.0  # and the belief that a session varies as much as the model says, as this many
-_NEW_CLASS = 3.0  # what a class's first hold costs, so that variants of one gesture do not take over unseen ones
+_NEW_CLASS = 3.0  # what a wearer's class costs when first seen, so that variants of one gesture do not take others
 _OUTLIER = 3.0  # a hold whose squared distance is this many times the expected one may be no gesture at all
 
 NO_GESTURE = -1
@@ -71,6 +71,7 @@ class Search:
         self.rotation = (turn + electrodes / 2) % max(electrodes, 1) - electrodes / 2  # in electrodes
         cost = np.where(self.mirrored, _ROTATED + _MIRRORED, _ROTATED * np.minimum(abs(self.rotation), 1))
         self.placement_cost = cost if model.oriented else np.zeros(len(cost))
+        self.new_class = _NEW_CLASS if model.oriented else 0.0
 
     def project(self, features: np.ndarray) -> np.ndarray:
         """One window's or hold's features, to orders × dimensions."""
@@ -103,7 +104,7 @@ class Search:
         seen = self.project(hold)[self.order[beam.placement]]
         errors, spreads = self._fits(beam, seen, noise)
         squares = beam.squares[:, None] + _EVIDENCE * errors
-        penalty = beam.penalty[:, None] + _EVIDENCE / 2 * (spreads + 1) + _NEW_CLASS * (beam.weights == 0)
+        penalty = beam.penalty[:, None] + _EVIDENCE / 2 * (spreads + 1) + self.new_class * (beam.weights == 0)
         numbers = _SCALE_PRIOR + _EVIDENCE * (beam.labels != NO_GESTURE).sum(1, keepdims=True)
         numbers = np.hstack([np.broadcast_to(numbers + _EVIDENCE, squares.shape), numbers])
         # The last column is the explanation that the hold is no gesture.
