@@ -82,6 +82,7 @@ ALIASES = {
     "decoding.viewer": "app.viewer",
     "decoding.wearer": "calibration.wearer",
     "dsp.alignment.around_ring": "dsp.alignment.symmetrise_covariance",
+    "dsp.discriminant.guess_labels": "dsp.pseudo_labels.guess_labels",
     "models.fused": "models.kernels.fused",
     "sheets": "readers.csv_table",
     "sweep.board": "sweep.task_queue",

@@ -15,6 +15,7 @@ from types import CodeType
 # Raise a number when that algorithm's results change. Its runs, pre-trainings and cached features are then made anew.
 # A key is one of our classes, or a step that several share. What is not listed is at revision 1.
 REVISIONS = {
+    "AlignUnlabelled": 2,  # the gestures' shares are estimated
     "balanced_discriminant": 2,  # class_weights=balanced leaves a discriminant's equal priors equal
 }
 

@@ -11,7 +11,8 @@ from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
 from emgtl.dsp.alignment import Person, align_people, best_orientation
 from emgtl.dsp.covariance import band_edges, feature_orders
-from emgtl.dsp.discriminant import discriminant, guess_labels
+from emgtl.dsp.discriminant import discriminant
+from emgtl.dsp.pseudo_labels import guess_labels
 from emgtl.dsp.ring import orientations
 from emgtl.errors import EmgtlError
 from emgtl.features.libemg import Hudgins

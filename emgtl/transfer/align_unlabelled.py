@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emgtl.dsp.discriminant import guess_labels
+from emgtl.dsp.pseudo_labels import guess_labels
 from emgtl.transfer.align import Align
 
 if TYPE_CHECKING:
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class AlignUnlabelled(Align):
-    """The same, on guessed labels. It takes the gestures to have been held about equally long."""
+    """The same, on guessed labels. Every gesture of the sources must occur, in any amount."""
 
     labelled = False
 

@@ -9,11 +9,11 @@ from emgtl.dsp.adaptation.holds import Hold
 from emgtl.dsp.adaptation.search import Search
 
 # These were chosen on the even-numbered subjects of each data set.
-_HOLD_NOISE, _WINDOW_NOISE = 0.25, 2.0  # a hold's mean varies by the first plus the second over its windows
+_HOLD_NOISE, _WINDOW_NOISE = 0.15, 2.0  # a hold's mean varies by the first plus the second over its windows
 _EVIDENCE = 16.0  # a hold counts as this many independent numbers, however many features it has
 _SCALE_PRIOR = 0.3  # the belief that a session varies as much as the model says counts as this many holds
 _ALIKE = 0.85  # the share of a class's drift that it has in common with similar classes
-_EXTRA_DRIFT = 0.1  # in every direction, in within-class variances
+_EXTRA_DRIFT = 0.3  # in every direction, in within-class variances
 _OUTLIER = 4.0  # a hold whose misfit is this many times the usual one may be no gesture at all
 _FIRST_ROUNDS, _ROUNDS = 2, 12  # for every placement, and for the most probable ones
 _FINALISTS = 6

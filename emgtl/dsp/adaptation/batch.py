@@ -8,15 +8,13 @@ import numpy as np
 from emgtl.dsp.adaptation.assignment import Assignment, assign
 from emgtl.dsp.adaptation.holds import Hold, HoldFinder
 from emgtl.dsp.adaptation.model import SignalModel, linear_rule
-from emgtl.dsp.adaptation.search import Beam, Placement, Search
+from emgtl.dsp.adaptation.search import Placement, Search
 from emgtl.dsp.alignment import scatter
 from emgtl.errors import InputError
 
 # These were chosen on the even-numbered subjects of each data set.
-_WIDTH = 64
-_ORDERS = 4  # the search is run on so many orders of the holds
 _CAUTION = 6.0  # divides the placements' log odds, since holds are less independent than the model takes them to be
-_OLD_WINDOWS = 1000  # the old within-class covariance counts as this many of today's windows
+_OLD_WINDOWS = 600  # the old within-class covariance counts as this many of today's windows
 
 
 class Update(NamedTuple):
@@ -70,23 +68,6 @@ def _averaged(model: SignalModel, search: Search, found: Sequence[Assignment]) -
     models = [_in_todays_order(model, search, one.placement, one.means) for one in found]
     means = np.average([one.means for one in models], axis=0, weights=near).astype(np.float32)
     return models[0]._replace(means=means), search.described(best, float(near.sum() / odds.sum()))
-
-
-def explain(search: Search, holds: Sequence[Hold], labels: Sequence[int | None]) -> Beam:
-    """The best of several searches, which take the holds in different orders."""
-    by_content = np.argsort([np.square(hold.mean, dtype=np.float64).sum() for hold in holds], kind="stable")
-    beams = []
-    for seed in range(_ORDERS if None in labels else 1):
-        beam = search.start()
-        for at in np.random.default_rng(seed).permutation(by_content):
-            beam = search.extend(beam, *holds[at], _WIDTH, labels[at])
-        beams.append(beam)
-    return max(beams, key=lambda beam: beam.score[0])
-
-
-def moved_model(model: SignalModel, search: Search, beam: Beam) -> SignalModel:
-    """The model that the best explanation implies, for the channels in today's order."""
-    return _in_todays_order(model, search, beam.placement[0], search.posterior(beam.take(slice(1)))[0][0])
 
 
 def _in_todays_order(model: SignalModel, search: Search, placement: int, found: np.ndarray) -> SignalModel:
