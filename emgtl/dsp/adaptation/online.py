@@ -20,8 +20,7 @@ _NEW_SHARE = 0.2  # the search is repeated once the holds have grown by this sha
 _DOUBT = 0.3  # the share of a class mean's variance that widens the class when deciding
 _SHARPNESS = 20.0  # a window counts as this many independent numbers
 _LEAST_DISTANCE = 0.1  # added to each squared distance, which keeps its logarithm finite
-_RESTART = 15.0  # the log odds for a new placement at which older holds are dropped
-_GESTURES_TO_MOVE = 3  # fewer could be neighbouring gestures, and no rotation
+_RESTART = 12.0  # older holds are dropped if the newer ones are this much more probable without them, in log odds
 
 
 class Adapter:
@@ -75,7 +74,7 @@ class Adapter:
     def _revise(self) -> bool:
         """Take the repeated search a few holds further. True if it has ended, and has replaced the running one.
 
-        It takes the holds newest first. If those are explained far better by another placement, the armband has moved.
+        It takes the holds newest first. If those are explained far better alone, the armband or the signal has changed.
         """
         for _ in range(_SEARCH_STEPS):
             done = self._revision.labels.shape[1]
@@ -89,7 +88,7 @@ class Adapter:
             first = self._queue[0] + 1
             if done < first:
                 gain = self._revision.score[0] - sum(self._gains[first - done : first])
-                if gain > _RESTART and self._moved():
+                if gain > _RESTART:
                     del self._holds[: first - done], self._gains[: first - done]
                     self._revision, self._queue, self._covered = self._search.start(), [], 0
                     continue
@@ -101,10 +100,6 @@ class Adapter:
                 self._revision, self._queue, self._covered = self._search.start(), [], len(keep)
                 return True
         return False
-
-    def _moved(self) -> bool:
-        found, held = self._revision.placement[0], self._beam.placement[0]
-        return len(set(self._revision.labels[0])) >= _GESTURES_TO_MOVE and not self._search.near(held)[found]
 
     def _use(self, beam: Beam) -> None:
         self._latest = beam
