@@ -108,7 +108,9 @@ def _trials(corpus: Corpus) -> Iterator[Row]:
             score, believed = _score(decoder, session, after, turn)
             changes[name].append(score - fresh[turn][0])
             if turn:
-                gestures[name].append(_gestures_until_found(believed, wanted, after, streams.rest_class(corpus.classes)))
+                gestures[name].append(
+                    _gestures_until_found(believed, wanted, after, streams.rest_class(corpus.classes))
+                )
     for name, own in changes.items():
         behind = f"{sum(change < -_HARM for change in own)} of {len(own)} people lose over {_HARM}"
         if counts := gestures.get(name):

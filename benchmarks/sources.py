@@ -59,14 +59,17 @@ def _scores(classifier: emgtl.TransferClassifier, people: People) -> Iterator[fl
         yield classifier.fit(first.X, first.y).score(later.X, later.y)
 
 
-def gains(name: str, size: int, other: str | None, model: str, halves: Sequence[int] = (0, 1)) -> dict[str, list[float]]:
+def gains(
+    name: str, size: int, other: str | None, model: str, halves: Sequence[int] = (0, 1)
+) -> dict[str, list[float]]:
     """For each kind of pool, what `align` adds to each wearer's accuracy."""
     people, rate = _load(name, size)
     found = defaultdict(list)
     for half in halves:
         wearers, pool = (people.where((people.meta["subject"] % 2 == half) == side) for side in (True, False))
         alone = {
-            ring: list(_scores(emgtl.TransferClassifier(model, rate=rate, ring=ring), wearers)) for ring in (True, False)
+            ring: list(_scores(emgtl.TransferClassifier(model, rate=rate, ring=ring), wearers))
+            for ring in (True, False)
         }
         for kind, sources, ring in _pools(pool, _load(other, size)[0] if other else None):
             classifier = emgtl.TransferClassifier(model, rate=rate, ring=ring).pretrain(*sources)
@@ -79,5 +82,7 @@ def sources() -> Iterator[Row]:
         for model in ("discriminant", "covnet"):
             for kind, own in gains(name, size, other, model).items():
                 low, high = stats.t.interval(0.95, len(own) - 1, np.mean(own), stats.sem(own))
-                behind = f"{low:+.3f} to {high:+.3f}; {sum(gain < -_HARM for gain in own)} of {len(own)} lose over {_HARM}"
+                behind = (
+                    f"{low:+.3f} to {high:+.3f}; {sum(gain < -_HARM for gain in own)} of {len(own)} lose over {_HARM}"
+                )
                 yield Row(f"`{name}`, `{model}`: {kind}", f"{np.mean(own):+.3f}", behind)

@@ -20,7 +20,7 @@ where: {} # any other setting: +where.trainer.lr=0.001
 include_leaks: true # false drops the runs that leak test data; true marks them
 ignore: [] # settings to pool over on purpose
 
-metric: null # f1, f1_macro, accuracy or balanced_accuracy; null: the last for cross_session, else f1
+metric: null # f1, f1_macro, accuracy or balanced_accuracy; null: the last for whole sessions, else f1
 compare: [] # two conditions, [fc_reset@4,scratch@8], or a list of such pairs
 margin: 0.02 # "as good as" means less than this much worse
 alpha: 0.05 # the level of the tests; intervals cover 1 - alpha

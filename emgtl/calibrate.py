@@ -5,6 +5,7 @@ examples:
   emgtl calibrate recordings=DIR rate=200 dataset=myo      pre-train on a data set from the same armband
   emgtl calibrate recordings=DIR pretrained=FILE           start from a study's pre-trained model
   emgtl calibrate recordings=DIR pattern='{gesture}_{repetition}.csv'
+  emgtl calibrate recordings=TODAY decoder=me.emgtl out=today.emgtl      update a decoder, with labels or without
 """
 
 from collections.abc import Sequence

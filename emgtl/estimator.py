@@ -37,7 +37,7 @@ from emgtl.transfer.calibration import Calibration
 from emgtl.transfer.outcome import FitOutcome, fit_outcome
 from emgtl.transfer.pretraining import train_on_sources
 from emgtl.transfer.retarget import check_start, retarget
-from emgtl.transfer.signal_model import SignalSample
+from emgtl.transfer.signal_model import SignalSample, signal_arrays
 
 _NESTED = ("model", "strategy", "features", "preprocess", "trainer", "pretrain_trainer")
 
@@ -234,7 +234,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         self.outcome_: FitOutcome = fit_outcome(network, calibration, strategy, time.process_time() - began)
         self.classes_, self.network_, self.recipe_ = classes, network, self._recipe(inputs, settings)
         self._about = {"settings": {"strategy": strategy.name}, "level": _level(inputs.corpus, split)}
-        self._signal = SignalSample.of(calibration)
+        self._signal = calibration.signal_model or SignalSample.of(calibration)
         self._decoder: Decoder | None = None
         if not isinstance(X, Windows):
             self.outcome_.warn()
@@ -263,7 +263,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         check_is_fitted(self)
         about = self._about | {"recipe": self.recipe_.model_dump(mode="json")} | about
         weights = Checkpoint.of(self.network_, about).arrays
-        signal = self._signal.arrays() if self._signal else {}
+        signal = signal_arrays(self._signal) if self._signal else {}
         return Checkpoint({**weights, **{name: array.copy(order="C") for name, array in signal.items()}}, about)
 
     def decoder(self) -> Decoder:
@@ -334,8 +334,8 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         return Recipe.of(inputs.corpus, settings.model, inputs.features, window, settings.preprocess)
 
 
-def _level(corpus: Corpus, split: Split) -> float:
-    return float(np.median([level(corpus.samples(recording)) for recording in split.train]))
+def _level(corpus: Corpus, split: Split) -> float | None:
+    return float(np.median([level(corpus.samples(recording)) for recording in split.train])) if split.train else None
 
 
 @contextmanager

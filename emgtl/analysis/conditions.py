@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from emgtl.analysis import words
-from emgtl.analysis.folds.columns import CELL, CORE, CROSS_SESSION, NAMES, STRATEGIES, session_order, setting_names
+from emgtl.analysis.folds.columns import BY_SESSION, CELL, CORE, NAMES, STRATEGIES, session_order, setting_names
 from emgtl.analysis.folds.nulls import GIVEN, NULL, with_nulls
 from emgtl.analysis.labels import TASK, columns_note, owner, scope, variants_of
 from emgtl.errors import EmgtlError, unknown_choice
@@ -58,7 +58,7 @@ class Condition:
 
     @property
     def test_part(self) -> str:
-        return "the new session" if self.protocol == CROSS_SESSION else "the test recordings"
+        return "the new session" if self.protocol in BY_SESSION else "the test recordings"
 
     @property
     def subjects(self) -> set[int]:
@@ -149,7 +149,7 @@ def _differing(folds: pd.DataFrame, settings: Sequence[str]) -> list[str]:
 
 def _fold_numbers(folds: pd.DataFrame) -> pd.Series:
     """Number the folds so that two conditions' folds pair only if they test the same session."""
-    own = folds["fold"].where(folds["protocol"] != CROSS_SESSION, 0)
+    own = folds["fold"].where(~folds["protocol"].isin(BY_SESSION), 0)
     cells = list(zip(folds["session"], own, strict=True))
     ordered = sorted(set(cells), key=lambda cell: (session_order(cell[0]), cell))
     numbers = {cell: number for number, cell in enumerate(ordered, start=folds["fold"].max() + 1)}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition, panels
-from emgtl.analysis.folds.columns import CELL, CROSS_SESSION, METRIC_NAMES, NAMES, NUMBERS
+from emgtl.analysis.folds.columns import BY_SESSION, CELL, METRIC_NAMES, NAMES, NUMBERS
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.comparisons import Comparison, Outcome, Verdict, fewest_subjects
 from emgtl.analysis.statistics.sessions import HARM
@@ -37,7 +37,7 @@ def problem_line(problem: Mapping[str, Any]) -> str:
 
 def what_it_saw(condition: Condition, subject: str = "It") -> str:
     """A sentence to append, where the protocol leaves that open."""
-    plain = condition.protocol != CROSS_SESSION and not condition.adapts
+    plain = condition.protocol not in BY_SESSION and not condition.adapts
     so_far = " so far" if condition.adapts else ""
     return "" if plain else f" {subject} saw {condition.saw.removesuffix(' so far')} of {condition.test_part}{so_far}."
 
@@ -73,7 +73,7 @@ def overview(panel: Sequence[Condition], summary: pd.DataFrame, options: Options
 
 def harm(condition: Condition, line: pd.Series) -> Finding:
     """From an adapting condition's row of the table of sessions."""
-    unit = "session" if condition.protocol == CROSS_SESSION else "fold"
+    unit = "session" if condition.protocol in BY_SESSION else "fold"
     statement = (
         f"At {condition.effort}, {condition.label} harms {line['harmed']:.0f} of "
         f"{words.count(int(line['paired']), unit)} ({line['harmed_share']:.1%})."

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from emgtl.analysis.folds.columns import BALANCED, CROSS_SESSION, NAMES, NUMBERS
+from emgtl.analysis.folds.columns import BALANCED, BY_SESSION, NAMES, NUMBERS
 from emgtl.settings import Settings, Text
 
 
@@ -55,7 +55,7 @@ class Options(Settings):
     def metric_for(self, *protocols: str) -> str:
         """The score for conditions of these protocols. Unless one was chosen, streams get balanced accuracy."""
         by_default = "metric" not in self.model_fields_set
-        return BALANCED if by_default and set(protocols) == {CROSS_SESSION} else self.metric
+        return BALANCED if by_default and protocols and set(protocols) <= set(BY_SESSION) else self.metric
 
     @field_validator("compare", mode="before")
     @classmethod

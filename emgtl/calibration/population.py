@@ -12,7 +12,7 @@ from emgtl.decoding.builtin import myo
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import level
 from emgtl.dsp.adaptation.model import linear_rule
-from emgtl.dsp.adaptation.population import fit_population
+from emgtl.dsp.adaptation.population import FEWEST_PEOPLE, fit_population
 from emgtl.dsp.alignment import Person, align_people
 from emgtl.dsp.ring import orientations
 from emgtl.errors import EmgtlError
@@ -25,7 +25,6 @@ from emgtl.models.recipe import Recipe
 from emgtl.models.spec import ModelSpec
 from emgtl.readers.timing import same_rate
 
-FEWEST_PEOPLE = 3
 _FEATURES = Covariance(name="covariance")
 _MODEL = {
     "_target_": "emgtl.models.discriminant.Discriminant",

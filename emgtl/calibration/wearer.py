@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import log_softmax
 
 from emgtl.datasets.audit import bad_channels
-from emgtl.datasets.corpus import Corpus, Recording
+from emgtl.datasets.corpus import MIXED, Corpus, Recording
 from emgtl.datasets.duplicates import copies
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.effort import effort_range
@@ -49,11 +49,15 @@ class Wearer:
     setup: Setup
     start: Checkpoint | None
 
+    @property
+    def labelled(self) -> bool:
+        return all(recording.gesture != MIXED for recording in self.corpus.recordings)
+
     def warnings(self) -> Iterator[str]:
         """Refuses recordings that cannot train a decoder at all."""
         corpus, size = self.corpus, self.setup.window.size
         usable = {recording.gesture for recording in corpus.recordings if recording.length >= size}
-        if lacking := [name for gesture, name in enumerate(corpus.classes) if gesture not in usable]:
+        if MIXED not in usable and (lacking := [name for at, name in enumerate(corpus.classes) if at not in usable]):
             raise EmgtlError(
                 f"No recording of {lacking[0]} lasts a window, {size} samples. Record it "
                 "for longer, or lower window.size."
@@ -97,7 +101,8 @@ class Wearer:
         settings = {k: v for k, v in (self.setup.params() | flatten(own)).items() if not k.startswith("dataset")}
         estimator = self._fit(Split(corpus.recordings, ()), 0)
         about = {"settings": settings, "recorded_as": recorded_as, "temperature": temperature}
-        about["effort"] = effort_range(corpus, self.setup.window)
+        if self.labelled:
+            about["effort"] = effort_range(corpus, self.setup.window)
         return Decoder(estimator.checkpoint(**about, warning=estimator.outcome_.warning))
 
     @cached_property
@@ -121,6 +126,8 @@ class Wearer:
 
     def held_out(self) -> HeldOut:
         """The scores of the `turns`."""
+        if not self.labelled:
+            return HeldOut(["The recordings have no labels, so the decoder cannot be scored."])
         corpus, (labels, logits, how) = self.corpus, self.turns
         if not labels:
             return HeldOut(

@@ -67,6 +67,8 @@ def _one_wearer(corpus: Corpus, subject: int | None) -> Corpus:
             f"The recordings have the subjects {ranges(corpus.subjects)}. Choose the wearer with subject=."
         )
     own = corpus.by_subject[corpus.subjects[0] if subject is None else subject]
+    if not corpus.classes:  # no file has labels
+        return replace(corpus, recordings=own)
     gestures = sorted({recording.gesture for recording in own})
     recordings = tuple(r._replace(gesture=gestures.index(r.gesture)) for r in own)
     if len(gestures) < 2:
@@ -168,7 +170,8 @@ def calibrate(invocation: Invocation) -> None:
     if settings.pretrained:
         check_size(settings.pretrained)
     keys = (*ReadOptions.model_fields, "pattern", "manifest", "classes")
-    folder = part(_WearerFolder, {key: values[key] for key in keys} | {"root": settings.recordings})
+    own = {"root": settings.recordings, "allow_unlabelled": values["strategy"]["name"] == "align_unlabelled" or None}
+    folder = part(_WearerFolder, {key: values[key] for key in keys} | own)
     wearer = _one_wearer(load_corpus(folder, part(Folders, values)), settings.subject)
     _say(*wearer.notes, sep="\n")
     recorded_as = wearer.classes
@@ -193,6 +196,8 @@ def calibrate(invocation: Invocation) -> None:
         if settings.ring is not None and isinstance(sources, Corpus):
             sources = replace(sources, ring=settings.ring)
     wearer = replace(wearer, ring=sources.ring if sources else bool(settings.ring))
+    if sources and not wearer.classes:
+        wearer = replace(wearer, classes=(recorded_as := sources.classes))
     wearer = _named(wearer, settings.gestures, sources.classes if sources else None)
     fitting = Wearer(wearer, method, method.setup(folder, wearer), None)
     for warning in fitting.warnings():

@@ -11,6 +11,8 @@ from emgtl.errors import EmgtlError
 
 def with_task(source: DatasetSource, corpus: Corpus) -> Corpus:
     names, prefix = corpus.classes, source.key_prefix
+    if not names and not source.classes:  # recordings without labels
+        return corpus
     named = {_find(names, wanted, f"{prefix}classes") for wanted in source.classes or ()}
     kept = sorted(named) or source.usual_classes(corpus)
     numbers = {gesture: place for place, gesture in enumerate(kept)}

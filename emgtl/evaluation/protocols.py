@@ -79,6 +79,7 @@ class Protocol(Settings):
 
     validates: ClassVar[bool] = False  # whether even a model that does not stop early gets validation windows
     streams: ClassVar[bool] = False  # whether the test recordings are decoded as one stream
+    calibrates: ClassVar[bool] = True  # whether its folds have a training part
 
     name: str
 

@@ -54,12 +54,18 @@ class Job(Method):
     @property
     def follows_sessions(self) -> bool:
         """Whether the fitted model is a covariance decoder, which can be updated and can adapt."""
-        return isinstance(self.features_read, Covariance) and self.model.linear_head and self.strategy.trains
+        fitted = isinstance(self.features_read, Covariance) and self.model.linear_head and self.strategy.trains
+        return fitted or self.strategy.brings_signal_model
 
     def check_stream(self, corpus: Corpus) -> None:
         """Refuse a way of using the test session that this method does not have."""
         method = f"model={self.model.name} with strategy={self.strategy.name}"
         use = "Use model=discriminant, covnet or lda on features=covariance, with a strategy that trains on the wearer"
+        if self.strategy.sees_wearer and not self.protocol.calibrates:
+            raise EmgtlError(
+                f"strategy={self.strategy.name} needs recordings of the wearer, and protocol={self.protocol.name} gives "
+                "none. Use strategy=population, builtin or inter_subject."
+            )
         if self.adapt and not self.follows_sessions:
             raise EmgtlError(f"{method} cannot follow a stream, so adapt=true would do nothing. {use}.")
         if getattr(self.protocol, "unlabelled", 0) and not (self.follows_sessions or self.strategy.uses_unlabelled):

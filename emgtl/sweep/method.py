@@ -36,6 +36,7 @@ class Method(FitSettings):
                 "window.size and window.step at that."
             )
         self.check_data(corpus, self.window)
+        self.strategy.check_data(self, corpus, self.window)
         setup = Setup(
             source=source,
             folders=self.folders,

@@ -180,7 +180,7 @@ class _Planner:
             self._note(f"Subject {job.subject}: copies of a fold's held-out recordings do not train it.")
         if split.labelled and (getattr(job.protocol, "pooled", None) or not job.follows_sessions):
             split = replace(split, train=split.train + split.labelled, labelled=())
-        require_windows(split, job.window, f"subject {job.subject}, fold {fold.index}")
+        require_windows(split, job.window, f"subject {job.subject}, fold {fold.index}", job.protocol.calibrates)
         if job.validates or job.protocol.validates:
             return job.protocol.with_validation(split, job.window, corpus)
         return split

@@ -22,8 +22,8 @@ def require_recordings(source: DatasetSource, corpus: Corpus, subjects: Sequence
         yield f"Subject {subject}: going on without {len(own)} of its recordings. {own[0].message}"
 
 
-def require_windows(split: Split, window: Window, where: str) -> None:
-    if not split.train:
+def require_windows(split: Split, window: Window, where: str, trains: bool = True) -> None:
+    if trains and not split.train:
         raise EmgtlError(
             f"In {where}, every training recording is a copy of a held-out one. "
             "See `emgtl audit`, and use dataset.duplicates=drop."

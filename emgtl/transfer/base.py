@@ -3,6 +3,8 @@
 from abc import abstractmethod
 from typing import TYPE_CHECKING, ClassVar
 
+from emgtl.datasets.base import Window
+from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError
 from emgtl.settings import Settings
 from emgtl.training.settings import AlignmentSettings, FitSettings
@@ -19,6 +21,8 @@ class Strategy(Settings):
     trains: ClassVar[bool] = True  # if not, `trainer.*` cannot affect its result
     labelled: ClassVar[bool] = True  # whether it may use the target's labels
     uses_unlabelled: ClassVar[bool] = False  # whether it learns from `calibration.unlabelled`
+    sees_wearer: ClassVar[bool] = True  # if not, it can do without a training part
+    brings_signal_model: ClassVar[bool] = False  # whether it sets `calibration.signal_model`
 
     name: str
 
@@ -33,6 +37,9 @@ class Strategy(Settings):
 
     def check_network(self, network: "Network", model: str) -> None:
         """Refuse a network on which this strategy would do nothing. A sweep calls this before it starts."""
+
+    def check_data(self, settings: FitSettings, corpus: Corpus, window: Window) -> None:
+        """Refuse a data set that this strategy cannot be tested on."""
 
     def check_settings(self, settings: FitSettings) -> None:
         """Refuse a model, or options, that cannot go with this strategy."""

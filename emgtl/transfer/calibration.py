@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from pytorch_lightning import LightningModule, seed_everything
 
+from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.alignment import Prior
 from emgtl.errors import EmgtlError
 from emgtl.evaluation.protocols import Split
@@ -52,7 +53,7 @@ class Calibration:
         self.settings = settings
         self.inputs = inputs
         self.train = inputs.cut(split.train)
-        if limit := settings.preprocess.outliers:
+        if split.train and (limit := settings.preprocess.outliers):
             raw = Windows(inputs.corpus, split.train, inputs.window)
             self.train = without_outliers(self.train, raw, limit, labelled)
         self.val = inputs.cut(split.val)
@@ -61,6 +62,7 @@ class Calibration:
         self.compute = choose_compute(self.blank, settings.compute, settings.device)
         self.module: LightningModule | None = None  # of the last training
         self.fitted_on: Examples | None = None  # its windows, with the labels that it took them to have
+        self.signal_model: SignalModel | None = None  # if the strategy has one that is not fitted to the wearer
         self.curves: Curves = {}
         self.seconds_computing = 0.0
         self._pretrained = pretrained

@@ -13,6 +13,7 @@ class InterSubject(Strategy):
     """Use the pre-trained network as it is, its input scaling included."""
 
     trains = False
+    sees_wearer = False
 
     def adapt(self, calibration: "Calibration") -> "Network":
         return calibration.pretrained_network()

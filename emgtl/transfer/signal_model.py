@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from emgtl.dsp.adaptation.model import fit_signal_model
+from emgtl.dsp.adaptation.model import SignalModel, fit_signal_model
 from emgtl.dsp.ring import orientations
 from emgtl.features.cache import Features
 from emgtl.features.drift import shipped_drift
@@ -33,6 +33,8 @@ class SignalSample(NamedTuple):
         drift = shipped_drift(features, corpus, int(train.subjects[0]))
         return cls(train.values, train.labels, len(corpus.classes), orders, drift)
 
-    def arrays(self) -> dict[str, np.ndarray]:
-        """The signal model, under the names that a checkpoint gives it."""
-        return {f"signal.{name}": array for name, array in fit_signal_model(*self)._asdict().items()}
+
+def signal_arrays(source: SignalModel | SignalSample) -> dict[str, np.ndarray]:
+    """The signal model, under the names that a checkpoint gives it."""
+    model = source if isinstance(source, SignalModel) else fit_signal_model(*source)
+    return {f"signal.{name}": array for name, array in model._asdict().items()}

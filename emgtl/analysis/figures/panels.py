@@ -14,7 +14,7 @@ from emgtl.analysis.figures.style import (
     styled,
 )
 from emgtl.analysis.figures.windows import window_search
-from emgtl.analysis.folds.columns import CROSS_SESSION
+from emgtl.analysis.folds.columns import BY_SESSION
 from emgtl.analysis.report.tables import title
 from emgtl.analysis.study import Study
 
@@ -45,7 +45,7 @@ def draw_panel(study: Study, panel: Panel, kinds: Sequence[str]) -> tuple[list[P
         plots += drawn[:MOST]
         if len(drawn) > MOST:
             notes.append(f"Only {MOST} {kind} figures are drawn for {title(panel[0])}. Filter the runs to see others.")
-    if "timeline" in kinds and (streams := [c for c in panel if c.protocol == CROSS_SESSION or c.adapts]):
+    if "timeline" in kinds and (streams := [c for c in panel if c.protocol in BY_SESSION or c.adapts]):
         untimed = [c.label for c in streams if not (detail := summed_details(study, c)) or not detail.timeline]
         if untimed:
             notes.append(

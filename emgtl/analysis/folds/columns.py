@@ -29,7 +29,8 @@ DESCRIPTORS = [
     *(*DIGESTS, "compute_path", *MEASURES),
 ]
 FLAGS = ["adapt", "smooth"]  # settings that are "true" or absent
-CROSS_SESSION = "cross_session"
+CROSS_SESSION, NO_CALIBRATION = "cross_session", "no_calibration"
+BY_SESSION = (CROSS_SESSION, NO_CALIBRATION)  # the protocols whose folds are whole sessions, decoded as streams
 
 # As stored in folds.csv. Runs are rounded on reading, so that both give the same report.
 DECIMALS = 6
@@ -38,6 +39,8 @@ METRIC_NAMES = {"f1": "F1", "f1_macro": "macro F1", "accuracy": "accuracy", BALA
 # The order of tables and figures: from no calibration to the most adapted.
 STRATEGIES = [
     "inter_subject",
+    "population",
+    "builtin",
     "adabn",
     "align_unlabelled",
     "scratch",

@@ -12,7 +12,7 @@ import pandas as pd
 from emgtl.analysis import words
 from emgtl.analysis.folds.columns import (
     BALANCED,
-    CROSS_SESSION,
+    BY_SESSION,
     DIGESTS,
     FLAGS,
     MEASURES,
@@ -31,7 +31,7 @@ from emgtl.errors import EmgtlError
 from emgtl.readers.csv_table import NUMBER, read_sheet
 
 # Names that the analysis gives a meaning. Others keep their letter case, which may tell two apart.
-_KNOWN = {*STRATEGIES, "3dc", "myo", "synthetic", "cnn", "covnet", "lda", "loo", "holdout", CROSS_SESSION}
+_KNOWN = {*STRATEGIES, "3dc", "myo", "synthetic", "cnn", "covnet", "lda", "loo", "holdout", *BY_SESSION}
 _NO, _YES = ("", "false", "no", "0"), ("true", "yes", "1")
 
 

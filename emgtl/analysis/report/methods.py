@@ -6,7 +6,7 @@ import pandas as pd
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition
-from emgtl.analysis.folds.columns import BALANCED, CROSS_SESSION
+from emgtl.analysis.folds.columns import BALANCED, CROSS_SESSION, NO_CALIBRATION
 from emgtl.analysis.folds.nulls import GIVEN, NULL, unset_value
 from emgtl.analysis.report.tables import comparisons_of, marks
 from emgtl.analysis.statistics.summary import twin_sets
@@ -126,6 +126,7 @@ def _folds(panel: Sequence[Condition]) -> str:
         "kfold": "Of r repetitions, each fold tested on one and trained on the others.",
         "time_split": "Named recordings were held out, and r repetitions split in time order to train and validate.",
         CROSS_SESSION: "The first session calibrated, with r repetitions, and each fold tested on one later session.",
+        NO_CALIBRATION: "Nothing of the wearer calibrated (r = 0), and each fold tested on one whole session.",
     }.get(panel[0].protocol)
     if not split or {"protocol._target_", "protocol._code_"} & set(_keys(panel)):  # a class of the user's own
         split = f"The protocol was {panel[0].protocol}, with r repetitions."

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from emgtl.analysis.conditions import Condition, panels
-from emgtl.analysis.folds.columns import CELL, CROSS_SESSION, FLAGS, STREAM_MEASURES
+from emgtl.analysis.folds.columns import BY_SESSION, CELL, FLAGS, STREAM_MEASURES
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.hypotheses import without_adapting
 from emgtl.analysis.statistics.summary import cell_scores, person_means, twin_sets
@@ -17,9 +17,7 @@ _COLUMNS = ["condition", "saw", "metric", "people", "mean", "worst_tenth", "harm
 
 def is_stream(condition: Condition) -> bool:
     flagged = any(condition.settings.get(name) == "true" for name in FLAGS)
-    return (
-        condition.protocol == CROSS_SESSION or flagged or bool((condition.rows[STREAM_MEASURES] != "").any(axis=None))
-    )
+    return condition.protocol in BY_SESSION or flagged or bool((condition.rows[STREAM_MEASURES] != "").any(axis=None))
 
 
 def session_gains(adapting: Condition, fixed: Condition, options: Options) -> pd.Series:

@@ -7,6 +7,8 @@ import numpy as np
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.alignment import Person, best_orientation, class_means, scatter, symmetrise_covariance
 
+FEWEST_PEOPLE = 3
+
 # These were chosen on the even-numbered subjects of each data set.
 _ROUNDS = 5
 _TRIMMED = 0.1  # the share of sessions furthest from the mean, often badly recorded, which the model leaves out

@@ -1,0 +1,2 @@
+_target_: emgtl.evaluation.no_calibration.NoCalibration
+name: no_calibration

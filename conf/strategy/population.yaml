@@ -1,0 +1,2 @@
+_target_: emgtl.transfer.population.Population
+name: population
