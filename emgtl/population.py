@@ -2,7 +2,7 @@
 
 examples:
   emgtl population dataset=folder dataset.root=DIR dataset.rate=1000 dataset.ring=true out=lab.emgtl
-  emgtl population dataset=myo_readings also=kanoga window.size=50 out=myo.emgtl      the built-in decoder
+  emgtl population dataset=myo_readings also=kanoga window.size=50 window.step=20 out=myo.emgtl      the built-in one
 """
 
 from collections.abc import Sequence

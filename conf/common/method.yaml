@@ -44,5 +44,5 @@ pretrain:
     lr_per_repetition: null
     label_smoothing: ${trainer.label_smoothing}
 
-compute: auto # or bf16, fp32 (both tuned), or plain
+compute: auto # the fastest path; or fp32 (the fastest without bf16), bf16 (torch's kernels), or plain
 device: auto # or cpu, cuda, mps
