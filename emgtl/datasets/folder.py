@@ -104,7 +104,7 @@ class Folder(ReadOptions, DatasetSource):
 
     def _fill(self, placed: list[Placed], options: ReadOptions, collector: Collector) -> None:
         files = _read_alike(placed, options)
-        unlabelled = self.allow_unlabelled and not any(map(_has_labels, placed, files))
+        unlabelled = bool(self.allow_unlabelled) and not any(map(_has_labels, placed, files))
         parts = [part for place, file in zip(placed, files, strict=True) for part in _parts(place, file, unlabelled)]
         gestures = _names(run.label for part in parts for run in part.runs if not unlabelled)
         if len(gestures) > MAX_GESTURES:

@@ -32,7 +32,7 @@ def window_powers(signal: np.ndarray, window: Window) -> np.ndarray:
 
 def effort_range(corpus: Corpus, window: Window) -> dict[str, Any]:
     """What a decoder stores of its calibration: the power at rest, and that of each gesture at its strongest."""
-    powers = defaultdict(list)
+    powers: dict[int, list[float]] = defaultdict(list)
     for recording in corpus.recordings:
         powers[recording.gesture] += window_powers(corpus.samples(recording), window).tolist()
     rest = rest_class(corpus.classes)

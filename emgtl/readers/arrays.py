@@ -169,7 +169,7 @@ def read_hdf5(path: Path, options: ReadOptions) -> Table:
 
     check_size(path)
     with damage_named(path, "HDF5"), h5py.File(path) as file:
-        datasets, variables = _datasets(file), {}
+        datasets, variables = _datasets(file), dict[str, Any]()
         _check_datasets(path, datasets)
         for name, dataset in datasets.items():
             value = dataset.asstr(errors="replace")[()] if h5py.check_string_dtype(dataset.dtype) else dataset[()]

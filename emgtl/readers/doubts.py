@@ -181,8 +181,8 @@ def check_gravity(table: Table, channels: Sequence[Column]) -> None:
         for gravity in (1, 9.81):
             steady = abs(np.linalg.norm(levels) / gravity - 1) < 0.04 and spread < 0.1 * gravity
             # The offsets of an amplifier's channels are either alike, or scattered in all of them.
-            others = [c.profile.median for c in live if abs(c.index - axes[1].index) > 3]
-            centred = not others or np.median(np.abs(others - np.median(others))) < 0.02 * gravity
+            others = np.array([c.profile.median for c in live if abs(c.index - axes[1].index) > 3])
+            centred = not len(others) or np.median(np.abs(others - np.median(others))) < 0.02 * gravity
             if steady and centred and np.ptp(levels) > 0.3 * gravity and _are_alike(axes):
                 why = "adds up to gravity, as the axes of an accelerometer do"
                 raise in_doubt(table, axes, why, [column for column in channels if column not in axes])

@@ -58,7 +58,7 @@ def series(name: str) -> str | None:
 
 def axes(names: Sequence[str]) -> set[str]:
     """The names that come in threes and differ only in x, y and z."""
-    found = defaultdict(dict[str, str])
+    found: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
     for name in names:
         for letter in re.finditer("[xyz]", lower := name.lower()):
             found[lower[: letter.start()], lower[letter.end() :]][letter[0]] = name

@@ -98,7 +98,7 @@ def labchart_channels(table: Table, arrays: Mapping[str, np.ndarray], options: R
 
     blocks = [str(number + 1) for number in range(by_channel("datastart").shape[1])]
     block = blocks.index(choose_table(table, blocks, blocks, options, "block"))
-    units, channels = np.ravel(arrays.get("unittext", [])), {}
+    units, channels = np.ravel(arrays.get("unittext", [])), dict[str, Any]()
     for at, title in enumerate(titles):
         start, end, rate, unit, offset = (
             by_channel(name)[at, block] for name in ("datastart", "dataend", "samplerate", "unittextmap", "scaleoffset")

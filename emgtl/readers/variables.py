@@ -61,7 +61,7 @@ def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> 
         titles, units = (
             _listed(texts, form, name, width) if described else [] for form in (_CHANNEL_NAMES, r"(.*[._])?units?")
         )
-        rates = next(
+        rates: list[float | None] = next(
             (
                 a.ravel().tolist()
                 for n, a in usable.items()
@@ -75,10 +75,11 @@ def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> 
             words = cells.astype(object) if cells.dtype.kind == "U" else None
             values = np.array(cells, dtype=np.float64) if words is None else np.full(len(cells), np.nan)
             values[np.isinf(values)] = np.nan
-            own = titles[place] if titles else name if name not in wide else f"{name} {place}" if len(wide) > 1 else ""
+            unnamed = name if name not in wide else f"{name} {place}" if len(wide) > 1 else ""
+            title = titles[place] if titles else unnamed
             own_rate = rates[place] if rates and (rates[place] or 0) > 0 else rate
             table.columns.append(
-                Column(len(table.columns), own, values, words, name, units[place] if units else "", own_rate)
+                Column(len(table.columns), title, values, words, name, units[place] if units else "", own_rate)
             )
     for fact, form in _FACTS.items():
         found = {label_text(value) for name, value in scalars.items() if names.is_exactly(name, form)}

@@ -5,6 +5,7 @@ import re
 import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import yaml
 from omegaconf import DictConfig, OmegaConf
@@ -59,7 +60,7 @@ def sweep_folder(sweep: Sweep) -> Path:
 
 def save_config(folder: Path, invocation: Invocation, sweep: Sweep) -> None:
     """Write the resolved settings that all jobs share, each job's own, the command line, and Hydra's settings."""
-    jobs = [values | {"grids": []} for values in sweep.values]  # the grids are spelled out by the jobs
+    jobs: list[dict[str, Any]] = [values | {"grids": []} for values in sweep.values]  # jobs spell the grids out
     shared = {key: value for key, value in jobs[0].items() if all(job.get(key, ...) == value for job in jobs)}
     own = ({key: value for key, value in job.items() if key not in shared} for job in jobs)
     texts = {

@@ -66,7 +66,7 @@ class Launcher:
             if self.is_local and len(workers) == 1:
                 returns = [self._run_in_process(config, context, task)]
             else:
-                returns = self._launch(config, context, task)
+                returns = list(self._launch(config, context, task))
         self._launched += len(workers)
         for job in returns:
             if job.status == JobStatus.FAILED:

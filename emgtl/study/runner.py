@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 from hydra.core.utils import JobReturn, JobStatus, configure_log
 from pydantic import PositiveInt
@@ -80,7 +81,8 @@ class Runner:
         A study that is finished already gets no folder, unless the user has named one.
         """
         composer, config = self.invocation.composer, self.sweep.config
-        callbacks, about = self.launcher.callbacks, {"config": config, "config_name": composer.config_name}
+        callbacks = self.launcher.callbacks
+        about: dict[str, Any] = {"config": config, "config_name": composer.config_name}
         with composer.explaining():
             if has_work or chosen_folders(config):
                 self._fill_folder()

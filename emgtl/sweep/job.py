@@ -63,8 +63,8 @@ class Job(Method):
         use = "Use model=discriminant, covnet or lda on features=covariance, with a strategy that trains on the wearer"
         if self.strategy.sees_wearer and not self.protocol.calibrates:
             raise EmgtlError(
-                f"strategy={self.strategy.name} needs recordings of the wearer, and protocol={self.protocol.name} gives "
-                "none. Use strategy=population, builtin or inter_subject."
+                f"strategy={self.strategy.name} needs recordings of the wearer, and protocol={self.protocol.name} "
+                "gives none. Use strategy=population, builtin or inter_subject."
             )
         if self.adapt and not self.follows_sessions:
             raise EmgtlError(f"{method} cannot follow a stream, so adapt=true would do nothing. {use}.")

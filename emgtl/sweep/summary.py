@@ -45,8 +45,8 @@ def results_table(folds: Iterable[RunIdentity], finished: Mapping[str, Attempt])
         means = [fmean(fmean(a.scores[name] for a in own) for own in subjects.values()) for name in titles]
         attempts = [attempt for own in subjects.values() for attempt in own]
         kinds = Counter(attempt.warning.partition(":")[0] for attempt in attempts if attempt.warning)
-        marks = filter(None, [mark, *(f"{count} {kind}" for kind, count in sorted(kinds.items()))])
-        rows.append([*settings, str(len(subjects)), str(len(attempts)), *(f"{m:.3f}" for m in means), ", ".join(marks)])
+        flags = filter(None, [mark, *(f"{count} {kind}" for kind, count in sorted(kinds.items()))])
+        rows.append([*settings, str(len(subjects)), str(len(attempts)), *(f"{m:.3f}" for m in means), ", ".join(flags)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     lines += [f"LEAKS: {leak}." for leak in sorted({r.tags[schema.LEAK] for r in runs if schema.LEAK in r.tags})]

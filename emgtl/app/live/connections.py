@@ -113,8 +113,10 @@ class Connections:
     def _stand_in(self, listening: Listening) -> Source:
         settings = self._settings
         assert settings.stand_in is not None
-        where = {"root": settings.stand_in, "pattern": settings.pattern, "manifest": settings.manifest}
-        corpus = load_corpus(WearerFolder(**where, **self._options.model_dump()), self._folders)
+        folder = WearerFolder(
+            root=settings.stand_in, pattern=settings.pattern, manifest=settings.manifest, **self._options.model_dump()
+        )
+        corpus = load_corpus(folder, self._folders)
         signals = defaultdict(list)
         for recording in next(iter(corpus.sessions(corpus.subjects[0]).values())):
             signals[corpus.classes[recording.gesture]].append(corpus.samples(recording))

@@ -106,7 +106,7 @@ class _Server:
         await asyncio.gather(*(page.close() for page in list(self._pages)))
 
 
-def serve(controller: Controller, listener: socket.socket, ready: Callable[[], object]) -> None:
+def serve(controller: Controller, listener: socket.socket, ready: Callable[[], None]) -> None:
     """Until Ctrl-C."""
     loop, server = asyncio.new_event_loop(), _Server(controller)
     app = web.Application(middlewares=[_guard])

@@ -38,7 +38,8 @@ class Adapter:
         self._holds: list[Hold] = []  # the oldest first
         self._gains: list[float] = []  # the log probability of each, given those before it
         self._beam = self._search.start()
-        self._revision, self._queue = self._search.start(), []  # the repeated search, and its order of the holds
+        self._revision = self._search.start()  # the repeated search
+        self._queue: list[int] = []  # its order of the holds
         self._covered = 0  # how many holds the last one ended with
         self._use(self._beam)
 
@@ -82,7 +83,7 @@ class Adapter:
                 if len(self._holds) - self._covered < max(1, self._covered * _NEW_SHARE):
                     return False
                 self._queue = list(range(len(self._holds)))[::-1]
-            self._queue += range(len(self._queue), len(self._holds))
+            self._queue.extend(range(len(self._queue), len(self._holds)))
             self._revision = self._search.extend(self._revision, *self._holds[self._queue[done]], self._width)
             done += 1
             first = self._queue[0] + 1

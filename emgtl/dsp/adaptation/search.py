@@ -92,7 +92,7 @@ class Search:
         means = self.means[self.fraction[beam.placement]] + unknown * (offset + self.drift * beam.sums)
         return means, unknown * (self.drift + unknown * offset_variance)
 
-    def _fits(self, beam: Beam, seen: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    def _fits(self, beam: Beam, seen: np.ndarray, noise: np.float32) -> tuple[np.ndarray, np.ndarray]:
         """A hold's mean standardised squared error and mean log variance, each explanations × classes."""
         means, variances = self.posterior(beam)
         variances += noise
