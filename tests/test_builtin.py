@@ -65,8 +65,8 @@ def test_it_starts_a_calibration_for_other_gestures(real_data, tmp_path):
 
 def test_it_is_small_and_its_command_rebuilds_it(real_data, tmp_path, monkeypatch):
     monkeypatch.setenv("EMGTL_DATA", str(real_data("kanoga").parent))
-    out = tmp_path / "again.emgtl"
-    run("population", "dataset=myo_readings", "also=kanoga", "window.size=50", f"out={out}").succeeded()
+    out, window = tmp_path / "again.emgtl", ("window.size=50", "window.step=20")
+    run("population", "dataset=myo_readings", "also=kanoga", *window, f"out={out}").succeeded()
     shipped, again = (emgtl.load_decoder(path).checkpoint for path in ("myo", out))
     assert builtin.resolve("myo").stat().st_size < 1_000_000
     assert shipped.about["sources"] == again.about["sources"]
