@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
-from support import run, save_samples
+from support import plan, run, save_samples
 
 import emgtl
 from emgtl.datasets.base import Window
@@ -163,3 +163,16 @@ def test_real_wearers_of_ciil_are_followed(real_data):
             labels = [decision.label for decision in StreamDecoder(decoder, adapt=adapt).push(stream.signal)]
             own.append(np.mean((np.array(labels) == np.array(corpus.classes)[stream.labels])[stream.scored]))
     assert np.mean(scores[False]) < 0.75 and np.mean(scores[True]) > 0.88
+
+
+@pytest.mark.parametrize(("order", "noticed"), [(range(8), True), ((0, 4, 1, 6, 3, 7, 2, 5), False)])
+def test_a_ring_that_is_not_marked_is_noticed(real_data, tmp_path, order, noticed):
+    corpus = emgtl.load_dataset("kanoga_days", root=real_data("kanoga_days"), gestures="basic")
+    for r in corpus.sessions(0)[0]:
+        save_samples(tmp_path / f"me/g{r.gesture}_{r.repetition}.csv", corpus.samples(r)[:, list(order)])
+    where = f"recordings={tmp_path}/me", PATTERN, "rate=200", "model=lda", "held_out=false", f"out={tmp_path}/me.emgtl"
+    assert ("set ring=true" in run("calibrate", *where).succeeded()) == noticed
+    assert "ring=true" not in run("calibrate", *where, "ring=false").succeeded()
+    folder = "dataset=folder", f"dataset.root={tmp_path}/me", "dataset.rate=200", "model=lda"
+    folder += ("dataset.pattern='{gesture}_{repetition}.csv'",)
+    assert any("set dataset.ring=true" in note for note in plan(*folder, tiny=False).notes) == noticed

@@ -15,6 +15,7 @@ from emgtl.config.parsing import parse_data, parse_method, parse_window
 from emgtl.datasets.base import Folders, ranges
 from emgtl.datasets.corpus import Corpus
 from emgtl.datasets.folder import Folder
+from emgtl.datasets.geometry import ring_advice
 from emgtl.datasets.loading import load_corpus
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.inputs import read_for
@@ -196,6 +197,9 @@ def calibrate(invocation: Invocation) -> None:
         if settings.ring is not None and isinstance(sources, Corpus):
             sources = replace(sources, ring=settings.ring)
     wearer = replace(wearer, ring=sources.ring if sources else bool(settings.ring))
+    if settings.ring is None and not settings.pretrained:
+        for advice in ring_advice(wearer, "ring"):
+            _say(advice)
     if sources and not wearer.classes:
         wearer = replace(wearer, classes=(recorded_as := sources.classes))
     wearer = _named(wearer, settings.gestures, sources.classes if sources else None)

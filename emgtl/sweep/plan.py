@@ -7,6 +7,7 @@ from typing import Any
 
 from emgtl.datasets.base import DatasetSource, Folders, ranges
 from emgtl.datasets.corpus import Corpus
+from emgtl.datasets.geometry import ring_advice
 from emgtl.datasets.loading import load_corpus
 from emgtl.errors import EmgtlError
 from emgtl.evaluation.protocols import Fold, Split, TooFewRepetitionsError, choose_folds, repetitions_of
@@ -130,6 +131,8 @@ class _Planner:
         if (job.dataset, job.folders) not in self.plan.corpora:
             corpus = self.plan.corpora[job.dataset, job.folders] = load_corpus(job.dataset, job.folders)
             self._note(*corpus.notes)
+            if hasattr(job.dataset, "ring"):
+                self._note(*ring_advice(corpus, "dataset.ring"))
         return self.plan.corpora[job.dataset, job.folders]
 
     def _has_target(self, job: Job, corpus: Corpus) -> bool:
