@@ -58,9 +58,11 @@ def test_it_starts_a_calibration_for_other_gestures(real_data, tmp_path):
     corpus = emgtl.load_dataset("ciil", root=real_data("ciil"))
     for r in corpus.sessions(1)[0]:
         save_samples(tmp_path / f"me/{corpus.classes[r.gesture]}_{r.repetition}.csv", corpus.samples(r))
-    where = f"recordings={tmp_path}/me", PATTERN, f"out={tmp_path}/me.emgtl"
-    said = run("calibrate", *where, "rate=200", "pretrained=myo").succeeded()
-    assert "strategy=align" in said and float(said.partition("accuracy ")[2][:5]) > 0.9
+    where = f"recordings={tmp_path}/me", PATTERN, "rate=200"
+    said = run("calibrate", *where, "pretrained=myo", f"out={tmp_path}/me.emgtl").succeeded()
+    alone = run("calibrate", *where, "ring=true", "model=discriminant", f"out={tmp_path}/alone.emgtl").succeeded()
+    helped, unhelped = (float(text.partition("accuracy ")[2][:5]) for text in (said, alone))
+    assert "strategy=align" in said and helped >= unhelped > 0.8
 
 
 def test_it_is_small_and_its_command_rebuilds_it(real_data, tmp_path, monkeypatch):

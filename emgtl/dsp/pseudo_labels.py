@@ -15,6 +15,7 @@ _ENTROPY_WEIGHT = 0.06  # without it, splitting a common gesture among several c
 _LEAST_GAIN = 0.006  # in cost, for which the shares are changed
 _FACTORS = (1 / 3, 2, 4, 10)  # by which one class's share may change in a move
 _MOST_MOVES = 6
+_FEWEST_WINDOWS = 5  # of a class on average; with fewer, a search for the shares would only fit noise
 _SEARCH_WINDOWS = 400
 _ROUNDS, _SINKHORN_ROUNDS = 5, 20
 _FINALISTS = 3  # orientations
@@ -35,7 +36,7 @@ def guess_labels(features: np.ndarray, prior: Prior) -> np.ndarray:
     sample = _Bag(features[:: -(-len(features) // _SEARCH_WINDOWS)], space)
     shares = np.full(classes, 1 / classes)
     cost = sample.solve(shares).cost
-    for _ in range(_MOST_MOVES):
+    for _ in range(_MOST_MOVES if len(features) >= _FEWEST_WINDOWS * classes else 0):
         moves = [shares * np.where(np.arange(classes) == k, factor, 1) for k in range(classes) for factor in _FACTORS]
         costs = [sample.solve(move / move.sum()).cost for move in moves]
         if min(costs) > cost - _LEAST_GAIN:
