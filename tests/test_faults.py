@@ -27,7 +27,7 @@ from emgtl.tracking import schema
         ("strategy=scratch,fc_rest", ["no strategy 'fc_rest'", "Did you mean fc_reset?"]),
         ("strategy=FC_RESET", ["Did you mean fc_reset?"]),
         ("stratgy=scratch", ["no setting stratgy", "Did you mean strategy?"]),
-        ("+trainer.momentum=1", ["no setting trainer.momentum"]),
+        ("+trainer.momentum=1", ["no trainer setting 'momentum'"]),
         ("trainer.lr=-1", ["trainer.lr=-1", "greater than 0"]),
         ("trainer.lr=1e-6", ["trainer is not valid", "lower min_lr"]),
         ("trainer.lr=nan", ["trainer.lr=nan"]),
@@ -81,7 +81,7 @@ def test_no_server(study, monkeypatch):
             lambda path: path.write_text(path.read_text() + "1,2,3,4,5,oops,7,8,9,10\n"),
             ["line 301", "'oops'"],
         ),
-        (lambda path: path.write_bytes(bytes(range(256)) * 20), ["has no row of 10 numbers"]),
+        (lambda path: path.write_bytes(bytes(range(256)) * 20), ["is not text"]),
     ],
 )
 def test_a_bad_file_is_named(study, small_3dc, damage, words):
