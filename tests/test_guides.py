@@ -48,7 +48,7 @@ def test_the_tutorial_for_a_study(real_data, new_study, tmp_path, monkeypatch, c
     Path("multirun").mkdir()
     new_study().folder.rename("multirun/tutorial")
     audit, sweep, report, named = follow("study.md", monkeypatch, SERIAL)
-    assert "duplicate" in audit and "32 folds (0 already done), 8 pre-trainings" in sweep
+    assert "Duplicate recordings: 84" in audit and "32 folds (0 already done), 8 pre-trainings" in sweep
     assert "8 subjects" in report and "as good as" in named
     printed = capsys.readouterr().out
     assert "32 folds (32 already done)" in printed and float(printed.split()[-1]) > 0.8
@@ -83,6 +83,7 @@ def test_every_link_leads_to_a_page_and_a_heading():
 def documented_commands():
     texts = [path.read_text("utf-8") for path in [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]]
     texts += [import_module(f"emgtl.{name}").__doc__ for name in COMMANDS]
+    texts = [re.sub(r" *\\\n *", " ", text) for text in texts]
     # In backticks or on a line of its own, where two spaces start a comment.
     found = (re.findall(r"(?:^ *|`)emgtl (\w+ [^`\n]*?=.*?)(?=`|  |$)", text, re.MULTILINE) for text in texts)
     return sorted({line for lines in found for line in lines})
