@@ -205,8 +205,9 @@ def test_5_a_fold_counts_only_after_its_last_write(study, monkeypatch, step):
 
 def test_5_a_checkpoint_appears_whole_or_not_at_all(study, monkeypatch):
     def fail(_):
-        assert not list(study.folder.glob("pretrained/*.safetensors"))
-        raise KeyboardInterrupt
+        if list(study.folder.glob("pretrained/*")):  # other files are written before it
+            assert not list(study.folder.glob("pretrained/*.safetensors"))
+            raise KeyboardInterrupt
 
     study.train(*TINY, "strategy=scratch", "fold=0").succeeded()
     monkeypatch.setattr(os, "fsync", fail)

@@ -19,8 +19,9 @@ SPECS = {
 }
 NETWORKS = [name for name, spec in SPECS.items() if spec.gradient]
 CLASSICAL = [name for name, spec in SPECS.items() if not spec.gradient]
-# recentre needs its own model, and task_transfer its own protocol.
-STRATEGIES = [name for name in Composer("train").choices("strategy") if name not in ("recentre", "task_transfer")]
+# These need a model or a protocol of their own.
+SPECIAL = ("recentre", "task_transfer", "builtin", "population")
+STRATEGIES = [name for name in Composer("train").choices("strategy") if name not in SPECIAL]
 
 
 @pytest.mark.parametrize("name", NETWORKS)
