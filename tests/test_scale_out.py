@@ -108,7 +108,7 @@ def test_a_server_that_goes_away_and_a_machine_with_another_disk(server, tmp_pat
 
     study = Study(tmp_path / "study", server.uri)
     process = study.start(*SWEEP, SERIAL)
-    wait_until(lambda: len(study.index.finished()) >= 3)
+    wait_until(lambda: len(study.index.finished()) >= 3 and len(study.runs(schema.PRETRAINING)) == 2)
     server.kill()
     finish(process).refused(f"The MLflow server at {server.uri} does not answer", "run the command again")
 

@@ -31,7 +31,7 @@ def test_a_sweep_prints_its_plan_its_results_and_the_next_command(trained):
     study, runs, out = trained
     assert out.startswith("6 folds (0 already done), 1 pre-training (0 already done).")
     for strategy, fold in runs.items():
-        (row,) = [line.split() for line in out.splitlines() if f" {strategy} " in line]
+        (row,) = [line.split() for line in out.splitlines() if line.split()[:3] == ["synthetic", "cnn", strategy]]
         assert row[:7] == ["synthetic", "cnn", strategy, "4", "1", "1", f"{fold.data.metrics['f1']:.3f}"]
         assert row[-1] == "simulated"
     assert out.endswith(f"Next: python -m emgtl.analyze output_dir={study.folder}\n")

@@ -79,7 +79,7 @@ def harm(condition: Condition, line: pd.Series) -> Finding:
         f"{words.count(int(line['paired']), unit)} ({line['harmed_share']:.1%})."
     )
     evidence = (
-        f"In those it loses over {HARM:g} of {METRIC_NAMES[line['metric']]} against not adapting. "
+        f"Harm is a loss of over {HARM:g} of {METRIC_NAMES[line['metric']]} against not adapting. "
         f"Its worst tenth of people have a mean of {words.number(line['worst_tenth'])}."
     )
     return Finding(condition.heading, condition.simulated, statement, evidence)
