@@ -2,11 +2,12 @@
 
 import numpy as np
 
-# These were chosen on the even-numbered subjects of myo_readings.
+# Chosen on the even-numbered subjects of myo_readings, for the fewest false activations at the delay of vote=5.
+# A higher rate of switching can score better there, but only by leaving a gesture stuck on through unsure rest.
 _SWITCHES_A_SECOND = 0.1
-FLOOR = 0.02  # under each probability, since classifiers are overconfident
-_EVIDENCE_S = 0.15  # overlapping windows repeat each other; so much signal counts as one observation
-SWITCH_AT = 0.9
+FLOOR = 1e-5  # under each probability, so that one stray window cannot switch
+_EVIDENCE_S = 0.2  # overlapping windows repeat each other; so much signal counts as one observation
+SWITCH_AT = 0.95
 
 
 class StickyFilter:
