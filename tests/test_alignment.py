@@ -107,8 +107,8 @@ def test_a_dead_channel_and_a_missing_gesture_break_nothing(study, small_3dc):
     study.train(*settings, "model=lda", "features=covariance,htd", "window.step=20").succeeded()
     assert len(study.runs()) == 5
     # Chance is 0.09. Without labels, two windows of each gesture and two sources allow little more.
-    for run in study.runs():
-        assert run.data.metrics["f1"] > (0.15 if "align_unlabelled" in run.info.run_name else 0.5)
+    for fold in study.runs():
+        assert fold.data.metrics["f1"] > (0.15 if "align_unlabelled" in fold.info.run_name else 0.5)
 
 
 def test_covnet_works_with_every_strategy_on_any_channels_and_rate(study):

@@ -3,16 +3,12 @@
 Each test computes the lines that a page must have. After a rerun, its failure lists those to put there.
 """
 
-import re
-from functools import cache
-
 import pandas as pd
 from analysis_samples import ROOT
+from documented import ABLATION, WHOLE, check, condition, difference, outcome, row, score, study
 
-from emgtl.analysis import analyse, load, words
-from emgtl.analysis.statistics.naming import find_condition
+from emgtl.analysis import words
 from emgtl.analysis.statistics.published import COMPARISONS, published_tests
-from emgtl.analysis.statistics.summary import cell_scores, person_means
 
 PUBLISHED = ROOT / "results/paper_per_subject.csv"
 STRATEGIES = ("inter_subject", "scratch", "no_reset", "fc_reset")
@@ -22,62 +18,9 @@ PAPER = {"inter_subject": (0.382, 0.149), "scratch": (0.869, 0.089), "no_reset":
 PAPER["fc_reset"] = (0.907, 0.074)
 KEEP = "0.671"
 
-ABLATION = {
-    "One band": "features.bands:1",
-    "Three bands": "features.bands:3",
-    "No pre-training, and so no alignment": "scratch",
-    "No rotation of the ring": "strategy.ring:false",
-    "No centring of the network's input": "strategy.centre:false",
-}
-WHOLE = "align/features.bands:null/strategy.ring:true/strategy.centre:true"
-
-
-@cache
-def study(name):
-    options = {"compare": [[WHOLE, other] for other in ABLATION.values()]} if name == "ablation" else {}
-    return analyse(load(ROOT / "results" / name / "folds.csv"), **options)
-
-
-def condition(name, selector):
-    return find_condition(study(name).conditions, selector)
-
-
-def score(name, selector, metric="f1", keep=None):
-    """As `emgtl analyze` gives it, or in the same way for the rows that `keep` picks."""
-    found = condition(name, selector)
-    if keep is None:
-        value = study(name).line(found)[f"{metric}_mean"]
-    else:
-        value = person_means(cell_scores(found.rows.loc[keep], metric), found, study(name).options).mean()
-    return f"{value:.1%}" if metric == "accuracy" else f"{value:.3f}"
-
 
 def forward(rows):
     return rows["split.test"].astype(int) > rows["split.train"].astype(int)
-
-
-def outcome(name, a, b, measure="mean"):
-    sides = (condition(name, a), condition(name, b))
-    return next(c for c in study(name).comparisons if (c.hypothesis.a, c.hypothesis.b) == sides).outcomes[measure]
-
-
-def difference(name, a, b):
-    test = outcome(name, a, b).test
-    return f"{words.number(test.difference)} ({words.interval(test.ci_low, test.ci_high)})"
-
-
-def row(*cells):
-    return f"| {' | '.join(map(str, cells))} |"
-
-
-def check(text, lines, cited=()):
-    """The text has all the lines, and no other figure of three decimals or in percent than those `cited`."""
-    rest = " ".join(text.replace("**", "").split())
-    lines = sorted((" ".join(line.split()) for line in lines), key=len, reverse=True)
-    assert not (missing := [line for line in lines if line not in rest]), "\n".join(["", *missing])
-    for line in lines:
-        rest = rest.replace(line, "")
-    assert set(re.findall(r"\d\.\d{3,}|\d+\.\d+%", rest)) <= set(cited)
 
 
 def readme_lines():

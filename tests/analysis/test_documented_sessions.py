@@ -1,0 +1,70 @@
+"""The pages on adapting and on the built-in decoder say what the committed folds say."""
+
+from analysis_samples import ROOT
+from documented import check, condition, difference, outcome, row, score, study
+
+from emgtl.analysis import words
+
+METRIC = "balanced_accuracy"
+NEUTRAL_DAYS = (0, 3, 8, 9, 11, 12, 18, 25, 26, 28)
+
+
+def adapting(name, label, selector, metric=METRIC):
+    """A row that sets `adapt=true` against the same without it."""
+    on, off = f"{selector}/adapt:true", f"{selector}/adapt:false"
+    halves = [score(name, on, metric, lambda rows, half=half: rows["subject"] % 2 == half) for half in (0, 1)]
+    line = study(name).sessions.set_index("condition").loc[condition(name, on).name]
+    return row(
+        label,
+        score(name, off, metric),
+        score(name, on, metric),
+        *halves,
+        f"{line['worst_tenth']:.3f}",
+        difference(name, on, off),
+        words.p_value(outcome(name, on, off).p_wilcoxon_holm),
+        f"{line['harmed']:.0f} of {line['paired']:.0f}",
+    )
+
+
+def adaptation_lines():
+    yield adapting("sessions", "`ciil`, turned by 45°", "ciil")
+    yield adapting("sessions", "`myo_readings`", "myo_readings/smooth:false")
+    yield adapting("sessions", "`kanoga_days`, 8 gestures", "dataset.gestures:basic")
+    yield adapting("sessions", "3DC, as recorded", "3dc/protocol.rotation:null", "f1")
+    yield adapting("sessions", "3DC, rotated by 3 electrodes", "3dc/protocol.rotation:3", "f1")
+    days = (
+        lambda rows: rows["session"].astype(int).isin(NEUTRAL_DAYS),
+        lambda rows: ~rows["session"].astype(int).isin(NEUTRAL_DAYS),
+        lambda rows: rows["subject"] % 2 == 0,
+        lambda rows: rows["subject"] % 2 == 1,
+    )
+    for label, labelled, unlabelled in (
+        ("Nothing", 0, 0),
+        ("Two repetitions without labels", 0, 2),
+        ("One repetition with labels", 1, 0),
+    ):
+        selector = f"dataset.gestures:all/protocol.labelled:{labelled}/protocol.unlabelled:{unlabelled}"
+        yield row(label, *(score("sessions", selector, METRIC, keep) for keep in (None, *days)))
+
+
+def builtin_lines():
+    for label, selector in (
+        ("Built-in, on `myo` (6 gestures)", "myo/builtin"),
+        ("Built-in, on `ciil`'s first session (4)", "ciil/builtin"),
+        ("Built-in, on `kanoga_days` (8)", "kanoga_days/builtin"),
+        ("The other people of `myo` (7)", "myo/population"),
+        ("The other people of 3DC (11)", "3dc/population"),
+    ):
+        yield adapting("no_calibration", label, selector)
+
+
+def section(page, heading):
+    return (ROOT / "docs" / page).read_text("utf-8").partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+
+
+def test_the_page_on_adapting():
+    check(section("adaptation.md", "Results"), adaptation_lines())
+
+
+def test_the_page_on_the_built_in_decoder():
+    check(section("builtin.md", "Scores"), builtin_lines())
