@@ -9,17 +9,20 @@ from importlib.metadata import version
 from pathlib import Path
 
 import emgtl
-from benchmarks import adapting, classical, decoding, live, safety, scaling, smoothing, sources, speed
+from benchmarks import adapting, classical, decoding, live, safety, scaling, shares, smoothing, sources, speed
 
 USUAL = [speed.one_core, speed.sweep, speed.loading, scaling.rerun, scaling.workers, speed.same_science]
 USUAL += [decoding.features, decoding.decoder, adapting.adapting, adapting.start_up, live.live]
 USUAL += [speed.one_core_avx2, speed.sweep_avx2, classical.discriminant, classical.overhead]
-PARTS = {part.__name__: part for part in [*USUAL, speed.covnet, safety.safety, smoothing.smoothing, sources.sources]}
+PARTS = {
+    part.__name__: part
+    for part in [*USUAL, speed.covnet, safety.safety, smoothing.smoothing, shares.shares, sources.sources]
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all but the last four")
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all but the last five")
     parser.add_argument("--keep", type=Path, help="a new output_dir for covnet's runs, which `make paper` can reuse")
     arguments = parser.parse_args()
     names = arguments.parts
