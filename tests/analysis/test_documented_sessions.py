@@ -58,6 +58,15 @@ def builtin_lines():
         yield adapting("no_calibration", label, selector)
 
 
+def headline_lines():
+    for name, selector in (
+        ("no_calibration", "myo/builtin"),
+        ("sessions", "myo_readings/smooth:false"),
+        ("sessions", "ciil"),
+    ):
+        yield row(*(score(name, f"{selector}/adapt:{adapt}", METRIC) for adapt in ("false", "true")))
+
+
 def section(page, heading):
     return (ROOT / "docs" / page).read_text("utf-8").partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
 
@@ -68,3 +77,7 @@ def test_the_page_on_adapting():
 
 def test_the_page_on_the_built_in_decoder():
     check(section("builtin.md", "Scores"), builtin_lines())
+
+
+def test_the_readme_s_first_table():
+    check((ROOT / "README.md").read_text("utf-8").partition("\n## ")[0], headline_lines())
