@@ -7,3 +7,5 @@ grids:
   - { subject: "range(11,22)", model: covnet, strategy: align, strategy.centre: "false" }
   - { subject: "range(11,22)", model: covnet, strategy: align, strategy.ring: "false" }
   - { subject: "range(11,22)", model: covnet, strategy: scratch }
+  - { subject: "range(11,22)", model: discriminant, strategy: align }
+  - { subject: "range(11,22)", model: covnet, strategy: align, model.discriminant: 0 }
