@@ -9,11 +9,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 import emgtl
-from benchmarks import adapting, classical, decoding, live, safety, scaling, shares, smoothing, sources, speed
+from benchmarks import adapting, classical, decoding, live, reading, safety, scaling, shares, smoothing, sources, speed
 
 USUAL = [speed.one_core, speed.sweep, speed.loading, scaling.rerun, scaling.workers, speed.same_science]
 USUAL += [decoding.features, decoding.decoder, adapting.adapting, adapting.start_up, live.live]
-USUAL += [speed.one_core_avx2, speed.sweep_avx2, classical.discriminant, classical.overhead]
+USUAL += [speed.one_core_avx2, speed.sweep_avx2, classical.discriminant, classical.overhead, reading.reading]
 PARTS = {
     part.__name__: part
     for part in [*USUAL, speed.covnet, safety.safety, smoothing.smoothing, shares.shares, sources.sources]

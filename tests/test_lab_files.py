@@ -203,6 +203,16 @@ def test_one_file_of_several_people_and_days(tmp_path):
     ]
 
 
+def test_a_damaged_first_row_is_not_taken_for_the_names(tmp_path):
+    signal = np.random.default_rng(0).normal(size=(300, 3)).round(4)
+    rows = [f"{at / 1000},{a},{b},{c}" for at, (a, b, c) in enumerate(signal)]
+    (path := tmp_path / "a.csv").write_text("\n".join(["time,a,b,c", "about " + rows[0], *rows[1:]]))
+    with pytest.raises(EmgtlError, match="line 2, looks like samples"):
+        emgtl.read_recording(path)
+    path.write_text("\n".join(["time,0.5,1.5,2.5", *rows]))
+    assert emgtl.read_recording(path).signal.shape == (300, 3)
+
+
 def test_inspect_explains_a_file_and_draws_it(tmp_path):
     path = shutil.copy(FILES / "frame_counter_as_clock/session.csv", tmp_path / "Ann's [1], x=2.csv")
     out = run("inspect", path, f"out={tmp_path}/a.png").succeeded()

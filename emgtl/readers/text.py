@@ -37,6 +37,11 @@ def parse_text(table: Table, text: str, options: ReadOptions, typed: bool = Fals
             f"{path} has lines of {len(lines[-1]):,} characters. If each is a channel, set layout=channels."
         )
     layout = find_layout(path, lines, separator)
+    if _are_samples(layout.names):
+        raise EmgtlError(
+            f"{path}, {table.line_word} {numbers[layout.first - 1]}, looks like samples, but has text where the later "
+            "ones have numbers. Mend or remove it."
+        )
     table.lines = np.array(numbers[layout.first :])
     table.preamble += [split(line, layout.separator) for line in lines[: layout.first]]
     if table.line_word == "line":
@@ -54,6 +59,13 @@ def parse_text(table: Table, text: str, options: ReadOptions, typed: bool = Fals
         if name or texts is not None or not np.isnan(values).all() or index < layout.needed:
             table.columns.append(Column(index, name, values, texts, group, unit, rate, kind))
     return table
+
+
+def _are_samples(names: list[str]) -> bool:
+    """Whether a damaged first row was taken for the names. Positions or frequencies as names would be in order."""
+    values = [found[0] for name in names if (found := number(name))]
+    fractions = sum(not value.is_integer() for value in values)
+    return 2 * fractions > len(names) and values not in (sorted(values), sorted(values, reverse=True))
 
 
 def _transposed(
