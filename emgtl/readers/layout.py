@@ -16,6 +16,8 @@ from emgtl.readers.table import is_missing
 _PREAMBLE_LINES = 2000
 _MOST_SETTINGS = 3  # header rows of numbers
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 40_000
+# A spreadsheet's error, or a word before the time at which a recording starts.
+_SPOILT_TIME = re.compile(r"#[A-Z/0]+[!?]|\D+ 0([.,]\d*)?")
 
 
 class Layout(NamedTuple):
@@ -54,7 +56,7 @@ def find_layout(path: Path, lines: Sequence[str], separator: str | None) -> Layo
         """Gain, 1, 1: a word where the table has a number, or nothing."""
         cells = split(line, separator)
         wordless = all(number(row[0]) or not row[0] for row in sample)
-        is_word = cells[0][:1].isalpha() and not is_missing(cells[0])
+        is_word = cells[0][:1].isalpha() and not is_missing(cells[0]) and not _SPOILT_TIME.fullmatch(cells[0])
         return wordless and is_word and not numbers_the_columns(cells)
 
     starts = (i for i, line in enumerate(lines[:_PREAMBLE_LINES]) if is_data(line) and not is_keyed(line))
@@ -96,7 +98,7 @@ def _settings(lines: Sequence[str], at: int, separator: str, sample: Sequence[Se
     values = [found[0] if (found := number(cell)) else None for cell in cells]
     filled = [value for value in values if value is not None]
     later = [split(line, separator) for line in lines[at + 1 : at + _SAMPLE_LINES]][_MOST_SETTINGS:]
-    if not filled:
+    if not filled or _SPOILT_TIME.fullmatch(cells[0]):
         return []
     # It has no time of its own, or a word in its place.
     untimed = (

@@ -15,8 +15,10 @@ ABLATION = {
     "No pre-training, and so no alignment": "scratch",
     "No rotation of the ring": "strategy.ring:false",
     "No centring of the network's input": "strategy.centre:false",
+    "The discriminant alone": "model:discriminant",
+    "The network alone": "model.discriminant:0",
 }
-WHOLE = "align/features.bands:null/strategy.ring:true/strategy.centre:true"
+WHOLE = "align/features.bands:null/strategy.ring:true/strategy.centre:true/model.discriminant:0.6"
 COMPARED = {"ablation": [[WHOLE, other] for other in ABLATION.values()]}
 
 
