@@ -1,8 +1,10 @@
 """How the time and memory of reading each format grow with ten times the samples. The files hold simulated noise."""
 
-import time
+import io
+import timeit
 import tracemalloc
 from collections.abc import Iterator
+from contextlib import redirect_stderr
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +22,7 @@ def _write_csv(path: Path, signal: np.ndarray) -> None:
 
 def _cost(path: Path) -> tuple[float, float]:
     """Seconds, and the peak of Python's and NumPy's memory in MB."""
-    began = time.perf_counter()
-    emgtl.read_recording(path)
-    seconds = time.perf_counter() - began
+    seconds = min(timeit.repeat(lambda: emgtl.read_recording(path), number=1, repeat=2))
     tracemalloc.start()
     emgtl.read_recording(path)
     peak = tracemalloc.get_traced_memory()[1]
@@ -32,7 +32,7 @@ def _cost(path: Path) -> tuple[float, float]:
 
 def reading() -> Iterator[Row]:
     signal = np.random.default_rng(0).normal(size=(10 * _SAMPLES, len(NAMES))).round(2)
-    with scratch() as folder:
+    with scratch() as folder, redirect_stderr(io.StringIO()):  # each reading says what it chose
         for suffix, write in {".csv": _write_csv, **WRITERS}.items():
             write(short := folder / f"short{suffix}", signal[:_SAMPLES])
             write(long := folder / f"long{suffix}", signal)
