@@ -58,7 +58,7 @@ lowest: VENV = .venv-lowest
 lowest:
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(PYTHON) .ci/lower_bounds.py > $(VENV)/lower_bounds.txt
-	$(call pip_install,-c $(VENV)/lower_bounds.txt -e '.[$(LOWEST_EXTRAS)]' pytest hypothesis)
+	$(call pip_install,-c $(VENV)/lower_bounds.txt -e '.[$(LOWEST_EXTRAS)]' pytest hypothesis pyedflib)
 	$(BIN)/python -m pytest $(LOWEST_TESTS) $(ARGS)
 
 paper: install-core
