@@ -2,14 +2,13 @@
 
 import subprocess
 import sys
-import time
 from collections.abc import Iterator
 
 import numpy as np
-import psutil
 from threadpoolctl import threadpool_limits
 
 import emgtl
+from benchmarks.decoding import an_hour
 from benchmarks.running import Row, scratch, timed
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
@@ -17,7 +16,6 @@ from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import StreamDecoder
 from emgtl.features.windows import Windows
 
-_HOUR_S = 3600
 # A child's peak counts its parent's memory, so a small process starts the one that is measured.
 _PEAK = (
     "import resource, subprocess, sys; subprocess.run([sys.executable, *sys.argv[1:]], check=True, "
@@ -31,27 +29,6 @@ def _calibrated(corpus: Corpus) -> Decoder:
     return emgtl.TransferClassifier("discriminant").fit(Windows(corpus, first, window)).decoder()
 
 
-def _an_hour(name: str, decoder: Decoder, corpus: Corpus) -> Iterator[Row]:
-    step, step_ms = decoder.window.step, 1000 * decoder.step_seconds
-    signal = np.concatenate([corpus.samples(recording) for recording in corpus.by_subject[1]]).astype(np.float32)
-    session, process = StreamDecoder(decoder, adapt=True), psutil.Process()
-    times, sizes = np.ones(round(_HOUR_S / decoder.step_seconds)), []
-    for at in range(len(times)):
-        first = at * step % (len(signal) - step)
-        began = time.perf_counter()
-        session.push(signal[first : first + step])
-        times[at] = time.perf_counter() - began
-        sizes += [process.memory_info().rss / 1e6] if at in (len(times) // 60, len(times) - 1) else []
-    median, slow = 1000 * np.percentile(times, [50, 99])
-    yield Row(
-        f"An adapting decision of {name}, 99th percentile, over the {step_ms:.0f} ms step",
-        f"{slow / step_ms:.1%}",
-        f"{slow:.2f} ms; median {median:.2f} ms",
-    )
-    growth = f"{sizes[1] / sizes[0] - 1:+.1%}"
-    yield Row("Its memory growth from a minute to an hour", growth, "{:.0f} to {:.0f} MB".format(*sizes))
-
-
 def adapting() -> Iterator[Row]:
     myo, threedc = emgtl.load_dataset("myo_readings"), emgtl.load_dataset("3dc")
     cases = [
@@ -60,8 +37,9 @@ def adapting() -> Iterator[Row]:
         ("a 3DC decoder", _calibrated(threedc), threedc),
     ]
     with threadpool_limits(1):
-        for case in cases:
-            yield from _an_hour(*case)
+        for name, decoder, corpus in cases:
+            signal = np.concatenate([corpus.samples(r) for r in corpus.by_subject[1]]).astype(np.float32)
+            yield from an_hour(f"An adapting decision of {name}", StreamDecoder(decoder, adapt=True), signal)
 
 
 def start_up() -> Iterator[Row]:

@@ -71,6 +71,26 @@ def _calibrate(folder: Path, subject: int, *settings: str) -> float:
     )
 
 
+def an_hour(name: str, session: StreamDecoder, signal: np.ndarray) -> Iterator[Row]:
+    """The time of a decision and the growth of memory, over an hour of samples × channels. A short signal repeats."""
+    step, step_ms, process = session.decoder.window.step, 1000 * session.decoder.step_seconds, psutil.Process()
+    times, sizes = np.ones(round(3600 / session.decoder.step_seconds)), []
+    for at in range(len(times)):
+        first = at * step % (len(signal) - step)
+        chunk, began = signal[first : first + step], time.perf_counter()
+        session.push(chunk)
+        times[at] = time.perf_counter() - began
+        sizes += [process.memory_info().rss / 1e6] if at in (len(times) // 60, len(times) - 1) else []
+    median, slow = 1000 * np.percentile(times, [50, 99])
+    yield Row(
+        f"{name}, 99th percentile, over the {step_ms:.0f} ms step",
+        f"{slow / step_ms:.1%}",
+        f"{slow:.2f} ms; median {median:.2f} ms",
+    )
+    growth = f"{sizes[1] / sizes[0] - 1:+.1%}"
+    yield Row("Memory growth from a minute to an hour of signal", growth, "{:.0f} to {:.0f} MB".format(*sizes))
+
+
 def decoder() -> Iterator[Row]:
     corpus = emgtl.load_dataset("3dc")
     recorded = sum(r.length for r in corpus.by_subject[1] if r.repetition == 0) / corpus.rate
@@ -81,24 +101,8 @@ def decoder() -> Iterator[Row]:
         behind = f"{seconds:.1f} of {recorded:.0f} s; the first time, with reading 3DC and pre-training, {first:.0f} s"
         yield Row("Calibrating from one 3DC repetition, over recording it", f"{seconds / recorded:.1%}", behind)
 
-        session, process = StreamDecoder(emgtl.load_decoder(folder / "me.emgtl")), psutil.Process()
-        times, sizes = np.ones(36_000), []
-        for step in range(len(times)):
-            chunk, began = corpus.signal[100 * step : 100 * step + 100], time.perf_counter()
-            session.push(chunk)
-            times[step] = time.perf_counter() - began
-            sizes += [process.memory_info().rss / 1e6] if step in (600, len(times) - 1) else []
-        median, slow = 1000 * np.percentile(times, [50, 99])
-        yield Row(
-            "A covnet decision on one core, 99th percentile, over the 100 ms step",
-            f"{slow / 100:.1%}",
-            f"{slow:.2f} ms; median {median:.2f} ms",
-        )
-        yield Row(
-            "Memory growth from a minute to an hour of signal",
-            f"{sizes[1] / sizes[0] - 1:+.1%}",
-            "{:.0f} to {:.0f} MB".format(*sizes),
-        )
+        session = StreamDecoder(emgtl.load_decoder(folder / "me.emgtl"))
+        yield from an_hour("A covnet decision on one core", session, corpus.signal)
 
         spans = []
         for length in (120_000, 1_200_000):

@@ -18,7 +18,7 @@ from emgtl.datasets.corpus import Corpus, Recording
 from emgtl.datasets.runs import find_runs
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import StreamDecoder
-from emgtl.evaluation import streams
+from emgtl.evaluation import metrics, streams
 from emgtl.features.windows import Windows
 
 WINDOW = Window(size=40, step=20)
@@ -40,11 +40,16 @@ def _stream(corpus: Corpus, recordings: Sequence[Recording], seed: int) -> strea
     return streams.join(corpus, cut, WINDOW, seed)
 
 
+def halves(session: Sequence[Recording]) -> tuple[list[Recording], list[Recording]]:
+    """The earlier repetitions, and the later."""
+    middle = np.median([r.repetition for r in session])
+    return [r for r in session if r.repetition < middle], [r for r in session if r.repetition >= middle]
+
+
 def scenarios(corpus: Corpus, subject: int) -> tuple[list[Trouble], streams.Stream]:
     """Each trouble, and the stream that follows it."""
     session, random = list(corpus.sessions(subject).values())[1], np.random.default_rng(subject)
-    middle = np.median([r.repetition for r in session])
-    early, late = ([r for r in session if (r.repetition < middle) == side] for side in (True, False))
+    early, late = halves(session)
     rest, use = streams.rest_class(corpus.classes), _stream(corpus, early, subject).signal
 
     def lasting(signal: np.ndarray, seconds: float) -> np.ndarray:
@@ -81,9 +86,10 @@ def _score(decoder: Decoder, session: StreamDecoder, stream: streams.Stream, rot
         decided += session.push(signal[first : (run.stop - 1) * WINDOW.step + WINDOW.size])
         assert session.placement is not None
         believed += [session.placement.rotation] * (run.stop - run.start)
-    right = np.array([decision.label for decision in decided]) == np.array(decoder.recipe.classes)[stream.labels]
-    recalls = [right[stream.scored & (stream.labels == label)].mean() for label in set(stream.labels[stream.scored])]
-    return float(np.mean(recalls)), np.array(believed)
+    classes = decoder.recipe.classes
+    predicted = np.array([classes.index(decision.label) for decision in decided])
+    found = metrics.scores(predicted[stream.scored], stream.labels[stream.scored], len(classes))
+    return found["balanced_accuracy"], np.array(believed)
 
 
 def _gestures_until_found(believed: np.ndarray, wanted: float, stream: streams.Stream, rest: int | None) -> float:

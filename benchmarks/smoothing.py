@@ -9,29 +9,25 @@ import numpy as np
 
 import emgtl
 from benchmarks.running import Row
-from emgtl.datasets.base import Window
+from benchmarks.safety import WINDOW, halves
 from emgtl.datasets.corpus import Corpus
 from emgtl.decoding.stream import Smoothing, StreamDecoder
-from emgtl.evaluation import streams
+from emgtl.evaluation import metrics, streams
 from emgtl.features.windows import Windows
 
-WINDOW = Window(size=40, step=20)
 _RULES = {"Each window alone": Smoothing(), "`vote=5`": Smoothing(vote=5), "`smooth=true`": Smoothing(smooth=True)}
 
 
 def scores(corpus: Corpus, subject: int) -> Iterator[tuple[float, float, float]]:
     """Balanced accuracy, false activations a minute and delay, for each rule."""
-    session = next(iter(corpus.sessions(subject).values()))
-    middle = np.median([r.repetition for r in session])
-    early, late = ([r for r in session if (r.repetition < middle) == side] for side in (True, False))
+    early, late = halves(next(iter(corpus.sessions(subject).values())))
     decoder = emgtl.TransferClassifier("discriminant").fit(Windows(corpus, early, WINDOW)).decoder()
     signal, labels, scored, *_ = streams.join(corpus, streams.pieces(corpus, late, whole_files=True), WINDOW, subject)
     rest, step = corpus.classes.index("rest"), decoder.step_seconds
     for rule in _RULES.values():
         decided = np.array([corpus.classes.index(d.label) for d in StreamDecoder(decoder, rule).push(signal)])
-        recalls = [(decided[scored & (labels == label)] == label).mean() for label in set(labels[scored])]
         yield (
-            float(np.mean(recalls)),
+            metrics.scores(decided[scored], labels[scored], len(corpus.classes))["balanced_accuracy"],
             streams.false_activations(decided, labels, scored, rest, step),
             streams.delay(decided, labels, rest, step),
         )

@@ -22,6 +22,7 @@ from emgtl.datasets.corpus import Corpus
 from emgtl.decoding import builtin
 from emgtl.decoding.decoder import Decoder, read_checkpoint
 from emgtl.decoding.inputs import level
+from emgtl.dsp.adaptation.model import fit_signal_model
 from emgtl.errors import InputError
 from emgtl.evaluation.protocols import Split, source_split
 from emgtl.features.arrays import NAME
@@ -37,7 +38,7 @@ from emgtl.transfer.calibration import Calibration
 from emgtl.transfer.outcome import FitOutcome, fit_outcome
 from emgtl.transfer.pretraining import train_on_sources
 from emgtl.transfer.retarget import check_start, retarget
-from emgtl.transfer.signal_model import SignalSample, signal_arrays
+from emgtl.transfer.signal_model import SignalSample
 
 _NESTED = ("model", "strategy", "features", "preprocess", "trainer", "pretrain_trainer")
 
@@ -262,9 +263,9 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         """The fitted model as arrays and text. `about` adds to what is recorded with it."""
         check_is_fitted(self)
         about = self._about | {"recipe": self.recipe_.model_dump(mode="json")} | about
-        weights = Checkpoint.of(self.network_, about).arrays
-        signal = signal_arrays(self._signal) if self._signal else {}
-        return Checkpoint({**weights, **{name: array.copy(order="C") for name, array in signal.items()}}, about)
+        checkpoint = Checkpoint.of(self.network_, about)
+        signal = fit_signal_model(*self._signal) if isinstance(self._signal, SignalSample) else self._signal
+        return checkpoint.with_signal_model(signal) if signal else checkpoint
 
     def decoder(self) -> Decoder:
         """The fitted model as a decoder, which also runs on files and streams."""

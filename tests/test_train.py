@@ -33,7 +33,7 @@ def test_a_sweep_prints_its_plan_its_results_and_the_next_command(trained):
     for strategy, fold in runs.items():
         (row,) = [line.split() for line in out.splitlines() if line.split()[:3] == ["synthetic", "cnn", strategy]]
         assert row[:7] == ["synthetic", "cnn", strategy, "4", "1", "1", f"{fold.data.metrics['f1']:.3f}"]
-        assert "simulated" in " ".join(row[7:])
+        assert row[9].rstrip(",") == "simulated"  # a warning may follow
     assert out.endswith(f"Next: python -m emgtl.analyze output_dir={study.folder}\n")
 
 

@@ -57,6 +57,11 @@ class Condition:
         return words.listed(parts) or "nothing"
 
     @property
+    def unit(self) -> str:
+        """What to call one of its folds."""
+        return "session" if self.protocol in BY_SESSION else "fold"
+
+    @property
     def test_part(self) -> str:
         return "the new session" if self.protocol in BY_SESSION else "the test recordings"
 

@@ -73,10 +73,9 @@ def overview(panel: Sequence[Condition], summary: pd.DataFrame, options: Options
 
 def harm(condition: Condition, line: pd.Series) -> Finding:
     """From an adapting condition's row of the table of sessions."""
-    unit = "session" if condition.protocol in BY_SESSION else "fold"
     statement = (
         f"At {condition.effort}, {condition.label} harms {line['harmed']:.0f} of "
-        f"{words.count(int(line['paired']), unit)} ({line['harmed_share']:.1%})."
+        f"{words.count(int(line['paired']), condition.unit)} ({line['harmed_share']:.1%})."
     )
     evidence = (
         f"Harm is a loss of over {HARM:g} of {METRIC_NAMES[line['metric']]} against not adapting. "

@@ -13,6 +13,7 @@ import numpy as np
 
 from emgtl.errors import EmgtlError
 
+SPREADSHEET_ERROR = r"[A-Z/0]+[!?]"  # after a #, as in #DIV/0!
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgtl.errors import EmgtlError
-from emgtl.readers.cells import number, numbers_the_columns, separator_of_numbers, split
+from emgtl.readers.cells import SPREADSHEET_ERROR, number, numbers_the_columns, separator_of_numbers, split
 from emgtl.readers.header import read_header
 from emgtl.readers.table import is_missing
 
@@ -17,7 +17,7 @@ _PREAMBLE_LINES = 2000
 _MOST_SETTINGS = 3  # header rows of numbers
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 40_000
 # A spreadsheet's error, or a word before the time at which a recording starts.
-_SPOILT_TIME = re.compile(r"#[A-Z/0]+[!?]|\D+ 0([.,]\d*)?")
+_SPOILT_TIME = re.compile(rf"#{SPREADSHEET_ERROR}|\D+ 0([.,]\d*)?")
 
 
 class Layout(NamedTuple):

@@ -7,7 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from emgtl.errors import EmgtlError
-from emgtl.readers.cells import SEPARATORS, count_cells, decode, filled_lines, number, separator_of_numbers, split
+from emgtl.readers.cells import (
+    SEPARATORS,
+    SPREADSHEET_ERROR,
+    count_cells,
+    decode,
+    filled_lines,
+    number,
+    separator_of_numbers,
+    split,
+)
 from emgtl.readers.layout import Layout, find_layout
 from emgtl.readers.table import Column, ReadOptions, Table, check_size
 from emgtl.readers.values import read_values
@@ -106,7 +115,7 @@ def _without_comments(table: Table, rows: list[str], layout: Layout) -> list[str
     """A remark after a whole row starts with #, as LabChart writes it."""
     remarks = 0
     for at in [at for at, row in enumerate(rows) if "#" in row]:
-        found = re.search(r"[\s,;|]#(?!N/A|[A-Z/0]+[!?])", rows[at])
+        found = re.search(rf"[\s,;|]#(?!N/A|{SPREADSHEET_ERROR})", rows[at])
         if found and count_cells(rows[at][: found.start()], layout.separator) >= layout.needed:
             rows[at], remarks = rows[at][: found.start()], remarks + 1
     if remarks:

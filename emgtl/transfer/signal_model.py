@@ -4,7 +4,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from emgtl.dsp.adaptation.model import SignalModel, fit_signal_model
 from emgtl.dsp.ring import orientations
 from emgtl.features.cache import Features
 from emgtl.features.drift import shipped_drift
@@ -32,9 +31,3 @@ class SignalSample(NamedTuple):
         orders = features.reordered(orientations(corpus.channels, corpus.ring), corpus)
         drift = shipped_drift(features, corpus, int(train.subjects[0]))
         return cls(train.values, train.labels, len(corpus.classes), orders, drift)
-
-
-def signal_arrays(source: SignalModel | SignalSample) -> dict[str, np.ndarray]:
-    """The signal model, under the names that a checkpoint gives it."""
-    model = source if isinstance(source, SignalModel) else fit_signal_model(*source)
-    return {f"signal.{name}": array for name, array in model._asdict().items()}

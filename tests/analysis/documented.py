@@ -46,9 +46,16 @@ def outcome(name, a, b, measure="mean"):
     return next(c for c in study(name).comparisons if (c.hypothesis.a, c.hypothesis.b) == sides).outcomes[measure]
 
 
-def difference(name, a, b):
-    test = outcome(name, a, b).test
+def with_interval(test):
     return f"{words.number(test.difference)} ({words.interval(test.ci_low, test.ci_high)})"
+
+
+def difference(name, a, b):
+    return with_interval(outcome(name, a, b).test)
+
+
+def section(page, heading):
+    return (ROOT / page).read_text("utf-8").partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
 
 
 def row(*cells):

@@ -1,7 +1,7 @@
 """The benchmark's page says what the committed folds say."""
 
 from analysis_samples import ROOT
-from documented import check, row, score
+from documented import check, row, score, with_interval
 
 from emgtl.analysis import analyse, load, words
 from emgtl.analysis.statistics.naming import find_condition
@@ -52,8 +52,11 @@ def table_lines(shared, table):
         cells = "", "", ""
         if selector != ours:
             found = outcomes[tuple(find_condition(tested.conditions, side).name for side in (ours, selector))]
-            lead = f"{words.number(found.test.difference)} ({words.interval(found.test.ci_low, found.test.ci_high)})"
-            cells = lead, f"{found.test.wins} of {found.test.n}", words.p_value(found.p_wilcoxon_holm)
+            cells = (
+                with_interval(found.test),
+                f"{found.test.wins} of {found.test.n}",
+                words.p_value(found.p_wilcoxon_holm),
+            )
         yield row(label, score("benchmark", selector, metric), *cells)
 
 

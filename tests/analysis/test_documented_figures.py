@@ -5,7 +5,7 @@ Each test computes the lines that a page must have. After a rerun, its failure l
 
 import pandas as pd
 from analysis_samples import ROOT
-from documented import ABLATION, WHOLE, check, condition, difference, outcome, row, score, study
+from documented import ABLATION, WHOLE, check, condition, difference, outcome, row, score, section, study
 
 from emgtl.analysis import words
 from emgtl.analysis.statistics.published import COMPARISONS, published_tests
@@ -110,8 +110,7 @@ def reproduction_lines():
 
 
 def test_the_readme():
-    results = (ROOT / "README.md").read_text("utf-8").partition("\n## Results\n")[2].partition("\n## ")[0]
-    check(results, readme_lines())
+    check(section("README.md", "Results"), readme_lines())
 
 
 def test_the_page_on_calibration():

@@ -1,7 +1,7 @@
 """The pages on adapting and on the built-in decoder say what the committed folds say."""
 
 from analysis_samples import ROOT
-from documented import check, condition, difference, outcome, row, score, study
+from documented import check, condition, difference, outcome, row, score, section, study
 
 from emgtl.analysis import words
 
@@ -67,16 +67,12 @@ def headline_lines():
         yield row(*(score(name, f"{selector}/adapt:{adapt}", METRIC) for adapt in ("false", "true")))
 
 
-def section(page, heading):
-    return (ROOT / "docs" / page).read_text("utf-8").partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
-
-
 def test_the_page_on_adapting():
-    check(section("adaptation.md", "Results"), adaptation_lines())
+    check(section("docs/adaptation.md", "Results"), adaptation_lines())
 
 
 def test_the_page_on_the_built_in_decoder():
-    check(section("builtin.md", "Scores"), builtin_lines())
+    check(section("docs/builtin.md", "Scores"), builtin_lines())
 
 
 def test_the_readme_s_first_table():

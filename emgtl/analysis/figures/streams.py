@@ -9,7 +9,7 @@ from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition
 from emgtl.analysis.figures.series import Panel, fewer_subjects, legend, line_style, metric_name, pages, summed_details
 from emgtl.analysis.figures.style import COLOURS, WIDE, Plot, canvas, wrapped
-from emgtl.analysis.folds.columns import BY_SESSION, session_order
+from emgtl.analysis.folds.columns import session_order
 from emgtl.analysis.report.tables import marks, title
 from emgtl.analysis.statistics.hypotheses import without_adapting
 from emgtl.analysis.statistics.sessions import HARM, session_gains
@@ -75,7 +75,7 @@ def score_by_time(study: Study, panel: Panel) -> Iterator[Plot]:
 def harm_by_session(study: Study, panel: Panel) -> Iterator[Plot]:
     pairs = [(c, fixed) for c in panel if (fixed := without_adapting(c, panel))]
     found = [(c, fixed, gains) for c, fixed in pairs if len(gains := session_gains(c, fixed, study.options))]
-    unit = "session" if panel[0].protocol in BY_SESSION else "fold"
+    unit = panel[0].unit
     for page in pages(found, 6):
         sides = [side for c, fixed, _ in page for side in (c, fixed)]
         columns = 2 if len(page) == 4 else min(len(page), 3)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from emgtl.analysis import words
 from emgtl.analysis.conditions import WARNINGS, Condition, flags, scored_alike
 from emgtl.analysis.findings import what_it_saw
-from emgtl.analysis.folds.columns import BY_SESSION, METRIC_NAMES
+from emgtl.analysis.folds.columns import METRIC_NAMES
 from emgtl.analysis.statistics.comparisons import Comparison, Outcome
 from emgtl.analysis.statistics.ranking import Contest
 from emgtl.analysis.statistics.sessions import HARM
@@ -107,7 +107,7 @@ def session_table(study: Study, panel: Sequence[Condition]) -> Table:
     """It has no rows unless streams were decoded."""
     lines = {line["condition"]: line for line in study.sessions.to_dict("records")}
     own = [(c, lines[c.name]) for c in panel if c.name in lines]
-    unit = "sessions" if panel[0].protocol in BY_SESSION else "folds"
+    unit = f"{panel[0].unit}s"
     caption = (
         f"{words.capital(METRIC_NAMES[study.metric(panel[0])])} on {title(panel[0])}: the mean over people, and over "
         f"the tenth of them who score lowest. Saw is what a method had of {panel[0].test_part}: a number of labelled "
