@@ -15,7 +15,9 @@ from types import CodeType
 # Raise a number when that algorithm's results change. Its runs, pre-trainings and cached features are then made anew.
 # A key is one of our classes, or a step that several share. What is not listed is at revision 1.
 REVISIONS = {
-    "AlignUnlabelled": 2,  # the gestures' shares are estimated
+    "AlignUnlabelled": 3,  # the gestures' shares are estimated, by the determinant of the scatter
+    "adaptation": 2,  # decisions lean on the calibration, and a model of other people trusts a hold less
+    "Population": 2,  # its drift is only half averaged round the ring
     "balanced_discriminant": 2,  # class_weights=balanced leaves a discriminant's equal priors equal
 }
 

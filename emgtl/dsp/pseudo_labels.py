@@ -1,52 +1,65 @@
 """Labels for a new person's unlabelled windows, from what other people's gestures look like."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from emgtl.dsp.alignment import Prior
+from emgtl.dsp.alignment import Prior, scatter, symmetrise_covariance
 
-# These were chosen on the even-numbered subjects of 3DC.
+# These were chosen on the even-numbered subjects of 3DC and kanoga.
 _RIDGE = 0.1  # of the mean variance
+_DIRECTIONS = 80  # those in which gestures and people differ most; the others add only noise
 _DRIFT_WEIGHT = 2.0  # doubt about a measured class mean, in units of the sources' drift
-_SHARPNESS = 0.3  # a discriminant's logits are overconfident
-_PERSON_WEIGHT = 0.6  # of the class means' distance from the sources', beside the windows' distance from those means
-_ENTROPY_WEIGHT = 0.06  # without it, splitting a common gesture among several classes would fit as well as the truth
-_LEAST_GAIN = 0.006  # in cost, for which the shares are changed
-_FACTORS = (1 / 3, 2, 4, 10)  # by which one class's share may change in a move
+_SHARPNESS = 0.6  # a discriminant's logits are overconfident
+_OWN_RIDGE = 0.2  # added to the wearer's within-class covariance, in units of the sources'
+_PERSON_WEIGHT, _SHARES_WEIGHT, _CONTRAST_WEIGHT = 6.0, 6.0, 0.6  # of the terms of a solution's cost
+_LEAST_CONTRAST = 0.03
+_LEAST_GAIN = 0.1  # in cost, for which the shares are changed
+_CLUSTERS = (1, 1.5, 2)  # for each class, in the clusterings that suggest shares
+_FACTORS = (0.5, 2, 5)  # by which one class's share may change in a move
 _MOST_MOVES = 6
 _FEWEST_WINDOWS = 5  # of a class on average; with fewer, a search for the shares would only fit noise
-_SEARCH_WINDOWS = 400
+_SEARCH_WINDOWS = 1200
 _ROUNDS, _SINKHORN_ROUNDS = 5, 20
 _FINALISTS = 3  # orientations
 
 
 class _Solution(NamedTuple):
     cost: float
+    shares: np.ndarray
     memberships: np.ndarray  # windows × classes
 
 
 def guess_labels(features: np.ndarray, prior: Prior) -> np.ndarray:
     """A class for each of windows × features, in any orientation, with any amount of each gesture.
 
-    For given shares of the gestures the windows are dealt out by optimal transport. The shares are searched for, one
-    gesture at a time, from equal ones. Every gesture is taken to occur.
+    For given shares of the gestures the windows are dealt out by optimal transport, and the shares are searched for.
+    Every gesture is taken to occur.
     """
     space, classes = _Space(prior), len(prior.means)
-    sample = _Bag(features[:: -(-len(features) // _SEARCH_WINDOWS)], space)
-    shares = np.full(classes, 1 / classes)
-    cost = sample.solve(shares).cost
-    for _ in range(_MOST_MOVES if len(features) >= _FEWEST_WINDOWS * classes else 0):
-        moves = [shares * np.where(np.arange(classes) == k, factor, 1) for k in range(classes) for factor in _FACTORS]
-        costs = [sample.solve(move / move.sum()).cost for move in moves]
-        if min(costs) > cost - _LEAST_GAIN:
-            break
-        best = moves[int(np.argmin(costs))]
-        shares, cost = best / best.sum(), min(costs)
+    shares = np.ones(classes)
+    if len(features) >= _FEWEST_WINDOWS * classes:
+        shares = _best_shares(_Bag(features[:: -(-len(features) // _SEARCH_WINDOWS)], space))
     memberships = _Bag(features, space).solve(shares, _FINALISTS).memberships
     labels = memberships.argmax(1)
     labels[memberships.argmax(0)] = np.arange(classes)  # no class stays empty
     return labels
+
+
+def _best_shares(bag: "_Bag") -> np.ndarray:
+    """Start from equal shares, or from a clustering's if those are better, and change one gesture's at a time."""
+    classes = len(bag.space.means)
+    best = bag.solve(np.ones(classes))
+    clustered = min(map(bag.solve, bag.cluster_sizes()), key=lambda solution: solution.cost, default=best)
+    best = clustered if clustered.cost < best.cost - _LEAST_GAIN else best
+    changes = [np.where(np.arange(classes) == k, factor, 1) for k in range(classes) for factor in _FACTORS]
+    for _ in range(_MOST_MOVES):
+        moved = min((bag.solve(best.shares * change) for change in changes), key=lambda solution: solution.cost)
+        if moved.cost > best.cost - _LEAST_GAIN:
+            break
+        best = moved
+    return best.shares
 
 
 class _Space:
@@ -56,13 +69,20 @@ class _Space:
         from scipy.linalg import eigh
 
         within = prior.within + np.eye(len(prior.within)) * (_RIDGE * prior.within.diagonal().mean() + 1e-6)
-        between, basis = eigh(prior.between.astype(np.float64), within)
-        self.between, self.basis = between.clip(min=0).astype(np.float32), basis.astype(np.float32)
+        differences = prior.between + symmetrise_covariance(scatter(prior.means), prior.orders)
+        kept = eigh(differences.astype(np.float64), within)[1][:, -_DIRECTIONS:]
+        between, axes = eigh(kept.T @ prior.between @ kept)
+        self.between, self.basis = between.clip(min=0).astype(np.float32), (kept @ axes).astype(np.float32)
         noise = _DRIFT_WEIGHT * np.einsum("fd,fd->d", self.basis, prior.drift @ self.basis)
         self.trust = self.between / (self.between + noise + 1e-3)  # in a measured mean, over the sources'
         self.orders, self.means = prior.orders, prior.means @ self.basis
         self.weight = self.means / (1 + self.between)  # the discriminant for a person who has not been seen
         self.bias = -0.5 * (self.weight * self.means).sum(1)
+
+    def separations(self, means: np.ndarray) -> np.ndarray:
+        """For each two classes, how far apart these means lie along the discriminant between the two."""
+        first, second = np.triu_indices(len(means), 1)
+        return ((means[first] - means[second]) * (self.weight[first] - self.weight[second])).sum(1) + 1e-6
 
 
 class _Bag:
@@ -72,10 +92,33 @@ class _Bag:
         self.space, self.centred = space, features - features.mean(0)
         weight = space.weight @ space.basis.T
         self.logits = np.stack([self.centred[:, order] @ weight.T + space.bias for order in space.orders])
-        self._projected: dict[int, np.ndarray] = {}
+        self._projected: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
-    def solve(self, shares: np.ndarray, orientations: int = 1) -> _Solution:
-        """The best solution with these shares, from the few orientations that the sources' discriminant prefers."""
+    def cluster_sizes(self) -> Iterator[np.ndarray]:
+        """For a few clusterings, the classes' sizes if each takes one cluster, and the others join the nearest."""
+        from scipy.cluster.hierarchy import fcluster, linkage
+        from scipy.optimize import linear_sum_assignment
+        from scipy.spatial.distance import cdist
+
+        points, classes = self.centred @ self.space.basis, len(self.space.means)
+        tree = linkage(points, "ward")
+        for factor in _CLUSTERS:
+            cluster = fcluster(tree, round(factor * classes), "maxclust") - 1
+            sizes = np.bincount(cluster)
+            if len(sizes) < classes:  # the windows are copies of a few
+                continue
+            averaging = (cluster == np.arange(len(sizes))[:, None]) / sizes[:, None]
+            logits = averaging @ self.logits
+            tables = (logits - logits.mean(1, keepdims=True)).swapaxes(1, 2)  # orientations × classes × clusters
+            matches = [linear_sum_assignment(table, maximize=True) for table in tables]
+            fits = [table[match].sum() for table, match in zip(tables, matches, strict=True)]
+            means = averaging @ points
+            nearest = cdist(means, means[matches[int(np.argmax(fits))][1]]).argmin(1)
+            yield np.bincount(nearest, sizes, classes) + 1
+
+    def solve(self, amounts: np.ndarray, orientations: int = 1) -> _Solution:
+        """The best solution with classes in these proportions, from the orientations that the sources prefer."""
+        shares = amounts / amounts.sum()
         # The windows' mean lies this far from the person's centre, which is the mean of their class means.
         offset = (shares @ self.space.means @ self.space.weight.T).astype(np.float32)
         memberships = _transport(self.logits + offset, shares)
@@ -88,8 +131,9 @@ class _Bag:
         """Only the means move: a covariance would learn its own mistakes."""
         space = self.space
         if orientation not in self._projected:
-            self._projected[orientation] = self.centred[:, space.orders[orientation]] @ space.basis
-        points = self._projected[orientation]
+            points = self.centred[:, space.orders[orientation]] @ space.basis
+            self._projected[orientation] = points, scatter(points.astype(np.float64))
+        points, total = self._projected[orientation]
         for round_ in range(_ROUNDS + 1):
             counts = memberships.sum(0) + 1e-9
             measured = memberships.T @ points / counts[:, None]
@@ -99,10 +143,14 @@ class _Bag:
                 means = centre + space.means + space.trust * deviations
                 bias = space.bias - space.weight @ centre - 0.5 * np.square(means).sum(1)
                 memberships = _transport(_SHARPNESS * (points @ (space.weight + means).T + bias), shares)
-        scatter = (np.vdot(points, points) - counts @ np.square(measured).sum(1)) / len(points)
-        person = (np.square(deviations) / (1 + space.between)).sum(1).mean()
-        cost = np.log(max(scatter + _PERSON_WEIGHT * person, 1e-9)) - _ENTROPY_WEIGHT * shares @ np.log(shares)
-        return _Solution(float(cost), memberships)
+        # A determinant, since by the trace it would pay to cut a common gesture in two along its widest direction.
+        within = total - (measured.T * counts) @ measured / len(points)
+        cost = np.linalg.slogdet(within + _OWN_RIDGE * np.eye(len(within)))[1]
+        cost += _PERSON_WEIGHT * np.log((np.square(deviations) / (1 + space.between)).sum(1).mean() + 1e-9)
+        cost -= _SHARES_WEIGHT * (shares + 1 / len(shares)) @ np.log(shares)
+        # Two halves of one gesture do not differ in the way that two gestures do.
+        contrast = (space.separations(measured) / space.separations(space.means)).min(initial=1)
+        return _Solution(float(cost - _CONTRAST_WEIGHT * np.log(max(contrast, _LEAST_CONTRAST))), shares, memberships)
 
 
 def _transport(logits: np.ndarray, shares: np.ndarray) -> np.ndarray:

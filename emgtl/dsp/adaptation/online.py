@@ -18,6 +18,7 @@ _SEARCH_STEPS = 2  # for each window, which bounds the time of a decision
 _LOOKS = (3, 6, 12, 24)  # the hold that is still going on counts when it has this many windows
 _NEW_SHARE = 0.2  # the search is repeated once the holds have grown by this share
 _DOUBT = 0.3  # the share of a class mean's variance that widens the class when deciding
+_ANCHOR = 0.35  # the share of the way back to a wearer's calibrated means when deciding, in case a hold was mistaken
 _SHARPNESS = 20.0  # a window counts as this many independent numbers
 _LEAST_DISTANCE = 0.1  # added to each squared distance, which keeps its logarithm finite
 _RESTART = 12.0  # older holds are dropped if the newer ones are this much more probable without them, in log odds
@@ -106,6 +107,8 @@ class Adapter:
         self._latest = beam
         best = beam.take(slice(_DECIDING))
         self._means, variances = self._search.posterior(best)
+        if self.model.oriented:
+            self._means += np.float32(_ANCHOR) * (self._search.placed_means(best) - self._means)
         self._precisions = 1 / (1 + _DOUBT * variances)
         self._biases = best.score[:, None] + _SHARPNESS / 2 * np.log(self._precisions).mean(2)
         self._orders = self.model.orders[self._search.order[best.placement]]

@@ -12,7 +12,8 @@ FEWEST_PEOPLE = 3
 # These were chosen on the even-numbered subjects of each data set.
 _ROUNDS = 5
 _TRIMMED = 0.1  # the share of sessions furthest from the mean, often badly recorded, which the model leaves out
-_WITHIN_RIDGE, _DRIFT_RIDGE = 0.1, 0.02  # of the mean variance
+_WITHIN_RIDGE, _DRIFT_RIDGE = 0.1, 0.06  # of the mean variance
+_SYMMETRIC_DRIFT = 0.5  # the share that is averaged round the ring; people differ more over some muscles than others
 _SHARED = 0.5
 
 
@@ -34,11 +35,11 @@ def fit_population(people: Sequence[Sequence[Person]], classes: int, orders: np.
     for weight, session, own, turned in zip(weights, sessions, means, aligned, strict=True):
         within += weight * scatter(session.features - own[session.labels])
         drift += weight * scatter(turned - mean)
-    within, drift = _regularised(within, _WITHIN_RIDGE, orders), _regularised(drift, _DRIFT_RIDGE, orders)
+    within = _with_ridge(symmetrise_covariance(within, orders), _WITHIN_RIDGE)
+    drift = _with_ridge(drift + _SYMMETRIC_DRIFT * (symmetrise_covariance(drift, orders) - drift), _DRIFT_RIDGE)
     known = np.ones(classes, dtype=bool)
     return SignalModel(mean.astype(np.float32), known, within, drift, np.array(_SHARED), orders, np.array(False))
 
 
-def _regularised(covariance: np.ndarray, share: float, orders: np.ndarray) -> np.ndarray:
-    ridge = np.eye(len(covariance)) * (share * covariance.diagonal().mean() + 1e-6)
-    return (symmetrise_covariance(covariance, orders) + ridge).astype(np.float32)
+def _with_ridge(covariance: np.ndarray, share: float) -> np.ndarray:
+    return (covariance + np.eye(len(covariance)) * (share * covariance.diagonal().mean() + 1e-6)).astype(np.float32)

@@ -6,13 +6,19 @@ import numpy as np
 
 from emgtl.dsp.adaptation.model import SignalModel
 
+
+class _Trust(NamedTuple):
+    evidence: float  # a hold counts as this many independent numbers, however many features it has
+    hold_noise: float  # a hold's mean varies by this, plus _WINDOW_NOISE over its windows
+    new_class: float  # what a class costs when first seen, so that variants of one gesture do not take others
+
+
 # These were chosen on the even-numbered subjects of each data set.
+_WEARER, _OTHER_PEOPLE = _Trust(35.0, 0.8, 3.0), _Trust(20.0, 1.5, 0.0)  # by whose model it is
 _FRACTIONS = (0.0, 1 / 3, -1 / 3)  # of the distance between electrodes
 _ROTATED, _MIRRORED = 3.0, 3.0  # what each costs in log probability, against the calibrated placement
-_HOLD_NOISE, _WINDOW_NOISE = 0.8, 2.0  # a hold's mean varies by the first plus the second over its windows
-_EVIDENCE = 35.0  # a hold counts as this many independent numbers, however many features it has
-_SCALE_PRIOR = 10.0  # and the belief that a session varies as much as the model says, as this many
-_NEW_CLASS = 3.0  # what a wearer's class costs when first seen, so that variants of one gesture do not take others
+_WINDOW_NOISE = 2.0
+_SCALE_PRIOR = 10.0  # the belief that a session varies as much as the model says counts as this many numbers
 _OUTLIER = 3.0  # a hold whose squared distance is this many times the expected one may be no gesture at all
 
 NO_GESTURE = -1
@@ -44,10 +50,6 @@ class Beam(NamedTuple):
         odds = np.exp(self.score - self.score.max())
         return odds / odds.sum()
 
-    def scale(self) -> np.ndarray:
-        """How much this session varies, as a multiple of the model's variances."""
-        return (_SCALE_PRIOR + self.squares) / (_SCALE_PRIOR + _EVIDENCE * (self.labels != NO_GESTURE).sum(1))
-
 
 class Search:
     """Works on the model's known classes, in the basis where `within` is the identity and `drift` is diagonal."""
@@ -71,7 +73,7 @@ class Search:
         self.rotation = (turn + electrodes / 2) % max(electrodes, 1) - electrodes / 2  # in electrodes
         cost = np.where(self.mirrored, _ROTATED + _MIRRORED, _ROTATED * np.minimum(abs(self.rotation), 1))
         self.placement_cost = cost if model.oriented else np.zeros(len(cost))
-        self.new_class = _NEW_CLASS if model.oriented else 0.0
+        self.trust = _WEARER if model.oriented else _OTHER_PEOPLE
 
     def project(self, features: np.ndarray) -> np.ndarray:
         """One window's or hold's features, to orders × dimensions."""
@@ -83,13 +85,17 @@ class Search:
         sums = np.zeros((count, *self.means.shape[1:]), dtype=np.float32)
         return Beam(rows, np.zeros((count, 0), dtype=np.int64), sums[..., 0], sums, np.zeros(count), cost, -cost)
 
+    def placed_means(self, beam: Beam) -> np.ndarray:
+        """The model's class means in each explanation's placement: explanations × classes × dimensions."""
+        return self.means[self.fraction[beam.placement]]
+
     def posterior(self, beam: Beam) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of today's class means, each explanations × classes × dimensions."""
         weights = beam.weights[..., None]
         unknown = 1 / (weights * self.drift + 1)  # the share of a class's drift that its holds leave open
         offset_variance = 1 / (1 / (self.shared * self.drift) + (weights * unknown).sum(1, keepdims=True))
         offset = (beam.sums * unknown).sum(1, keepdims=True) * offset_variance
-        means = self.means[self.fraction[beam.placement]] + unknown * (offset + self.drift * beam.sums)
+        means = self.placed_means(beam) + unknown * (offset + self.drift * beam.sums)
         return means, unknown * (self.drift + unknown * offset_variance)
 
     def _fits(self, beam: Beam, seen: np.ndarray, noise: np.float32) -> tuple[np.ndarray, np.ndarray]:
@@ -100,15 +106,16 @@ class Search:
 
     def extend(self, beam: Beam, hold: np.ndarray, windows: float, width: int, label: int | None = None) -> Beam:
         """The `width` best ways to explain one more hold, given its mean features and perhaps its label."""
-        noise = np.float32(_HOLD_NOISE + _WINDOW_NOISE / windows)
+        evidence, hold_noise, new_class = self.trust
+        noise = np.float32(hold_noise + _WINDOW_NOISE / windows)
         seen = self.project(hold)[self.order[beam.placement]]
         errors, spreads = self._fits(beam, seen, noise)
-        squares = beam.squares[:, None] + _EVIDENCE * errors
-        penalty = beam.penalty[:, None] + _EVIDENCE / 2 * (spreads + 1) + self.new_class * (beam.weights == 0)
-        numbers = _SCALE_PRIOR + _EVIDENCE * (beam.labels != NO_GESTURE).sum(1, keepdims=True)
-        numbers = np.hstack([np.broadcast_to(numbers + _EVIDENCE, squares.shape), numbers])
+        squares = beam.squares[:, None] + evidence * errors
+        penalty = beam.penalty[:, None] + evidence / 2 * (spreads + 1) + new_class * (beam.weights == 0)
+        numbers = _SCALE_PRIOR + evidence * (beam.labels != NO_GESTURE).sum(1, keepdims=True)
+        numbers = np.hstack([np.broadcast_to(numbers + evidence, squares.shape), numbers])
         # The last column is the explanation that the hold is no gesture.
-        outlier = _EVIDENCE / 2 * (np.log(_OUTLIER * (noise + 1.5 * self.drift)).mean() + 1)
+        outlier = evidence / 2 * (np.log(_OUTLIER * (noise + 1.5 * self.drift)).mean() + 1)
         squares, penalty = np.column_stack([squares, beam.squares]), np.column_stack([penalty, beam.penalty + outlier])
         scores = -penalty - numbers / 2 * np.log((_SCALE_PRIOR + squares) / numbers)
 
