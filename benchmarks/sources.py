@@ -47,6 +47,8 @@ def _pools(pool: People, other: People | None) -> Iterator[tuple[str, People, bo
     yield "Half of the people", pool, True
     yield "Two people", pool.where(pool.meta["subject"].isin(pool.meta["subject"].unique()[:2])), True
     yield "Shuffled channels", _shuffled(pool), True
+    names = np.unique(pool.y)
+    yield "Gestures named wrongly", pool._replace(y=np.roll(names, 1)[np.searchsorted(names, pool.y)]), True
     yield "`ring` off", pool, False
     if other:
         yield "Another data set", other._replace(meta=other.meta.assign(subject=other.meta["subject"] + 1000)), True

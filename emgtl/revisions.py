@@ -18,6 +18,7 @@ REVISIONS = {
     "AlignUnlabelled": 3,  # the gestures' shares are estimated, by the determinant of the scatter
     "adaptation": 2,  # decisions lean on the calibration, and a model of other people trusts a hold less
     "Population": 2,  # its drift is only half averaged round the ring
+    "source_weight": 2,  # a discriminant trusts the sources as far as they fit the wearer
     "balanced_discriminant": 2,  # class_weights=balanced leaves a discriminant's equal priors equal
 }
 

@@ -112,3 +112,13 @@ def test_a_gesture_that_was_not_recorded_comes_from_the_prior_or_never():
 
     assert (predictions(prior) == target.labels).all()
     assert set(predictions(None)) == {0, 1, 3}
+
+
+@given(seeds)
+def test_sources_whose_gestures_are_unlike_the_wearers_count_for_nothing(seed):
+    (target, *sources), orders = crowd(seed, 6)
+    prior, chosen = align_people([*sources, target], 4, orders)
+    fit = target.features[:, orders[chosen[-1]]], target.labels, 4, 1
+    alone = discriminant(*fit, None)[0]
+    assert np.allclose(discriminant(*fit, prior._replace(means=-prior.means))[0], alone, atol=1e-4)
+    assert not np.allclose(discriminant(*fit, prior)[0], alone, atol=1e-2)

@@ -18,6 +18,8 @@ class Shrinkage(NamedTuple):
 
 USUAL = Shrinkage()
 
+# Chosen on the even-numbered subjects of 3DC, myo and kanoga.
+_FULL_FIT, _FIT_POWER = 0.7, 3  # the sources count in full from this correlation with the wearer
 _JITTER = 1e-3  # only keeps a solve regular
 NEVER = -1e4  # the logit of a class that was not seen
 
@@ -40,6 +42,14 @@ def _posterior_means(prior: Prior, means: np.ndarray, repetitions: int, weight: 
     return means + np.linalg.solve(total, (prior.means - means).T).T @ noise
 
 
+def source_weight(means: np.ndarray, present: np.ndarray, prior: Prior) -> float:
+    """From 0 to 1, by how well the sources' class means correlate with the wearer's, which are in their orientation."""
+    own, theirs = (table[present] - table[present].mean(0) for table in (means, prior.means))
+    if not (sizes := np.linalg.norm(own) * np.linalg.norm(theirs)):
+        return 1.0
+    return float(np.clip(np.vdot(own, theirs) / sizes / _FULL_FIT, 0, 1) ** _FIT_POWER)
+
+
 def discriminant(
     features: np.ndarray,
     labels: np.ndarray,
@@ -55,6 +65,8 @@ def discriminant(
         weight, bias = _linear_rule(means, within + _ridge(within, shrinkage.ridge_alone))
         return weight, np.where(present, bias, NEVER)
     centre = (means - prior.means)[present].mean(0)
-    centred = np.where(present[:, None], means - centre, prior.means)
-    covariance = within + shrinkage.prior_repetitions / repetitions * prior.within + _ridge(within, shrinkage.ridge)
-    return _linear_rule(_posterior_means(prior, centred, repetitions, shrinkage.drift_weight) + centre, covariance)
+    centred, trust = np.where(present[:, None], means - centre, prior.means), source_weight(means, present, prior)
+    pulled = centred + trust * (_posterior_means(prior, centred, repetitions, shrinkage.drift_weight) - centred)
+    ridge = _ridge(within, trust * shrinkage.ridge + (1 - trust) * shrinkage.ridge_alone)
+    covariance = within + trust * shrinkage.prior_repetitions / repetitions * prior.within + ridge
+    return _linear_rule(pulled + centre, covariance)

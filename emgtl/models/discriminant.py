@@ -11,13 +11,17 @@ from emgtl.features.windows import Examples
 from emgtl.models.network import Network, Standardise
 
 
+def usable_prior(examples: Examples, features: np.ndarray, prior: Prior | None) -> Prior | None:
+    """The prior, if these are what it describes: covariance features in their own units."""
+    return prior if prior and examples.one_scale and prior.means.shape[1] == features.shape[1] else None
+
+
 def fit_discriminant(
     network: Network, examples: Examples, prior: Prior | None, shrinkage: Shrinkage = USUAL
 ) -> tuple[np.ndarray, np.ndarray]:
     """Weights (classes × features) and biases on the network's scaled inputs."""
     features = network.scaled(examples)
-    # The prior describes covariance features in their own units.
-    usable = prior if prior and examples.one_scale and prior.means.shape[1] == features.shape[1] else None
+    usable = usable_prior(examples, features, prior)
     repetitions = len(np.unique(examples.repetitions))
     weight, bias = discriminant(features, examples.labels, network.head.out_features, repetitions, usable, shrinkage)
     return weight, bias + network.log_priors()

@@ -72,13 +72,11 @@ def stream_code(adapts: bool, smooths: bool) -> dict[str, str]:
     return _as_params(revisions(*(name for name in used if used[name])))
 
 
-def balancing_code(settings: FitSettings) -> dict[str, str]:
-    has_discriminant = settings.model.target.rpartition(".")[2] in ("CovNet", "Discriminant")
-    return (
-        _as_params(revisions("balanced_discriminant"))
-        if has_discriminant and settings.class_weights == "balanced"
-        else {}
-    )
+def discriminant_code(settings: FitSettings, aligns: bool) -> dict[str, str]:
+    if settings.model.target.rpartition(".")[2] not in ("CovNet", "Discriminant"):
+        return {}
+    used = {"balanced_discriminant": settings.class_weights == "balanced", "source_weight": aligns}
+    return _as_params(revisions(*(name for name in used if used[name])))
 
 
 def first_release_params(params: Mapping[str, str]) -> dict[str, str] | None:

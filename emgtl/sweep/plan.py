@@ -11,7 +11,7 @@ from emgtl.datasets.geometry import ring_advice
 from emgtl.datasets.loading import load_corpus
 from emgtl.errors import EmgtlError
 from emgtl.evaluation.protocols import Fold, Split, TooFewRepetitionsError, choose_folds, repetitions_of
-from emgtl.sweep.code_keys import balancing_code, component_code, first_release_params, stream_code, training_code
+from emgtl.sweep.code_keys import component_code, discriminant_code, first_release_params, stream_code, training_code
 from emgtl.sweep.job import Job
 from emgtl.sweep.requirements import require_recordings, require_windows
 from emgtl.sweep.sources import Pool, plan_pool
@@ -190,7 +190,8 @@ class _Planner:
 
 
 def _code(job: Job) -> dict[str, str]:
-    own = component_code("strategy", job.strategy) | component_code("protocol", job.protocol) | balancing_code(job)
+    own = component_code("strategy", job.strategy) | component_code("protocol", job.protocol)
+    own |= discriminant_code(job, aligns=job.strategy.alignment is not None)
     if job.stream:
         own |= stream_code(job.adapt or (job.follows_sessions and job.saw() != "nothing"), job.smooth)
     return own | training_code("trainer", job.trainer if job.trains_by_gradient else None, job.strategy.alignment)
