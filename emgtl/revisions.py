@@ -19,6 +19,7 @@ REVISIONS = {
     "adaptation": 2,  # decisions lean on the calibration, and a model of other people trusts a hold less
     "Population": 2,  # its drift is only half averaged round the ring
     "source_weight": 2,  # a discriminant trusts the sources as far as they fit the wearer
+    "smoothing": 2,  # it switches at a higher probability, and a very sure window counts for more
     "balanced_discriminant": 2,  # class_weights=balanced leaves a discriminant's equal priors equal
 }
 

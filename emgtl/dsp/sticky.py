@@ -5,9 +5,9 @@ import numpy as np
 # Chosen on the even-numbered subjects of myo_readings, for the fewest false activations at the delay of vote=5.
 # A higher rate of switching can score better there, but only by leaving a gesture stuck on through unsure rest.
 _SWITCHES_A_SECOND = 0.1
-FLOOR = 1e-5  # under each probability, so that one stray window cannot switch
+FLOOR = 1e-8  # under each probability, so that one stray window cannot switch
 _EVIDENCE_S = 0.2  # overlapping windows repeat each other; so much signal counts as one observation
-SWITCH_AT = 0.95
+SWITCH_AT = 0.98
 
 
 class StickyFilter:
