@@ -9,6 +9,7 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +19,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from emgtl.config.estimator import Resolved, resolve
 from emgtl.datasets.base import Window
-from emgtl.datasets.corpus import Corpus
+from emgtl.datasets.corpus import Corpus, Recording
 from emgtl.decoding import builtin
 from emgtl.decoding.decoder import Decoder, read_checkpoint
 from emgtl.decoding.inputs import level
@@ -40,6 +41,7 @@ from emgtl.transfer.pretraining import train_on_sources
 from emgtl.transfer.retarget import check_start, retarget
 from emgtl.transfer.signal_model import SignalSample
 
+_LEVELS: WeakKeyDictionary[Corpus, dict[Recording, float]] = WeakKeyDictionary()  # folds share most recordings
 _NESTED = ("model", "strategy", "features", "preprocess", "trainer", "pretrain_trainer")
 
 
@@ -336,7 +338,9 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
 
 
 def _level(corpus: Corpus, split: Split) -> float | None:
-    return float(np.median([level(corpus.samples(recording)) for recording in split.train])) if split.train else None
+    known = _LEVELS.setdefault(corpus, {})
+    known |= {recording: level(corpus.samples(recording)) for recording in split.train if recording not in known}
+    return float(np.median([known[recording] for recording in split.train])) if split.train else None
 
 
 @contextmanager

@@ -206,13 +206,16 @@ def test_one_file_of_several_people_and_days(tmp_path):
 def test_a_damaged_first_row_is_not_taken_for_the_names(tmp_path):
     signal = np.random.default_rng(0).normal(size=(300, 3)).round(4)
     rows = [f"{at / 1000},{a},{b},{c}" for at, (a, b, c) in enumerate(signal)]
-    (path := tmp_path / "a.csv").write_text("\n".join(["time,a,b,c", "start" + rows[0][3:], *rows[1:]]))
+    (path := tmp_path / "a.csv").write_text("\n".join(["time,a,b,c", "start,0.5,97.25,-3.125", *rows[1:]]))
     with pytest.raises(EmgtlError, match="line 2, looks like samples"):
         emgtl.read_recording(path)
-    for top in (["time,0.5,1.5,2.5", rows[0]], *(["time,a,b,c", time + rows[0][3:]] for time in ("#DIV/0!", "at 0"))):
+    spoilt = (["time,a,b,c", time + rows[0][3:]] for time in ("#DIV/0!", "at 0", "start"))
+    for top in (["time,0.5,1.5,2.5", rows[0]], ["time,a,b,c", "gain,1,2,1", rows[0]], *spoilt):
         path.write_text("\n".join([*top, *rows[1:]]))
         file = emgtl.read_recording(path)
         assert np.allclose(file.signal, signal) and file.rate == pytest.approx(1000)
+    path.write_text("\n".join(["time,a,b,c", "gain,1,2,1", *rows[1:]]))
+    assert np.allclose(emgtl.read_recording(path).signal, signal[1:])
 
 
 def test_inspect_explains_a_file_and_draws_it(tmp_path):

@@ -15,6 +15,7 @@ from emgtl.readers.table import is_missing
 
 _PREAMBLE_LINES = 2000
 _MOST_SETTINGS = 3  # header rows of numbers
+_FEWEST_TO_COMPARE = 10  # rows
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 60, 40_000
 # A spreadsheet's error, or a word before the time at which a recording starts.
 _SPOILT_TIME = re.compile(rf"#{SPREADSHEET_ERROR}|\D+ 0([.,]\d*)?")
@@ -52,14 +53,14 @@ def find_layout(path: Path, lines: Sequence[str], separator: str | None) -> Layo
             numeric
         )
 
-    def is_keyed(line: str) -> bool:
+    def is_keyed(at: int) -> bool:
         """Gain, 1, 1: a word where the table has a number, or nothing."""
-        cells = split(line, separator)
+        cells = split(lines[at], separator)
         wordless = all(number(row[0]) or not row[0] for row in sample)
-        is_word = cells[0][:1].isalpha() and not is_missing(cells[0]) and not _SPOILT_TIME.fullmatch(cells[0])
-        return wordless and is_word and not numbers_the_columns(cells)
+        is_word = cells[0][:1].isalpha() and not is_missing(cells[0])
+        return wordless and is_word and not numbers_the_columns(cells) and not _has_lost_its_time(lines, at, separator)
 
-    starts = (i for i, line in enumerate(lines[:_PREAMBLE_LINES]) if is_data(line) and not is_keyed(line))
+    starts = (i for i, line in enumerate(lines[:_PREAMBLE_LINES]) if is_data(line) and not is_keyed(i))
     first = next(starts, None)
     if first is None:
         raise EmgtlError(f"{path} has no table in its first {_PREAMBLE_LINES:,} lines. Remove the lines above it.")
@@ -92,13 +93,33 @@ def find_layout(path: Path, lines: Sequence[str], separator: str | None) -> Layo
     )
 
 
+def _has_lost_its_time(lines: Sequence[str], at: int, separator: str) -> bool:
+    """Whether a row that begins with text is a sample like those below it, and not a row of settings."""
+    cells, *later = (split(line, separator) for line in lines[at : at + _SAMPLE_LINES])
+    if _SPOILT_TIME.fullmatch(cells[0]):
+        return True
+    rows = [[found[0] if (found := number(cell)) else np.nan for cell in row] for row in (cells, *later)]
+    if len(rows) < _FEWEST_TO_COMPARE or len(set(map(len, rows))) > 1 or not np.isnan(rows[0][0]):
+        return False
+    table = np.array(rows)
+    times, filled = table[1:, 0], np.flatnonzero(~np.isnan(table).any(0))
+    own, below = table[0, filled], table[1:, filled]
+    if not (len(own) and times[0] > 0 and (np.diff(times) > 0).all()):  # a clock at 0 has lost nothing
+        return False
+    if len(set(own)) < 2 or (abs(own - below.mean(0)) > 2 * np.ptp(below, axis=0)).any():
+        return False
+    if (below % 1).any():  # settings are round numbers
+        return bool((own != own.round(2)).any())
+    return bool(np.isclose(times[0], times[1] - times[0]) and times[0] % 1)  # whole counts: the clock is one step in
+
+
 def _settings(lines: Sequence[str], at: int, separator: str, sample: Sequence[Sequence[str]]) -> list[float | None]:
     """The values of a header row of numbers, such as rates or counts of samples. Empty if the row is data."""
     cells = split(lines[at], separator)
     values = [found[0] if (found := number(cell)) else None for cell in cells]
     filled = [value for value in values if value is not None]
     later = [split(line, separator) for line in lines[at + 1 : at + _SAMPLE_LINES]][_MOST_SETTINGS:]
-    if not filled or _SPOILT_TIME.fullmatch(cells[0]):
+    if not filled or _has_lost_its_time(lines, at, separator):
         return []
     # It has no time of its own, or a word in its place.
     untimed = (

@@ -48,7 +48,8 @@ class Executor:
             if not done:
                 tags = {schema.COMPUTE: str(task.setup.choose_compute(self._corpus(task.setup)))}
                 self.writer.record(task.identity, tags, attempts, work)
-        gc.collect()  # a Trainer is a web of cycles that holds its tensors
+        if task.settings.model.gradient:
+            gc.collect()  # a Trainer is a web of cycles that holds its tensors
 
     def _corpus(self, setup: Setup) -> Corpus:
         corpus = self._load_corpus(setup.source, setup.folders)

@@ -68,7 +68,9 @@ def run_fold(
         schema.PREDICTIONS_FILE: _csv(tested.columns).encode(),
     }
     if task.save_model:
-        saved = decoder.checkpoint if decoder else estimator.checkpoint()
+        began = time.perf_counter()
+        saved = decoder.checkpoint if decoder else estimator.checkpoint()  # this fits the model that adapting needs
+        metrics[schema.SECONDS_COMPUTING] += time.perf_counter() - began
         about = {**saved.about, "settings": task.identity.params}
         files[schema.CHECKPOINT_FILE] = Checkpoint(saved.arrays, about).to_bytes()
     of_the_fit = {part: counts for part, counts in confusions.items() if part != "test"}
