@@ -19,7 +19,7 @@ class Shrinkage(NamedTuple):
 USUAL = Shrinkage()
 
 # Chosen on the even-numbered subjects of 3DC, myo and kanoga.
-_FULL_FIT, _FIT_POWER = 0.7, 3  # the sources count in full from this correlation with the wearer
+_FULL_FIT, _FIT_POWER = 0.6, 3  # the sources count in full from this correlation with the wearer
 _JITTER = 1e-3  # only keeps a solve regular
 NEVER = -1e4  # the logit of a class that was not seen
 

@@ -27,11 +27,12 @@ class Aligned(Examples):
 
     def take(self, indices: np.ndarray) -> np.ndarray:
         inputs, person = self._examples.take(indices), self._person[indices]
-        inputs = inputs[np.arange(len(inputs))[:, None], self._orders[person]]
-        shape = (len(inputs), -1, *[1] * (inputs.ndim - 2))
-        inputs -= self._means[person].reshape(shape)
-        inputs *= self._scales[person].reshape(shape)
-        return inputs
+        aligned, shape = np.empty_like(inputs), (-1, *[1] * (inputs.ndim - 2))
+        for at in np.unique(person):
+            rows = np.flatnonzero(person == at)
+            centred = inputs[rows].take(self._orders[at], axis=1) - self._means[at].reshape(shape)
+            aligned[rows] = centred * self._scales[at].reshape(shape)
+        return aligned
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The frames have standardised already."""
