@@ -122,3 +122,12 @@ def test_sources_whose_gestures_are_unlike_the_wearers_count_for_nothing(seed):
     alone = discriminant(*fit, None)[0]
     assert np.allclose(discriminant(*fit, prior._replace(means=-prior.means))[0], alone, atol=1e-4)
     assert not np.allclose(discriminant(*fit, prior)[0], alone, atol=1e-2)
+
+
+@given(seeds)
+def test_labels_are_guessed_when_each_gesture_has_another_share(seed):
+    (target, *sources), orders = crowd(seed, 5)
+    amounts = np.random.default_rng(seed).permutation([40, 20, 10, 6])
+    kept = np.concatenate([np.flatnonzero(target.labels == label)[:amount] for label, amount in enumerate(amounts)])
+    guessed = guess_labels(target.features[kept], align_people(sources, 4, orders)[0])
+    assert (guessed == target.labels[kept]).all()
