@@ -22,7 +22,6 @@ _MOST_MOVES = 6
 _FEWEST_WINDOWS = 5  # of a class on average; with fewer, a search for the shares would only fit noise
 _SEARCH_WINDOWS = 1200
 _ROUNDS, _SINKHORN_ROUNDS = 5, 20
-_FINALISTS = 3  # orientations
 
 
 class _Solution(NamedTuple):
@@ -41,7 +40,7 @@ def guess_labels(features: np.ndarray, prior: Prior) -> np.ndarray:
     shares = np.ones(classes)
     if len(features) >= _FEWEST_WINDOWS * classes:
         shares = _best_shares(_Bag(features[:: -(-len(features) // _SEARCH_WINDOWS)], space))
-    memberships = _Bag(features, space).solve(shares, _FINALISTS).memberships
+    memberships = _Bag(features, space).solve(shares).memberships
     labels = memberships.argmax(1)
     labels[memberships.argmax(0)] = np.arange(classes)  # no class stays empty
     return labels
@@ -116,16 +115,15 @@ class _Bag:
             nearest = cdist(means, means[matches[int(np.argmax(fits))][1]]).argmin(1)
             yield np.bincount(nearest, sizes, classes) + 1
 
-    def solve(self, amounts: np.ndarray, orientations: int = 1) -> _Solution:
-        """The best solution with classes in these proportions, from the orientations that the sources prefer."""
+    def solve(self, amounts: np.ndarray) -> _Solution:
+        """The solution with classes in these proportions, in the orientation that the sources prefer."""
         shares = amounts / amounts.sum()
         # The windows' mean lies this far from the person's centre, which is the mean of their class means.
         offset = (shares @ self.space.means @ self.space.weight.T).astype(np.float32)
         memberships = _transport(self.logits + offset, shares)
         # Raw logits are log-likelihoods up to a term that no orientation changes, so they are not normalised.
-        ranked = np.argsort(-np.einsum("onk,onk->o", memberships, self.logits), kind="stable")[:orientations]
-        solutions = (self._refined(orientation, memberships[orientation], shares) for orientation in ranked)
-        return min(solutions, key=lambda solution: solution.cost)
+        orientation = int(np.einsum("onk,onk->o", memberships, self.logits).argmax())
+        return self._refined(orientation, memberships[orientation], shares)
 
     def _refined(self, orientation: int, memberships: np.ndarray, shares: np.ndarray) -> _Solution:
         """Only the means move: a covariance would learn its own mistakes."""
