@@ -85,6 +85,9 @@ def reproduction_lines():
     for name in ("scratch", "fc_reset"):
         yield row(f"`{name}`", *(score("paper", f"{name}@{count}") for count in (8, 6, 4, 3)))
 
+    yield f"(`frozen`) scores {score('paper', 'frozen@8')}"
+    yield f"(`adabn`), scores {score('paper', 'adabn@8')}"
+
     theirs = published_tests(PUBLISHED).set_index(["a", "b", "measure"])
     for a, b in COMPARISONS:
         yield f"by {difference('paper', f'{a}@8', f'{b}@8')}"
