@@ -1,4 +1,7 @@
-"""What earlier releases stored still opens, and still counts as done. Add samples here; never change one."""
+"""What earlier releases stored still opens, and counts as done unless its algorithm was revised.
+
+Add samples here; never change one.
+"""
 
 import json
 from pathlib import Path
@@ -7,12 +10,13 @@ import numpy as np
 import pytest
 import torch
 from mlflow.entities import Metric, Param
-from support import run
+from support import plan, run
 
 import emgtl
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.cnn import CNN
 from emgtl.models.covnet import CovNet
+from emgtl.revisions import REVISIONS
 
 STORED = Path(__file__).with_name("stored")
 
@@ -34,7 +38,7 @@ def test_weights_of_format_1(name, shape, build):
     assert checkpoint.prior.means.shape[0] == 3
 
 
-def test_runs_of_format_1_count_as_done_and_are_analysed(study, real_data):
+def test_runs_of_format_1_count_as_done_and_are_analysed(study, real_data, monkeypatch):
     client = study.index.client
     experiment = client.get_experiment_by_name("emgtl").experiment_id
     runs = json.loads((STORED / "runs_1.json").read_text())
@@ -45,8 +49,13 @@ def test_runs_of_format_1_count_as_done_and_are_analysed(study, real_data):
         client.set_terminated(run_id)
 
     where = f"dataset.root={real_data('3dc')}", "subject=1", "repetitions=3", "fold=0", "dry_run=true"
-    for method in (["strategy=fc_reset"], ["strategy=scratch"], ["model=covnet", "strategy=align"], ["model=lda"]):
+    for method in (["strategy=fc_reset"], ["strategy=scratch"], ["model=lda"]):
         assert "1 fold (1 already done)" in study.train(*where, *method).succeeded(), method
+    # Alignment has since come to weigh the sources. That revision alone tells a new fold from the stored one.
+    aligned = *where, "model=covnet", "strategy=align"
+    assert not plan(*aligned, tiny=False).folds.keys() & study.index.finished().keys()
+    monkeypatch.delitem(REVISIONS, "source_weight")
+    assert len(plan(*aligned, tiny=False).folds.keys() & study.index.finished().keys()) == 1
     run("analyze", *study.where, "figures=false").succeeded()
     assert len((study.folder / "report/folds.csv").read_text().splitlines()) == 1 + len(runs)
 
