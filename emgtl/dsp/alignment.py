@@ -36,6 +36,11 @@ def scatter(deviations: np.ndarray) -> np.ndarray:
     return deviations.T @ deviations / len(deviations)
 
 
+def ridge(covariance: np.ndarray, share: float) -> np.ndarray:
+    """A diagonal matrix of this share of the mean variance, which keeps a covariance regular when added to it."""
+    return np.eye(len(covariance)) * (share * covariance.diagonal().mean() + 1e-6)
+
+
 def symmetrise_covariance(covariance: np.ndarray, orders: np.ndarray) -> np.ndarray:
     """Average a covariance over the rotations and reflections of the electrode ring.
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgtl.dsp.alignment import Prior, class_means, scatter, symmetrise_covariance
+from emgtl.dsp.alignment import Prior, class_means, ridge, scatter, symmetrise_covariance
 
 
 class Shrinkage(NamedTuple):
@@ -24,10 +24,6 @@ _JITTER = 1e-3  # only keeps a solve regular
 NEVER = -1e4  # the logit of a class that was not seen
 
 
-def _ridge(covariance: np.ndarray, share: float) -> np.ndarray:
-    return np.eye(len(covariance)) * (share * covariance.diagonal().mean() + 1e-6)
-
-
 def _linear_rule(means: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     weight = np.linalg.solve(covariance, means.T).T
     return weight, -0.5 * (weight * means).sum(1)
@@ -38,7 +34,7 @@ def _posterior_means(prior: Prior, means: np.ndarray, repetitions: int, weight: 
     noise = weight * prior.drift / repetitions
     # The target counts as one more person, so that a pool of few sources does no harm.
     between = prior.between + symmetrise_covariance(scatter(means - prior.means), prior.orders) / float(prior.people)
-    total = between + noise + _ridge(prior.within, _JITTER)
+    total = between + noise + ridge(prior.within, _JITTER)
     return means + np.linalg.solve(total, (prior.means - means).T).T @ noise
 
 
@@ -62,11 +58,11 @@ def discriminant(
     means, present = class_means(features, labels, classes)
     within = scatter(features - means[labels])
     if prior is None:
-        weight, bias = _linear_rule(means, within + _ridge(within, shrinkage.ridge_alone))
+        weight, bias = _linear_rule(means, within + ridge(within, shrinkage.ridge_alone))
         return weight, np.where(present, bias, NEVER)
     centre = (means - prior.means)[present].mean(0)
     centred, trust = np.where(present[:, None], means - centre, prior.means), source_weight(means, present, prior)
     pulled = centred + trust * (_posterior_means(prior, centred, repetitions, shrinkage.drift_weight) - centred)
-    ridge = _ridge(within, trust * shrinkage.ridge + (1 - trust) * shrinkage.ridge_alone)
-    covariance = within + trust * shrinkage.prior_repetitions / repetitions * prior.within + ridge
+    diagonal = ridge(within, trust * shrinkage.ridge + (1 - trust) * shrinkage.ridge_alone)
+    covariance = within + trust * shrinkage.prior_repetitions / repetitions * prior.within + diagonal
     return _linear_rule(pulled + centre, covariance)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgtl.dsp.alignment import Prior, scatter, symmetrise_covariance
+from emgtl.dsp.alignment import Prior, ridge, scatter, symmetrise_covariance
 
 # These were chosen on the even-numbered subjects of 3DC and kanoga.
 _RIDGE = 0.1  # of the mean variance
@@ -67,7 +67,7 @@ class _Space:
     def __init__(self, prior: Prior) -> None:
         from scipy.linalg import eigh
 
-        within = prior.within + np.eye(len(prior.within)) * (_RIDGE * prior.within.diagonal().mean() + 1e-6)
+        within = prior.within + ridge(prior.within, _RIDGE)
         differences = prior.between + symmetrise_covariance(scatter(prior.means), prior.orders)
         kept = eigh(differences.astype(np.float64), within)[1][:, -_DIRECTIONS:]
         between, axes = eigh(kept.T @ prior.between @ kept)
@@ -77,6 +77,7 @@ class _Space:
         self.orders, self.means = prior.orders, prior.means @ self.basis
         self.weight = self.means / (1 + self.between)  # the discriminant for a person who has not been seen
         self.bias = -0.5 * (self.weight * self.means).sum(1)
+        self.usual_separations = self.separations(self.means)
 
     def separations(self, means: np.ndarray) -> np.ndarray:
         """For each two classes, how far apart these means lie along the discriminant between the two."""
@@ -147,7 +148,7 @@ class _Bag:
         cost += _PERSON_WEIGHT * np.log((np.square(deviations) / (1 + space.between)).sum(1).mean() + 1e-9)
         cost -= _SHARES_WEIGHT * (shares + 1 / len(shares)) @ np.log(shares)
         # Two halves of one gesture do not differ in the way that two gestures do.
-        contrast = (space.separations(measured) / space.separations(space.means)).min(initial=1)
+        contrast = (space.separations(measured) / space.usual_separations).min(initial=1)
         return _Solution(float(cost - _CONTRAST_WEIGHT * np.log(max(contrast, _LEAST_CONTRAST))), shares, memberships)
 
 

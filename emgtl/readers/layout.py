@@ -95,11 +95,14 @@ def find_layout(path: Path, lines: Sequence[str], separator: str | None) -> Layo
 
 def _has_lost_its_time(lines: Sequence[str], at: int, separator: str) -> bool:
     """Whether a row that begins with text is a sample like those below it, and not a row of settings."""
-    cells, *later = (split(line, separator) for line in lines[at : at + _SAMPLE_LINES])
+    cells = split(lines[at], separator)
     if _SPOILT_TIME.fullmatch(cells[0]):
         return True
+    if number(cells[0]):
+        return False
+    later = [split(line, separator) for line in lines[at + 1 : at + _SAMPLE_LINES]]
     rows = [[found[0] if (found := number(cell)) else np.nan for cell in row] for row in (cells, *later)]
-    if len(rows) < _FEWEST_TO_COMPARE or len(set(map(len, rows))) > 1 or not np.isnan(rows[0][0]):
+    if len(rows) < _FEWEST_TO_COMPARE or len(set(map(len, rows))) > 1:
         return False
     table = np.array(rows)
     times, filled = table[1:, 0], np.flatnonzero(~np.isnan(table).any(0))

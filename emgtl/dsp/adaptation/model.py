@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgtl.dsp.alignment import Person, best_orientation, class_means, scatter, symmetrise_covariance
+from emgtl.dsp.alignment import Person, best_orientation, class_means, ridge, scatter, symmetrise_covariance
 from emgtl.dsp.discriminant import NEVER
 
 # These were chosen on the even-numbered subjects of each data set.
@@ -40,11 +40,11 @@ def fit_signal_model(
     means, known = class_means(features, labels, classes)
     own = scatter(features - means[labels])
     symmetric = symmetrise_covariance(own, orders)
-    ridge = np.eye(len(own)) * (_RIDGE * own.diagonal().mean() + 1e-6)
+    diagonal = ridge(own, _RIDGE)
     if drift is None:
         between = symmetrise_covariance(scatter(means[known] - means[known].mean(0)), orders)
-        drift = _DEFAULT_WITHIN * (symmetric + ridge) + _DEFAULT_BETWEEN * between
-    within = (1 - _SYMMETRIC_SHARE) * own + _SYMMETRIC_SHARE * symmetric + ridge
+        drift = _DEFAULT_WITHIN * (symmetric + diagonal) + _DEFAULT_BETWEEN * between
+    within = (1 - _SYMMETRIC_SHARE) * own + _SYMMETRIC_SHARE * symmetric + diagonal
     means, within, drift = (array.astype(np.float32) for array in (means, within, drift))
     return SignalModel(means, known, within, drift, np.array(_SHARED), orders, oriented=np.array(True))
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from emgtl.dsp.adaptation.model import SignalModel
-from emgtl.dsp.alignment import Person, best_orientation, class_means, scatter, symmetrise_covariance
+from emgtl.dsp.alignment import Person, best_orientation, class_means, ridge, scatter, symmetrise_covariance
 
 FEWEST_PEOPLE = 3
 
@@ -42,4 +42,4 @@ def fit_population(people: Sequence[Sequence[Person]], classes: int, orders: np.
 
 
 def _with_ridge(covariance: np.ndarray, share: float) -> np.ndarray:
-    return (covariance + np.eye(len(covariance)) * (share * covariance.diagonal().mean() + 1e-6)).astype(np.float32)
+    return (covariance + ridge(covariance, share)).astype(np.float32)
