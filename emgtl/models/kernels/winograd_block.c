@@ -104,13 +104,29 @@ INLINE void uninterpolate(const vector y[OUTPUTS], float *to, int plane) {
     AT(to + 7 * plane) = y[OUTPUTS - 1];
 }
 
+/* Memory that the next steps will touch. A batch does not fit the cache, so a product fetches these a few lines at a
+ * time while it computes; all at once, the processor would stall. Those not in use are empty. */
+#define STRETCHES 4
+#define LINE 64
+#define LINES_AT_ONCE (ACCUMULATORS * LANES / 12)
+typedef struct {
+    const char *next, *end;
+} stretch;
+#define STRETCH(from, count) ((stretch){(const char *)(from), (const char *)((from) + (count))})
+
+INLINE void fetch(stretch ahead[STRETCHES]) {
+    UNROLLED for (int i = 0; i < STRETCHES; i++) if (ahead[i].next < ahead[i].end)
+        for (int line = 0; line < LINES_AT_ONCE; line++, ahead[i].next += LINE) __builtin_prefetch(ahead[i].next, 0, 2);
+}
+
 /* `height` rows and `vectors` vectors of `multiply`, which stay in registers. */
 INLINE void multiply_tile(const float *a, int row_step, int k_step, const float *b, float *out,
                           int depth, int width, int accumulate, int height, int vectors) {
     vector sums[ACCUMULATORS];
     UNROLLED for (int i = 0; i < height * vectors; i++)
         sums[i] = accumulate ? AT(out + i / vectors * width + i % vectors * LANES) : ZERO;
-    _Pragma("GCC unroll 2") for (int k = 0; k < depth; k++, a += k_step, b += width) {
+    /* Unrolled, GCC would keep some of the sums in memory. */
+    _Pragma("GCC unroll 1") for (int k = 0; k < depth; k++, a += k_step, b += width) {
         UNROLLED for (int i = 0; i < height * vectors; i++) sums[i] += a[i / vectors * row_step] * AT(b + i % vectors * LANES);
     }
     UNROLLED for (int i = 0; i < height * vectors; i++) AT(out + i / vectors * width + i % vectors * LANES) = sums[i];
@@ -118,13 +134,13 @@ INLINE void multiply_tile(const float *a, int row_step, int k_step, const float 
 
 /* out[row][column] (+)= sum over k of a[row * row_step + k * k_step] * b[k][column] */
 INLINE void multiply(const float *a, int row_step, int k_step, const float *b, float *out,
-                     int rows, int depth, int width, int accumulate) {
+                     int rows, int depth, int width, int accumulate, stretch *ahead) {
     const int vectors = ACCUMULATORS == 24 && width % (4 * LANES) == 0 ? 4 : width % (2 * LANES) == 0 ? 2 : 1;
     const int height = ACCUMULATORS / vectors < 12 ? ACCUMULATORS / vectors : 12;
     for (int column = 0; column < width; column += vectors * LANES) {
         int row = 0;
 #define TILES(h) \
-    for (; row + (h) <= rows; row += (h)) \
+    for (; row + (h) <= rows; row += (h), fetch(ahead)) \
     multiply_tile(a + row * row_step, row_step, k_step, b + column, out + row * width + column, depth, width, accumulate, h, vectors)
         TILES(height);
         TILES(4);
@@ -157,14 +173,17 @@ INLINE vector read_input(const float *input, const float *norm, int time, int c,
     return end;
 }
 
-/* The values at the points, for `tiles` tiles of one window from `start` on. */
+/* The values at the points, for `tiles` tiles of one window from `start` on. Tiles overlap, and each time is read once. */
 INLINE void read_chunk(const float *input, const float *norm, float *points, int start, int tiles, int length) {
-    for (int tile = 0; tile < tiles; tile++)
-        for (int c = 0; c < CIN; c += LANES) {
-            vector d[POINTS];
-            UNROLLED for (int i = 0; i < POINTS; i++) d[i] = read_input(input, norm, start + tile * OUTPUTS + i, c, length);
+    for (int c = 0; c < CIN; c += LANES) {
+        vector d[POINTS];
+        UNROLLED for (int i = OUTPUTS; i < POINTS; i++) d[i] = read_input(input, norm, start + i - OUTPUTS, c, length);
+        for (int tile = 0; tile < tiles; tile++) {
+            UNROLLED for (int i = 0; i < POINTS; i++)
+                d[i] = i < TAPS - 1 ? d[i + OUTPUTS] : read_input(input, norm, start + tile * OUTPUTS + i, c, length);
             evaluate(d, points + tile * WIDE_IN + c, IN_PLANE);
         }
+    }
 }
 
 /* Back through the ReLU of one vector. `sums` gathers the gradients of the normalisation's bias and weight. */
@@ -211,8 +230,11 @@ int forward(const float *input, const float *input_norm, const float *weight, co
         for (int start = 0; start < steps; start += CHUNK * OUTPUTS) {
             const int tiles = tiles_from(start, steps);
             read_chunk(input, input_norm, in, start, tiles, length);
+            stretch ahead[STRETCHES] = {STRETCH(input + (length + start) * CIN, n + 1 < batch ? tiles * OUTPUTS * CIN : 0),
+                                        STRETCH(raw + start * COUT, tiles * OUTPUTS * COUT)};
             for (int point = 0; point < POINTS; point++)
-                multiply(in + point * IN_PLANE, WIDE_IN, 1, matrices + point * CIN * COUT, out + point * OUT_PLANE, tiles, CIN, COUT, 0);
+                multiply(in + point * IN_PLANE, WIDE_IN, 1, matrices + point * CIN * COUT, out + point * OUT_PLANE,
+                         tiles, CIN, COUT, 0, ahead);
             vector sum[COUT / LANES] = {0}, square[COUT / LANES] = {0};
             for (int tile = 0, time = start; tile < tiles; tile++, time += OUTPUTS)
                 for (int c = 0; c < COUT; c += LANES) {
@@ -299,10 +321,15 @@ int backward(const float *gradient, const double *sums, const float *raw, const 
                     uninterpolate(y, out + tile * COUT + c, OUT_PLANE);
                 }
             read_chunk(input, input_norm, in, start, tiles, length);
+            const int times = tiles * OUTPUTS, next = n + 1 < batch ? times : 0;
+            stretch ahead[STRETCHES] = {STRETCH(input + (length + start) * CIN, next * CIN),
+                                        STRETCH(raw + (steps + start) * COUT, next * COUT),
+                                        STRETCH(gradient + (steps + start) * COUT, next * COUT),
+                                        STRETCH(input_gradient + (n * length + start) * CIN, FIRST ? 0 : times * CIN)};
             for (int point = 0; point < POINTS; point++) {
                 float *here = in + point * IN_PLANE;
-                multiply(here, 1, WIDE_IN, out + point * OUT_PLANE, totals + point * CIN * COUT, CIN, tiles, COUT, 1);
-                if (!FIRST) multiply(out + point * OUT_PLANE, COUT, 1, transposed + point * CIN * COUT, here, tiles, COUT, CIN, 0);
+                multiply(here, 1, WIDE_IN, out + point * OUT_PLANE, totals + point * CIN * COUT, CIN, tiles, COUT, 1, ahead);
+                if (!FIRST) multiply(out + point * OUT_PLANE, COUT, 1, transposed + point * CIN * COUT, here, tiles, COUT, CIN, 0, ahead);
             }
             if (!FIRST) write_chunk(in, carried, input, input_norm, input_gradient + n * length * CIN, input_sums, start, tiles, length);
         }
