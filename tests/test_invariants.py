@@ -19,6 +19,7 @@ from emgtl.datasets.corpus import digest_samples
 from emgtl.errors import EmgtlError
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.tracking import schema
+from emgtl.tracking.sqlite_runs import SqliteRuns
 
 EVERY_STRATEGY = "strategy=scratch,inter_subject,no_reset,fc_reset,frozen,adabn"
 SWEEP = (*TINY, "subject=0,1", "strategy=scratch,fc_reset", "repetitions=3")
@@ -195,6 +196,7 @@ def test_5_a_fold_counts_only_after_its_last_write(study, monkeypatch, step):
 
     settings = *TINY, "strategy=scratch", "fold=0"
     with monkeypatch.context() as patch:
+        patch.setattr(SqliteRuns, "start", lambda *_: None)  # as with a server; test_sqlite_runs.py has the other way
         patch.setattr(MlflowClient, step, interrupt)
         assert study.train(*settings).code == 130
     assert not study.runs()

@@ -16,6 +16,7 @@ from emgtl.tracking import schema
 from emgtl.tracking.database import prepare_store
 from emgtl.tracking.identity import RunIdentity, RunResult
 from emgtl.tracking.index import Attempt, RunIndex
+from emgtl.tracking.sqlite_runs import Measure, SqliteRuns, milliseconds
 
 _PACKAGES = (
     "torch",
@@ -41,11 +42,20 @@ def _versions() -> dict[str, str]:
     return tags
 
 
+def _measures(result: RunResult, seconds: float) -> list[Measure]:
+    """The scores at step 0, and each curve by epoch."""
+    scores = [Measure(name, value, 0) for name, value in {**result.metrics, schema.SECONDS: seconds}.items()]
+    curves = result.curves.items()
+    return scores + [Measure(name, value, epoch) for name, curve in curves for epoch, value in enumerate(curve, 1)]
+
+
 class RunWriter:
     def __init__(self, index: RunIndex) -> None:
         self.experiment_ids = prepare_store(index)
         self.location = index.location
         self.client = index.client
+        with self.location.explaining():
+            self._sqlite = SqliteRuns(self.location.database) if self.location.database else None
 
     def record(
         self,
@@ -65,12 +75,18 @@ class RunWriter:
             }
             all_tags = {**marks, **identity.tags, **tags, **_versions()}
             experiment_id = self.experiment_ids[identity.kind]
-            run_id = self.client.create_run(experiment_id, tags=all_tags, run_name=identity.name).info.run_id
+            direct = self._sqlite and self._sqlite.start(experiment_id, identity.name, all_tags, identity.params)
+            run_id = direct or self.client.create_run(experiment_id, tags=all_tags, run_name=identity.name).info.run_id
         try:
-            self._log_params(run_id, identity.params)
+            if not direct:
+                self._log_params(run_id, identity.params)
             started = time.perf_counter()
             result = work()
-            self._complete(run_id, result, time.perf_counter() - started)
+            measures = _measures(result, time.perf_counter() - started)
+            end_tags = {**result.tags, schema.COMPLETE: "true"}
+            with self.location.explaining():
+                if not (direct and self._sqlite and self._sqlite.finish(run_id, measures, end_tags, result.files)):
+                    self._complete(run_id, result, measures)
         except BaseException as error:
             # A store that fails cannot be told so; the run then stays without its mark, which is enough.
             if not isinstance(error, StoreError) or is_disk_full(error):
@@ -98,17 +114,12 @@ class RunWriter:
         with self.location.explaining():
             self.client.log_batch(run_id, params=[Param(*item) for item in params.items()], synchronous=True)
 
-    def _complete(self, run_id: str, result: RunResult, seconds: float) -> None:
+    def _complete(self, run_id: str, result: RunResult, measures: Sequence[Measure]) -> None:
         from mlflow.entities import Metric, RunTag
 
-        now = int(time.time() * 1000)
-        metrics = [Metric(name, value, now, 0) for name, value in {**result.metrics, schema.SECONDS: seconds}.items()]
-        metrics += [
-            Metric(name, value, now, epoch)
-            for name, curve in result.curves.items()
-            for epoch, value in enumerate(curve, start=1)
-        ]
-        with self.location.explaining(), tempfile.TemporaryDirectory(prefix="emgtl-") as folder:
+        now = milliseconds()
+        metrics = [Metric(name, value, now, step) for name, value, step in measures]
+        with tempfile.TemporaryDirectory(prefix="emgtl-") as folder:
             for name, content in result.files.items():
                 Path(folder, name).write_bytes(content)
             self.client.log_artifacts(run_id, folder)
