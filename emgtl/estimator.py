@@ -1,9 +1,7 @@
 """TransferClassifier: the one way that a model gets fitted, in a notebook, in a study's fold and in `calibrate`."""
 
-import os
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike
@@ -13,7 +11,6 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pytorch_lightning.utilities.seed import isolate_rng
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -32,6 +29,7 @@ from emgtl.features.windows import Examples, Windows
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.recipe import Recipe
 from emgtl.training.prediction import predict_proba
+from emgtl.training.seeds import own_randomness
 from emgtl.training.settings import FitSettings
 from emgtl.transfer import arrays
 from emgtl.transfer.base import Strategy
@@ -169,7 +167,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         split = source_split(X.recordings) if validation is None else Split(X.recordings, validation.recordings)
         settings = settings.model_copy(update={"trainer": trainer, "class_weights": None})
         inputs = self._inputs(settings, strategy, X)
-        with _own_randomness():
+        with own_randomness():
             calibration = Calibration(settings, inputs, split, pretraining=True, on_epoch=on_epoch)
             strategy.check_network(calibration.blank, settings.model.name)
             network, prior = train_on_sources(calibration, strategy.alignment)
@@ -221,7 +219,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
                 arrays.check_same_input(checkpoint, self._recipe(inputs, settings), strategy)
                 check_start(checkpoint, strategy, inputs.corpus.classes, "Give y those names, or leave y out.")
                 checkpoint = retarget(checkpoint, inputs, split.train)
-        with _own_randomness():
+        with own_randomness():
             calibration = Calibration(
                 settings,
                 inputs,
@@ -341,17 +339,3 @@ def _level(corpus: Corpus, split: Split) -> float | None:
     known = _LEVELS.setdefault(corpus, {})
     known |= {recording: level(corpus.samples(recording)) for recording in split.train if recording not in known}
     return float(np.median([known[recording] for recording in split.train])) if split.train else None
-
-
-@contextmanager
-def _own_randomness() -> Iterator[None]:
-    """A fit seeds every generator. The caller's are put back afterwards."""
-    before = {name: os.environ.get(name) for name in ("PL_GLOBAL_SEED", "PL_SEED_WORKERS")}
-    try:
-        with isolate_rng():
-            yield
-    finally:
-        for name, value in before.items():
-            os.environ.pop(name, None)
-            if value is not None:
-                os.environ[name] = value

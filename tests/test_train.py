@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 from sklearn.metrics import confusion_matrix, f1_score
-from support import TINY, Study, fingerprint, run
+from support import SERIAL, TINY, Study, fingerprint, run
 
 import emgtl
 from emgtl.__main__ import COMMANDS
@@ -203,3 +203,10 @@ def test_help_imports_nothing_heavy(command):
     assert not imported & {"torch", "mlflow", "pandas", "scipy", "matplotlib", "libemg"}
     assert "settings:" in result.stdout
     assert command != "train" or all(strategy in result.stdout for strategy in STRATEGIES)
+
+
+def test_a_study_of_a_closed_form_does_not_import_lightning(tmp_path):
+    overrides = [*TINY, SERIAL, "model=discriminant", "strategy=align", "fold=0", f"output_dir={tmp_path}"]
+    command = [sys.executable, "-X", "importtime", "-m", "emgtl.train", *overrides]
+    imports = subprocess.run(command, check=True, capture_output=True, text=True).stderr
+    assert "emgtl.sweep.executor" in imports and "pytorch_lightning" not in imports

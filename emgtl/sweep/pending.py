@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 from emgtl.sweep.checkpoint_cache import CheckpointCache
+from emgtl.sweep.importing import rare_collections
 from emgtl.sweep.plan import Plan
 from emgtl.sweep.tasks import FoldTask, Task
 from emgtl.tracking.index import Attempt, RunIndex
@@ -42,7 +43,8 @@ def pending_tasks(plan: Plan, finished: Mapping[str, Attempt], index: RunIndex) 
 
 def check_networks(plan: Plan, tasks: list[Task], here: bool) -> None:
     """Build each kind of network once, so that a bad setting stops the sweep before it starts."""
-    from emgtl.training.compute import slowdown
+    with rare_collections():
+        from emgtl.training.compute import slowdown
 
     kinds = {}
     for task in tasks:

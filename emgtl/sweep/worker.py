@@ -6,10 +6,12 @@ import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from importlib import import_module
 from typing import NamedTuple
 
 from emgtl.errors import StoreError, explain, is_disk_full
 from emgtl.interrupts import end_with
+from emgtl.sweep.importing import rare_collections
 from emgtl.sweep.task_queue import TaskQueue
 from emgtl.sweep.tasks import Task
 from emgtl.tracking.location import StoreLocation
@@ -59,9 +61,12 @@ class Worker:
         return outcome
 
     def _work(self, outcome: Outcome) -> None:
-        from emgtl.sweep.executor import Executor
+        with rare_collections():
+            from emgtl.sweep.executor import Executor
 
-        executor = Executor(self.location)
+            if any(task.setup.model.gradient for task in self.tasks):  # now, or it would count in a fold's time
+                import_module("emgtl.training.fit")
+            executor = Executor(self.location)
         for task in self.queue.claims(self.tasks) if self.queue else self.tasks:
             post = partial(self._post, task.key)
             post("started")

@@ -1,12 +1,24 @@
 """Whether a training gave a model that is worth scoring."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from emgtl.training.module import Classifier
+from emgtl.errors import EmgtlError
+
+if TYPE_CHECKING:
+    from emgtl.training.module import Classifier
 
 _ABOVE_GUESSING = 0.05  # in accuracy on the training windows
 _BEHIND_TRAINING = 0.15
 _F1_STILL_GAINED = 0.05
+
+Curves = dict[str, list[float]]
+
+
+class DivergedError(EmgtlError):
+    def __init__(self, what: str) -> None:
+        super().__init__(f"Training diverged: {what}. Lower trainer.lr, and check the data with `emgtl audit`.")
 
 
 def guesses(predicted: np.ndarray, labels: np.ndarray) -> str | None:
@@ -18,7 +30,7 @@ def guesses(predicted: np.ndarray, labels: np.ndarray) -> str | None:
     return None
 
 
-def stopped_badly(module: Classifier, accuracy: float) -> str | None:
+def stopped_badly(module: "Classifier", accuracy: float) -> str | None:
     """The warning for a training that stopped too soon. `accuracy` is the kept weights' on the training windows."""
     settings, epochs = module.settings, len(module.curves["train_loss"])
     kept = module.best_epoch or epochs

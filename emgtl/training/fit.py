@@ -13,7 +13,8 @@ from pytorch_lightning.utilities.warnings import PossibleUserWarning
 from emgtl.models.network import Network
 from emgtl.training.compute import Compute
 from emgtl.training.datamodule import FoldDataModule
-from emgtl.training.module import Classifier, Curves, DivergedError
+from emgtl.training.diagnosis import Curves, DivergedError
+from emgtl.training.module import Classifier
 from emgtl.training.settings import TrainerSettings
 from emgtl.training.trainer import build_trainer
 

@@ -12,19 +12,12 @@ from pytorch_lightning import LightningModule
 from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor
 
-from emgtl.errors import EmgtlError
 from emgtl.evaluation.metrics import scores
 from emgtl.models.network import Network
 from emgtl.training.compute import Compute
+from emgtl.training.diagnosis import Curves, DivergedError
 from emgtl.training.schedule import optimiser
 from emgtl.training.settings import TrainerSettings
-
-Curves = dict[str, list[float]]
-
-
-class DivergedError(EmgtlError):
-    def __init__(self, what: str) -> None:
-        super().__init__(f"Training diverged: {what}. Lower trainer.lr, and check the data with `emgtl audit`.")
 
 
 class Classifier(LightningModule):

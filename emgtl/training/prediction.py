@@ -5,9 +5,9 @@ import torch
 
 from emgtl.features.windows import Examples
 from emgtl.models.network import Network
+from emgtl.training.batches import Batches
 from emgtl.training.compute import Compute
-from emgtl.training.datamodule import Batches
-from emgtl.training.module import DivergedError
+from emgtl.training.diagnosis import DivergedError
 
 
 @torch.inference_mode()

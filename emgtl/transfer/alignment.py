@@ -23,6 +23,8 @@ class Aligner:
 
     def features(self, examples: Examples) -> np.ndarray:
         """The covariance features of these windows, windows × features."""
+        if isinstance(examples, Features) and examples.cache is self.cache:
+            return examples.values
         return self.cache.lookup(examples.subjects, examples.rows)
 
     def align_sources(self, train: Examples, val: Examples) -> tuple[Aligned, Aligned, Prior, Frame]:

@@ -5,7 +5,7 @@ from torch import Tensor, nn
 
 from emgtl.features.windows import Examples
 from emgtl.models.network import Network
-from emgtl.training.datamodule import Batches
+from emgtl.training.batches import Batches
 
 
 def batch_norms(network: Network) -> list[nn.BatchNorm1d | nn.BatchNorm2d]:

@@ -3,9 +3,10 @@
 import time
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pytorch_lightning import LightningModule, seed_everything
 
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.alignment import Prior
@@ -17,12 +18,16 @@ from emgtl.features.windows import Examples, Windows, without_outliers
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.network import Network
 from emgtl.training.compute import choose_compute
-from emgtl.training.datamodule import FoldDataModule
-from emgtl.training.fit import ModuleChoice
-from emgtl.training.fit import train as train_network
-from emgtl.training.module import Classifier, Curves
+from emgtl.training.diagnosis import Curves
+from emgtl.training.seeds import seed_everything
 from emgtl.training.settings import AlignmentSettings, ClassWeights, FitSettings
 from emgtl.transfer.alignment import Aligner
+
+if TYPE_CHECKING:
+    from pytorch_lightning import LightningModule
+
+    from emgtl.training.fit import ModuleChoice
+    from emgtl.training.module import Classifier
 
 
 class Calibration:
@@ -69,7 +74,9 @@ class Calibration:
         self._sources = sources
         self._pretraining = pretraining
         self._on_epoch = on_epoch
-        seed_everything(settings.seed, verbose=False)
+        if settings.model.gradient:  # Lightning takes seconds to import, which must not count as fitting
+            import_module("emgtl.training.fit")
+        seed_everything(settings.seed)
 
     def new_network(self) -> Network:
         """With random weights."""
@@ -90,6 +97,15 @@ class Calibration:
     @property
     def validates(self) -> bool:
         return self.settings.model.gradient and self.settings.trainer.validates
+
+    @property
+    def classifier(self) -> "Classifier | None":
+        """The module of the last training, if it is of the usual kind."""
+        if self.module is None:
+            return None
+        from emgtl.training.module import Classifier
+
+        return self.module if isinstance(self.module, Classifier) else None
 
     @cached_property
     def sources(self) -> Examples:
@@ -119,12 +135,13 @@ class Calibration:
         train: Examples | None = None,
         val: Examples | None = None,
         *,
-        module: ModuleChoice = Classifier,
+        module: "ModuleChoice | None" = None,
         domains: Sequence[Examples] = (),
     ) -> Network:
         """Train `network` in place, on the target's windows or on others made from them, and return it.
 
-        `module` is a LightningModule, or a subclass of `emgtl.training.module.Classifier` (or a partial of one).
+        `module` is a LightningModule, or a subclass of `emgtl.training.module.Classifier` (or a partial of one),
+        and by default that class itself.
         With `domains`, each batch is a `DomainBatch` with `trainer.batch_size` windows from each of them.
         """
         settings, trainer = self.settings, self.settings.trainer
@@ -138,6 +155,11 @@ class Calibration:
         elif settings.best_features:
             network.scaler.keep(best_features(network.scaled(train), train.labels, settings.best_features))
         if settings.model.gradient:
+            from emgtl.training.datamodule import FoldDataModule
+            from emgtl.training.fit import train as train_network
+            from emgtl.training.module import Classifier
+
+            module = Classifier if module is None else module
             data = FoldDataModule(train, val, trainer.batch_size, settings.seed, trainer.steps_per_epoch, domains)
             self.module = train_network(network, data, trainer, self.compute, self._on_epoch, module)
             if isinstance(self.module, Classifier):

@@ -9,8 +9,7 @@ import numpy as np
 from emgtl.features.cache import Features
 from emgtl.models.network import Network
 from emgtl.training.compute import Compute
-from emgtl.training.diagnosis import guesses, stopped_badly
-from emgtl.training.module import Classifier, Curves
+from emgtl.training.diagnosis import Curves, guesses, stopped_badly
 from emgtl.training.prediction import predict_proba
 from emgtl.transfer.base import Strategy
 from emgtl.transfer.calibration import Calibration
@@ -45,8 +44,8 @@ def fit_outcome(network: Network, calibration: Calibration, strategy: Strategy, 
     # Only a strategy that trains on these labels can be expected to get them right, and not once it has moved
     # on to a later session.
     if strategy.trains and strategy.labelled and "train" in decisions and not len(calibration.unlabelled):
-        if isinstance(calibration.module, Classifier):
-            warning = warning or stopped_badly(calibration.module, float(np.mean(np.equal(*decisions["train"]))))
+        if calibration.classifier:
+            warning = warning or stopped_badly(calibration.classifier, float(np.mean(np.equal(*decisions["train"]))))
         warning = guesses(*decisions["train"]) or warning
     if isinstance(train, Features):
         seconds_cpu += train.cache.seconds(train.subjects)
