@@ -56,7 +56,8 @@ def discriminant(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Weights (classes × features) and biases, from windows × features that are in the prior's orientation."""
     means, present = class_means(features, labels, classes)
-    within = scatter(features - means[labels])
+    deviations = means[labels]
+    within = scatter(np.subtract(features, deviations, out=deviations))  # in place, since the sources' are large
     if prior is None:
         weight, bias = _linear_rule(means, within + ridge(within, shrinkage.ridge_alone))
         return weight, np.where(present, bias, NEVER)

@@ -105,9 +105,11 @@ class Network(nn.Module):
 
     def scaled(self, examples: Examples) -> np.ndarray:
         """All the inputs as the backbone gets them."""
+        everything = np.empty((len(examples), *examples.take(np.arange(0)).shape[1:]), dtype=np.float32)
         # A few at a time, so that the steps between stay in the processor's cache.
-        parts = np.array_split(np.arange(len(examples)), len(examples) // 512 + 1)
-        return np.concatenate([self.scaler(torch.from_numpy(examples.take(part))).numpy() for part in parts])
+        for part in np.array_split(np.arange(len(examples)), len(examples) // 512 + 1):
+            everything[part] = self.scaler(torch.from_numpy(examples.take(part))).numpy()
+        return everything
 
     def can_fuse(self) -> bool:
         """Whether `fused_forward` has kernels of its own on this machine's processor."""
