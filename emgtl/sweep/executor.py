@@ -31,6 +31,7 @@ class Executor:
         self.locks = location.output_dir / "locks"
         self.locks.mkdir(parents=True, exist_ok=True)
         self._load_corpus = lru_cache(maxsize=2)(load_corpus)
+        self._compute = lru_cache(maxsize=8)(lambda setup: str(setup.choose_compute(self._corpus(setup))))
         self._selected: dict[tuple[object, ...], str] = {}
         gc.freeze()  # the libraries' objects live for good, and scanning them again and again is slow
 
@@ -46,7 +47,7 @@ class Executor:
                 assert isinstance(task, FoldTask)
                 work = partial(self._fold, task, on_epoch)
             if not done:
-                tags = {schema.COMPUTE: str(task.setup.choose_compute(self._corpus(task.setup)))}
+                tags = {schema.COMPUTE: self._compute(task.setup)}
                 self.writer.record(task.identity, tags, attempts, work)
         if task.settings.model.gradient:
             gc.collect()  # a Trainer is a web of cycles that holds its tensors

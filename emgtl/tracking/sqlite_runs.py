@@ -1,6 +1,6 @@
-"""Writes a run into a SQLite store as the rows that MLflow's client would write, in a tenth of its time.
+"""Writes a run into a SQLite store as the rows that MLflow's client would write, in a fraction of its time.
 
-The client takes nine transactions for a run, which is longer than a quick model takes to fit. Whatever is unusual is
+The client takes several transactions for a run, and longer than a quick model takes to fit. Whatever is unusual is
 declined here and left to the client: other tables, a deleted run, or a name or value that MLflow may refuse or change.
 """
 
@@ -9,8 +9,8 @@ import re
 import sqlite3
 import time
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+import weakref
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -61,13 +61,14 @@ class SqliteRuns:
     """The runs of an MLflow database whose artifacts lie beside it."""
 
     def __init__(self, database: Path) -> None:
-        self.database = database
         self.artifacts = database.parent / "artifacts"
-        with self._transaction() as connection:
-            self.knows_tables = all(
-                {row[1] for row in connection.execute(f"PRAGMA table_info({table})")} == columns
-                for table, columns in _COLUMNS.items()
-            )
+        # Kept open, since a new connection reads the whole schema again. It holds no lock between transactions.
+        self.connection = sqlite3.connect(database, timeout=60, check_same_thread=False)
+        weakref.finalize(self, self.connection.close)
+        self.knows_tables = all(
+            {row[1] for row in self.connection.execute(f"PRAGMA table_info({table})")} == columns
+            for table, columns in _COLUMNS.items()
+        )
 
     def start(self, experiment_id: str, name: str, tags: Mapping[str, str], params: Mapping[str, str]) -> str | None:
         """The ID of a new, running run. None if it is declined, and then nothing was written."""
@@ -75,7 +76,7 @@ class SqliteRuns:
         if not (self.knows_tables and _is_plain(tags) and _is_plain(params)):
             return None
         row = {"run": run_id, "name": name, "experiment": int(experiment_id), "artifacts": self.artifacts.as_uri()}
-        with self._transaction() as connection:
+        with self.connection as connection:
             if not connection.execute(_START, row | {"now": milliseconds()}).rowcount:
                 return None
             _put(connection, "tags", run_id, tags)
@@ -94,7 +95,7 @@ class SqliteRuns:
             (folder / name).write_bytes(content)
         now, history = milliseconds(), sorted(measures, key=lambda measure: measure.step)
         latest = list({measure.name: measure for measure in history}.values())
-        with self._transaction() as connection:
+        with self.connection as connection:
             if not connection.execute(_FINISH, {"run": run_id, "now": now, "artifacts": folder.as_uri()}).rowcount:
                 return False
             for table, rows in {"metrics": history, "latest_metrics": latest}.items():
@@ -104,8 +105,3 @@ class SqliteRuns:
                 )
             _put(connection, "tags", run_id, tags)
         return True
-
-    @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
-        with closing(sqlite3.connect(self.database, timeout=60)) as connection, connection:
-            yield connection
