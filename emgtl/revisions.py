@@ -15,11 +15,11 @@ from types import CodeType
 # Raise a number when that algorithm's results change. Its runs, pre-trainings and cached features are then made anew.
 # A key is one of our classes, or a step that several share. What is not listed is at revision 1.
 REVISIONS = {
-    "AlignUnlabelled": 3,  # the gestures' shares are estimated, by the determinant of the scatter
+    "AlignUnlabelled": 4,  # the gestures' shares are estimated, after surplus rest is set aside
     "adaptation": 2,  # decisions lean on the calibration, and a model of other people trusts a hold less
     "Population": 2,  # its drift is only half averaged round the ring
     "source_weight": 2,  # a discriminant trusts the sources as far as they fit the wearer
-    "smoothing": 2,  # it switches at a higher probability, and a very sure window counts for more
+    "smoothing": 3,  # gestures are expected to start from rest, and a window counts for more
     "balanced_discriminant": 2,  # class_weights=balanced leaves a discriminant's equal priors equal
 }
 

@@ -13,6 +13,7 @@ from emgtl.dsp.alignment import Person, align_people, best_orientation
 from emgtl.dsp.covariance import band_edges, feature_orders
 from emgtl.dsp.discriminant import discriminant
 from emgtl.dsp.pseudo_labels import guess_labels
+from emgtl.dsp.rest import find_rest
 from emgtl.dsp.ring import orientations
 from emgtl.errors import EmgtlError
 from emgtl.features.libemg import Hudgins
@@ -131,3 +132,30 @@ def test_labels_are_guessed_when_each_gesture_has_another_share(seed):
     kept = np.concatenate([np.flatnonzero(target.labels == label)[:amount] for label, amount in enumerate(amounts)])
     guessed = guess_labels(target.features[kept], align_people(sources, 4, orders)[0])
     assert (guessed == target.labels[kept]).all()
+
+
+def with_rest(seed, count):
+    """A crowd whose class 0 is far quieter everywhere, and a wearer with `count` windows of it at three levels."""
+    people, orders = crowd(seed, 7)
+    level = np.equal(*np.triu_indices(6))
+    for person in people:
+        person.features[person.labels == 0] -= 5 * level
+    target, *sources = people
+    kept = np.r_[np.flatnonzero(target.labels > 0), np.resize(np.flatnonzero(target.labels == 0), count)]
+    features, labels = target.features[kept], target.labels[kept]
+    features[labels == 0] += (np.arange(count) % 3 - 1)[:, None] * 0.5 * level
+    return features, labels, align_people(sources, 4, orders)[0]
+
+
+@given(seeds, st.sampled_from([10, 40, 120, 1000]))
+def test_any_amount_of_rest_is_found_in_any_orientation(seed, count):
+    features, labels, prior = with_rest(seed, count)
+    rest, resting = find_rest(features, prior)
+    assert rest == 0 and (resting == (labels == 0)).all()
+    assert (guess_labels(features, prior) == labels).all()
+
+
+def test_no_rest_is_found_where_no_class_stands_apart_or_nothing_else_occurs():
+    features, labels, prior = with_rest(0, 40)
+    assert find_rest(features, prior._replace(means=prior.means / 100)) is None
+    assert find_rest(features[labels == 0], prior) is None

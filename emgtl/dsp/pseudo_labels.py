@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgtl.dsp.alignment import Prior, ridge, scatter, symmetrise_covariance
+from emgtl.dsp.rest import find_rest
 
 # These were chosen on the even-numbered subjects of 3DC and kanoga.
 _RIDGE = 0.1  # of the mean variance
@@ -20,6 +21,7 @@ _CLUSTERS = (1, 1.5, 2)  # for each class, in the clusterings that suggest share
 _FACTORS = (0.5, 2, 5)  # by which one class's share may change in a move
 _MOST_MOVES = 6
 _FEWEST_WINDOWS = 5  # of a class on average; with fewer, a search for the shares would only fit noise
+_MOST_REST = 1.5  # times the average gesture's windows; more is set aside
 _SEARCH_WINDOWS = 1200
 _ROUNDS, _SINKHORN_ROUNDS = 5, 20
 
@@ -36,6 +38,19 @@ def guess_labels(features: np.ndarray, prior: Prior) -> np.ndarray:
     For given shares of the gestures the windows are dealt out by optimal transport, and the shares are searched for.
     Every gesture is taken to occur.
     """
+    labels, dealt = np.zeros(len(features), dtype=np.int64), np.ones(len(features), dtype=bool)
+    # Long rest has several clusters of its own, which the search would take for weak gestures.
+    if found := find_rest(features, prior):
+        rest, resting = found
+        usual = np.count_nonzero(~resting) // (len(prior.means) - 1)
+        if usual >= _FEWEST_WINDOWS and (count := np.count_nonzero(resting)) > _MOST_REST * usual:
+            labels[resting], dealt = rest, ~resting
+            dealt[np.flatnonzero(resting)[np.linspace(0, count - 1, usual).astype(int)]] = True
+    labels[dealt] = _deal(features[dealt], prior)
+    return labels
+
+
+def _deal(features: np.ndarray, prior: Prior) -> np.ndarray:
     space, classes = _Space(prior), len(prior.means)
     shares = np.ones(classes)
     if len(features) >= _FEWEST_WINDOWS * classes:
