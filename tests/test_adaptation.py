@@ -132,10 +132,23 @@ def test_a_covariance_decoder_runs_without_the_heavy_libraries(lab, tmp_path):
     assert done.stdout.splitlines()[-1] == "[]" and (tmp_path / "p.csv").exists()
 
 
-def test_smoothing_passes_over_a_stray_window_and_follows_a_change():
-    sticky, sure = StickyFilter(3, 0.1), np.eye(3)
+@pytest.mark.parametrize("step", [0.02, 0.1, 0.2, 0.3])
+@pytest.mark.parametrize("rest", [None, 0])
+def test_smoothing_passes_over_a_stray_window_and_follows_a_change(step, rest):
+    sticky, sure = StickyFilter(8, step, rest), np.eye(8)
     decisions = [sticky.step(sure[label]) for label in [0] * 10 + [1] + [0] * 10 + [2] * 10]
-    assert decisions[:21] == [0] * 21 and decisions[24:] == [2] * 7
+    assert decisions[:21] == [0] * 21 and decisions[27:] == [2] * 4
+
+
+def test_smoothing_passes_over_letting_go_but_follows_one_gesture_into_another():
+    def decided(rest, labels):
+        sticky = StickyFilter(8, 0.1, rest)
+        return [sticky.step(np.eye(8)[label]) for label in labels]
+
+    letting_go = [0] * 5 + [1] * 10 + [2] * 2 + [0] * 5
+    assert set(decided(0, letting_go)) == {0, 1} and 2 in decided(None, letting_go)
+    assert decided(0, letting_go).index(1) == decided(None, letting_go).index(1) == 6
+    assert decided(0, [1] * 10 + [2] * 5).index(2) == 12
 
 
 def test_files_without_labels_calibrate_from_other_people(tmp_path):

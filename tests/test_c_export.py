@@ -126,10 +126,10 @@ def simulated(channels, samples, seed):
     return np.random.default_rng(seed).normal(size=(3, samples, channels)) @ mixing
 
 
-def fitted(model, channels=3, scale=1.0, offset=0.0, **settings):
+def fitted(model, channels=3, scale=1.0, offset=0.0, names=NAMES, **settings):
     windows = (offset + scale * simulated(channels, 1500, 1)).reshape(-1, 30, channels).transpose(0, 2, 1)
     settings = {"rate": 1000, "features": "covariance"} | settings
-    return emgtl.TransferClassifier(model, **settings).fit(windows, np.repeat(NAMES, 50)).decoder()
+    return emgtl.TransferClassifier(model, **settings).fit(windows, np.repeat(names, 50)).decoder()
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -138,6 +138,7 @@ def fitted(model, channels=3, scale=1.0, offset=0.0, **settings):
     [
         ("lda", {"offset": 1e4}, {"preprocess": {"band_pass": [2, 400], "notch": 50}}, {"vote": 4, "reject": 0.7}),
         ("discriminant", {"scale": 1e-6}, {"preprocess": {"notch": 60, "rectify": 2}, "step": 47}, {"smooth": True}),
+        ("lda", {"names": ["fist", "Rest", "wave"]}, {"step": 30}, {"smooth": True}),
         ("svm", {"channels": 4}, {"best_features": 20, "step": 7}, {"smooth": True, "vote": 3, "reject": 0.4}),
         (
             {"name": "mlp", "hidden_layer_sizes": [9, 5], "learning_rate_init": 0.03},
@@ -147,7 +148,7 @@ def fitted(model, channels=3, scale=1.0, offset=0.0, **settings):
         ),
         ({"name": "covnet", "hidden": [40, 6, 5]}, {"scale": 1e9}, {"ring": True}, {"reject": 0.9}),
     ],
-    ids=["lda", "discriminant", "svm", "mlp", "covnet"],
+    ids=["lda", "discriminant", "rest", "svm", "mlp", "covnet"],
 )
 def test_every_kind_of_decoder_decides_as_python_does(model, signal, settings, smoothing, tmp_path):
     decoder, smoothing = fitted(model, **signal, **settings), Smoothing(**smoothing)

@@ -15,7 +15,7 @@ from emgtl.tracking.index import RunIndex
 from emgtl.tracking.location import TrackingSettings
 from emgtl.tracking.writer import RunWriter
 
-IDENTITY = RunIdentity(schema.FOLD, "abc", "Zoë's \"fold\"", {"window.size": "200", "note": "'; -- %s ?"}, {"a": ""})
+IDENTITY = RunIdentity(schema.FOLD, "abc", 'Zoë\'s "fold"', {"window.size": "200", "note": "'; -- %s ?"}, {"a": ""})
 RESULT = RunResult({"f1": 0.5, "count": 3}, {"val_loss": [2.0, 0.5, 1.0]}, {"emgtl.curves": "{}"}, {"a.csv": b"1,2"})
 
 

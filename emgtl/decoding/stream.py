@@ -2,6 +2,7 @@
 
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from emgtl.dsp.adaptation.online import Adapter
 from emgtl.dsp.adaptation.search import Placement
 from emgtl.dsp.sticky import StickyFilter
 from emgtl.errors import EmgtlError
+from emgtl.evaluation.streams import rest_class
 from emgtl.features.preprocess import Preprocessor
 from emgtl.settings import Settings
 
@@ -33,6 +35,12 @@ class Decision(NamedTuple):
     time: float  # seconds from the first sample to the end of the window
     label: str
     confidence: float  # this window's probability of that label, filtered with `smooth`; if rejected, its highest
+
+
+def sticky_filter(decoder: "Decoder", allowed: np.ndarray) -> StickyFilter:
+    """The filter of `smooth=true`, over those of the decoder's classes that `allowed` marks."""
+    names = list(compress(decoder.recipe.classes, allowed))
+    return StickyFilter(len(names), decoder.step_seconds, rest_class(names))
 
 
 class StreamDecoder:
@@ -73,7 +81,7 @@ class StreamDecoder:
         """Begin a new signal, as after a break: no window spans it, and time starts from 0. What was learnt is kept."""
         decoder = self.decoder
         self.decisions = 0
-        self._sticky = StickyFilter(int(self._allowed.sum()), decoder.step_seconds)
+        self._sticky = sticky_filter(decoder, self._allowed)
         self._preprocess = Preprocessor(decoder.recipe.preprocess, decoder.rate)
         self._pending = np.empty((0, decoder.channels), dtype=np.float32)
         self._skip = 0  # samples still to pass over, when the step is longer than the window

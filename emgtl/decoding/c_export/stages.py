@@ -7,7 +7,7 @@ import numpy as np
 from emgtl.decoding.c_export.filters import state_variable
 from emgtl.decoding.c_export.layers import layers_of
 from emgtl.decoding.decoder import Decoder
-from emgtl.decoding.stream import Smoothing
+from emgtl.decoding.stream import Smoothing, sticky_filter
 from emgtl.dsp import covariance, ring, sticky
 from emgtl.dsp.adaptation.rule import Rule
 from emgtl.dsp.filters import Filter
@@ -91,11 +91,13 @@ def smoothing(decoder: Decoder, settings: Smoothing) -> Part:
         "REJECT": float(settings.reject),
     }
     if settings.smooth:
-        model = sticky.StickyFilter(int(decoder.allowed.sum()), decoder.step_seconds)
+        model = sticky_filter(decoder, decoder.allowed)
         constants |= {
             "SWITCHING": float(model.switch),
             "EVIDENCE_POWER": float(model.power),
-            "PROBABILITY_FLOOR": sticky.FLOOR,
+            "PROBABILITY_FLOOR": float(model.floor),
+            "REST": -1 if model.rest is None else model.rest,
+            "DIRECT": sticky.DIRECT,
             "SWITCH_AT": sticky.SWITCH_AT,
         }
     return Part(["smoothing.c"], constants, {}, {"smoothing": settings})

@@ -5,8 +5,14 @@
 static int smooth(decoder *d)
 {
     float *belief = d->stream.belief;
+#if REST >= 0
+    const float starting = belief[REST] + DIRECT * (1 - belief[REST]); /* gestures are expected to start from rest */
+#else
+    const float starting = 1;
+#endif
     for (int k = 0; k < CLASSES; k++) {
-        const float expected = d->stream.decided ? (1 - SWITCHING) * belief[k] + SWITCHING / CLASSES : 1;
+        const float arriving = SWITCHING / CLASSES * (k == REST ? 1 : starting);
+        const float expected = d->stream.decided ? (1 - SWITCHING) * belief[k] + arriving : 1;
         belief[k] = expected * expf(EVIDENCE_POWER * logf(d->probabilities[k] + PROBABILITY_FLOOR));
     }
     normalise(belief, CLASSES);
