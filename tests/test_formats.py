@@ -70,3 +70,14 @@ def test_decoders_of_format_1(name):
     expected = json.loads((STORED / "probabilities_1.json").read_text())[name]
     np.testing.assert_allclose(decoder.predict_proba(windows), expected, atol=1e-3)
     assert (decoder.rate, decoder.classes_.tolist()) == (1000, ["fist", "open", "rest"])
+
+
+def test_a_decoder_and_its_state_of_weights_format_2():
+    """Made from these simulated gestures. The state is from after the armband was rotated by one electrode."""
+    gains = np.array([[1, 1, 1], [6, 2, 1], [1, 3, 8]])
+    windows = 20 * np.sin(np.arange(360.0) ** 2).reshape(3, 3, 40) * gains[..., None]
+    path, names = STORED / "decoder_adapting_2.emgtl", ["rest", "fist", "open"]
+    assert emgtl.load_decoder(path).predict(windows).tolist() == names
+    resumed = emgtl.load_decoder(path, adapt=True, state=STORED / "state_2.state")
+    assert resumed.placement.rotation == 120
+    assert resumed.predict(np.roll(windows, 1, axis=1)).tolist() == names
