@@ -15,7 +15,8 @@ def seed_everything(seed: int) -> None:
     os.environ.update({_SEED: str(seed), _SEED_WORKERS: "0"})
     random.seed(seed)
     np.random.seed(seed)
-    torch.manual_seed(seed)
+    # Seeding devices that are not there takes a millisecond, which a quick fold notices.
+    (torch if torch.accelerator.is_available() else torch.default_generator).manual_seed(seed)
 
 
 @contextmanager
