@@ -81,7 +81,8 @@ def reproduction_lines():
         line = study("paper").line(condition("paper", f"{name}@8"))
         plain = f"{line['f1_fold_mean']:.3f} ± {line['f1_fold_sd']:.3f}"
         gap = words.number(line["f1_fold_mean"] - mean)
-        yield row(f"`{name}`", f"{mean:.3f} ± {deviation:.3f}", plain, gap, score("paper", f"{name}@8"))
+        folds = f"{len(condition('paper', f'{name}@8').rows):,}"
+        yield row(f"`{name}`", f"{mean:.3f} ± {deviation:.3f}", plain, gap, folds, score("paper", f"{name}@8"))
     for name in ("scratch", "fc_reset"):
         yield row(f"`{name}`", *(score("paper", f"{name}@{count}") for count in (8, 6, 4, 3)))
 
