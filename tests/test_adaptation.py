@@ -132,9 +132,15 @@ def test_a_covariance_decoder_runs_without_the_heavy_libraries(lab, tmp_path):
     assert done.stdout.splitlines()[-1] == "[]" and (tmp_path / "p.csv").exists()
 
 
+def test_smoothing_passes_over_a_stray_window_and_follows_a_change():
+    sticky, sure = StickyFilter(3, 0.1), np.eye(3)
+    decisions = [sticky.step(sure[label]) for label in [0] * 10 + [1] + [0] * 10 + [2] * 10]
+    assert decisions[:21] == [0] * 21 and decisions[24:] == [2] * 7
+
+
 @pytest.mark.parametrize("step", [0.02, 0.1, 0.2, 0.3])
 @pytest.mark.parametrize("rest", [None, 0])
-def test_smoothing_passes_over_a_stray_window_and_follows_a_change(step, rest):
+def test_smoothing_does_so_at_other_steps_and_with_rest(step, rest):
     sticky, sure = StickyFilter(8, step, rest), np.eye(8)
     decisions = [sticky.step(sure[label]) for label in [0] * 10 + [1] + [0] * 10 + [2] * 10]
     assert decisions[:21] == [0] * 21 and decisions[27:] == [2] * 4
