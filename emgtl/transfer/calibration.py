@@ -162,8 +162,8 @@ class Calibration:
             module = Classifier if module is None else module
             data = FoldDataModule(train, val, trainer.batch_size, settings.seed, trainer.steps_per_epoch, domains)
             self.module = train_network(network, data, trainer, self.compute, self._on_epoch, module)
-            if isinstance(self.module, Classifier):
-                self.curves, self.seconds_computing = self.module.curves, self.module.seconds_computing
+            if classifier := self.classifier:
+                self.curves, self.seconds_computing = classifier.curves, classifier.seconds_computing
         # A closed form fitted to the sources would only have to be trained away again.
         if not (self._pretraining and settings.model.gradient) and (train.labels >= 0).all():
             began = time.perf_counter()
