@@ -1,6 +1,8 @@
 """What the tests share: running the real commands, and reading back what they stored."""
 
 import io
+import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -13,6 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 import emgtl
 from emgtl.config.composer import Composer, Invocation
@@ -173,3 +176,9 @@ def write_folder(root, pattern, gestures, **settings):
 
 def plan(*overrides, tiny=True):
     return make_plan(expand(Invocation(Composer("train"), [*TINY * tiny, *overrides], multirun=True)).jobs)
+
+
+def require(*tools):
+    """Without these programs a test is skipped, or fails if it runs in CI."""
+    if lacking := [tool for tool in tools if not shutil.which(tool)]:
+        (pytest.fail if os.environ.get("EMGTL_REQUIRE_DATA") else pytest.skip)(f"{lacking[0]} is not installed")

@@ -1,8 +1,6 @@
 """A decoder as C: compiled, run on this computer and on a Cortex-M4 under QEMU, and compared with Python."""
 
-import os
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
-from support import path_3dc, run
+from support import path_3dc, require, run
 
 import emgtl
 from benchmarks.firmware import STEM, STRICT, TOOLS, Program, call, labels_of
@@ -24,11 +22,6 @@ STORED = Path(__file__).with_name("stored")
 NAMES = ('a");*/ #error\n\\', "??/%s{{1}}/*", "握り1")
 CHECKED = "-O0", "-fsanitize=undefined", "-fno-sanitize-recover=all"
 BAD_SAMPLE = -3
-
-
-def require(*tools):
-    if lacking := [tool for tool in tools if not shutil.which(tool)]:
-        (pytest.fail if os.environ.get("EMGTL_REQUIRE_DATA") else pytest.skip)(f"{lacking[0]} is not installed")
 
 
 @pytest.fixture(autouse=True)

@@ -85,7 +85,7 @@ def test_fused_weight_gradients_are_close_where_few_relus_flip(shape):
 @pytest.mark.parametrize("width", ["AVX2", "DEFAULT"])
 @pytest.mark.parametrize("length", [22, 229])
 def test_the_fp32_kernels_are_exact_at_narrower_vectors_and_any_length(width, length, monkeypatch):
-    """With 4 lanes they are the code that NEON runs. 229 samples take two chunks and end inside a tile."""
+    """229 samples take two chunks and end inside a tile."""
     if width == "AVX2" and not torch.cpu._is_avx2_supported():
         pytest.skip("needs AVX2")
     monkeypatch.setattr(torch.backends.cpu, "get_cpu_capability", lambda: width)
