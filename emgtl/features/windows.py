@@ -58,6 +58,10 @@ class Examples(ABC):
         chosen.recordings = tuple(recording for recording in self.recordings if recording.subject in subjects)
         return chosen
 
+    def in_parts(self, most: int = 1024) -> Iterator[np.ndarray]:
+        """The inputs of all windows in order, at most this many at a time."""
+        return (self.take(part) for part in np.array_split(np.arange(len(self)), len(self) // most + 1))
+
     def _columns(self) -> tuple[str, ...]:
         return "subjects", "sessions", "repetitions", "labels", "offsets", "rows", "shares", "runners_up"
 
@@ -90,18 +94,14 @@ class Windows(Examples):
     def orders(self, channel_orders: np.ndarray) -> np.ndarray:
         return channel_orders
 
-    def _parts(self) -> Iterator[np.ndarray]:
-        """All windows, a few at a time."""
-        return (self.take(part) for part in np.array_split(np.arange(len(self)), len(self) // 1024 + 1))
-
     def levels(self) -> np.ndarray:
         """The logarithm of each window's amplitude on each channel."""
-        return np.concatenate([np.log(part.std(2, dtype=np.float64) + 1e-30) for part in self._parts()])
+        return np.concatenate([np.log(part.std(2, dtype=np.float64) + 1e-30) for part in self.in_parts()])
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         stretches = (self.corpus.samples(recording) for recording in self.recordings)
         if self.thinned:
-            stretches = (part.transpose(0, 2, 1).reshape(-1, self.corpus.channels) for part in self._parts())
+            stretches = (part.transpose(0, 2, 1).reshape(-1, self.corpus.channels) for part in self.in_parts())
         count, (sums, squares) = 0, np.zeros((2, self.corpus.channels))
         for stretch in stretches:
             samples = stretch.astype(np.float64)

@@ -49,6 +49,6 @@ class CovNet(Network):
             trust = source_weight(*class_means(features, examples.labels, self.head.out_features), usable)
             self.head.weight.mul_(trust)
             self.head.bias.mul_(trust)
-        weight, bias = fit_discriminant(self, examples, prior)
+        weight, bias = fit_discriminant(self, examples, prior, scaled=features)
         self.head.weight[:, : weight.shape[1]] += self.discriminant_weight * torch.from_numpy(weight)
         self.head.bias.add_(self.discriminant_weight * torch.from_numpy(bias))

@@ -17,10 +17,14 @@ def usable_prior(examples: Examples, features: np.ndarray, prior: Prior | None) 
 
 
 def fit_discriminant(
-    network: Network, examples: Examples, prior: Prior | None, shrinkage: Shrinkage = USUAL
+    network: Network,
+    examples: Examples,
+    prior: Prior | None,
+    shrinkage: Shrinkage = USUAL,
+    scaled: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Weights (classes × features) and biases on the network's scaled inputs."""
-    features = network.scaled(examples)
+    """Weights (classes × features) and biases on the network's scaled inputs, which `scaled` may hold already."""
+    features = network.scaled(examples) if scaled is None else scaled
     usable = usable_prior(examples, features, prior)
     repetitions = len(np.unique(examples.repetitions))
     weight, bias = discriminant(features, examples.labels, network.head.out_features, repetitions, usable, shrinkage)

@@ -106,9 +106,10 @@ class Network(nn.Module):
     def scaled(self, examples: Examples) -> np.ndarray:
         """All the inputs as the backbone gets them."""
         everything = np.empty((len(examples), *examples.take(np.arange(0)).shape[1:]), dtype=np.float32)
-        # A few at a time, so that the steps between stay in the processor's cache.
-        for part in np.array_split(np.arange(len(examples)), len(examples) // 512 + 1):
-            everything[part] = self.scaler(torch.from_numpy(examples.take(part))).numpy()
+        done = 0
+        for part in examples.in_parts(512):  # so that the steps between stay in the processor's cache
+            everything[done : done + len(part)] = self.scaler(torch.from_numpy(part)).numpy()
+            done += len(part)
         return everything
 
     def can_fuse(self) -> bool:

@@ -122,8 +122,7 @@ class Calibration:
         if not len(examples):
             return examples
         # Windows come in the order of their labels, so that must be forgotten too.
-        parts = np.array_split(np.arange(len(examples)), len(examples) // 1024 + 1)
-        energy = [np.square(examples.take(part), dtype=np.float64).reshape(len(part), -1).sum(1) for part in parts]
+        energy = [np.square(part, dtype=np.float64).reshape(len(part), -1).sum(1) for part in examples.in_parts()]
         return examples.select(np.argsort(np.concatenate(energy), kind="stable"), np.full(len(examples), -1))
 
     def aligner(self, settings: AlignmentSettings) -> Aligner:
