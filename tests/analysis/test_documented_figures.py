@@ -76,13 +76,25 @@ def calibration_lines():
         yield row(label, score("ablation", selector), difference("ablation", WHOLE, selector))
 
 
+def steadiness_lines():
+    for name, count in [("no_reset", 8), *(("fc_reset", count) for count in (8, 6, 4, 3))]:
+        found = outcome("paper", f"{name}@{count}", f"scratch@{count}", "sd")
+        test, p_values = found.test, (found.p_wilcoxon_holm, found.p_t_holm)
+        deviations = f"{test.mean_a:.3f}", f"{test.mean_b:.3f}", f"{test.wins} of {test.n}"
+        verdict = "Yes" if max(p_values) <= 0.05 else "Not shown"
+        yield row(f"`{name}`", count, *deviations, *map(words.p_value, p_values), verdict)
+
+
 def reproduction_lines():
+    folds = pd.read_csv(ROOT / "results/paper/folds.csv", usecols=["strategy"]).strategy.isin(STRATEGIES)
+    yield f"We ran all {folds.sum():,} folds"
+    yield f"also has {(~folds).sum()} folds"
+    yield from steadiness_lines()
     for name, (mean, deviation) in PAPER.items():
         line = study("paper").line(condition("paper", f"{name}@8"))
         plain = f"{line['f1_fold_mean']:.3f} ± {line['f1_fold_sd']:.3f}"
         gap = words.number(line["f1_fold_mean"] - mean)
-        folds = f"{len(condition('paper', f'{name}@8').rows):,}"
-        yield row(f"`{name}`", f"{mean:.3f} ± {deviation:.3f}", plain, gap, folds, score("paper", f"{name}@8"))
+        yield row(f"`{name}`", f"{mean:.3f} ± {deviation:.3f}", plain, gap, score("paper", f"{name}@8"))
     for name in ("scratch", "fc_reset"):
         yield row(f"`{name}`", *(score("paper", f"{name}@{count}") for count in (8, 6, 4, 3)))
 
