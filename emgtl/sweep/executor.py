@@ -38,7 +38,7 @@ class Executor:
     def run(self, task: Task, on_epoch: Callable[[int], None]) -> None:
         # Another command may be at the same task. The lock ends with its process, however that ends.
         with FileLock(self.locks / f"{task.key}.lock"):
-            attempts = self.index.attempts(task.key)
+            attempts = self.writer.attempts(task.key)
             done = any(attempt.complete for attempt in attempts)
             if isinstance(task, PretrainTask):
                 done = done and self.checkpoints.fetch(task.key, attempts, lambda: self.writer) is not None

@@ -3,7 +3,7 @@
 import math
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -60,14 +60,15 @@ class RunIndex:
         """The runs with the completion mark, by key."""
         return {attempt.key: attempt for attempt in self.attempts() if attempt.complete}
 
-    def attempts(self, key: str | None = None) -> list[Attempt]:
+    def attempts(self, key: str | None = None, kept: sqlite3.Connection | None = None) -> list[Attempt]:
+        """The runs with this key, or all. A connection that is `kept` open saves reading the schema again."""
         with self.location.explaining():
             database = self.location.database
             if database is None:
                 return list(self._search(key))
             if not database.exists():
                 return []
-            with closing(sqlite3.connect(database, timeout=60)) as connection:
+            with nullcontext(kept) if kept else closing(sqlite3.connect(database, timeout=60)) as connection:
                 tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
                 if not tables >= {"runs", "tags", "latest_metrics", "experiments"}:
                     if tables and "runs" not in tables:

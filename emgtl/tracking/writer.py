@@ -52,10 +52,15 @@ def _measures(result: RunResult, seconds: float) -> list[Measure]:
 class RunWriter:
     def __init__(self, index: RunIndex) -> None:
         self.experiment_ids = prepare_store(index)
+        self._index = index
         self.location = index.location
         self.client = index.client
         with self.location.explaining():
             self._sqlite = SqliteRuns(self.location.database) if self.location.database else None
+
+    def attempts(self, key: str) -> list[Attempt]:
+        """The store's runs with this key."""
+        return self._index.attempts(key, self._sqlite.connection if self._sqlite else None)
 
     def record(
         self,
