@@ -8,6 +8,7 @@ from analysis_samples import ROOT
 from documented import ABLATION, WHOLE, check, condition, difference, outcome, row, score, section, study
 
 from emgtl.analysis import words
+from emgtl.analysis.statistics.comparisons import Verdict
 from emgtl.analysis.statistics.published import COMPARISONS, published_tests
 
 PUBLISHED = ROOT / "results/paper_per_subject.csv"
@@ -81,7 +82,7 @@ def steadiness_lines():
         found = outcome("paper", f"{name}@{count}", f"scratch@{count}", "sd")
         test, p_values = found.test, (found.p_wilcoxon_holm, found.p_t_holm)
         deviations = f"{test.mean_a:.3f}", f"{test.mean_b:.3f}", f"{test.wins} of {test.n}"
-        verdict = "Yes" if max(p_values) <= 0.05 else "Not shown"
+        verdict = "Yes" if found.verdict is Verdict.SUPPORTED else "Not shown"
         yield row(f"`{name}`", count, *deviations, *map(words.p_value, p_values), verdict)
 
 
