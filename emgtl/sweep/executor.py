@@ -80,7 +80,7 @@ class Executor:
 
     def _pretrained(self, key: str) -> Checkpoint:
         checkpoint = self.checkpoints.load(key) or self.checkpoints.fetch(
-            key, self.index.attempts(key), lambda: self.writer
+            key, self.writer.attempts(key), lambda: self.writer
         )
         if checkpoint is None:
             raise EmgtlError("Its pre-training failed, so there is no network to start from.")
