@@ -24,7 +24,7 @@ def on_arm(monkeypatch, tmp_path):
 
     @functools.cache
     def program(outputs, inputs, taps, first):
-        shape = [f"-DCIN={inputs}", f"-DCOUT={outputs}", f"-DTAPS={taps}", f"-DFIRST={first:d}"]
+        shape = fused._shape_flags(inputs, outputs, taps, first)
         flags = [flag for flag in fused._FLAGS if flag != "-shared"]
         source, path = Path(__file__).with_name("kernel_caller.c"), tmp_path / "".join(shape)
         subprocess.run(
@@ -40,7 +40,7 @@ def on_arm(monkeypatch, tmp_path):
                 words.append(str(size))
                 size += -(-value.nbytes // 64) * 64
             else:
-                words.append("-1" if value is None else str(+value))
+                words.append("-1" if value is None else str(+value))  # the sign makes True a 1
         file = np.memmap(tmp_path / "tensors", mode="w+", shape=size)
         for offset, content in tensors.items():
             file[offset : offset + len(content)] = content

@@ -31,9 +31,13 @@ _MOST_CHANNELS = 1024  # the kernels keep a value a channel on the stack
 _MOST_TAPS = 7  # in fp32, where a tile has eight times
 
 
+def _shape_flags(inputs: int, outputs: int, taps: int, first: bool) -> list[str]:
+    return [f"-DCIN={inputs}", f"-DCOUT={outputs}", f"-DTAPS={taps}", f"-DFIRST={first:d}"]
+
+
 @cache
 def _library(inputs: int, outputs: int, taps: int, first: bool, dtype: torch.dtype) -> ctypes.CDLL:
-    shape = [f"-DCIN={inputs}", f"-DCOUT={outputs}", f"-DTAPS={taps}", f"-DFIRST={first:d}"]
+    shape = _shape_flags(inputs, outputs, taps, first)
     # By what torch uses, so that ATEN_CPU_CAPABILITY limits both.
     vectors = _VECTOR_FLAGS.get(torch.backends.cpu.get_cpu_capability(), [])
     command = [os.environ.get("CC", "cc"), *_FLAGS, *(_BF16_FLAGS if dtype == torch.bfloat16 else vectors), *shape]
