@@ -19,8 +19,8 @@ from pathlib import Path
 
 import numpy as np
 
-from emgtl.tracking import schema
-from emgtl.tracking.location import TrackingSettings
+from emgtl.study._tracking import schema
+from emgtl.study._tracking.location import TrackingSettings
 
 SUBJECTS, GESTURES = 22, 11
 # The paper's ten conditions.

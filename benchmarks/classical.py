@@ -9,7 +9,7 @@ import numpy as np
 
 import emgtl
 from benchmarks.running import Row, fold_runs, scratch, timed, train
-from emgtl.tracking import schema
+from emgtl.study._tracking import schema
 
 _EVERYONE = "subject=range(22)"
 

@@ -14,9 +14,9 @@ import emgtl
 from benchmarks.firmware import Program, labels_of
 from benchmarks.running import scratch
 from emgtl.datasets.corpus import Corpus, Recording
-from emgtl.decoding.c_export import to_c
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import StreamDecoder
+from emgtl.export._c import to_c
 
 DATA = {"myo_readings": "Myo", "3dc": "3DC"}
 EMULATED_WINDOWS = 1200  # of the first wearer, since QEMU is slow

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import psutil
 
 from emgtl.config.composer import Composer
-from emgtl.tracking.index import RunIndex
-from emgtl.tracking.location import TrackingSettings
+from emgtl.study._tracking.index import RunIndex
+from emgtl.study._tracking.location import TrackingSettings
 
 
 class Row(NamedTuple):

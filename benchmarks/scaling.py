@@ -12,9 +12,9 @@ import psutil
 
 from benchmarks.running import Row, index, scratch, train
 from emgtl.config.composer import Composer, Invocation
+from emgtl.study._plan import make_plan
+from emgtl.study._tracking import schema
 from emgtl.study.grid import expand
-from emgtl.sweep.plan import make_plan
-from emgtl.tracking import schema
 
 STRATEGIES = "strategy=fc_reset,no_reset"
 _SUBJECTS = 6

@@ -12,7 +12,7 @@ import numpy as np
 
 import emgtl
 from benchmarks.running import Row, data_root, fold_runs, scratch, timed, train
-from emgtl.tracking import schema
+from emgtl.study._tracking import schema
 
 EPOCHS = 10
 SAME_EPOCHS = "strategy=scratch", f"trainer.max_epochs={EPOCHS}", f"trainer.patience={EPOCHS}"

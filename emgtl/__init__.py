@@ -4,7 +4,7 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from emgtl import aliases
+from emgtl._compat import aliases
 
 if TYPE_CHECKING:
     from emgtl.config.parsing import load_dataset

@@ -19,8 +19,8 @@ from emgtl.config.composer import Invocation
 def _analyze(invocation: Invocation) -> None:
     values = invocation.values()
     # Imported here so that --help and a mistyped key answer at once.
+    from emgtl._utils.settings import parse
     from emgtl.cli.analyze import AnalyzeSettings, run_analysis
-    from emgtl.settings import parse
 
     findings, page = run_analysis(parse(AnalyzeSettings, values))
     encoding = sys.stdout.encoding or "utf-8"

@@ -11,9 +11,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from emgtl._utils.files import write_atomic
 from emgtl.cli.command import run_command
 from emgtl.config.composer import Invocation
-from emgtl.files import write_atomic
 
 if TYPE_CHECKING:
     from emgtl.datasets.audit import Finding

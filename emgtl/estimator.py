@@ -32,12 +32,10 @@ from emgtl.training.prediction import predict_proba
 from emgtl.training.seeds import own_randomness
 from emgtl.training.settings import FitSettings
 from emgtl.transfer import arrays
+from emgtl.transfer._fitting import FitOutcome, SignalSample, fit_outcome, train_on_sources
 from emgtl.transfer.base import Strategy
 from emgtl.transfer.calibration import Calibration
-from emgtl.transfer.outcome import FitOutcome, fit_outcome
-from emgtl.transfer.pretraining import train_on_sources
 from emgtl.transfer.retarget import check_start, retarget
-from emgtl.transfer.signal_model import SignalSample
 
 _LEVELS: WeakKeyDictionary[Corpus, dict[Recording, float]] = WeakKeyDictionary()  # folds share most recordings
 _NESTED = ("model", "strategy", "features", "preprocess", "trainer", "pretrain_trainer")

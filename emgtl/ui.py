@@ -11,12 +11,12 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
+from emgtl._utils.settings import Settings, UserPath, parse
 from emgtl.cli.command import run_command
 from emgtl.config.composer import Invocation
 from emgtl.errors import EmgtlError
-from emgtl.settings import Settings, UserPath, parse
-from emgtl.tracking.index import RunIndex
-from emgtl.tracking.location import TrackingSettings
+from emgtl.study._tracking.index import RunIndex
+from emgtl.study._tracking.location import TrackingSettings
 
 _HOST = "127.0.0.1"
 _HINT = (

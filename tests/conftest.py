@@ -7,9 +7,9 @@ import pytest
 from hypothesis import settings
 from support import Study, write_3dc
 
-from emgtl.tracking.database import prepare_store
-from emgtl.tracking.index import RunIndex
-from emgtl.tracking.location import TrackingSettings
+from emgtl.study._tracking.database import prepare_store
+from emgtl.study._tracking.index import RunIndex
+from emgtl.study._tracking.location import TrackingSettings
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")

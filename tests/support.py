@@ -20,11 +20,11 @@ import pytest
 import emgtl
 from emgtl.config.composer import Composer, Invocation
 from emgtl.models.checkpoint import Checkpoint
+from emgtl.study._plan import make_plan
+from emgtl.study._tracking import schema
+from emgtl.study._tracking.index import RunIndex
+from emgtl.study._tracking.location import TrackingSettings
 from emgtl.study.grid import expand
-from emgtl.sweep.plan import make_plan
-from emgtl.tracking import schema
-from emgtl.tracking.index import RunIndex
-from emgtl.tracking.location import TrackingSettings
 
 TINY = (
     "dataset=synthetic",

@@ -13,7 +13,7 @@ from emgtl.datasets.base import Window
 from emgtl.evaluation.protocols import Holdout
 from emgtl.features.sets import Covariance
 from emgtl.features.windows import Windows
-from emgtl.tracking import schema
+from emgtl.study._tracking import schema
 
 QUICK = "pretrain.trainer.max_epochs=1", "pretrain.trainer.steps_per_epoch=20"
 

@@ -14,9 +14,10 @@ from support import path_3dc, require, run
 
 import emgtl
 from benchmarks.firmware import STEM, STRICT, TOOLS, Program, call, labels_of
-from emgtl.decoding.c_export import CFiles, literals, to_c
 from emgtl.decoding.stream import Smoothing, StreamDecoder
 from emgtl.errors import EmgtlError
+from emgtl.export import _c_literals as literals
+from emgtl.export._c import CFiles, to_c
 
 STORED = Path(__file__).with_name("stored")
 NAMES = ('a");*/ #error\n\\', "??/%s{{1}}/*", "握り1")

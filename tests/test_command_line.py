@@ -26,10 +26,10 @@ from omegaconf import OmegaConf
 from support import SERIAL, TINY, plan, run
 
 import emgtl
+from emgtl._utils.settings import Settings, user_path
 from emgtl.cli.command import run_command
 from emgtl.config.composer import Composer
 from emgtl.config.overrides import PATH_KEYS, as_typed, literal
-from emgtl.settings import Settings, user_path
 
 LDA = *TINY, "model=lda", "fold=0"
 PATHS = [

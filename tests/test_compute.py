@@ -8,10 +8,10 @@ import torch
 import torch.nn.functional as F
 from support import TINY
 
+from emgtl._native import fused
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.cnn import CNN
-from emgtl.models.kernels import fused
-from emgtl.tracking import schema
+from emgtl.study._tracking import schema
 from emgtl.training.compute import Compute, choose_compute
 
 PLAIN = Compute(tuned=False)

@@ -10,7 +10,7 @@ import torch
 from support import require
 from test_compute import PLAIN, error, example, step
 
-from emgtl.models.kernels import fused
+from emgtl._native import fused
 from emgtl.training.compute import Compute
 
 COMPILER, EMULATOR = "aarch64-linux-gnu-gcc", "qemu-aarch64"

@@ -8,8 +8,8 @@ import pytest
 from support import run, write_folder
 
 import emgtl
+from emgtl.decoding._effort import EffortMeter
 from emgtl.decoding.decoder import Decoder
-from emgtl.decoding.effort import EffortMeter
 
 
 @pytest.fixture(scope="module")

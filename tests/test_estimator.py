@@ -24,7 +24,7 @@ from emgtl.errors import EmgtlError
 from emgtl.evaluation.cross_session import CrossSession
 from emgtl.evaluation.metrics import scores
 from emgtl.evaluation.protocols import KFold, LeaveOneOut
-from emgtl.tracking import schema
+from emgtl.study._tracking import schema
 
 DEVICE = {"rate": 1000, "ring": True}
 SMALL = {"subjects": 3, "repetitions": 4, "gestures": 3, "samples": 400}

@@ -6,7 +6,7 @@ import shutil
 import pytest
 from support import SERIAL, TINY, finish, free_port, path_3dc, run
 
-from emgtl.tracking import schema
+from emgtl.study._tracking import schema
 
 
 @pytest.mark.parametrize(

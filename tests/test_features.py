@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from support import plan
 
 from benchmarks.feature_loop import loop, window_features
+from emgtl._utils.settings import parse_component
 from emgtl.config.composer import Composer
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
@@ -16,7 +17,6 @@ from emgtl.features.cache import single
 from emgtl.features.libemg import _extractor
 from emgtl.features.preprocess import Preprocess, Preprocessor
 from emgtl.features.sets import FeatureSet
-from emgtl.settings import parse_component
 
 WINDOW = Window(size=40, step=25)
 SETS = Composer("train").choices("features")

@@ -5,8 +5,8 @@ import pytest
 from support import TINY, fingerprint, path_3dc, plan, save_samples
 
 import emgtl
-from emgtl.sweep.fold import run_fold
-from emgtl.tracking import schema
+from emgtl.study._fold import run_fold
+from emgtl.study._tracking import schema
 
 
 def test_a_network_that_stops_untrained_is_flagged_and_by_default_it_trains(real_data):

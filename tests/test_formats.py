@@ -13,10 +13,10 @@ from mlflow.entities import Metric, Param
 from support import plan, run
 
 import emgtl
+from emgtl._utils.revisions import REVISIONS
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.cnn import CNN
 from emgtl.models.covnet import CovNet
-from emgtl.revisions import REVISIONS
 
 STORED = Path(__file__).with_name("stored")
 

@@ -18,8 +18,8 @@ import emgtl
 from emgtl.datasets.corpus import digest_samples
 from emgtl.errors import EmgtlError
 from emgtl.models.checkpoint import Checkpoint
-from emgtl.tracking import schema
-from emgtl.tracking.sqlite_runs import SqliteRuns
+from emgtl.study._tracking import schema
+from emgtl.study._tracking.sqlite_runs import SqliteRuns
 
 EVERY_STRATEGY = "strategy=scratch,inter_subject,no_reset,fc_reset,frozen,adabn"
 SWEEP = (*TINY, "subject=0,1", "strategy=scratch,fc_reset", "repetitions=3")

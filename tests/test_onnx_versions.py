@@ -8,7 +8,7 @@ import onnxruntime
 import pytest
 
 import emgtl
-from emgtl.decoding.onnx_export import to_onnx
+from emgtl.export._onnx import to_onnx
 
 STORED = Path(__file__).with_name("stored")
 

@@ -19,10 +19,10 @@ from sklearn.svm import SVC
 from support import TINY, fingerprint, plan, run
 
 import emgtl
-from emgtl import revisions
+from emgtl._utils import revisions
 from emgtl.errors import EmgtlError
 from emgtl.models.checkpoint import Checkpoint
-from emgtl.tracking import schema
+from emgtl.study._tracking import schema
 
 FEATURES = """
 import numpy as np
@@ -116,7 +116,7 @@ def test_4_an_edited_class_is_other_work_and_a_comment_is_not(study, module, tmp
 
 
 def test_4_a_users_class_that_the_first_release_ran_stays_done(study, module, tmp_path):
-    from emgtl.tracking.identity import run_key
+    from emgtl._utils.keys import run_key
 
     name = module(FEATURES.format("np.log(windows.std(2))"))
     settings = (

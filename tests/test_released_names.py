@@ -6,9 +6,8 @@ import re
 from importlib import import_module
 from pathlib import Path
 
-import pytest
-
 import emgtl.aliases
+import pytest
 
 RELEASES = sorted(Path(__file__).with_name("stored").glob("names_*.txt"))
 

@@ -12,7 +12,7 @@ import platformdirs
 import pytest
 from support import SERIAL, TINY, Study, finish, free_port, wait_until
 
-from emgtl.tracking import schema
+from emgtl.study._tracking import schema
 
 SWEEP = (*TINY, "subject=0,1", "strategy=scratch,fc_reset", "repetitions=3", "fold=0,1")
 

@@ -5,9 +5,9 @@ import pytest
 import yaml
 from support import TINY, plan
 
+from emgtl.study._tracking.location import TrackingSettings
+from emgtl.study._tracking.reader import read_runs
 from emgtl.study.search import _leak
-from emgtl.tracking.location import TrackingSettings
-from emgtl.tracking.reader import read_runs
 
 pytest.importorskip("optuna")
 

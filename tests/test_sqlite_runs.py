@@ -9,11 +9,11 @@ import pytest
 from mlflow import MlflowClient
 
 from emgtl.errors import StoreError
-from emgtl.tracking import schema, sqlite_runs
-from emgtl.tracking.identity import RunIdentity, RunResult
-from emgtl.tracking.index import RunIndex
-from emgtl.tracking.location import TrackingSettings
-from emgtl.tracking.writer import RunWriter
+from emgtl.study._tracking import schema, sqlite_runs
+from emgtl.study._tracking.identity import RunIdentity, RunResult
+from emgtl.study._tracking.index import RunIndex
+from emgtl.study._tracking.location import TrackingSettings
+from emgtl.study._tracking.writer import RunWriter
 
 IDENTITY = RunIdentity(schema.FOLD, "abc", 'Zoë\'s "fold"', {"window.size": "200", "note": "'; -- %s ?"}, {"a": ""})
 RESULT = RunResult({"f1": 0.5, "count": 3}, {"val_loss": [2.0, 0.5, 1.0]}, {"emgtl.curves": "{}"}, {"a.csv": b"1,2"})

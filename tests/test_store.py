@@ -9,8 +9,8 @@ import sqlalchemy
 from support import TINY, Study, run
 
 from emgtl.errors import StoreError
-from emgtl.tracking import schema, upgrade
-from emgtl.tracking.location import TrackingSettings
+from emgtl.study._tracking import schema, upgrade
+from emgtl.study._tracking.location import TrackingSettings
 
 FOLD = (*TINY, "model=lda", "fold=0")
 MLFLOW_3_1 = "cbc13b556ace"  # the revision of its schema

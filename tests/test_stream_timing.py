@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emgtl.sources.timing import Timing
+from emgtl.live._timing import Timing
 
 
 def receive(stamps, stated=200, expected=200, pull=7):

@@ -3,8 +3,8 @@
 import pytest
 from support import plan
 
-from emgtl.sweep.display import Tally, one_of_each_kind_first
-from emgtl.sweep.task_queue import TaskQueue
+from emgtl.study._display import Tally, one_of_each_kind_first
+from emgtl.study._task_queue import TaskQueue
 
 
 def test_a_worker_passes_over_folds_whose_pretraining_is_under_way(tmp_path):

@@ -15,7 +15,7 @@ import emgtl
 from emgtl.__main__ import COMMANDS
 from emgtl.analysis import analyse, draw, load, write_report
 from emgtl.models.checkpoint import Checkpoint
-from emgtl.tracking import schema
+from emgtl.study._tracking import schema
 
 STRATEGIES = ["scratch", "inter_subject", "no_reset", "fc_reset", "frozen", "adabn"]
 
@@ -209,4 +209,4 @@ def test_a_study_of_a_closed_form_does_not_import_lightning(tmp_path):
     overrides = [*TINY, SERIAL, "model=discriminant", "strategy=align", "fold=0", f"output_dir={tmp_path}"]
     command = [sys.executable, "-X", "importtime", "-m", "emgtl.train", *overrides]
     imports = subprocess.run(command, check=True, capture_output=True, text=True).stderr
-    assert "emgtl.sweep.executor" in imports and "pytorch_lightning" not in imports
+    assert "emgtl.study._executor" in imports and "pytorch_lightning" not in imports

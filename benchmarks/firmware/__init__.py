@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgtl.decoding.c_export import CFiles
 from emgtl.decoding.stream import REJECTED
+from emgtl.export._c import CFiles
 
 HERE = Path(__file__).parent
 STEM = "decoder"  # the name that the harness expects

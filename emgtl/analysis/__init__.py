@@ -7,6 +7,7 @@
 from pathlib import Path
 from typing import Any
 
+from emgtl._utils.settings import parse
 from emgtl.analysis.conditions import panels
 from emgtl.analysis.figures.panels import KINDS, draw_panel
 from emgtl.analysis.figures.style import Plot
@@ -17,8 +18,7 @@ from emgtl.analysis.options import Options
 from emgtl.analysis.report.write import write_report
 from emgtl.analysis.study import Study, build_study
 from emgtl.errors import unknown_choice
-from emgtl.settings import parse
-from emgtl.tracking.location import TrackingSettings
+from emgtl.study._tracking.location import TrackingSettings
 
 __all__ = ["Plot", "Results", "Study", "analyse", "draw", "load", "write_report"]
 

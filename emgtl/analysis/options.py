@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from emgtl._utils.settings import Settings, Text
 from emgtl.analysis.folds.columns import BALANCED, BY_SESSION, NAMES, NUMBERS
-from emgtl.settings import Settings, Text
 
 
 def as_list(value: object) -> list[Any]:

@@ -9,6 +9,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
+from emgtl._utils.settings import UserPath
 from emgtl.analysis.findings import problem_line
 from emgtl.analysis.folds.from_csv import read_folds
 from emgtl.analysis.folds.from_runs import read_store
@@ -16,8 +17,7 @@ from emgtl.analysis.options import Options, as_list
 from emgtl.analysis.report.write import FOLDS, PAGE, write_report
 from emgtl.analysis.study import Study, build_study
 from emgtl.errors import EmgtlError
-from emgtl.settings import UserPath
-from emgtl.tracking.location import TrackingSettings
+from emgtl.study._tracking.location import TrackingSettings
 
 _MOST_FINDINGS, _MOST_NOTES, _MOST_PROBLEMS = 30, 15, 5
 

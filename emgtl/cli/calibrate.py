@@ -1,4 +1,4 @@
-"""The `calibrate` command: read one wearer, settle the method, fit, score and save."""
+"""The `calibrate` and `population` commands."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,16 +7,18 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, StrictInt
 
+from emgtl._utils.settings import Settings, Text, UserPath, as_tuple
 from emgtl.cli.export import DECODER_MARK
 from emgtl.cli.outputs import check_output, part
 from emgtl.cli.predict import open_decoder
 from emgtl.config.composer import Invocation
 from emgtl.config.parsing import parse_data, parse_method, parse_window
+from emgtl.datasets.audit import ring_advice
 from emgtl.datasets.base import Folders, ranges
 from emgtl.datasets.corpus import Corpus
+from emgtl.datasets.duplicates import drop_copies
 from emgtl.datasets.folder import Folder
-from emgtl.datasets.geometry import ring_advice
-from emgtl.datasets.loading import load_corpus
+from emgtl.datasets.loading import load_corpus, require_recordings
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.inputs import read_for
 from emgtl.errors import EmgtlError
@@ -25,8 +27,8 @@ from emgtl.models.recipe import Recipe
 from emgtl.readers.file_index import place_files
 from emgtl.readers.recording import label_text
 from emgtl.readers.table import ReadOptions, check_size
-from emgtl.settings import Settings, Text, UserPath, as_tuple
-from emgtl.sweep.method import Method
+from emgtl.study._job import Method
+from emgtl.transfer.population import population_decoder
 
 _say = partial(print, flush=True)
 _FIXED_BY_PRETRAINING = (
@@ -39,6 +41,7 @@ _FIXED_BY_PRETRAINING = (
     "ring",
 )
 _UPDATE_KEYS = ("decoder", "recordings", "out", "use_labels", "pattern", "manifest", "cache_dir", "data_dir")
+_say = partial(print, flush=True)
 
 
 class CalibrateSettings(Settings):
@@ -148,7 +151,7 @@ def _update(invocation: Invocation, settings: CalibrateSettings, options: ReadOp
     decoder = open_decoder(settings.decoder)
     decoder.adaptable()
 
-    from emgtl.calibration.update import update_decoder
+    from emgtl.decoding._files import update_decoder
 
     files = [read_for(decoder, place, options) for place in places]
     _say(*notes, *files[0].report(), *(f"Warning: {line}" for file in files[1:] for line in file.warnings), sep="\n")
@@ -177,9 +180,9 @@ def calibrate(invocation: Invocation) -> None:
     _say(*wearer.notes, sep="\n")
     recorded_as = wearer.classes
 
-    from emgtl.calibration import pretrained
-    from emgtl.calibration.wearer import HeldOut, Wearer
     from emgtl.training.compute import prepare_process
+    from emgtl.transfer import _wearer as pretrained
+    from emgtl.transfer._wearer import HeldOut, Wearer
 
     prepare_process()
     start, source = None, None
@@ -235,3 +238,30 @@ def _check_start(start: Checkpoint, method: Method, wearer: Corpus, simulated: b
         _say("Warning: the model was pre-trained on some of these very recordings, so the held-out score is too high.")
     if simulated:
         _say("Warning: the model was pre-trained on simulated data.")
+
+
+class PopulationSettings(Settings):
+    out: UserPath
+    also: Annotated[tuple[Text, ...], BeforeValidator(as_tuple)] = ()
+
+
+def population(invocation: Invocation) -> None:
+    values = invocation.values()
+    settings = part(PopulationSettings, values)
+    check_output(settings.out, mark=DECODER_MARK)
+    if "name" not in values["dataset"]:
+        raise EmgtlError("Name the people to learn from, as in dataset=folder dataset.root=DIR.")
+    source, folders = parse_data(values)
+    sources = [source, *(parse_data(invocation.composer.values([f"dataset={name}"]))[0] for name in settings.also)]
+    corpora = []
+    for own in sources:
+        corpora.append(corpus := drop_copies(load_corpus(own, folders)))
+        for note in (*corpus.notes, *require_recordings(own, corpus, None)):
+            _say(note)
+    decoder = population_decoder(corpora, parse_window(values, lambda: corpora[0].rate), folders.cache_dir, _say)
+    decoder.save(settings.out)
+    people = " and ".join(f"{count} of {name}" for name, count in decoder.checkpoint.about["people"])
+    _say(f"Learnt from these people: {people}.", f"Decoder: {decoder}", sep="\n")
+    if not corpora[0].ring:
+        _say("The electrodes are not marked as a ring (dataset.ring), so each must be worn where these people wore it.")
+    _say(f"It is in {settings.out}.")

@@ -15,11 +15,11 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
 from emgtl import __version__
+from emgtl._utils.interrupts import interruptible
 from emgtl.config.composer import CONF, Composer, Invocation
 from emgtl.config.hydra_keys import check_command_keys
 from emgtl.config.overrides import as_typed, key_of
 from emgtl.errors import EmgtlError, explain
-from emgtl.interrupts import interruptible
 
 _INFO = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
 _UNSUPPORTED = {

@@ -3,16 +3,16 @@
 import pandas as pd
 from pydantic import Field
 
+from emgtl._utils.files import write_atomic
+from emgtl._utils.progress import track
+from emgtl._utils.settings import Settings, UserPath, parse
 from emgtl.analysis.figures.importance import importance_plot, summarise_importance
 from emgtl.config.composer import Invocation, plain
 from emgtl.errors import EmgtlError
-from emgtl.files import write_atomic
-from emgtl.progress import track
 from emgtl.readers.csv_table import csv_text
-from emgtl.settings import Settings, UserPath, parse
+from emgtl.study._plan import Plan, make_plan
+from emgtl.study._tracking import schema
 from emgtl.study.grid import expand
-from emgtl.sweep.plan import Plan, make_plan
-from emgtl.tracking import schema
 
 _POOLED = ("subject", "fold", "seed", "repetitions", "split.train", "split.val", "split.test")
 _PRINTED = 10
@@ -49,7 +49,7 @@ def explain(invocation: Invocation) -> None:
     print(*plan.notes, f"{len(tasks)} fold{'s' * (len(tasks) != 1)}.", sep="\n")
     if values["dry_run"]:
         return
-    from emgtl.sweep.importance import fold_importance
+    from emgtl.study._importance import fold_importance
 
     frames = [
         pd.DataFrame(fold_importance(task, plan.corpus(task.setup), settings.repeats)).assign(

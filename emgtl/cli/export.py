@@ -5,22 +5,22 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from emgtl._utils.files import write_atomic
+from emgtl._utils.settings import Settings, Text, UserPath
 from emgtl.cli.outputs import check_output, part
 from emgtl.cli.predict import Adapting, open_decoder
 from emgtl.config.composer import Invocation
-from emgtl.decoding import c_export
 from emgtl.decoding.adapting import describe
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError
-from emgtl.files import write_atomic
-from emgtl.settings import Settings, Text, UserPath
-from emgtl.tracking import schema
-from emgtl.tracking.index import RunIndex
-from emgtl.tracking.location import StoreLocation, TrackingSettings
-from emgtl.tracking.reader import Run, read_runs
-from emgtl.tracking.writer import RunWriter
+from emgtl.export import _c as c_export
+from emgtl.study._tracking import schema
+from emgtl.study._tracking.index import RunIndex
+from emgtl.study._tracking.location import StoreLocation, TrackingSettings
+from emgtl.study._tracking.reader import Run, read_runs
+from emgtl.study._tracking.writer import RunWriter
 
 DECODER_MARK = b'"__metadata__"'
 _MARKS = {".emgtl": DECODER_MARK, ".c": c_export.MARK}
@@ -123,7 +123,7 @@ def export(invocation: Invocation) -> None:
     if suffix == ".c":
         _write_c(decoder, settings, smoothing)
     elif suffix == ".onnx":
-        from emgtl.decoding.onnx_export import to_onnx
+        from emgtl.export._onnx import to_onnx
 
         write_atomic(out, to_onnx(decoder))
         print(

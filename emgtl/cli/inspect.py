@@ -6,6 +6,8 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from emgtl._utils.files import write_atomic
+from emgtl._utils.settings import Settings, Text, UserPath
 from emgtl.app.signal_picture import PICTURE_MARK, Trace, draw_signals
 from emgtl.cli.outputs import check_output, part
 from emgtl.config.composer import Invocation
@@ -14,13 +16,11 @@ from emgtl.datasets.corpus import MIXED, Corpus
 from emgtl.datasets.folder import Folder
 from emgtl.datasets.runs import file_of, find_runs
 from emgtl.errors import EmgtlError
-from emgtl.files import write_atomic
 from emgtl.readers.file_index import place_files
 from emgtl.readers.people import grouped
 from emgtl.readers.recording import SignalFile, interpret, read_table, without_unused
 from emgtl.readers.roles import Role, judge
 from emgtl.readers.table import Column, ReadOptions, Table, check_size
-from emgtl.settings import Settings, Text, UserPath
 
 _MOST_COLUMNS, _MOST_FILES = 48, 24  # that are listed
 _FILE_KEYS = "channels=, label_column=, rate=, layout=, table=, separator=, decimal= and encoding="

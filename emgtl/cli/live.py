@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
+from emgtl._utils.settings import Settings
 from emgtl.app.live.controller import Controller
 from emgtl.app.live.server import HOST, listen, serve
 from emgtl.app.live.settings import LiveSettings
@@ -19,12 +20,11 @@ from emgtl.datasets.corpus import Corpus
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError, require_extra, unknown_choice
+from emgtl.live._devices import MODELS
 from emgtl.readers.table import ReadOptions
-from emgtl.settings import Settings
-from emgtl.sources.devices import MODELS
 
 if TYPE_CHECKING:
-    from emgtl.sweep.method import Method
+    from emgtl.study._job import Method
 
 
 class _Given(Settings):
@@ -33,7 +33,7 @@ class _Given(Settings):
 
 def _method(values: Mapping[str, Any], folders: Folders, corpus: Corpus) -> "Method":
     from emgtl.config.parsing import parse_method, parse_window
-    from emgtl.sweep.method import Method
+    from emgtl.study._job import Method
 
     own = {"folders": folders, "window": parse_window(values, lambda: corpus.rate), **parse_method(values)}
     return part(Method, {**values, **own})

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
+from emgtl._utils.settings import Settings, parse
 from emgtl.errors import EmgtlError
-from emgtl.settings import Settings, parse
 
 S = TypeVar("S", bound=Settings)
 

@@ -12,23 +12,23 @@ import numpy as np
 from pydantic import BeforeValidator
 from threadpoolctl import threadpool_limits
 
+from emgtl._utils.files import write_atomic
+from emgtl._utils.settings import Settings, Text, UserPath, as_tuple
 from emgtl.app import viewer
 from emgtl.cli.outputs import check_output, part
 from emgtl.config.composer import Invocation
+from emgtl.decoding._effort import EffortMeter
 from emgtl.decoding.adapting import describe
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.decoder import Decoder, load_decoder
-from emgtl.decoding.effort import EffortMeter
 from emgtl.decoding.inputs import read_for
-from emgtl.decoding.scoring import control_lines, score_lines, window_labels
 from emgtl.decoding.stream import Decision, Smoothing, StreamDecoder
 from emgtl.errors import EmgtlError
-from emgtl.files import write_atomic
+from emgtl.evaluation._scoring import control_lines, score_lines, window_labels
 from emgtl.readers.csv_table import guarded
 from emgtl.readers.file_index import libemg_place, place_files
 from emgtl.readers.recording import SignalFile
 from emgtl.readers.table import ReadOptions, check_size
-from emgtl.settings import Settings, Text, UserPath, as_tuple
 
 HEADER = b"time,label,confidence"
 

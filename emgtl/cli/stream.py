@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from emgtl._utils.settings import Settings, Text, UserPath
 from emgtl.cli.outputs import check_output, part
 from emgtl.cli.predict import HEADER, Adapting, decision_cells, findings, keep_state, open_decoder
 from emgtl.config.composer import Invocation
@@ -16,18 +17,17 @@ from emgtl.decoding.adapting import SURE
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import check_signal, level_warnings, read_for
-from emgtl.decoding.lsl import Outlet, open_inlet, start_for
-from emgtl.decoding.running import RunningDecoder
 from emgtl.decoding.stream import Smoothing, StreamDecoder
 from emgtl.errors import EmgtlError, require_extra
+from emgtl.live._base import Source
+from emgtl.live._devices import Device
+from emgtl.live._hardware import Listening, channel_numbers
+from emgtl.live._lsl import list_streams, listing
+from emgtl.live._replay import Replay
+from emgtl.live._running import RunningDecoder
+from emgtl.live._sinks import Outlet, open_inlet, start_for
 from emgtl.readers.file_index import Placed
 from emgtl.readers.table import ReadOptions, check_size
-from emgtl.settings import Settings, Text, UserPath
-from emgtl.sources.base import Source
-from emgtl.sources.devices import Device
-from emgtl.sources.hardware import Listening, channel_numbers
-from emgtl.sources.lsl import list_streams, listing
-from emgtl.sources.replay import Replay
 
 _LISTING_SECONDS = 2.0
 

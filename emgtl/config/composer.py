@@ -27,9 +27,9 @@ from omegaconf.basecontainer import BaseContainer
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
+from emgtl._utils.settings import user_path
 from emgtl.config.overrides import key_of
 from emgtl.errors import EmgtlError, unknown_choice
-from emgtl.settings import user_path
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries conf inside the package; a checkout has it beside the package.
@@ -247,7 +247,7 @@ class Invocation:
     multirun: bool
 
     def values(self) -> dict[str, Any]:
-        """The composed config as plain data, for `emgtl.settings.parse`."""
+        """The composed config as plain data, for `emgtl._utils.settings.parse`."""
         return self.composer.values(self.overrides)
 
     @cached_property

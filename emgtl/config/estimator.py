@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from emgtl._utils.settings import Settings, parse
 from emgtl.config.composer import Composer
 from emgtl.config.parsing import parse_method
 from emgtl.errors import InputError
-from emgtl.settings import Settings, parse
 from emgtl.training.settings import FitSettings, PretrainSettings, TrainerSettings
 from emgtl.transfer.base import Strategy
 

@@ -7,14 +7,13 @@ from typing import Any
 
 from omegaconf import open_dict
 
+from emgtl._utils.revisions import is_ours
+from emgtl._utils.settings import parse, parse_component, resolve_class
 from emgtl.config.composer import Composer, plain
 from emgtl.datasets.base import DatasetSource, Folders, Window, WindowChoice
 from emgtl.datasets.corpus import Corpus
 from emgtl.datasets.loading import load_corpus
 from emgtl.features.sets import FeatureSet
-from emgtl.instantiate import resolve_class
-from emgtl.revisions import is_ours
-from emgtl.settings import parse, parse_component
 from emgtl.training.settings import TrainerSettings
 from emgtl.transfer.base import Strategy
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from emgtl.datasets.corpus import MIXED, Corpus, Problem, Recording
 from emgtl.datasets.duplicates import copies
+from emgtl.dsp.ring import looks_like_a_ring
 from emgtl.readers.content import slow_share
 
 KINDS = ("duplicate", "missing", "unreadable", "truncated", "short", "flat", "clipped")
@@ -16,6 +17,7 @@ SHORT_SHARE = 0.5  # of the median length
 CLIPPED_LEVEL = 0.99  # of full scale
 _PLATEAU_SHARE = 0.01  # of samples at a channel's extreme, which shows clipping below full scale
 _PLATEAU_MIN_LEVELS = 32  # with fewer distinct values, a plateau is only coarse rounding
+_RECORDINGS, _SAMPLES = 60, 5000  # enough to tell, and quick on any data set
 
 
 class Finding(NamedTuple):
@@ -103,3 +105,13 @@ def bad_channels(corpus: Corpus, recording: Recording) -> Iterator[Finding]:
         if clipped:
             detail = f"channel {channel} is at its limit in {clipped} of {len(values)} samples"
             yield _about(recording, "clipped", detail, channel)
+
+
+def ring_advice(corpus: Corpus, key: str) -> Iterator[str]:
+    """A note that names `key`, the setting that marks a ring, if the signal suggests that it should be on."""
+    some = corpus.recordings[:: max(1, len(corpus.recordings) // _RECORDINGS)]
+    if not corpus.ring and looks_like_a_ring(corpus.samples(recording)[:_SAMPLES] for recording in some):
+        yield (
+            "The channels behave like a ring: each resembles its neighbours, and the last the first. If they go "
+            f"evenly round the arm, set {key}=true, so that alignment and adapting can rotate them."
+        )

@@ -8,8 +8,8 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, PositiveInt, StrictInt
 
+from emgtl._utils.settings import Settings, UserPath, as_tuple
 from emgtl.datasets.corpus import Corpus
-from emgtl.settings import Settings, UserPath, as_tuple
 
 
 class Window(Settings):

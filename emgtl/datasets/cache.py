@@ -9,11 +9,11 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from filelock import FileLock
 
+from emgtl._utils.files import atomic, remove
+from emgtl._utils.progress import track
 from emgtl.datasets.base import RecordingFile
 from emgtl.datasets.corpus import Problem, Recording, digest_samples
 from emgtl.errors import EmgtlError
-from emgtl.files import atomic, remove
-from emgtl.progress import track
 from emgtl.readers.integers import TruncatedError
 
 # Raise this when a reader's output changes, so that files are parsed again.

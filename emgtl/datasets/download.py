@@ -12,12 +12,12 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock
 
+from emgtl._utils.files import atomic, remove, remove_partials
+from emgtl._utils.progress import track
 from emgtl.datasets.cache import MAX_FILE_BYTES
 from emgtl.datasets.corpus import digest_samples
 from emgtl.datasets.fetch import Interrupted, fetch
 from emgtl.errors import EmgtlError, is_disk_full
-from emgtl.files import atomic, remove, remove_partials
-from emgtl.progress import track
 
 MAX_ARCHIVE_BYTES = 4_000_000_000
 _FAILURES = (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error)

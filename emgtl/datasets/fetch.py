@@ -6,8 +6,8 @@ import urllib.request
 from collections.abc import Iterable
 from pathlib import Path
 
+from emgtl._utils.progress import track_bytes
 from emgtl.errors import causes
-from emgtl.progress import track_bytes
 
 _PAUSES = (1, 2, 4)  # seconds between attempts; an attempt that gets further than any before starts them again
 _TIMEOUT_SECONDS = 30

@@ -10,18 +10,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from emgtl._utils.progress import track
+from emgtl._utils.settings import Text, UserPath
 from emgtl.datasets.base import DatasetSource, Folders
 from emgtl.datasets.cache import Collector, cached, compact_type, fingerprint
 from emgtl.datasets.corpus import MIXED, Corpus
 from emgtl.datasets.runs import Run, find_pause, find_runs, number_runs
 from emgtl.errors import EmgtlError
-from emgtl.progress import track
 from emgtl.readers.file_index import Placed, is_simulated, natural, place_files
 from emgtl.readers.people import Evidence, grouped, identify, names_people_or_sessions, session_order, shared_places
 from emgtl.readers.recording import SignalFile, files_of, read_file, without_unused
 from emgtl.readers.table import ReadOptions, check_unpacked
 from emgtl.readers.timing import same_rate
-from emgtl.settings import Text, UserPath
 
 MAX_FOLDER_BYTES = 4_000_000_000
 MAX_GESTURES = 200

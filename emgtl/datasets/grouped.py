@@ -10,14 +10,14 @@ from typing import ClassVar
 import numpy as np
 from filelock import FileLock
 
+from emgtl._utils.files import remove
+from emgtl._utils.progress import track
 from emgtl.datasets.base import Folders, RecordingFile, ranges
 from emgtl.datasets.cache import Collector, Parsed, cached, fingerprint, read_or_problem
 from emgtl.datasets.corpus import Problem, digest_samples
 from emgtl.datasets.download import download, is_present
 from emgtl.datasets.published import Expected, PublishedDataset, entries
 from emgtl.errors import EmgtlError
-from emgtl.files import remove
-from emgtl.progress import track
 
 # What myo_readings and the two Kanoga sets share, in the order of all three.
 WRIST_GESTURES = (

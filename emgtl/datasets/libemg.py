@@ -14,13 +14,13 @@ from typing import IO, Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat
 
+from emgtl._utils.settings import Text, UserPath, as_tuple
 from emgtl.datasets.base import DatasetSource, Folders, ranges
 from emgtl.datasets.cache import Collector, Parsed, cached, compact_type, fingerprint
 from emgtl.datasets.corpus import Corpus
 from emgtl.datasets.libemg_sets import Loader
 from emgtl.datasets.runs import find_runs
 from emgtl.errors import EmgtlError, require_extra
-from emgtl.settings import Text, UserPath, as_tuple
 
 
 class LibEMG(DatasetSource):

@@ -11,9 +11,9 @@ from typing import Any
 
 from filelock import FileLock
 
+from emgtl._utils.files import atomic, remove_partials
+from emgtl._utils.progress import track
 from emgtl.errors import EmgtlError, explain, unknown_choice
-from emgtl.files import atomic, remove_partials
-from emgtl.progress import track
 
 _FORS = "FORS-EMG"
 _EPN = "EMGEPN612"

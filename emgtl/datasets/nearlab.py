@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 from pydantic import PositiveFloat
 
+from emgtl._utils.progress import track
+from emgtl._utils.settings import UserPath
 from emgtl.datasets.base import DatasetSource, Folders
 from emgtl.datasets.cache import Collector, cached, fingerprint
 from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError
-from emgtl.progress import track
 from emgtl.readers.file_index import Placed, natural
 from emgtl.readers.people import Evidence, identify
 from emgtl.readers.table import ReadOptions
 from emgtl.readers.text import read_text
-from emgtl.settings import UserPath
 
 GESTURES = ("flexion", "extension", "supination", "pronation", "open", "pinch", "lateral pinch", "fist")
 _CHANNELS, _SAMPLES = 10, 512

@@ -7,15 +7,15 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from emgtl._utils.progress import track
+from emgtl._utils.settings import UserPath
 from emgtl.datasets.base import DatasetSource, Folders
 from emgtl.datasets.cache import Collector, cached, fingerprint
 from emgtl.datasets.corpus import Corpus
 from emgtl.datasets.runs import find_runs, number_runs
 from emgtl.errors import EmgtlError
-from emgtl.progress import track
 from emgtl.readers.arrays import mat_variables
 from emgtl.readers.table import check_size
-from emgtl.settings import UserPath
 
 # The labels as corrected from the EMG, and else as they were shown.
 _LABELS = (("restimulus", "rerepetition"), ("stimulus", "repetition"))

@@ -8,12 +8,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from emgtl._utils.settings import UserPath
 from emgtl.datasets.base import DatasetSource, Folders, RecordingFile, ranges
 from emgtl.datasets.cache import Parsed, parse_once
 from emgtl.datasets.corpus import Problem
 from emgtl.datasets.download import download, is_present
 from emgtl.errors import EmgtlError
-from emgtl.settings import UserPath
 
 
 class Expected(NamedTuple):

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from emgtl._utils.progress import track
 from emgtl.datasets.base import Folders, ranges
 from emgtl.datasets.cache import Collector, cached, fingerprint
 from emgtl.datasets.corpus import MIXED, Corpus, Problem, digest_samples
 from emgtl.datasets.published import Downloadable
 from emgtl.datasets.runs import find_runs, number_runs
 from emgtl.errors import EmgtlError
-from emgtl.progress import track
 from emgtl.readers.table import ReadOptions
 from emgtl.readers.text import read_text
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from emgtl._utils.files import write_atomic
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.adaptation.online import Adapter
 from emgtl.dsp.adaptation.search import Placement
 from emgtl.errors import EmgtlError, InputError
-from emgtl.files import write_atomic
 from emgtl.readers.recording import label_text
 from emgtl.readers.table import check_size
 

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from emgtl._utils.files import write_atomic
 from emgtl.datasets.base import Window
 from emgtl.decoding import builtin
 from emgtl.decoding.adapting import chosen_classes, load_state, save_state
 from emgtl.decoding.builtin import myo
-from emgtl.decoding.dense import Dense
 from emgtl.dsp.adaptation.batch import Update, update_model
 from emgtl.dsp.adaptation.model import SignalModel, linear_rule
 from emgtl.dsp.adaptation.online import Adapter
@@ -24,7 +24,7 @@ from emgtl.dsp.adaptation.search import Placement
 from emgtl.errors import EmgtlError, InputError
 from emgtl.features.cache import single
 from emgtl.features.preprocess import Preprocessor, preprocessed_windows
-from emgtl.files import write_atomic
+from emgtl.models._dense import Dense
 from emgtl.models.checkpoint import Checkpoint, DamagedCheckpointError
 from emgtl.models.recipe import Recipe
 from emgtl.readers.table import check_size

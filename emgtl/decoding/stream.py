@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from emgtl._utils.settings import Settings
 from emgtl.decoding.adapting import SURE, chosen_classes, describe
 from emgtl.dsp.adaptation.fit_check import FitCheck
 from emgtl.dsp.adaptation.online import Adapter
@@ -16,7 +17,6 @@ from emgtl.dsp.sticky import StickyFilter
 from emgtl.errors import EmgtlError
 from emgtl.evaluation.streams import rest_class
 from emgtl.features.preprocess import Preprocessor
-from emgtl.settings import Settings
 
 if TYPE_CHECKING:
     from emgtl.decoding.decoder import Decoder

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeInt, StrictInt
 
+from emgtl._utils.settings import Settings, as_tuple
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus, Recording
 from emgtl.datasets.duplicates import without
 from emgtl.datasets.runs import file_of
 from emgtl.errors import EmgtlError, InputError
-from emgtl.settings import Settings, as_tuple
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -247,3 +247,18 @@ class TimeSplit(Holdout):
             for r in recordings
             if r.repetition in wanted or any(fnmatchcase(f"/{file_of(r)}".lower(), n) for n in names)
         )
+
+
+def require_windows(split: Split, window: Window, where: str, trains: bool = True) -> None:
+    if trains and not split.train:
+        raise EmgtlError(
+            f"In {where}, every training recording is a copy of a held-out one. "
+            "See `emgtl audit`, and use dataset.duplicates=drop."
+        )
+    for name, part in split.parts().items():
+        if part and not any(recording.length >= window.size for recording in part):
+            longest = max(recording.length for recording in part)
+            raise EmgtlError(
+                f"window.size={window.size} leaves {where} without {name} windows: its longest recording "
+                f"there has {longest} samples. Lower window.size."
+            )

@@ -14,12 +14,12 @@ from typing import NamedTuple
 import numpy as np
 from filelock import FileLock, Timeout
 
+from emgtl._utils.files import remove_partials, write_atomic
+from emgtl._utils.revisions import class_revisions, code_digest
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus, Recording
 from emgtl.features.sets import FeatureSet
 from emgtl.features.windows import Examples
-from emgtl.files import remove_partials, write_atomic
-from emgtl.revisions import class_revisions, code_digest
 
 _VERSION = 3  # of the files' layout
 _TRAILER = struct.Struct("<d32s")  # seconds, and a checksum

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import BeforeValidator, Field, NonNegativeFloat
 
+from emgtl._utils.settings import as_tuple
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError, require_extra, unknown_choice
 from emgtl.features.sets import FeatureSet, per_channel, per_channel_orders
-from emgtl.settings import as_tuple
 
 _VALUES_AT_ONCE = 1_000_000
 _NEED_THE_RATE = ("MDF", "MNF", "SM", "DFTR", "WENG", "WV", "WWL", "WENT")

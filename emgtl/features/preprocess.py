@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from emgtl._utils.revisions import revisions
+from emgtl._utils.settings import Settings
 from emgtl.datasets.cache import Collector, cached
 from emgtl.datasets.corpus import Corpus
 from emgtl.dsp.filters import Filter, TrailingMean
 from emgtl.errors import EmgtlError
-from emgtl.revisions import revisions
-from emgtl.settings import Settings
 
 
 class Preprocess(Settings):

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
+from emgtl._utils.settings import Settings
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
 from emgtl.dsp import covariance, ring, time_domain
 from emgtl.errors import EmgtlError
-from emgtl.settings import Settings
 
 MAX_FEATURES = 4096  # models hold covariances of features, which grow as the square of this
 

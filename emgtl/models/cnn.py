@@ -8,8 +8,8 @@ import torch.nn.functional as F
 from pydantic import Field, PositiveInt, validate_call
 from torch import Tensor, nn
 
+from emgtl._native import fused
 from emgtl.errors import EmgtlError
-from emgtl.models.kernels import fused
 from emgtl.models.network import Network, Standardise, initialise
 
 

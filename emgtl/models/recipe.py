@@ -8,14 +8,13 @@ from typing import Any, Self
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
+from emgtl._utils.settings import Settings, parse, parse_component, targets
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError
 from emgtl.features.preprocess import Preprocess
 from emgtl.features.sets import FeatureSet
-from emgtl.instantiate import targets
 from emgtl.models.spec import ModelSpec
-from emgtl.settings import Settings, parse, parse_component
 
 FORMAT_VERSION = 1
 _SAFE_TO_IMPORT = ("emgtl.models.", "emgtl.features.", "emgtl.data.", "sklearn.")

@@ -10,8 +10,8 @@ import torch
 from sklearn.base import BaseEstimator, is_classifier
 from torch import Tensor
 
+from emgtl._utils.settings import instantiate
 from emgtl.errors import EmgtlError
-from emgtl.instantiate import instantiate
 from emgtl.models.classical import LEAST_SHARE, Classical, for_each_class
 from emgtl.models.network import Network, Standardise
 

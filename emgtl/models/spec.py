@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import ConfigDict, Field, ValidationError
 
+from emgtl._utils.revisions import is_ours
+from emgtl._utils.settings import Settings, invalid, locate
 from emgtl.errors import EmgtlError
-from emgtl.revisions import is_ours
-from emgtl.settings import Settings, invalid, locate
 
 if TYPE_CHECKING:
     from emgtl.models.network import Network

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from emgtl._utils.settings import parse
 from emgtl.errors import EmgtlError
 from emgtl.readers import names
 from emgtl.readers.arrays import read_hdf5, read_json, read_mat, read_numpy
@@ -25,7 +26,6 @@ from emgtl.readers.table import Column, ReadOptions, Table, listed
 from emgtl.readers.text import read_text
 from emgtl.readers.timing import rate_and_source
 from emgtl.readers.workbook import read_workbook
-from emgtl.settings import parse
 
 MAX_CHANNELS = 512
 _MOST_MISSING = 0.2  # of a channel's samples

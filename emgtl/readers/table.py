@@ -10,9 +10,9 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, StrictInt
 
+from emgtl._utils.settings import Settings, Text
 from emgtl.errors import EmgtlError
 from emgtl.readers.content import Profile, profile
-from emgtl.settings import Settings, Text
 
 MAX_FILE_BYTES = 500_000_000
 

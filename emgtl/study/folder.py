@@ -10,9 +10,9 @@ from typing import Any
 import yaml
 from omegaconf import DictConfig, OmegaConf
 
+from emgtl._utils.files import write_atomic
+from emgtl._utils.settings import user_path
 from emgtl.config.composer import CONF, Invocation
-from emgtl.files import write_atomic
-from emgtl.settings import user_path
 from emgtl.study.grid import Sweep
 
 

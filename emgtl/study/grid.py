@@ -12,6 +12,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from emgtl._utils.settings import parse, parse_component
 from emgtl.config.composer import Composer, Invocation, plain
 from emgtl.config.hydra_keys import dotted
 from emgtl.config.overrides import as_typed, key_of, literal
@@ -19,8 +20,7 @@ from emgtl.config.parsing import parse_data, parse_method, parse_window
 from emgtl.datasets.base import DatasetSource, Folders
 from emgtl.errors import EmgtlError
 from emgtl.evaluation.protocols import Protocol
-from emgtl.settings import parse, parse_component
-from emgtl.sweep.job import Job
+from emgtl.study._job import Job
 
 MAX_JOBS = 100_000
 # Composing takes a tenth of a second, so the long axes are filled into a config that is composed once.

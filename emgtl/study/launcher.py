@@ -17,7 +17,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict, read_write
 from emgtl.config.composer import Composer
 from emgtl.config.overrides import escape_interpolations, literal
 from emgtl.errors import EmgtlError, explain
-from emgtl.sweep.worker import Outcome, Worker
+from emgtl.study._worker import Outcome, Worker
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from emgtl._utils.files import write_atomic
+from emgtl._utils.interrupts import end_with, interruptible
 from emgtl.config.composer import Composer, Invocation
 from emgtl.config.overrides import as_typed, key_of, literal
 from emgtl.errors import EmgtlError, StoreError, explain
-from emgtl.files import write_atomic
-from emgtl.interrupts import end_with, interruptible
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -189,9 +189,9 @@ def _table(report: "Report") -> "pd.DataFrame":
     from emgtl.analysis.folds.from_runs import tabulate
     from emgtl.analysis.report.write import folds_table
     from emgtl.readers.csv_table import csv_text
-    from emgtl.tracking import schema
-    from emgtl.tracking.index import RunIndex
-    from emgtl.tracking.reader import read_runs
+    from emgtl.study._tracking import schema
+    from emgtl.study._tracking.index import RunIndex
+    from emgtl.study._tracking.reader import read_runs
 
     keys = RunIndex(report.location).finished().keys() & report.keys
     runs = [run for run in read_runs(report.location) if run.tags.get(schema.KEY) in keys] if keys else []

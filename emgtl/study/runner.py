@@ -10,21 +10,21 @@ from typing import Any
 from hydra.core.utils import JobReturn, JobStatus, configure_log
 from pydantic import PositiveInt
 
+from emgtl._utils.settings import Settings, UserPath, parse
 from emgtl.config.composer import Invocation
 from emgtl.config.hydra_keys import check_study_keys
 from emgtl.errors import EmgtlError
-from emgtl.settings import Settings, UserPath, parse
+from emgtl.study._dispatch import local_workers, run_here, run_on_cluster
+from emgtl.study._pending import check_networks, pending_tasks
+from emgtl.study._plan import Plan
+from emgtl.study._tasks import Task
+from emgtl.study._tracking.database import prepare_store
+from emgtl.study._tracking.index import Attempt, RunIndex
+from emgtl.study._tracking.location import StoreLocation, TrackingSettings
+from emgtl.study._worker import Failure, Outcome
 from emgtl.study.folder import Log, chosen_folders, save_config, sweep_folder
 from emgtl.study.grid import SWEEP_KEYS, Sweep
 from emgtl.study.launcher import Launcher
-from emgtl.sweep.dispatch import local_workers, run_here, run_on_cluster
-from emgtl.sweep.pending import check_networks, pending_tasks
-from emgtl.sweep.plan import Plan
-from emgtl.sweep.tasks import Task
-from emgtl.sweep.worker import Failure, Outcome
-from emgtl.tracking.database import prepare_store
-from emgtl.tracking.index import Attempt, RunIndex
-from emgtl.tracking.location import StoreLocation, TrackingSettings
 
 _MOST_NAMES = 20
 

@@ -15,18 +15,18 @@ from hydra.utils import instantiate
 from omegaconf import OmegaConf
 from pydantic import Field, PositiveInt, field_validator
 
+from emgtl._utils.files import write_atomic
+from emgtl._utils.settings import Settings, Text, parse
 from emgtl.config.composer import Invocation
 from emgtl.config.overrides import key_of, literal
 from emgtl.errors import EmgtlError, require_extra
-from emgtl.files import write_atomic
 from emgtl.readers.csv_table import csv_text
-from emgtl.settings import Settings, Text, parse
+from emgtl.study._plan import Plan, make_plan
+from emgtl.study._tasks import Task
+from emgtl.study._tracking import schema
+from emgtl.study._tracking.reader import read_runs
 from emgtl.study.grid import MAX_JOBS, Sweep, check_sweepable, compose_sweep, sweeper_params
 from emgtl.study.runner import Report, Runner, counts
-from emgtl.sweep.plan import Plan, make_plan
-from emgtl.sweep.tasks import Task
-from emgtl.tracking import schema
-from emgtl.tracking.reader import read_runs
 
 if TYPE_CHECKING:
     from optuna import Study

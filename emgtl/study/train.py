@@ -1,15 +1,25 @@
 """A study from start to end, as both `emgtl train` and `emgtl.run_study` run it."""
 
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from statistics import fmean
+
 from hydra.core.utils import JobStatus
 
 from emgtl.config.composer import Invocation
 from emgtl.config.hydra_keys import OPTUNA_SWEEPER
 from emgtl.errors import EmgtlError
+from emgtl.study._plan import make_plan
+from emgtl.study._tracking import schema
+from emgtl.study._tracking.identity import RunIdentity
+from emgtl.study._tracking.index import Attempt
 from emgtl.study.grid import compose_sweep
 from emgtl.study.runner import Report, Runner, counts
 from emgtl.study.search import search
-from emgtl.sweep.plan import make_plan
-from emgtl.sweep.summary import results_table
+
+_MOST_WARNINGS = 3
+_ALWAYS = ("dataset", "model", "strategy", "repetitions")
+_AVERAGED_OVER = ("subject", "fold", "session", "seed", "pretrain.seed")
 
 
 def train(invocation: Invocation) -> Report:
@@ -34,3 +44,52 @@ def train(invocation: Invocation) -> Report:
             runner.log.keep(error)
             ending.status, ending.return_value = JobStatus.FAILED, EmgtlError(error)
     return Report(runner.index.location, list(plan.folds), error)
+
+
+def _columns(runs: Sequence[RunIdentity]) -> list[str]:
+    """The settings that tell apart runs which the columns so far would pool."""
+    columns = list(_ALWAYS)
+    names = {name for run in runs for name in run.params if not name.startswith("split.")} - {*_ALWAYS, *_AVERAGED_OVER}
+    for name in sorted(names, key=lambda name: (name != "protocol", name.count("."), name)):
+        values = defaultdict(set)
+        for run in runs:
+            values[tuple(run.params.get(column) for column in columns)].add(run.params.get(name))
+        if any(len(seen) > 1 for seen in values.values()):
+            columns.append(name)
+    return columns
+
+
+def results_table(folds: Iterable[RunIdentity], finished: Mapping[str, Attempt]) -> list[str]:
+    """Lines of text. Each score is the mean over subjects of the mean over their folds."""
+    runs = [run for run in folds if run.key in finished]
+    if not runs:
+        return []
+    columns = _columns(runs)
+    groups: dict[tuple[str, ...], dict[str, list[Attempt]]] = defaultdict(lambda: defaultdict(list))
+    for run in runs:
+        marks = ["simulated"] * (schema.SIMULATED in run.tags) + ["LEAKS"] * (schema.LEAK in run.tags)
+        condition = (*(run.params.get(column, "-") for column in columns), ", ".join(marks))
+        groups[condition][run.params["subject"]].append(finished[run.key])
+    titles = {"f1": "F1", "f1_macro": "macro F1", "accuracy": "accuracy"}
+    if any(schema.SAW in run.tags for run in runs):  # a stream is mostly rest, which flatters the other scores
+        titles[schema.BALANCED_ACCURACY] = "balanced accuracy"
+    rows = [[*columns, "subjects", "folds", *titles.values(), ""]]
+    for (*settings, mark), subjects in groups.items():
+        means = [fmean(fmean(a.scores[name] for a in own) for own in subjects.values()) for name in titles]
+        attempts = [attempt for own in subjects.values() for attempt in own]
+        kinds = Counter(attempt.warning.partition(":")[0] for attempt in attempts if attempt.warning)
+        flags = filter(None, [mark, *(f"{count} {kind}" for kind, count in sorted(kinds.items()))])
+        rows.append([*settings, str(len(subjects)), str(len(attempts)), *(f"{m:.3f}" for m in means), ", ".join(flags)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines += [f"LEAKS: {leak}." for leak in sorted({r.tags[schema.LEAK] for r in runs if schema.LEAK in r.tags})]
+    return lines + _warnings(runs, finished)
+
+
+def _warnings(runs: Sequence[RunIdentity], finished: Mapping[str, Attempt]) -> list[str]:
+    flagged = [f"Warning: {run.name} is {finished[run.key].warning}." for run in runs if finished[run.key].warning]
+    if not flagged:
+        return []
+    more = f"So are {len(flagged) - _MOST_WARNINGS} more folds. " if len(flagged) > _MOST_WARNINGS else ""
+    advice = "Such folds understate their method. Raise trainer.min_steps, trainer.max_epochs or model.max_iter."
+    return [*flagged[:_MOST_WARNINGS], more + advice]

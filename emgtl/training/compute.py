@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import torch
 from threadpoolctl import threadpool_limits
 
+from emgtl._native import fused
 from emgtl.errors import EmgtlError
 from emgtl.models.cnn import CNN
-from emgtl.models.kernels import fused
 from emgtl.models.network import Network
 from emgtl.training.settings import ComputeChoice, DeviceChoice
 

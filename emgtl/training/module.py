@@ -3,20 +3,20 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
 import torch.nn.functional as F
 from pytorch_lightning import LightningModule
-from pytorch_lightning.utilities.types import OptimizerLRScheduler
+from pytorch_lightning.utilities.types import OptimizerLRScheduler, OptimizerLRSchedulerConfig
 from torch import Tensor
+from torch.optim.lr_scheduler import CosineAnnealingLR, LambdaLR
 
 from emgtl.evaluation.metrics import scores
 from emgtl.models.network import Network
 from emgtl.training.compute import Compute
 from emgtl.training.diagnosis import Curves, DivergedError
-from emgtl.training.schedule import optimiser
 from emgtl.training.settings import TrainerSettings
 
 
@@ -129,3 +129,19 @@ class Classifier(LightningModule):
             raise DivergedError(f"the loss became {loss}")
         self.curves.setdefault(f"{part}_loss", []).append(loss)
         return loss
+
+
+def optimiser(
+    parameters: Sequence[torch.nn.Parameter], settings: TrainerSettings, steps: int, fused: bool
+) -> OptimizerLRSchedulerConfig:
+    kind = torch.optim.AdamW if settings.weight_decay else torch.optim.Adam
+    adam = kind(parameters, settings.lr, weight_decay=settings.weight_decay, fused=fused or None)
+    if (warm_up := settings.warm_up) is None:
+        cosine = CosineAnnealingLR(adam, settings.max_epochs, settings.min_lr)
+        return {"optimizer": adam, "lr_scheduler": {"scheduler": cosine, "interval": "epoch"}}
+
+    def share(step: int) -> float:
+        rising, falling = (step + 1) / (warm_up * steps), (steps - step) / ((1 - warm_up) * steps)
+        return max(min(rising, falling, 1), settings.min_lr / settings.lr)
+
+    return {"optimizer": adam, "lr_scheduler": {"scheduler": LambdaLR(adam, share), "interval": "step"}}

@@ -4,13 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
+from emgtl._utils.settings import Settings
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError
 from emgtl.features.preprocess import Preprocess
 from emgtl.features.sets import FeatureSet
 from emgtl.models.spec import ModelSpec
-from emgtl.settings import Settings
 
 Seed = Annotated[int, Field(ge=0, strict=True)]
 ComputeChoice = Literal["auto", "plain", "fp32", "bf16"]

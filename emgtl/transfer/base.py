@@ -3,10 +3,10 @@
 from abc import abstractmethod
 from typing import TYPE_CHECKING, ClassVar
 
+from emgtl._utils.settings import Settings
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError
-from emgtl.settings import Settings
 from emgtl.training.settings import AlignmentSettings, FitSettings
 
 if TYPE_CHECKING:

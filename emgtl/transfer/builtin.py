@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import BeforeValidator, computed_field
 
+from emgtl._utils.settings import Text, as_tuple
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
 from emgtl.decoding import builtin
@@ -12,7 +13,6 @@ from emgtl.decoding.decoder import Decoder, load_decoder
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.errors import EmgtlError
 from emgtl.readers.timing import same_rate
-from emgtl.settings import Text, as_tuple
 from emgtl.training.settings import FitSettings
 from emgtl.transfer.population import FromOtherPeople
 

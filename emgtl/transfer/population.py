@@ -1,21 +1,44 @@
 """No calibration: the model of the sources that `emgtl population` would make."""
 
 from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from emgtl.datasets.base import Window, ranges
+from emgtl.datasets.corpus import Corpus
+from emgtl.decoding.builtin import myo
+from emgtl.decoding.decoder import Decoder
+from emgtl.decoding.inputs import level
 from emgtl.dsp.adaptation.model import SignalModel, linear_rule
 from emgtl.dsp.adaptation.population import FEWEST_PEOPLE, fit_population
+from emgtl.dsp.alignment import Person, align_people
 from emgtl.dsp.ring import orientations
 from emgtl.errors import EmgtlError
-from emgtl.features.cache import Features
-from emgtl.features.sessions import by_session
+from emgtl.features.cache import FeatureCache, Features
+from emgtl.features.preprocess import Preprocess
 from emgtl.features.sets import Covariance
+from emgtl.models.checkpoint import Checkpoint
+from emgtl.models.recipe import Recipe
+from emgtl.models.spec import ModelSpec
+from emgtl.readers.timing import same_rate
 from emgtl.training.settings import FitSettings
 from emgtl.transfer.base import Strategy
 
 if TYPE_CHECKING:
     from emgtl.models.network import Network
     from emgtl.transfer.calibration import Calibration
+
+_FEATURES = Covariance(name="covariance")
+_MODEL = {
+    "_target_": "emgtl.models.discriminant.Discriminant",
+    "name": "discriminant",
+    "reads": "features",
+    "gradient": False,
+}
 
 
 class FromOtherPeople(Strategy):
@@ -55,3 +78,94 @@ class Population(FromOtherPeople):
             )
         orders = sources.cache.feature_set.reordered(orientations(corpus.channels, corpus.ring), corpus)
         return fit_population(people, len(corpus.classes), orders)
+
+
+def by_session(examples: Features) -> list[list[Person]]:
+    """Each subject's sessions that have every gesture, without the windows in which the wearer reacts to a cue."""
+    corpus, people = examples.cache.corpus, []
+    settled = (examples.offsets >= corpus.reaction * corpus.rate) | (corpus.labels is not None)
+    for subject in np.unique(examples.subjects):
+        own = np.flatnonzero(settled & (examples.subjects == subject))
+        parts = [own[examples.sessions[own] == session] for session in np.unique(examples.sessions[own])]
+        sessions = [
+            Person(examples.values[part], examples.labels[part], examples.repetitions[part])
+            for part in parts
+            if len(np.unique(examples.labels[part])) == len(corpus.classes)
+        ]
+        people += [sessions] * bool(sessions)
+    return people
+
+
+def like(first: Corpus, other: Corpus) -> Corpus:
+    """`other` with the gestures of `first` alone, in that order. It must be from the same kind of armband."""
+    if (other.channels, other.ring) != (first.channels, first.ring) or not same_rate(first.rate, other.rate):
+        raise EmgtlError(
+            f"{other.name} differs from {first.name} in its channels, its rate or its ring. Leave it out of also=."
+        )
+    if lacking := [name for name in first.classes if name not in other.classes]:
+        raise EmgtlError(
+            f"{other.name} has no gesture {lacking[0]}; it has {', '.join(other.classes)}. "
+            "Choose gestures that all have with dataset.classes=."
+        )
+    if not 0.1 < _level(other) / _level(first) < 10:
+        raise EmgtlError(
+            f"{other.name} has {_level(other) / _level(first):.3g} times the amplitude of {first.name}, so their units "
+            "differ. Convert your recordings, or leave it out of also=."
+        )
+    places = {other.classes.index(name): place for place, name in enumerate(first.classes)}
+    kept = sorted(r._replace(gesture=places[r.gesture]) for r in other.recordings if r.gesture in places)
+    return replace(other, classes=first.classes, recordings=tuple(kept))
+
+
+def _level(corpus: Corpus) -> float:
+    some = corpus.recordings[:: len(corpus.recordings) // 500 + 1]
+    return float(np.median([level(corpus.samples(recording)) for recording in some]))
+
+
+def _people(corpus: Corpus, size: int, cache_dir: Path, say: Callable[[str], None]) -> dict[int, list[Person]]:
+    # Windows that overlap would take longer, and add little to a mean or a covariance.
+    cache, people = FeatureCache(corpus, _FEATURES, Window(size=size, step=size), cache_dir), {}
+    for subject, recordings in corpus.by_subject.items():
+        if max(r.length for r in recordings) >= size and (found := by_session(Features(cache, recordings))):
+            people[subject] = found[0]
+    if left_out := set(corpus.subjects) - set(people):
+        say(f"Left out, for having no session with every gesture: subjects {ranges(left_out)} of {corpus.name}.")
+    return people
+
+
+def population_decoder(
+    corpora: Sequence[Corpus], window: Window, cache_dir: Path, say: Callable[[str], None] = print
+) -> Decoder:
+    """It holds means and covariances over all the people, and no recording. `calibrate pretrained=` takes it too."""
+    first = corpora[0]
+    _FEATURES.check(first, window)
+    corpora = [first, *(like(first, other) for other in corpora[1:])]
+    found = [_people(corpus, window.size, cache_dir, say) for corpus in corpora]
+    people = [sessions for own in found for sessions in own.values()]
+    if len(people) < FEWEST_PEOPLE:
+        raise EmgtlError(
+            f"Only {len(people)} of the people have a session with every gesture, and this takes {FEWEST_PEOPLE}. "
+            "Record more, name them with {subject} in dataset.pattern, or choose gestures with dataset.classes=."
+        )
+    classes, orders = len(first.classes), _FEATURES.reordered(orientations(first.channels, first.ring), first)
+    model = fit_population(people, classes, orders)
+    prior = align_people([sessions[0] for sessions in people], classes, orders)[0]
+    weight, bias = linear_rule(model)
+    ones = np.ones(weight.shape[1])
+    weights = {"scaler.mean": 0 * ones, "scaler.scale": ones, "head.weight": weight, "head.bias": bias}
+    arrays = {name: array.astype(np.float32, order="C") for name, array in weights.items()}
+    arrays |= {f"prior.{name}": array.copy(order="C") for name, array in prior._asdict().items()}
+    about = {
+        "recipe": Recipe.of(first, ModelSpec.model_validate(_MODEL), _FEATURES, window, Preprocess()).model_dump(
+            mode="json"
+        )
+        | {"simulated": any(corpus.simulated for corpus in corpora)},
+        "settings": {"strategy": "population", "alignment.centre": "true", "alignment.ring": "true"},
+        "level": _level(first),
+        "device": myo.DEVICE if any(map(myo.is_myo, corpora)) else None,
+        "people": [[corpus.name, len(own)] for corpus, own in zip(corpora, found, strict=True)],
+        "sources": sorted(
+            {r.digest for c, own in zip(corpora, found, strict=True) for r in c.recordings if r.subject in own}
+        ),
+    }
+    return Decoder(Checkpoint(arrays, about).with_signal_model(model))

@@ -12,9 +12,9 @@ import pytest
 from emgtl import analyze
 from emgtl.analysis import Study, analyse
 from emgtl.analysis.folds.from_runs import tabulate
-from emgtl.tracking import schema
-from emgtl.tracking.location import StoreLocation
-from emgtl.tracking.reader import Run
+from emgtl.study._tracking import schema
+from emgtl.study._tracking.location import StoreLocation
+from emgtl.study._tracking.reader import Run
 
 ROOT = Path(__file__).parents[2]
 GESTURES = ["rest", "fist", "pinch"]

@@ -6,7 +6,7 @@ from functools import cache
 from analysis_samples import ROOT
 
 from emgtl.analysis import analyse, load, words
-from emgtl.analysis.statistics.naming import find_condition
+from emgtl.analysis.statistics.hypotheses import find_condition
 from emgtl.analysis.statistics.summary import cell_scores, person_means
 
 ABLATION = {

@@ -15,7 +15,7 @@ from emgtl.analysis.figures.panels import summed_details
 from emgtl.analysis.folds.columns import REQUIRED, canonical, short_digest
 from emgtl.errors import EmgtlError
 from emgtl.readers.csv_table import csv_text, read_sheet
-from emgtl.tracking import schema
+from emgtl.study._tracking import schema
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,7 @@
 import pytest
 from analysis_samples import ROOT, record, sweep
 
-from emgtl.tracking.location import TrackingSettings
+from emgtl.study._tracking.location import TrackingSettings
 
 nbclient = pytest.importorskip("nbclient")
 nbformat = pytest.importorskip("nbformat")

@@ -9,7 +9,7 @@ from emgtl.analysis.folds.from_runs import tabulate
 from emgtl.analysis.report.methods import methods_paragraph
 from emgtl.analysis.report.write import folds_table
 from emgtl.readers.csv_table import csv_text
-from emgtl.tracking import schema
+from emgtl.study._tracking import schema
 
 
 def few(strategies, **settings):

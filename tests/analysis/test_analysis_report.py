@@ -14,7 +14,7 @@ from emgtl.analysis.figures.panels import file_stems
 from emgtl.analysis.report import folder
 from emgtl.analysis.report.folder import MANIFEST, publish
 from emgtl.errors import EmgtlError
-from emgtl.tracking import schema
+from emgtl.study._tracking import schema
 
 # Markup to HTML, LaTeX and Matplotlib alike.
 AWKWARD = r"<b>$\x_{$ & 5% #é~^--\input{x} м"

@@ -13,8 +13,8 @@ from emgtl.analysis import analyse, draw, load, write_report
 from emgtl.analysis.folds.details import as_timeline, total
 from emgtl.analysis.folds.results import Detail
 from emgtl.errors import EmgtlError
-from emgtl.tracking import schema
-from emgtl.tracking.location import TrackingSettings
+from emgtl.study._tracking import schema
+from emgtl.study._tracking.location import TrackingSettings
 
 SESSIONS = ("day2", "day10")
 

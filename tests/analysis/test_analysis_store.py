@@ -14,8 +14,8 @@ from analysis_samples import GESTURES, command, record, run, sweep
 
 from emgtl.analysis import load
 from emgtl.errors import EmgtlError
-from emgtl.tracking import reader, schema
-from emgtl.tracking.location import TrackingSettings
+from emgtl.study._tracking import reader, schema
+from emgtl.study._tracking.location import TrackingSettings
 
 EXPERIMENT = 'it\'s a "study" %'
 LONG = [[1, 2, 3], [4, 5, 6], [7, 8, 9]]

@@ -13,9 +13,9 @@ from scipy import stats
 from emgtl.analysis.conditions import group_conditions
 from emgtl.analysis.folds.from_runs import tabulate
 from emgtl.analysis.report.methods import methods_paragraph
-from emgtl.analysis.statistics.naming import find_condition
+from emgtl.analysis.statistics.hypotheses import find_condition
 from emgtl.errors import EmgtlError
-from emgtl.tracking import schema
+from emgtl.study._tracking import schema
 
 UNFINISHED = {schema.COMPLETE: None}
 

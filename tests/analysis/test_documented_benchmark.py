@@ -4,7 +4,7 @@ from analysis_samples import ROOT
 from documented import check, row, score, with_interval
 
 from emgtl.analysis import analyse, load, words
-from emgtl.analysis.statistics.naming import find_condition
+from emgtl.analysis.statistics.hypotheses import find_condition
 
 NETWORKS = [(model, strategy) for model in ("tcn", "covnet") for strategy in ("dann", "coral")]
 TWO_DOMAINS = [*NETWORKS, ("riemann", "recentre")]

@@ -15,8 +15,8 @@ from emgtl.app.live.cues import Recorder
 from emgtl.app.live.scope import channel_faults
 from emgtl.app.live.takes import Signal, Takes, gesture_names
 from emgtl.errors import EmgtlError
+from emgtl.live._base import Chunk
 from emgtl.readers.file_index import place_files
-from emgtl.sources.base import Chunk
 
 RATE = 200
 MYO = Signal("device", 8, RATE)

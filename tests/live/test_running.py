@@ -6,10 +6,10 @@ import pytest
 import emgtl
 from emgtl.app.live.cued_test import CuedTest
 from emgtl.app.live.simulator import simulate
-from emgtl.decoding.running import RunningDecoder
 from emgtl.decoding.stream import StreamDecoder
 from emgtl.errors import EmgtlError
-from emgtl.sources.base import Chunk
+from emgtl.live._base import Chunk
+from emgtl.live._running import RunningDecoder
 
 
 @pytest.fixture(scope="module")

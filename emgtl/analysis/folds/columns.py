@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from emgtl.readers.csv_table import NUMBER
-from emgtl.tracking.schema import SECONDS_CPU
+from emgtl.study._tracking.schema import SECONDS_CPU
 
 NAMES = ["dataset", "model", "strategy", "protocol"]
 NUMBERS = ["repetitions", "subject", "fold", "seed"]

@@ -12,9 +12,9 @@ from emgtl.analysis import words
 from emgtl.analysis.folds.columns import BALANCED, MEASURES, NAMES, NUMBERS, SCORES, as_table, canonical, short_digest
 from emgtl.analysis.folds.details import as_confusion, as_fit_confusion, as_timeline
 from emgtl.analysis.folds.results import LOSSES, Detail, Results
-from emgtl.tracking import schema
-from emgtl.tracking.location import StoreLocation
-from emgtl.tracking.reader import Run, read_details, read_runs
+from emgtl.study._tracking import schema
+from emgtl.study._tracking.location import StoreLocation
+from emgtl.study._tracking.reader import Run, read_details, read_runs
 
 Fetch = Callable[[Run], dict[str, Any] | None]
 

@@ -6,8 +6,8 @@ from pathlib import Path, PurePosixPath
 
 from filelock import FileLock
 
+from emgtl._utils.files import remove_partials, write_atomic
 from emgtl.errors import EmgtlError
-from emgtl.files import remove_partials, write_atomic
 
 # The names of the files that a report wrote. Only these are ever replaced or deleted.
 MANIFEST = ".emgtl-report"

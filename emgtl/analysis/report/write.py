@@ -1,23 +1,32 @@
 """Make every file of a report."""
 
+from base64 import b64encode
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
 from pathlib import Path
 
 import pandas as pd
+from jinja2 import Environment, StrictUndefined
 
+from emgtl import __version__
+from emgtl.analysis import words
 from emgtl.analysis.conditions import panels
 from emgtl.analysis.figures.panels import KINDS, draw_panel, file_stems
+from emgtl.analysis.findings import problem_line
 from emgtl.analysis.folds.columns import BALANCED, CELL, CORE, REQUIRED, setting_names
 from emgtl.analysis.folds.details import companion_path, companion_text
 from emgtl.analysis.folds.results import PROBLEM_COLUMNS
+from emgtl.analysis.report import tables
 from emgtl.analysis.report.folder import publish
 from emgtl.analysis.report.latex import latex_files
 from emgtl.analysis.report.methods import methods_paragraph
-from emgtl.analysis.report.page import Picture, page_text
 from emgtl.analysis.study import Study
 from emgtl.readers.csv_table import csv_text
 
 FOLDS = "folds.csv"
 PAGE = "index.html"
+_PROBLEMS_SHOWN = 200
 
 
 def folds_table(folds: pd.DataFrame) -> pd.DataFrame:
@@ -80,3 +89,43 @@ def write_report(study: Study, folder: Path | str, *, figures: bool = True) -> l
         texts["sessions.csv"] = csv_text(study.sessions)
     publish(Path(folder), images | {name: text.encode() for name, text in texts.items()})
     return notes
+
+
+@dataclass(frozen=True)
+class Picture:
+    panel: tuple[str, str]
+    stem: str
+    caption: str
+    inches: float
+    png: bytes
+
+    @property
+    def uri(self) -> str:
+        return f"data:image/png;base64,{b64encode(self.png).decode()}"
+
+
+def page_text(study: Study, pictures: Sequence[Picture], notes: Sequence[str]) -> str:
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    template = environment.from_string(files(__package__).joinpath("page.html.jinja").read_text("utf-8"))
+    makers = [tables.summary_table, tables.session_table]
+    makers += [tables.hypothesis_table, tables.effect_table, tables.subject_table]
+    sections = [
+        {
+            "heading": panel[0].heading,
+            "tables": tables.contest_tables(study, panel) + [t for make in makers if (t := make(study, panel)).rows],
+            "pictures": [picture for picture in pictures if picture.panel == panel[0].panel],
+            "methods": methods_paragraph(study, panel),
+        }
+        for panel in panels(study.conditions)
+    ]
+    problems = study.results.problems
+    folds, conditions = len(study.results.folds), len(study.conditions)
+    return template.render(
+        size=f"{words.count(folds, 'fold')} in {words.count(conditions, 'condition')}",
+        findings=study.findings,
+        notes=notes,
+        sections=sections,
+        problems=[(problem_line(problem), problem["run"]) for problem in problems[:_PROBLEMS_SHOWN]],
+        more_problems=max(0, len(problems) - _PROBLEMS_SHOWN),
+        version=__version__,
+    )

@@ -16,7 +16,7 @@ from emgtl.analysis.labels import owner
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.stats import mean_interval
 from emgtl.analysis.statistics.summary import person_means
-from emgtl.tracking.schema import SECONDS_CPU
+from emgtl.study._tracking.schema import SECONDS_CPU
 
 _WINDOW = ("window.size", "window.step")
 

@@ -15,7 +15,7 @@ from emgtl.datasets.loading import load_corpus
 from emgtl.errors import EmgtlError
 
 if TYPE_CHECKING:
-    from emgtl.sweep.method import Method
+    from emgtl.study._job import Method
 
 MethodFor = Callable[[Corpus], "Method"]
 
@@ -28,8 +28,8 @@ def calibrate_session(
     if len({row["gesture"].casefold() for row in rows}) < 2:
         raise EmgtlError("A decoder needs takes of two gestures. Record more.")
 
-    from emgtl.calibration.wearer import Wearer
     from emgtl.training.compute import prepare_process
+    from emgtl.transfer._wearer import Wearer
 
     prepare_process()
     # Naming the channels keeps those that are dead, which the live signal has too.

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, TypeAdapter
 
-from emgtl.settings import Settings
+from emgtl._utils.settings import Settings
 
 Short = Annotated[str, Field(max_length=1000)]
 

@@ -18,14 +18,14 @@ from emgtl.datasets.folder import Folder
 from emgtl.datasets.loading import load_corpus
 from emgtl.decoding.decoder import Decoder, load_decoder
 from emgtl.errors import EmgtlError
+from emgtl.live._base import Source
+from emgtl.live._devices import MODELS, Device
+from emgtl.live._hardware import Listening
+from emgtl.live._lsl import Inlet, Stream, find_stream
+from emgtl.live._replay import Replay
 from emgtl.readers.file_index import place_files
 from emgtl.readers.recording import read_file
 from emgtl.readers.table import ReadOptions
-from emgtl.sources.base import Source
-from emgtl.sources.devices import MODELS, Device
-from emgtl.sources.hardware import Listening
-from emgtl.sources.lsl import Inlet, Stream, find_stream
-from emgtl.sources.replay import Replay
 
 MAX_CHANNELS = 64
 _LOWEST_HZ, _HIGHEST_HZ = 50, 20_000

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from emgtl._utils.settings import user_path
 from emgtl.app.live.calibrating import MethodFor, calibrate_session
 from emgtl.app.live.commands import Command
 from emgtl.app.live.connections import Choice, Connections, connect
@@ -28,11 +29,10 @@ from emgtl.decoding import builtin
 from emgtl.decoding.decoder import Decoder, load_decoder
 from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError
+from emgtl.live._base import Chunk, Source
+from emgtl.live._hardware import Listening, channel_numbers
+from emgtl.live._lsl import Stream, list_streams
 from emgtl.readers.table import ReadOptions
-from emgtl.settings import user_path
-from emgtl.sources.base import Chunk, Source
-from emgtl.sources.hardware import Listening, channel_numbers
-from emgtl.sources.lsl import Stream, list_streams
 
 _FRAME_S = 0.05  # between frames, but a decision goes at once
 _DECISIONS_S = 0.025  # unless the last one went this shortly before

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emgtl.app.live.cues import Cues
-from emgtl.decoding.running import Output, RunningDecoder
 from emgtl.decoding.stream import REJECTED
 from emgtl.evaluation.streams import rest_class
-from emgtl.sources.base import Chunk, Say
+from emgtl.live._base import Chunk, Say
+from emgtl.live._running import Output, RunningDecoder
 
 FORMAT_VERSION = 1
 REST_S, LIMIT_S, DWELL_S = 3.0, 5.0, 1.0

@@ -7,11 +7,11 @@ import numpy as np
 
 from emgtl.app.live.scope import channel_faults
 from emgtl.datasets.base import Window, ranges
-from emgtl.decoding.effort import window_powers
-from emgtl.decoding.running import Output
+from emgtl.decoding._effort import window_powers
 from emgtl.errors import EmgtlError
 from emgtl.evaluation.streams import rest_class
-from emgtl.sources.base import Chunk, Say
+from emgtl.live._base import Chunk, Say
+from emgtl.live._running import Output
 
 _MOST_TRIES = 3
 _BLOCK_S = 0.1

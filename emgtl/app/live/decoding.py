@@ -8,11 +8,11 @@ import numpy as np
 from emgtl.decoding.adapting import SURE
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import check_signal, level_warnings
-from emgtl.decoding.lsl import Outlet
-from emgtl.decoding.running import Output, RunningDecoder
 from emgtl.decoding.stream import Smoothing, StreamDecoder
 from emgtl.errors import EmgtlError
-from emgtl.sources.base import Chunk, Say, Source
+from emgtl.live._base import Chunk, Say, Source
+from emgtl.live._running import Output, RunningDecoder
+from emgtl.live._sinks import Outlet
 
 
 class Decoding:

@@ -2,7 +2,7 @@
 
 from pydantic import Field, PositiveFloat
 
-from emgtl.settings import Settings, Text, UserPath
+from emgtl._utils.settings import Settings, Text, UserPath
 
 
 class LiveSettings(Settings):

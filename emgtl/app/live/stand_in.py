@@ -9,7 +9,7 @@ import numpy as np
 
 from emgtl.errors import EmgtlError
 from emgtl.evaluation.streams import rest_class
-from emgtl.sources.base import Chunk, Source
+from emgtl.live._base import Chunk, Source
 
 _REACTION_S = 0.3
 _BLOCK_S, _LONGEST_BLOCK_S = 0.02, 0.1

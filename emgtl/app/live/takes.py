@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from filelock import FileLock
 
+from emgtl._utils.files import write_atomic
 from emgtl.decoding.stream import REJECTED
 from emgtl.errors import EmgtlError
-from emgtl.files import write_atomic
 from emgtl.readers.csv_table import guarded, read_sheet
 from emgtl.readers.file_index import MANIFEST
 from emgtl.readers.recording import label_text

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
-from emgtl.settings import UserPath
+from emgtl._utils.settings import UserPath
 
 NAMES = ("myo",)
 

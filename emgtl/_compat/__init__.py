@@ -1,0 +1,1 @@
+"""The names of earlier releases. Nothing in the package uses them."""

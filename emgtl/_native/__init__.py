@@ -1,0 +1,1 @@
+"""Our C kernels, and the helper that compiles them on first use."""

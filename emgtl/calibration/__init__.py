@@ -1,1 +1,0 @@
-"""Fitting a decoder to one wearer's recordings, outside any study."""

@@ -1,0 +1,184 @@
+"""The numbers of each stage of a decoder, under the names that the C templates use."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emgtl.decoding.decoder import Decoder
+from emgtl.decoding.stream import Smoothing, sticky_filter
+from emgtl.dsp import covariance, ring, sticky
+from emgtl.dsp.adaptation.rule import Rule
+from emgtl.dsp.filters import Filter
+from emgtl.errors import EmgtlError
+from emgtl.features.sets import Covariance
+from emgtl.models._dense import Dense
+
+_LARGEST_BYTE = 127
+
+
+def state_variable(sections: np.ndarray) -> np.ndarray:
+    """SciPy's second-order sections as trapezoidal state-variable filters, sections × 6.
+
+    A biquad's coefficients lose a corner far below the rate when they are rounded to float32, and these do not.
+    The columns are the integrators' gain, the feedback, the input's scale, and the shares of the high-pass, band-pass
+    and low-pass outputs.
+    """
+    b0, b1, b2, _, a1, a2 = sections.T
+    at_zero, at_nyquist = 1 + a1 + a2, 1 - a1 + a2
+    gain, root = np.sqrt(at_zero / at_nyquist), np.sqrt(at_zero * at_nyquist)
+    feedback = 2 * (1 - a2) / root + gain
+    shares = (b0 - b1 + b2) / at_nyquist, 2 * (b0 - b2) / root, (b0 + b1 + b2) / at_zero
+    return np.column_stack([gain, feedback, 1 / (1 + gain * feedback), *shares])
+
+
+class Layer(NamedTuple):
+    weight: np.ndarray  # outputs × inputs
+    bias: np.ndarray
+
+    def in_bytes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The weights as int8, and for each output what one step of them is worth."""
+        step = np.maximum(abs(self.weight).max(1), 1e-30) / _LARGEST_BYTE
+        return np.round(self.weight / step[:, None]).astype(np.int8), step
+
+
+class Layers(NamedTuple):
+    """The logits are the sum of a linear rule and a network, both on the features less `centre`."""
+
+    centre: np.ndarray
+    linear: Layer | None
+    network: list[Layer]  # perhaps none
+    activation: str  # after each layer of the network but the last
+
+
+def layers_of(decoder: Decoder) -> Layers:
+    """For the decoder's allowed classes, with its alignment, scaling and temperature folded into the weights."""
+    linear, network, activation = _of_dense(decoder.dense) if decoder.dense else _of_classical(decoder)
+    arrays = decoder.checkpoint.arrays
+    mean, scale = arrays["scaler.mean"], arrays["scaler.scale"].astype(np.float64)
+    unordered = np.argsort(arrays.get("scaler.order", np.arange(len(scale))))
+
+    def as_first(layer: Layer) -> Layer:
+        return Layer((layer.weight * scale)[:, unordered], layer.bias)
+
+    def as_last(layer: Layer) -> Layer:
+        return Layer(*(array[decoder.allowed] / decoder.temperature for array in layer))
+
+    if network:
+        network[0] = as_first(network[0])
+        network[-1] = as_last(network[-1])
+    return Layers(mean[unordered], as_last(as_first(linear)) if linear else None, network, activation)
+
+
+def _of_dense(model: Dense) -> tuple[Layer | None, list[Layer], str]:
+    (weight, bias), features = model.head, len(model.scale)
+    last = [Layer(weight[:, features:], np.zeros_like(bias))] if model.hidden else []
+    return Layer(weight[:, :features], bias), [*(Layer(*layer) for layer in model.hidden), *last], "relu"
+
+
+def _of_classical(decoder: Decoder) -> tuple[Layer | None, list[Layer], str]:
+    model, arrays = decoder.recipe.model, decoder.checkpoint.arrays
+    if model["_target_"] == "emgtl.models.classical.LinearSVM":
+        suffixes = [""]
+    elif model["_target_"] == "emgtl.models.classical.MLP":
+        suffixes = [str(at) for at in range(sum(name.startswith("weight") for name in arrays))]
+    else:
+        raise EmgtlError(
+            f"model={model['name']} cannot be written as C, which takes only models made of dense layers. "
+            "Calibrate with model=discriminant, covnet, lda, svm or mlp."
+        )
+    layers = [Layer(arrays[f"weight{suffix}"].T, arrays[f"bias{suffix}"]) for suffix in suffixes]
+    # scikit-learn was given only the features in use, and only the classes that had windows.
+    weight = np.zeros((len(layers[0].bias), len(arrays["scaler.scale"])))
+    weight[:, arrays["used"]] = layers[0].weight
+    layers[0] = Layer(weight, layers[0].bias)
+    layers[-1] = Layer(arrays["spread"].T @ layers[-1].weight, layers[-1].bias @ arrays["spread"] + arrays["offset"])
+    return (layers[0], [], "identity") if len(layers) == 1 else (None, layers, model.get("activation", "relu"))
+
+
+class Part(NamedTuple):
+    """A stage in C: its code, and the numbers that the code reads."""
+
+    templates: list[str]
+    constants: dict[str, int | float]  # each becomes a #define
+    tables: dict[str, np.ndarray]  # each becomes a constant array; floats as float32
+    context: dict[str, Any]  # what the templates themselves read
+
+
+def signal(decoder: Decoder) -> Part:
+    settings = decoder.recipe.preprocess
+    sections = state_variable(Filter(decoder.rate, settings.band_pass, settings.notch).sections)
+    sizes = {"prefilter": len(sections), "rectify": settings.rectify or 0}
+    constants: dict[str, int | float] = {
+        "CHANNELS": decoder.channels,
+        "SIZE": decoder.window.size,
+        "STEP": decoder.window.step,
+        **{name.upper(): size for name, size in sizes.items()},
+        "GAIN_AT_0_HZ": 0.0 if settings.band_pass else 1.0,
+    }
+    return Part(["signal.c"], constants, {"prefilter_sections": sections} if len(sections) else {}, sizes)
+
+
+def features(decoder: Decoder, settings: Covariance) -> Part:
+    bands, count = settings.band_count(decoder.armband), settings.count(decoder.armband)
+    sections = np.stack([state_variable(band) for band in covariance.band_filters(decoder.rate, bands)])
+    neighbours = 1 - ring.sharpen(np.ones(decoder.channels), settings.sharpen)[0]  # the share of both together
+    constants = {
+        "FEATURES": count,
+        "BANDS": bands,
+        "BAND_SECTIONS": sections.shape[1],
+        "SHARPEN": float(neighbours / 2) if decoder.recipe.ring else 0.0,
+        "EIGENVALUE_FLOOR": covariance.EIGENVALUE_FLOOR,
+        "ALL_FLAT": covariance.ALL_FLAT,
+    }
+    return Part(["features.c"], constants, {"band_sections": sections}, {"features": count})
+
+
+def classifier(decoder: Decoder, quantise: bool | None) -> Part:
+    centre, linear, network, activation = layers_of(decoder)
+    in_bytes = linear is not None if quantise is None else quantise
+    tables = {"centre": centre}
+    if linear:
+        tables |= {"linear_weight": linear.weight, "linear_bias": linear.bias}
+    for number, layer in enumerate(network, start=1):
+        tables |= {f"weight{number}": layer.weight, f"bias{number}": layer.bias}
+        if in_bytes:
+            tables[f"weight{number}"], tables[f"step{number}"] = layer.in_bytes()
+    context = {
+        "linear": linear is not None,
+        "network": [layer.weight.shape for layer in network],
+        "activation": activation,
+        "in_bytes": in_bytes,
+        "widest": max([len(centre), *(len(layer.bias) for layer in network)]),
+    }
+    return Part(["layers.c.jinja"], {}, tables, context)
+
+
+def frozen_adapter(decoder: Decoder, rule: Rule) -> Part:
+    constants = {
+        "EXPLANATIONS": len(rule.orders),
+        "DIMENSIONS": rule.basis.shape[1],
+        "SHARPNESS": float(rule.sharpness),
+        "LEAST_DISTANCE": float(rule.floor),
+    }
+    by_class = {name: getattr(rule, name)[:, decoder.allowed] for name in ("means", "precisions", "biases")}
+    tables = {"orders": rule.orders.astype(np.uint16), "basis": rule.basis.T, **by_class}
+    return Part(["frozen.c"], constants, tables, {"widest": max(rule.basis.shape)})
+
+
+def smoothing(decoder: Decoder, settings: Smoothing) -> Part:
+    constants: dict[str, int | float] = {
+        "SMOOTH": int(settings.smooth),
+        "VOTE": settings.vote,
+        "REJECT": float(settings.reject),
+    }
+    if settings.smooth:
+        model = sticky_filter(decoder, decoder.allowed)
+        constants |= {
+            "SWITCHING": float(model.switch),
+            "EVIDENCE_POWER": float(model.power),
+            "PROBABILITY_FLOOR": float(model.floor),
+            "REST": -1 if model.rest is None else model.rest,
+            "DIRECT": sticky.DIRECT,
+            "SWITCH_AT": sticky.SWITCH_AT,
+        }
+    return Part(["smoothing.c"], constants, {}, {"smoothing": settings})

@@ -1,1 +1,0 @@
-"""Compiled kernels that speed up a network."""

@@ -1,0 +1,92 @@
+"""The part of a run's key that names its code. It is empty for our own classes as they were first released."""
+
+import re
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+from emgtl._utils.revisions import class_revisions, code_digest, is_ours, revisions
+from emgtl._utils.settings import resolve_class, targets
+from emgtl.config.composer import CONF
+from emgtl.datasets.base import DatasetSource
+from emgtl.training.settings import AlignmentSettings, FitSettings, TrainerSettings
+
+_CLASS, _CODE, _REVISION = "._target_", "._code_", "revision."
+
+
+@cache
+def _built_in(group: str) -> dict[str, str]:
+    """The class behind each of a config group's own names."""
+    texts = {path.stem: path.read_text("utf-8") for path in (CONF / group).glob("*.yaml")}
+    return {name: found[1] for name, text in texts.items() if (found := re.search(r"_target_: ([\w.]+)", text))}
+
+
+def _as_params(found: Mapping[str, int]) -> dict[str, str]:
+    return {_REVISION + name: str(number) for name, number in found.items()}
+
+
+def _class_params(group: str, name: str, path: str) -> dict[str, str]:
+    expected = _built_in(group).get(name)
+    # Our data sets take names of the user's choosing, and their samples are in the key.
+    usual = expected == path or (expected is None and group == "dataset" and is_ours(path))
+    return {} if usual else {group + _CLASS: path}
+
+
+def component_code(group: str, component: Any) -> dict[str, str]:
+    """For a data set, a feature set, a strategy or a protocol."""
+    kind: type = type(component)
+    params = _class_params(group, component.name, f"{kind.__module__}.{kind.__qualname__}")
+    if digest := code_digest(kind):
+        params[group + _CODE] = digest
+    return params | _as_params(class_revisions(kind))
+
+
+def _nested_code(group: str, values: Mapping[str, Any]) -> dict[str, str]:
+    digests = [digest for target in targets(values) if (digest := code_digest(resolve_class(target, group)))]
+    return {group + _CODE: "-".join(digests)} if digests else {}
+
+
+def setup_code(source: DatasetSource, settings: FitSettings) -> dict[str, str]:
+    """For what a fold shares with its pre-training."""
+    model = settings.model
+    params = component_code("dataset", source) | _class_params("model", model.name, model.target)
+    if is_ours(model.target):  # by its name, because importing it would import torch
+        params |= _as_params(revisions(model.target.rpartition(".")[2]))
+        params |= _nested_code("model", model.model_dump())
+    else:
+        params |= _nested_code("model", {"_target_": model.target})
+        params |= _as_params(class_revisions(resolve_class(model.target, "model")))
+    if settings.features_read:
+        params |= component_code("features", settings.features_read)
+    return params | _as_params(revisions("Preprocess") if settings.preprocess.filters else {})
+
+
+def training_code(key: str, trainer: TrainerSettings | None, alignment: AlignmentSettings | None) -> dict[str, str]:
+    """For the training by gradient, with its callbacks, and for the alignment; each only if it takes place."""
+    params = _as_params(revisions("training")) | _nested_code(key, trainer.keyed()) if trainer else {}
+    return params | _as_params(revisions("alignment", "Covariance") if alignment else {})
+
+
+def stream_code(adapts: bool, smooths: bool) -> dict[str, str]:
+    used = {"streams": True, "adaptation": adapts, "smoothing": smooths}
+    return _as_params(revisions(*(name for name in used if used[name])))
+
+
+def discriminant_code(settings: FitSettings, aligns: bool) -> dict[str, str]:
+    if settings.model.target.rpartition(".")[2] not in ("CovNet", "Discriminant"):
+        return {}
+    used = {"balanced_discriminant": settings.class_weights == "balanced", "source_weight": aligns}
+    return _as_params(revisions(*(name for name in used if used[name])))
+
+
+def first_release_params(params: Mapping[str, str]) -> dict[str, str] | None:
+    """The parameters that the first release gave the same run, when it did not yet key users' classes.
+
+    None if they would be those of one of our own classes, whose runs must not be taken for a user's.
+    """
+    groups = {key.removesuffix(_CLASS) for key in params if key.endswith(_CLASS) and key.count(".") == 1}
+    if any(params.get(group) in _built_in(group) for group in groups):
+        return None
+    return {
+        key: value for key, value in params.items() if key not in {g + end for g in groups for end in (_CLASS, _CODE)}
+    }

@@ -1,0 +1,143 @@
+"""One point of a sweep's grid, as typed settings."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, StrictInt
+
+from emgtl.datasets.base import DatasetSource, Folders, Window
+from emgtl.datasets.corpus import Corpus
+from emgtl.errors import EmgtlError
+from emgtl.evaluation.protocols import FoldChoice, Protocol
+from emgtl.features.sets import Covariance
+from emgtl.study._code_keys import setup_code
+from emgtl.study._tasks import Setup, StreamOptions
+from emgtl.training.settings import FitSettings, PretrainSettings
+from emgtl.transfer.base import Strategy
+
+
+def _none_for_all(value: Any) -> Any:
+    return None if value == "all" else value
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if type(value) is int else _none_for_all(value)
+
+
+def _fold_choice(value: Any) -> Any:
+    if type(value) is not int and value not in ("all", "balanced"):
+        raise ValueError("it should be a fold's index, all or balanced")
+    return value
+
+
+SubjectList = Annotated[tuple[StrictInt, ...], Field(min_length=1), AfterValidator(lambda s: tuple(sorted(set(s))))]
+
+
+class Method(FitSettings):
+    """The settings of `train` and `calibrate` that do not name the data."""
+
+    folders: Folders
+    window: Window
+    strategy: Strategy
+    pretrain: PretrainSettings
+
+    @property
+    def trains_by_gradient(self) -> bool:
+        return self.model.gradient and self.strategy.trains
+
+    @property
+    def validates(self) -> bool:
+        return self.trains_by_gradient and self.trainer.validates
+
+    def check_pairing(self) -> None:
+        self.strategy.check_settings(self)
+
+    def setup(self, source: DatasetSource, corpus: Corpus) -> Setup:
+        """What folds share with their pre-training, after checking the settings against the data."""
+        if corpus.ready_cut and not self.window.size == self.window.step == corpus.ready_cut:
+            raise EmgtlError(
+                f"{corpus.name} comes as windows of {corpus.ready_cut} samples. Leave "
+                "window.size and window.step at that."
+            )
+        self.check_data(corpus, self.window)
+        self.strategy.check_data(self, corpus, self.window)
+        setup = Setup(
+            source=source,
+            folders=self.folders,
+            data_digest=corpus.digest,
+            window=self.window,
+            model=self.model,
+            features=self.features_read,
+            compute=self.compute,
+            device=self.device,
+            preprocess=self.preprocess,
+            detected=source.detected(corpus),
+            code=setup_code(source, self),
+        )
+        if self.strategy.alignment:
+            setup.alignment_features.check(corpus, self.window)
+        return setup
+
+
+class Job(Method):
+    """A method, with the data, the subject and the folds to try it on."""
+
+    dataset: DatasetSource
+    protocol: Protocol
+    subject: StrictInt
+    source_subjects: Annotated[SubjectList | None, BeforeValidator(_as_list)]
+    repetitions: Annotated[StrictInt | None, BeforeValidator(_none_for_all)]
+    fold: Annotated[FoldChoice, BeforeValidator(_fold_choice)]
+    save_models: bool
+    adapt: bool = False
+    smooth: bool = False
+
+    @property
+    def stream(self) -> StreamOptions | None:
+        """None unless the test recordings are decoded as one stream."""
+        rotation = getattr(self.protocol, "rotation", None) or 0
+        if self.protocol.streams or self.adapt or self.smooth or rotation:
+            return StreamOptions(self.adapt, self.smooth, self.protocol.streams, rotation)
+        return None
+
+    @property
+    def follows_sessions(self) -> bool:
+        """Whether the fitted model is a covariance decoder, which can be updated and can adapt."""
+        fitted = isinstance(self.features_read, Covariance) and self.model.linear_head and self.strategy.trains
+        return fitted or self.strategy.brings_signal_model
+
+    def check_stream(self, corpus: Corpus) -> None:
+        """Refuse a way of using the test session that this method does not have."""
+        method = f"model={self.model.name} with strategy={self.strategy.name}"
+        use = "Use model=discriminant, covnet or lda on features=covariance, with a strategy that trains on the wearer"
+        if self.strategy.sees_wearer and not self.protocol.calibrates:
+            raise EmgtlError(
+                f"strategy={self.strategy.name} needs recordings of the wearer, and protocol={self.protocol.name} "
+                "gives none. Use strategy=population, builtin or inter_subject."
+            )
+        if self.adapt and not self.follows_sessions:
+            raise EmgtlError(f"{method} cannot follow a stream, so adapt=true would do nothing. {use}.")
+        if getattr(self.protocol, "unlabelled", 0) and not (self.follows_sessions or self.strategy.uses_unlabelled):
+            raise EmgtlError(f"{method} cannot learn from protocol.unlabelled. {use}; or adabn, coral or dann.")
+        if getattr(self.protocol, "labelled", 0) and not (self.strategy.trains and self.strategy.labelled):
+            raise EmgtlError(f"{method} uses no labels of the wearer, so protocol.labelled would do nothing. {use}.")
+        if self.stream and corpus.ready_cut:
+            raise EmgtlError(f"{corpus.name} comes as separate windows, which cannot be decoded as a stream.")
+        if self.stream and self.stream.rotation and not corpus.ring:
+            raise EmgtlError(f"The electrodes of {corpus.name} are not a ring. Leave out protocol.rotation.")
+
+    def saw(self) -> str:
+        """In words, what the method sees of the session that tests it."""
+        counts = {kind: getattr(self.protocol, kind, 0) for kind in ("labelled", "unlabelled")}
+        parts = [f"{count} {kind} repetition{'s' * (count > 1)}" for kind, count in counts.items() if count]
+        if self.adapt:
+            parts.append("the unlabelled stream so far")
+        return " and ".join(parts) or "nothing"
+
+    def leaks(self) -> list[str]:
+        """The ways in which these settings let test data affect the result."""
+        leaks = []
+        if self.dataset.duplicates == "keep":
+            leaks.append("dataset.duplicates=keep lets copies of test recordings into training")
+        if self.strategy.pretrains and self.pretrain.select == "target_f1":
+            leaks.append("pretrain.select=target_f1 chooses the pre-trained network on test data")
+        return leaks

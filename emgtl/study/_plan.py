@@ -1,0 +1,222 @@
+"""From jobs to tasks: check every setting against the data, and give each task its key."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from emgtl._utils.keys import derive_seed, flatten, run_key
+from emgtl.datasets.audit import ring_advice
+from emgtl.datasets.base import DatasetSource, Folders, ranges
+from emgtl.datasets.corpus import Corpus
+from emgtl.datasets.loading import load_corpus, require_recordings
+from emgtl.errors import EmgtlError
+from emgtl.evaluation.protocols import (
+    Fold,
+    Split,
+    TooFewRepetitionsError,
+    choose_folds,
+    repetitions_of,
+    require_windows,
+)
+from emgtl.study._code_keys import component_code, discriminant_code, first_release_params, stream_code, training_code
+from emgtl.study._job import Job
+from emgtl.study._pool import Pool, plan_pool
+from emgtl.study._tasks import FoldTask, PretrainTask, Setup
+from emgtl.study._tracking import schema
+from emgtl.study._tracking.identity import RunIdentity, data_tags
+
+MAX_FOLDS = 200_000
+_MOST_REASONS = 3
+
+
+@dataclass
+class Plan:
+    folds: dict[str, FoldTask] = field(default_factory=dict)
+    pretrainings: dict[str, PretrainTask] = field(default_factory=dict)
+    corpora: dict[tuple[DatasetSource, Folders], Corpus] = field(default_factory=dict)
+    notes: dict[str, None] = field(default_factory=dict)  # an ordered set
+
+    def corpus(self, setup: Setup) -> Corpus:
+        return self.corpora[setup.source, setup.folders]
+
+
+def make_plan(jobs: Iterable[Job]) -> Plan:
+    """Jobs that come to the same fold or pre-training share one task."""
+    planner = _Planner()
+    for job in jobs:
+        planner.add(job)
+    if not planner.plan.folds:
+        raise EmgtlError(" ".join(["There is nothing to run.", *list(planner.skipped)[:_MOST_REASONS]]))
+    planner.note_uneven_counts()
+    return planner.plan
+
+
+class _Planner:
+    def __init__(self) -> None:
+        self.plan = Plan()
+        self.skipped: dict[str, None] = {}
+        self._folds: dict[Any, list[Fold]] = {}
+        self._pools: dict[Any, Pool] = {}
+
+    def add(self, job: Job) -> None:
+        job.check_pairing()
+        corpus = self._corpus(job)
+        job.check_stream(corpus)
+        if not self._has_target(job, corpus):
+            return
+        if not (folds := self._all_folds(job, corpus)):
+            return
+        if job.features and job.model.reads != "features":
+            self._note(f"model={job.model.name} reads raw windows, so features= does not apply to it.")
+        if job.class_weights and not job.strategy.trains:
+            self._note(f"strategy={job.strategy.name} does not train on the target, so class_weights= does not apply.")
+        if (alignment := job.strategy.alignment) and alignment.ring and not corpus.ring:
+            self._note(f"The electrodes of {corpus.name} are not marked as a ring, so alignment tries no rotations.")
+        setup = job.setup(job.dataset, corpus)
+        pool = self._pool(job, corpus, setup) if job.strategy.pretrains else Pool()
+        own = {
+            "strategy": job.strategy.model_dump(mode="json"),
+            "protocol": job.protocol.model_dump(mode="json"),
+            "trainer": job.trainer.keyed() if job.trains_by_gradient else None,
+            "class_weights": job.class_weights if job.strategy.trains else None,
+            "best_features": job.best_features,
+            "best_features_by": job.best_features_by,
+            "subject": job.subject,
+            "seed": job.seed,
+            "adapt": job.adapt or None,
+            "smooth": job.smooth or None,
+        }
+        params = setup.params() | pool.params | flatten(own) | _code(job)
+        tags = data_tags(corpus) | pool.tags | {schema.SUBJECT_DIGEST: corpus.subject_digests[job.subject]}
+        if job.stream:
+            tags[schema.SAW] = job.saw()
+        if leaks := job.leaks():
+            tags[schema.LEAK] = "; ".join(leaks)
+        for fold in choose_folds(folds, job.fold):
+            split = self._split(job, fold, corpus)
+            identity = _identity(job, fold, split, pool, params, tags)
+            seed = derive_seed(job.seed, job.subject, fold.repetitions, fold.index)
+            self.plan.folds[identity.key] = FoldTask(
+                identity=identity,
+                setup=setup,
+                split=split,
+                trainer=job.trainer,
+                seed=seed,
+                strategy=job.strategy,
+                candidates=pool.candidates,
+                select_on_target=job.pretrain.select == "target_f1",
+                save_model=job.save_models,
+                class_weights=job.class_weights,
+                best_features=job.best_features,
+                stream=job.stream,
+                best_features_by=job.best_features_by,
+            )
+        if len(self.plan.folds) > MAX_FOLDS:
+            raise EmgtlError(f"This sweep has more than {MAX_FOLDS:,} folds, the limit. Split it in several.")
+
+    def _note(self, *texts: str) -> None:
+        self.plan.notes |= dict.fromkeys(texts)
+
+    def _skip(self, reason: str) -> None:
+        self.skipped[reason] = None
+        self._note(reason)
+
+    def note_uneven_counts(self) -> None:
+        counts = defaultdict(set)
+        for (corpus, protocol, _, asked), folds in self._folds.items():
+            if asked is None and folds:
+                counts[corpus, protocol].add(folds[0].repetitions)
+        for (_, protocol), own in counts.items():
+            if len(own) > 1:
+                self._note(
+                    f"With protocol={protocol.name} the subjects use {ranges(own)} repetitions, and results are kept "
+                    f"apart by that count. To test over all of them together, set repetitions={min(own)}."
+                )
+
+    def _corpus(self, job: Job) -> Corpus:
+        if (job.dataset, job.folders) not in self.plan.corpora:
+            corpus = self.plan.corpora[job.dataset, job.folders] = load_corpus(job.dataset, job.folders)
+            self._note(*corpus.notes)
+            if hasattr(job.dataset, "ring"):
+                self._note(*ring_advice(corpus, "dataset.ring"))
+        return self.plan.corpora[job.dataset, job.folders]
+
+    def _has_target(self, job: Job, corpus: Corpus) -> bool:
+        self._note(*require_recordings(job.dataset, corpus, [job.subject]))
+        if job.subject in corpus.dropped_subjects:
+            self._skip(f"Subject {job.subject} is skipped: dataset.duplicates=drop removed all it had.")
+        elif job.subject in corpus.absent_subjects:
+            self._skip(f"Subject {job.subject} is skipped: this copy of {corpus.name} has no recordings of it.")
+        elif job.subject not in corpus.by_subject:
+            raise EmgtlError(
+                f"subject={job.subject} is out of range: the subjects of {corpus.name} are "
+                f"{ranges(corpus.subjects)}. Choose one of those."
+            )
+        return job.subject in corpus.by_subject
+
+    def _all_folds(self, job: Job, corpus: Corpus) -> list[Fold]:
+        """Empty for a subject that is passed over."""
+        which = (corpus, job.protocol, job.subject, job.repetitions)
+        if which not in self._folds:
+            try:
+                self._folds[which] = job.protocol.all_folds(corpus, job.subject, job.repetitions)
+            except TooFewRepetitionsError as error:
+                if not corpus.uneven:
+                    raise
+                self._skip(f"Subject {job.subject} is skipped with protocol={job.protocol.name}: {error}")
+                self._folds[which] = []
+        return self._folds[which]
+
+    def _pool(self, job: Job, corpus: Corpus, setup: Setup) -> Pool:
+        which = (
+            corpus,
+            job.subject,
+            job.source_subjects,
+            job.pretrain,
+            job.strategy.alignment,
+            job.pretrain.trainer.model_dump_json(),
+            *setup.params().items(),
+        )
+        if which not in self._pools:
+            pool = self._pools[which] = plan_pool(job, corpus, setup)
+            self._note(*pool.notes)
+            self.plan.pretrainings |= {task.key: task for task in pool.candidates}
+        return self._pools[which]
+
+    def _split(self, job: Job, fold: Fold, corpus: Corpus) -> Split:
+        split = fold.split if job.dataset.duplicates == "keep" else fold.split.guarded()
+        if split != fold.split:
+            self._note(f"Subject {job.subject}: copies of a fold's held-out recordings do not train it.")
+        if split.labelled and (getattr(job.protocol, "pooled", None) or not job.follows_sessions):
+            split = replace(split, train=split.train + split.labelled, labelled=())
+        require_windows(split, job.window, f"subject {job.subject}, fold {fold.index}", job.protocol.calibrates)
+        if job.validates or job.protocol.validates:
+            return job.protocol.with_validation(split, job.window, corpus)
+        return split
+
+
+def _code(job: Job) -> dict[str, str]:
+    own = component_code("strategy", job.strategy) | component_code("protocol", job.protocol)
+    own |= discriminant_code(job, aligns=job.strategy.alignment is not None)
+    if job.stream:
+        own |= stream_code(job.adapt or (job.follows_sessions and job.saw() != "nothing"), job.smooth)
+    return own | training_code("trainer", job.trainer if job.trains_by_gradient else None, job.strategy.alignment)
+
+
+def _identity(
+    job: Job, fold: Fold, split: Split, pool: Pool, params: dict[str, str], tags: dict[str, str]
+) -> RunIdentity:
+    parts = {name: ",".join(map(str, repetitions_of(part))) or None for name, part in split.parts().items()}
+    params = params | flatten(
+        {"repetitions": fold.repetitions, "fold": fold.index, "session": fold.session, "split": parts}
+    )
+    key = run_key(params, tags[schema.SUBJECT_DIGEST], *(candidate.key for candidate in pool.candidates))
+    name = f"{job.model.name} {job.strategy.name} s{job.subject:02} r{fold.repetitions} f{fold.index:02}"
+    name += " adapt" * job.adapt + " smooth" * job.smooth
+    name += f" seed {job.seed}" * (job.seed != 0) + " (leaks)" * (schema.LEAK in tags)
+    name += " (simulated)" * (schema.SIMULATED in tags)
+    earlier = first_release_params(params)
+    starts = [candidate.identity.earlier_key or "" for candidate in pool.candidates]
+    earlier_key = run_key(earlier, tags[schema.SUBJECT_DIGEST], *starts) if earlier and earlier != params else None
+    return RunIdentity(schema.FOLD, key, name, params, tags, earlier_key)

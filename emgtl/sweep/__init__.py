@@ -1,1 +1,0 @@
-"""Planning a sweep, and running what is missing of it."""
