@@ -16,7 +16,7 @@ from benchmarks.feature_loop import loop
 from benchmarks.running import Row, data_root, scratch
 from emgtl.decoding.stream import StreamDecoder
 from emgtl.dsp import time_domain
-from emgtl.training.compute import prepare_process
+from emgtl.training._process import prepare_process
 
 
 def _seconds(work: Callable[[], object], times: int = 1) -> float:

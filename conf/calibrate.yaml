@@ -16,7 +16,7 @@ pattern: null # such as '{gesture}_{repetition}.csv'
 manifest: null # a CSV of file, repetition, gesture; null: manifest.csv in the folder, if it is there
 subject: null # from 0, if the pattern or manifest names several
 classes: null # only these gestures
-gestures: null # names for them, in their order; or source, for those of what it starts from
+gestures: null # names for them: in their order, as in {0:rest,7:fist}, or source for those of what it starts from
 ring: null # whether the channels go evenly round the arm; null: as in what it starts from, else no
 pretrained: null # a file to start from, or myo; or name a dataset to pre-train on
 held_out: true # score each repetition by a model of the others

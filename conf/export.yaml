@@ -11,7 +11,8 @@ state: null # a file from adapt=true; the decoder is written as it stood then, a
 classes: null # decide among these gestures only
 
 # For C:
+rest: null # which gesture is rest, or none; null: as the decoder says
 smooth: false # keep a decision until another gesture is very probable
-vote: 1 # the majority of the last so many windows
+vote: 1 # majority vote over the last N windows
 reject: 0.0 # a window below this confidence votes for no gesture
 quantise: null # a network's weights take one byte each, in place of four; null: for covnet only

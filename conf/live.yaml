@@ -24,9 +24,10 @@ ring: null # whether the channels go evenly round the arm; null: if the source i
 
 decoder: null # one to start with: a file, or myo for the built-in one
 classes: null # decide among these of its gestures only
+rest: null # which gesture is rest, or none; null: as the decoder says, or one with an English name for it
 adapt: null # follow the armband's rotation and the signal's drift; null: true if the decoder can
 smooth: true # keep a decision until another gesture is very probable
-vote: 1 # the majority of the last so many windows
+vote: 1 # majority vote over the last N windows
 reject: 0.0 # a window below this confidence votes for no gesture
 publish: false # send decisions and effort over LSL, where other hosts can read them
 name: emgtl # of that stream

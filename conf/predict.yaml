@@ -3,6 +3,7 @@ defaults:
   - _self_
 
 input: null # a recording, or a folder of them
+gestures: null # the decoder's names for the input's labels, as in {0:rest,7:fist}
 out: predictions.csv
 effort: true # whether its last column is the strength of the contraction
 pattern: null # for labels in file names, such as '{gesture}_{repetition}.csv'

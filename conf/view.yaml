@@ -3,4 +3,5 @@ defaults:
   - _self_
 
 input: null # a recording
+gestures: null # the decoder's names for the input's labels, as in {0:rest,7:fist}
 out: view.html

@@ -1,13 +1,11 @@
-"""TransferClassifier: the one way that a model gets fitted, in a notebook, in a study's fold and in `calibrate`."""
+"""TransferClassifier: fitting with transfer, as a scikit-learn estimator."""
 
-import time
+import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
-from weakref import WeakKeyDictionary
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,45 +13,27 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from emgtl.config.estimator import Resolved, resolve
-from emgtl.datasets.base import Window
-from emgtl.datasets.corpus import Corpus, Recording
 from emgtl.decoding import builtin
-from emgtl.decoding.decoder import Decoder, read_checkpoint
-from emgtl.decoding.inputs import level
-from emgtl.dsp.adaptation.model import fit_signal_model
-from emgtl.errors import InputError
+from emgtl.decoding.decoder import Decoder
+from emgtl.dsp.discriminant import softmax
+from emgtl.errors import EmgtlError, InputError
 from emgtl.evaluation.protocols import Split, source_split
 from emgtl.features.arrays import NAME
-from emgtl.features.inputs import Inputs, alignment_features
 from emgtl.features.windows import Examples, Windows
+from emgtl.models._linear import Linear
 from emgtl.models.checkpoint import Checkpoint
-from emgtl.models.recipe import Recipe
-from emgtl.training.prediction import predict_proba
-from emgtl.training.seeds import own_randomness
 from emgtl.training.settings import FitSettings
 from emgtl.transfer import arrays
-from emgtl.transfer._fitting import FitOutcome, SignalSample, fit_outcome, train_on_sources
+from emgtl.transfer._fitting import Fitting, Pretrained
+from emgtl.transfer._held_out import take_turns
+from emgtl.transfer._sources import read_pretrained
 from emgtl.transfer.base import Strategy
-from emgtl.transfer.calibration import Calibration
-from emgtl.transfer.retarget import check_start, retarget
+from emgtl.transfer.retarget import check_start, describe_match, shared_gestures, was_seen
 
-_LEVELS: WeakKeyDictionary[Corpus, dict[Recording, float]] = WeakKeyDictionary()  # folds share most recordings
+if TYPE_CHECKING:
+    from emgtl.models.network import Network
+
 _NESTED = ("model", "strategy", "features", "preprocess", "trainer", "pretrain_trainer")
-
-
-@dataclass(frozen=True)
-class Pretrained:
-    """A pre-trained model, with the windows that it trained on where they are at hand."""
-
-    checkpoint: Checkpoint
-    sources: Callable[[], Examples] | None = None
-    seen: arrays.Seen | None = None
-
-    def __repr__(self) -> str:
-        return f"<pre-trained on {len(self.checkpoint.about['sources'])} recordings>"
-
-    def __sklearn_clone__(self) -> Self:
-        return self
 
 
 class TransferClassifier(ClassifierMixin, BaseEstimator):
@@ -81,6 +61,8 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         Changes to the keys `preprocess.*`, `trainer.*` and `pretrain.trainer.*`.
     class_weights, best_features, best_features_by, seed, compute, device
         As the keys of these names.
+    rest : label or None
+        Which class is rest, in any language. A saved decoder keeps it. None takes one with an English name for rest.
     pretrained : path or None
         A file from a study's `pretrained/` folder to start from. `pretrain` sets this parameter too.
     cache_dir : path or None
@@ -90,6 +72,10 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
     ----------
     classes_ : array of shape (classes,)
         The labels, in the order of the columns of `predict_proba`.
+    n_features_in_ : int
+        The number of channels.
+    matched_ : dict
+        For each of `classes_` that started from a gesture of the sources, that gesture's name.
     network_ : torch.nn.Module
         The fitted model.
     outcome_ : FitOutcome
@@ -116,6 +102,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         device: str = "auto",
         pretrained: str | PathLike[str] | Pretrained | None = None,
         cache_dir: str | PathLike[str] | None = None,
+        rest: str | int | None = None,
     ) -> None:
         self.model = model
         self.strategy = strategy
@@ -134,6 +121,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         self.device = device
         self.pretrained = pretrained
         self.cache_dir = cache_dir
+        self.rest = rest
 
     @classmethod
     def from_settings(cls, settings: FitSettings, strategy: Strategy, **parameters: Any) -> Self:
@@ -163,20 +151,9 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
             strategy.check_settings(settings)
             X, seen = arrays.source_windows(X, y, meta, self._rate(), self.ring)
         split = source_split(X.recordings) if validation is None else Split(X.recordings, validation.recordings)
-        settings = settings.model_copy(update={"trainer": trainer, "class_weights": None})
-        inputs = self._inputs(settings, strategy, X)
-        with own_randomness():
-            calibration = Calibration(settings, inputs, split, pretraining=True, on_epoch=on_epoch)
-            strategy.check_network(calibration.blank, settings.model.name)
-            network, prior = train_on_sources(calibration, strategy.alignment)
-        about = {
-            "settings": {f"alignment.{key}": str(value).lower() for key, value in strategy.alignment or ()},
-            "recipe": self._recipe(inputs, settings).model_dump(mode="json"),
-            "curves": calibration.curves,
-            "sources": sorted({recording.digest for recording in split.train + split.val}),
-        }
-        self.pretrained = Pretrained(Checkpoint.of(network, about, prior), partial(inputs.cut, split.train), seen)
-        self.__dict__.pop("network_", None)
+        settings = settings.model_copy(update={"trainer": trainer, "class_weights": None, "rest": None})
+        self.pretrained = replace(self._fitting(settings, strategy, X).pretrain(split, on_epoch), seen=seen)
+        self.__dict__.pop("_fitted", None)
         return self
 
     def fit(
@@ -196,56 +173,49 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         more where there are several. `unlabelled` holds more windows, for a strategy that learns from such.
         A model that stops early validates on the last fifth of each repetition of each gesture.
 
-        A study passes `Windows`, which carry their labels and stay memory-mapped, and its own `validation`.
+        `X` may also be `Windows`, which carry their labels and stay memory-mapped, with their own `validation`.
         """
         settings, strategy, _ = self._resolve(pretrains=self.pretrained is not None)
         start = self._start(strategy)
         if unlabelled is not None and not strategy.uses_unlabelled:
             raise InputError(f"strategy={strategy.name} does not learn from further windows. Leave out unlabelled=.")
-        checkpoint, sources, seen = (start.checkpoint, start.sources, start.seen) if start else (None, None, None)
-        validates = settings.model.gradient and settings.trainer.validates
         if isinstance(X, Windows):
-            inputs, classes = self._inputs(settings, strategy, X), np.array(X.corpus.classes)
-            parts = (getattr(part, "recordings", ()) for part in (validation, None, unlabelled))
-            split = Split(X.recordings, *parts)
+            windows, classes = X, np.array(X.corpus.classes)
+            split = Split(X.recordings, *(getattr(part, "recordings", ()) for part in (validation, None, unlabelled)))
         else:
             strategy.check_settings(settings)
+            checkpoint, seen = (start.checkpoint, start.seen) if start else (None, None)
             wearer = arrays.Wearer.of(X, y, meta, strategy, checkpoint, seen)
-            windows, split = wearer.split(self._rate(), self.ring, unlabelled, validates and strategy.trains, self.step)
-            inputs, classes = self._inputs(settings, strategy, windows), wearer.classes
-            if checkpoint:
-                arrays.check_same_input(checkpoint, self._recipe(inputs, settings), strategy)
-                check_start(checkpoint, strategy, inputs.corpus.classes, "Give y those names, or leave y out.")
-                checkpoint = retarget(checkpoint, inputs, split.train)
-        with own_randomness():
-            calibration = Calibration(
-                settings,
-                inputs,
-                split,
-                pretrained=checkpoint,
-                sources=sources,
-                labelled=strategy.labelled,
-                on_epoch=on_epoch,
-            )
-            strategy.check_network(calibration.blank, settings.model.name)
-            began = time.process_time()
-            network = strategy.adapt(calibration)
-        self.outcome_: FitOutcome = fit_outcome(network, calibration, strategy, time.process_time() - began)
-        self.classes_, self.network_, self.recipe_ = classes, network, self._recipe(inputs, settings)
-        self._about = {"settings": {"strategy": strategy.name}, "level": _level(inputs.corpus, split)}
-        self._signal = calibration.signal_model or SignalSample.of(calibration)
-        self._decoder: Decoder | None = None
+            (windows, split), classes = wearer.split(self._rate(), self.ring, unlabelled), wearer.classes
+        fitting = replace(self._fitting(settings, strategy, windows), start=start)
+        matched = self._match(start, fitting, split, classes) if start else {}
+        self._fitted = fitting.fit(split if isinstance(X, Windows) else fitting.with_validation(split), on_epoch)
+        self.classes_, self.matched_, self.n_features_in_ = classes, matched, windows.corpus.channels
+        self.outcome_, self.recipe_ = self._fitted.outcome, fitting.recipe
+        self._given, self._decoders = split, dict[bool, Decoder]()
         if not isinstance(X, Windows):
             self.outcome_.warn()
         return self
 
+    @property
+    def network_(self) -> "Network":
+        check_is_fitted(self)
+        if isinstance(self._fitted.model, Linear):  # it was fitted without torch
+            network = self.decoder(held_out=False).network
+            network.discriminant_fit = self._fitted.model.discriminant_fit
+            self.network_ = network
+        return cast("Network", self._fitted.model)
+
+    @network_.setter
+    def network_(self, network: "Network") -> None:
+        self._fitted, self._decoders = replace(self._fitted, model=network), {}
+
     def predict_proba(self, X: ArrayLike | Windows) -> np.ndarray:
         """Windows × channels × samples to windows × classes. Each window is decided by itself."""
         check_is_fitted(self)
-        if not isinstance(X, Windows):
-            return self.decoder().predict_proba(X)
-        # In fp32, so that the saved weights give the same predictions on any machine.
-        return predict_proba(self.network_, self.examples(X), self.outcome_.compute.in_fp32())
+        if isinstance(X, Windows):
+            return softmax(self._fitted.logits(self.examples(X)))
+        return self.decoder(held_out=False).predict_proba(X)
 
     def predict(self, X: ArrayLike | Windows) -> np.ndarray:
         """The most probable of `classes_` for each window."""
@@ -254,26 +224,27 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
 
     def examples(self, X: Windows) -> Examples:
         """What the fitted model reads of these windows."""
-        recipe = self.recipe_
-        return Inputs(X.corpus, X.window, recipe.preprocess, recipe.feature_set(), self._cache_dir()).cut(X.recordings)
+        return replace(self._fitted.fitting.inputs, corpus=X.corpus, window=X.window).cut(X.recordings)
 
     def checkpoint(self, **about: Any) -> Checkpoint:
         """The fitted model as arrays and text. `about` adds to what is recorded with it."""
         check_is_fitted(self)
-        about = self._about | {"recipe": self.recipe_.model_dump(mode="json")} | about
-        checkpoint = Checkpoint.of(self.network_, about)
-        signal = fit_signal_model(*self._signal) if isinstance(self._signal, SignalSample) else self._signal
-        return checkpoint.with_signal_model(signal) if signal else checkpoint
+        return self._fitted.checkpoint(**about)
 
-    def decoder(self) -> Decoder:
-        """The fitted model as a decoder, which also runs on files and streams."""
+    def decoder(self, held_out: bool = True) -> Decoder:
+        """The fitted model as a decoder, which also runs on files and streams.
+
+        It decides as `predict` does. With `held_out`, its confidences are softened as `emgtl calibrate` softens them,
+        which fits the model again without each repetition that `meta` gave, up to eight times.
+        """
         check_is_fitted(self)
-        self._decoder = self._decoder or Decoder(self.checkpoint())
-        return self._decoder
+        if held_out not in self._decoders:
+            self._decoders[held_out] = Decoder(self.checkpoint(temperature=self._temperature() if held_out else 1.0))
+        return self._decoders[held_out]
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write a decoder file, for `emgtl.load_decoder` and for the commands `predict`, `stream` and `export`."""
-        self.decoder().save(path)
+    def save(self, path: str | PathLike[str], held_out: bool = True) -> None:
+        """Write that decoder, for `emgtl.load_decoder` and for the commands `predict`, `stream` and `export`."""
+        self.decoder(held_out).save(path)
 
     def set_params(self, **parameters: Any) -> Self:
         """As in scikit-learn. A name such as `trainer__lr` sets one key of that parameter's dict."""
@@ -288,7 +259,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         return self
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "network_")
+        return hasattr(self, "_fitted")
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -304,9 +275,6 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
             raise InputError("TransferClassifier needs the sampling rate in Hz. Give it, as in rate=200.")
         return float(self.rate)
 
-    def _cache_dir(self) -> Path | None:
-        return None if self.cache_dir is None else Path(self.cache_dir).expanduser()
-
     def _start(self, strategy: Strategy) -> Pretrained | None:
         if not strategy.pretrains:
             return None
@@ -314,26 +282,42 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
             raise InputError(f"strategy={strategy.name} starts from other people. Call pretrain() before fit().")
         if isinstance(self.pretrained, Pretrained):
             return self.pretrained
-        checkpoint = read_checkpoint(Path(builtin.resolve(self.pretrained)).expanduser())
-        if "sources" not in checkpoint.about:
-            raise InputError(f"{self.pretrained} is one person's decoder. Name a file from a pretrained/ folder.")
-        return Pretrained(checkpoint)
+        return Pretrained(read_pretrained(Path(builtin.resolve(self.pretrained)).expanduser()))
 
-    def _inputs(self, settings: FitSettings, strategy: Strategy, windows: Windows) -> Inputs:
-        corpus, window = windows.corpus, windows.window
-        settings.check_data(corpus, window)
-        if strategy.alignment:
-            alignment_features(settings.features_read).check(corpus, window)
-        return Inputs(corpus, window, settings.preprocess, settings.features_read, self._cache_dir())
+    def _fitting(self, settings: FitSettings, strategy: Strategy, windows: Windows) -> Fitting:
+        cache_dir = None if self.cache_dir is None else Path(self.cache_dir).expanduser()
+        fitting = Fitting.of(settings, strategy, windows.corpus, windows.window, cache_dir)
+        for caution in settings.cautions(windows.corpus):
+            warnings.warn(caution, stacklevel=3)
+        if windows.corpus.name != NAME:
+            return fitting
+        return replace(fitting, step=self.step or max(1, windows.window.size // 2))
 
-    def _recipe(self, inputs: Inputs, settings: FitSettings) -> Recipe:
-        window = inputs.window
-        if inputs.corpus.name == NAME:  # windows that came as an array lie end to end, whatever their step was
-            window = Window(size=window.size, step=self.step or max(1, window.size // 2))
-        return Recipe.of(inputs.corpus, settings.model, inputs.features, window, settings.preprocess)
+    def _match(self, start: Pretrained, fitting: Fitting, split: Split, labels: np.ndarray) -> dict[Any, str]:
+        """The gestures that the wearer shares with the sources. It refuses a start that does not suit the wearer."""
+        checkpoint, corpus, rest = start.checkpoint, fitting.inputs.corpus, fitting.settings.rest
+        if was_seen(checkpoint, corpus, split.train + split.val + split.unlabelled):
+            raise InputError(
+                "The model was pre-trained on this wearer's recordings, so any score would be too high. "
+                "Start from a pre-training that leaves the wearer out."
+            )
+        if corpus.name == NAME:
+            if "marks" not in checkpoint.about:
+                warnings.warn(
+                    "This model was pre-trained by an earlier emgtl, and cannot tell whether it has seen the wearer. "
+                    "If it has, scores are too high. Pre-train again to have that checked.",
+                    stacklevel=3,
+                )
+            arrays.check_same_input(checkpoint, fitting.recipe, fitting.strategy)
+        check_start(checkpoint, fitting.strategy, corpus.classes, "Give y those names, or leave y out.", rest)
+        shared, theirs = shared_gestures(corpus.classes, checkpoint, rest), checkpoint.about["recipe"]["classes"]
+        if len(shared) < len(corpus.classes):
+            warnings.warn(describe_match(corpus.classes, checkpoint, rest), stacklevel=3)
+        return {labels.tolist()[own]: theirs[place] for own, place in shared.items()}
 
-
-def _level(corpus: Corpus, split: Split) -> float | None:
-    known = _LEVELS.setdefault(corpus, {})
-    known |= {recording: level(corpus.samples(recording)) for recording in split.train if recording not in known}
-    return float(np.median([known[recording] for recording in split.train])) if split.train else None
+    def _temperature(self) -> float:
+        try:
+            return take_turns(self._fitted.fitting, self._given.train, self._given.unlabelled).temperature
+        except EmgtlError as error:
+            warnings.warn(f"Confidences are not softened, since no repetition can be held out: {error}", stacklevel=3)
+            return 1.0

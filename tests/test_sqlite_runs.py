@@ -10,9 +10,9 @@ from mlflow import MlflowClient
 
 from emgtl.errors import StoreError
 from emgtl.study._tracking import schema, sqlite_runs
-from emgtl.study._tracking.identity import RunIdentity, RunResult
 from emgtl.study._tracking.index import RunIndex
 from emgtl.study._tracking.location import TrackingSettings
+from emgtl.study._tracking.schema import RunIdentity, RunResult
 from emgtl.study._tracking.writer import RunWriter
 
 IDENTITY = RunIdentity(schema.FOLD, "abc", 'Zoë\'s "fold"', {"window.size": "200", "note": "'; -- %s ?"}, {"a": ""})

@@ -3,7 +3,7 @@
 import pytest
 from support import plan
 
-from emgtl.study._display import Tally, one_of_each_kind_first
+from emgtl.study._dispatch import Tally, one_of_each_kind_first
 from emgtl.study._task_queue import TaskQueue
 
 

@@ -7,6 +7,7 @@ decoder: null # a file from calibrate or export, or myo for the built-in decoder
 adapt: null # follow the armband's rotation and the signal's drift; null: false, but true for a built-in decoder
 state: null # a file that keeps what adapting has learnt: read if it is there, and written at the end
 classes: null # decide among these gestures only
+rest: null # which gesture is rest, or none; null: as the decoder says
 smooth: false # keep a decision until another gesture is very probable
-vote: 1 # the majority of the last so many windows
+vote: 1 # majority vote over the last N windows
 reject: 0.0 # a window below this confidence votes for no gesture

@@ -1,5 +1,6 @@
 # @package _global_
 seed: 0
+rest: null # which gesture is rest, or none; null: one with an English name for it
 class_weights: null # balanced, or a list with one for each class
 best_features: null # keep this many, by a forest on the training windows
 best_features_by: null # permutation; null: impurity

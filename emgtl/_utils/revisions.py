@@ -17,6 +17,8 @@ from types import CodeType
 REVISIONS = {
     "AlignUnlabelled": 4,  # the gestures' shares are estimated, after surplus rest is set aside
     "adaptation": 2,  # decisions lean on the calibration, and a model of other people trusts a hold less
+    "adapting_from_the_fit": 2,  # it keeps the pre-training, the shrinkage and the class weights
+    "drift_by_content": 2,  # the shipped drift leaves out its own people under any name
     "Population": 2,  # its drift is only half averaged round the ring
     "source_weight": 2,  # a discriminant trusts the sources as far as they fit the wearer
     "smoothing": 3,  # gestures are expected to start from rest, and a window counts for more

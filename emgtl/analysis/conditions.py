@@ -7,8 +7,18 @@ from functools import cached_property
 import pandas as pd
 
 from emgtl.analysis import words
-from emgtl.analysis.folds.columns import BY_SESSION, CELL, CORE, NAMES, STRATEGIES, session_order, setting_names
-from emgtl.analysis.folds.nulls import GIVEN, NULL, with_nulls
+from emgtl.analysis.folds.columns import (
+    BY_SESSION,
+    CELL,
+    CORE,
+    GIVEN,
+    NAMES,
+    NULL,
+    STRATEGIES,
+    session_order,
+    setting_names,
+    with_nulls,
+)
 from emgtl.analysis.labels import TASK, columns_note, owner, scope, variants_of
 from emgtl.errors import EmgtlError, unknown_choice
 

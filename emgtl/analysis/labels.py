@@ -4,8 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 
 from emgtl.analysis import words
-from emgtl.analysis.folds.columns import FLAGS
-from emgtl.analysis.folds.nulls import GIVEN, unset_value
+from emgtl.analysis.folds.columns import FLAGS, GIVEN, unset_value
 
 # These change what is asked of a model, so scores on either side of them cannot be ranked.
 TASK = [f"dataset.{name}" for name in ("classes", "against_rest", "labels", "unmarked", "palm", "rest", "exercise")]

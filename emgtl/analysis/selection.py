@@ -9,8 +9,7 @@ import pandas as pd
 
 from emgtl.analysis import words
 from emgtl.analysis.findings import problem_line
-from emgtl.analysis.folds.columns import BALANCED, NUMBERS, setting_names, spelling
-from emgtl.analysis.folds.nulls import NULL, unset_value, with_nulls
+from emgtl.analysis.folds.columns import BALANCED, NULL, NUMBERS, setting_names, spelling, unset_value, with_nulls
 from emgtl.analysis.folds.results import Results
 from emgtl.analysis.options import Options
 from emgtl.errors import EmgtlError, unknown_choice

@@ -8,19 +8,15 @@ from typing import Any
 from emgtl._utils.files import write_atomic
 from emgtl._utils.settings import Settings, Text, UserPath
 from emgtl.cli.outputs import check_output, part
-from emgtl.cli.predict import Adapting, open_decoder
 from emgtl.config.composer import Invocation
-from emgtl.decoding.adapting import describe
+from emgtl.decoding._opening import Adapting, frozen_state, open_decoder
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError
 from emgtl.export import _c as c_export
-from emgtl.study._tracking import schema
-from emgtl.study._tracking.index import RunIndex
-from emgtl.study._tracking.location import StoreLocation, TrackingSettings
-from emgtl.study._tracking.reader import Run, read_runs
-from emgtl.study._tracking.writer import RunWriter
+from emgtl.study._saved_model import saved_model
+from emgtl.study._tracking.location import TrackingSettings
 
 DECODER_MARK = b'"__metadata__"'
 _MARKS = {".emgtl": DECODER_MARK, ".c": c_export.MARK}
@@ -35,38 +31,11 @@ class ExportSettings(Settings):
     tracking: TrackingSettings
 
 
-def _own_settings(run: Run, namesakes: list[Run]) -> str:
-    own = {item for other in namesakes for item in run.params.items() - other.params.items()}
-    return " ".join(f"{key}={value}" for key, value in sorted(own))
-
-
-def _model_of(run: str, location: StoreLocation, folder: Path) -> Path:
-    folds = [r for r in read_runs(location) if r.tags.get(schema.KIND) == schema.FOLD and schema.COMPLETE in r.tags]
-    found = [
-        r
-        for r in folds
-        if r.id == run
-        or r.tags.get("mlflow.runName", "").removesuffix(" (simulated)") == run.removesuffix(" (simulated)")
-    ]
-    if len(found) != 1:
-        listed = "".join(
-            f"\n  {r.id}  {_own_settings(r, found) or r.tags.get('mlflow.runName', '')}" for r in (found or folds)[-10:]
-        )
-        raise EmgtlError(
-            f"{location} has {len(found) or 'no'} finished folds called '{run}'. Give run= one ID, such as:{listed}"
-        )
-    if leak := found[0].tags.get(schema.LEAK):
-        print(f"Warning: this run's score is no fair estimate: {leak}.")
-    if file := RunWriter(RunIndex(location)).download(found[0].id, schema.CHECKPOINT_FILE, folder):
-        return file
-    raise EmgtlError(f"The run '{run}' kept no model. Delete it in MLflow, and train it again with save_models=true.")
-
-
 def _check_keys(values: Mapping[str, Any], suffix: str) -> None:
     """A key that the format would ignore is refused."""
     if suffix not in (".c", ".onnx", ".emgtl"):
         raise EmgtlError(f"out={values['out']} does not say what to write. End it in .c, .onnx or .emgtl.")
-    for_c = {**Smoothing().model_dump(), "quantise": None}
+    for_c = {**Smoothing().model_dump(), "quantise": None, "rest": None}
     unusable = {".c": {}, ".onnx": for_c, ".emgtl": for_c | Adapting().model_dump()}[suffix]
     for key, default in unusable.items():
         if values.get(key, default) != default:
@@ -84,19 +53,7 @@ def _open(settings: ExportSettings, adapting: Adapting) -> Decoder:
         return open_decoder(settings.decoder, adapting)
     with tempfile.TemporaryDirectory(prefix="emgtl-") as folder:
         location = settings.tracking.locate(settings.output_dir)
-        return open_decoder(_model_of(str(settings.run), location, Path(folder)), adapting)
-
-
-def _what_it_knows(decoder: Decoder) -> str:
-    if decoder.adapter:
-        found = f" The armband was {describe(decoder.placement)}." if decoder.placement else ""
-        return f"This is the decoder's present state, and it learns no more.{found}"
-    if decoder.signal_model is not None and not decoder.signal_model.oriented:
-        return (
-            "Warning: this decoder has not adapted to anyone, and the export does not adapt, so expect many errors. "
-            "Decode a recording of the wearer with state=FILE first, and export with the same state=."
-        )
-    return "The export does not adapt, so wear the armband as in the calibration."
+        return open_decoder(saved_model(str(settings.run), location, Path(folder), print), adapting)
 
 
 def _write_c(decoder: Decoder, settings: ExportSettings, smoothing: Smoothing) -> None:
@@ -132,5 +89,5 @@ def export(invocation: Invocation) -> None:
     else:
         decoder.save(out)
     if suffix != ".emgtl":
-        print(_what_it_knows(decoder))
+        print(frozen_state(decoder))
     print(f"Wrote {out}")

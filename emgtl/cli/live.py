@@ -2,9 +2,7 @@
 
 import threading
 import webbrowser
-from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
@@ -12,31 +10,20 @@ from emgtl._utils.settings import Settings
 from emgtl.app.live.controller import Controller
 from emgtl.app.live.server import HOST, listen, serve
 from emgtl.app.live.settings import LiveSettings
+from emgtl.cli.calibrate import method_of
 from emgtl.cli.outputs import part
-from emgtl.cli.predict import Adapting, open_decoder
 from emgtl.config.composer import Composer, Invocation
 from emgtl.datasets.base import Folders
-from emgtl.datasets.corpus import Corpus
+from emgtl.decoding._opening import Adapting, open_decoder
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError, require_extra, unknown_choice
 from emgtl.live._devices import MODELS
 from emgtl.readers.table import ReadOptions
 
-if TYPE_CHECKING:
-    from emgtl.study._job import Method
-
 
 class _Given(Settings):
     decoder: DecoderPath | None = None
-
-
-def _method(values: Mapping[str, Any], folders: Folders, corpus: Corpus) -> "Method":
-    from emgtl.config.parsing import parse_method, parse_window
-    from emgtl.study._job import Method
-
-    own = {"folders": folders, "window": parse_window(values, lambda: corpus.rate), **parse_method(values)}
-    return part(Method, {**values, **own})
 
 
 def _check(settings: LiveSettings) -> None:
@@ -63,7 +50,9 @@ def live(invocation: Invocation) -> None:
     threadpool_limits(1)  # a window is too small to share out
     with listen(settings.port) as listener:
         given = (str(values["decoder"]), open_decoder(path, adapting)) if path else None
-        method_for = partial(_method, Composer("calibrate").values(["model=discriminant"]), folders)
+        method_for = partial(
+            method_of, Composer("calibrate").values(["model=discriminant"]) | dict(folders) | {"rest": adapting.rest}
+        )
         smoothing, adapt = part(Smoothing, values), adapting.adapt is not False
         controller = Controller(settings, options, folders, method_for, smoothing, adapt, given)
         address = f"http://{HOST}:{listener.getsockname()[1]}/"

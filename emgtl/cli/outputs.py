@@ -2,12 +2,32 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from emgtl._utils.settings import Settings, parse
+from pydantic import BeforeValidator
+
+from emgtl._utils.settings import Settings, Text, parse
 from emgtl.errors import EmgtlError
 
 S = TypeVar("S", bound=Settings)
+
+
+def as_mapping(value: object) -> object:
+    """Hydra takes letters beyond ASCII only in quotes, so such a mapping arrives as text."""
+    if isinstance(value, str) and value.startswith("{") and value.endswith("}"):
+        pairs = [item.partition(":") for item in value[1:-1].split(",")]
+        if all(colon for _, colon, _ in pairs):
+            return {old.strip(): new.strip() for old, _, new in pairs}
+    return value
+
+
+def _only_a_mapping(value: object) -> object:
+    if not isinstance(value := as_mapping(value), Mapping):
+        raise ValueError("give each label its name, as in 'gestures={0:rest,7:fist}'")
+    return value
+
+
+GestureNames = Annotated[dict[Text, Text], BeforeValidator(_only_a_mapping)]
 
 
 def part(kind: type[S], values: Mapping[str, Any]) -> S:

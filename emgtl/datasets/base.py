@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, PositiveInt, StrictInt
 
 from emgtl._utils.settings import Settings, UserPath, as_tuple
@@ -19,6 +20,22 @@ class Window(Settings):
     def count(self, length: int) -> int:
         """Whole windows in a recording of `length` samples."""
         return max(0, (length - self.size) // self.step + 1)
+
+    def starts(self, length: int) -> np.ndarray:
+        """The first sample of each of those windows."""
+        return self.step * np.arange(self.count(length))
+
+    def cut(self, signal: np.ndarray) -> np.ndarray:
+        """Samples × channels as windows × channels × samples, without a copy."""
+        if len(signal) < self.size:
+            return np.empty((0, signal.shape[1], self.size), dtype=signal.dtype)
+        return np.lib.stride_tricks.sliding_window_view(signal, self.size, axis=0)[:: self.step]
+
+
+def end_to_end(windows: np.ndarray) -> tuple[np.ndarray, Window]:
+    """Windows × channels × samples as one signal, and the window that cuts it into them again."""
+    _, channels, size = windows.shape
+    return windows.swapaxes(1, 2).reshape(-1, channels), Window(size=size, step=size)
 
 
 class WindowChoice(Settings):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
+from emgtl.datasets._info import SignalInfo
 from emgtl.errors import EmgtlError
 
 if TYPE_CHECKING:
@@ -85,6 +86,10 @@ class Corpus:
     @property
     def channels(self) -> int:
         return int(self.signal.shape[1])
+
+    @property
+    def info(self) -> SignalInfo:
+        return SignalInfo(self.rate, self.channels, self.ring)
 
     @cached_property
     def by_subject(self) -> dict[int, tuple[Recording, ...]]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from emgtl.datasets._annotations import plain_name
 from emgtl.datasets.base import DatasetSource, Folders
 from emgtl.datasets.corpus import MIXED, Corpus
 from emgtl.datasets.duplicates import drop_copies
@@ -60,12 +61,9 @@ def with_task(source: DatasetSource, corpus: Corpus) -> Corpus:
 
 
 def _find(names: Sequence[str], wanted: int | str, key: str) -> int:
-    def plain(name: object) -> str:
-        return str(name).replace("_", " ").casefold()
-
     # Where the names are numbers, a number is a name.
-    if plain(wanted) in map(plain, names):
-        return [plain(name) for name in names].index(plain(wanted))
+    if plain_name(wanted) in map(plain_name, names):
+        return [plain_name(name) for name in names].index(plain_name(wanted))
     if isinstance(wanted, int) and 0 <= wanted < len(names) and not any(name.isdigit() for name in names):
         return wanted
     choices = ", ".join(name if name.isdigit() else f"{name} ({place})" for place, name in enumerate(names))

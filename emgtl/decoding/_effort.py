@@ -1,16 +1,13 @@
 """Effort: the strength of a contraction, from 0 at rest to 1 at that gesture's strongest."""
 
 from bisect import bisect_left, insort
-from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections import deque
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from emgtl.datasets.base import Window
-from emgtl.datasets.corpus import Corpus
-from emgtl.evaluation.streams import rest_class
+from emgtl.decoding._stages import NO_GESTURE, Frame, Stage
 
 if TYPE_CHECKING:
     from emgtl.decoding.decoder import Decoder
@@ -21,24 +18,32 @@ _LEAST_RANGE = 2.0  # full effort has at least this many times the power of rest
 _WINDOWS_AT_ONCE = 256
 
 
+def powers(windows: np.ndarray) -> np.ndarray:
+    """The variance of each of windows × channels × samples, averaged over the channels.
+
+    Neither an offset nor a rotation changes it.
+    """
+    parts = np.array_split(windows, len(windows) // _WINDOWS_AT_ONCE + 1)
+    return np.concatenate([part.var(2, dtype=np.float64).mean(1) for part in parts])
+
+
 def window_powers(signal: np.ndarray, window: Window) -> np.ndarray:
-    """Each window's variance, averaged over the channels. Neither an offset nor a rotation changes it."""
-    if len(signal) < window.size:
-        return np.empty(0)
-    windows = sliding_window_view(signal, window.size, axis=0)[:: window.step]
-    starts = range(0, len(windows), _WINDOWS_AT_ONCE)
-    return np.concatenate([windows[at : at + _WINDOWS_AT_ONCE].var(2, dtype=np.float64).mean(1) for at in starts])
+    """The same for the windows of samples × channels."""
+    return powers(window.cut(signal))
 
 
-def effort_range(corpus: Corpus, window: Window) -> dict[str, Any]:
-    """What a decoder stores of its calibration: the power at rest, and that of each gesture at its strongest."""
-    powers: dict[int, list[float]] = defaultdict(list)
-    for recording in corpus.recordings:
-        powers[recording.gesture] += window_powers(corpus.samples(recording), window).tolist()
-    rest = rest_class(corpus.classes)
+def effort_scale(powers: np.ndarray, gestures: np.ndarray, classes: int, rest: int | None) -> dict[str, Any]:
+    """What a decoder stores of its calibration: the power at rest, and that of each gesture at its strongest.
+
+    The arrays have a value for each window. A class without windows gets None.
+    """
+
+    def quantile(gesture: int, share: float) -> float | None:
+        return float(np.quantile(powers[gestures == gesture], share)) if gesture in gestures else None
+
     return {
-        "rest": 0.0 if rest is None else float(np.median(powers[rest])),
-        "full": [float(np.quantile(powers[gesture], _STRONGEST)) for gesture in range(len(corpus.classes))],
+        "rest": 0.0 if rest is None else quantile(rest, 0.5),
+        "full": [quantile(gesture, _STRONGEST) for gesture in range(classes)],
     }
 
 
@@ -59,42 +64,30 @@ class _Recent:
         return self._sorted[int(share * len(self._sorted))] if self._sorted else 0.0
 
 
-class EffortMeter:
-    """Gives the effort of each decision of a `StreamDecoder`, from the same samples.
+class Effort(Stage):
+    """Gives the `effort` of each decision.
 
-    The scale is the calibration's. A decoder that stores none, such as a built-in one, gets it from the stream so far.
+    The scale is the calibration's. What a decoder does not store of it, as a built-in one does not, comes from the
+    stream so far.
     """
 
     def __init__(self, decoder: "Decoder") -> None:
-        self._window, self._channels, classes = decoder.window, decoder.channels, decoder.recipe.classes
-        self._places, self._rest = {name: place for place, name in enumerate(classes)}, rest_class(classes)
-        self._range = decoder.checkpoint.about.get("effort")
-        self._recent = [_Recent() for _ in classes]
-        self.restart()
+        scale = decoder.checkpoint.about.get("effort") or {"rest": None, "full": [None] * len(decoder.classes_)}
+        self._rest, self._at_rest, self._full = decoder.rest, scale["rest"], scale["full"]
+        self._recent = [_Recent() for _ in self._full]
 
-    def restart(self) -> None:
-        """Call it whenever the `StreamDecoder` restarts."""
-        self._pending = np.empty((0, self._channels), dtype=np.float32)
-        self._skip = 0  # samples still to pass over, when the step is longer than the window
+    def push(self, frame: Frame) -> None:
+        frame.effort = np.array(list(map(self._effort, powers(frame.raw).tolist(), frame.gesture.tolist())))
 
-    def push(self, samples: np.ndarray, labels: Sequence[str]) -> list[float]:
-        """Takes raw samples × channels and the labels that were decided on them, and gives an effort for each."""
-        signal = np.concatenate([self._pending, samples[self._skip :]], dtype=np.float32)
-        done = self._window.count(len(signal)) * self._window.step
-        self._skip = max(0, self._skip - len(samples), done - len(signal))
-        self._pending = signal[done:].copy()
-        powers = window_powers(signal, self._window).tolist()
-        return [self._effort(power, self._places.get(label)) for power, label in zip(powers, labels, strict=True)]
-
-    def _effort(self, power: float, gesture: int | None) -> float:
-        if gesture is None:  # rejected
+    def _effort(self, power: float, gesture: int) -> float:
+        if gesture == NO_GESTURE:
             return 0.0
-        if self._range:
-            rest, full = self._range["rest"], self._range["full"][gesture]
-        else:
+        rest, full = self._at_rest, self._full[gesture]
+        if full is None:
             self._recent[gesture].add(power)
-            rest = 0.0 if self._rest is None else self._recent[self._rest].quantile(0.5)
             full = self._recent[gesture].quantile(_STRONGEST)
+        if rest is None:
+            rest = 0.0 if self._rest is None else self._recent[self._rest].quantile(0.5)
         if gesture == self._rest or power <= rest:
             return 0.0
         # Noise and muscle add as powers, and force goes roughly with the muscle's amplitude.

@@ -1,43 +1,103 @@
-"""Update a decoder from a short recording of a new session."""
+"""Decoding recordings, scoring them against their labels, and the table of their decisions."""
 
+import csv
+import io
+import os
+from collections import Counter
 from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from emgtl.decoding.adapting import describe
+from emgtl.datasets._annotations import Role, WindowLabels
+from emgtl.datasets.corpus import MIXED
 from emgtl.decoding.decoder import Decoder
-from emgtl.errors import EmgtlError
-from emgtl.evaluation._scoring import window_labels
+from emgtl.decoding.inputs import annotations
+from emgtl.decoding.stream import Decision, StreamDecoder
+from emgtl.evaluation._scoring import score_lines, stream_lines
+from emgtl.readers.csv_table import guarded
 from emgtl.readers.recording import SignalFile
 
+HEADER = b"time,label,confidence"
+REACTION_S = 1.0  # after a change of label, during which the muscles may lag the cue
+_MOST_NAMES = 10
 
-def _window_classes(decoder: Decoder, file: SignalFile) -> np.ndarray:
-    """Each window's place among the decoder's gestures; -1 where the label changes, or is none of them."""
+
+class Decoded(NamedTuple):
+    """One file's decisions, with each window's most frequent label and its share, if the file has labels."""
+
+    path: Path
+    decisions: list[Decision]
+    true: list[str] | None
+    shares: np.ndarray | None
+    labels: WindowLabels | None = None
+    seen: bool = False  # the decoder was made from this person's recordings, among others
+
+
+def decode_file(session: StreamDecoder, file: SignalFile) -> Decoded:
+    session.restart()
+    decoder, decisions = session.decoder, session.push(file.signal)
     if file.labels is None:
-        return np.full(decoder.window.count(len(file.signal)), -1)
-    places = {name: place for place, name in enumerate(decoder.recipe.classes)}
-    names, shares = window_labels(file.labels, decoder.window)
-    return np.where(shares == 1, [places.get(name, -1) for name in names], -1)
+        return Decoded(file.path, decisions, None, None)
+    labels = annotations(decoder, file.labels, REACTION_S).windows(decoder.window)
+    seen = decoder.checkpoint.has_seen([file.signal])
+    return Decoded(file.path, decisions, labels.name.tolist(), labels.share, labels, seen)
 
 
-def update_decoder(decoder: Decoder, files: Sequence[SignalFile], use_labels: bool) -> tuple[Decoder, list[str]]:
-    """The updated decoder, and a report. The files' labels are used if they have any."""
-    classes, lines = decoder.recipe.classes, []
-    named = {name for file in files if use_labels and file.labels is not None for name in set(file.labels) if name}
-    if unknown := sorted(named - set(classes)):
-        raise EmgtlError(
-            f"The recordings have the label {unknown[0]}, but the decoder's gestures are {', '.join(classes)}. Name "
-            "them alike, or set use_labels=false. To add a gesture, calibrate without decoder=."
+def _joined(files: Sequence[Decoded]) -> tuple[WindowLabels, np.ndarray]:
+    decided = np.array([decision.label for one in files for decision in one.decisions], dtype=object)
+    return WindowLabels.joined([one.labels for one in files if one.labels]), decided
+
+
+def score_files(decoded: Sequence[Decoded], decoder: Decoder) -> list[str]:
+    """The scores in words. Windows of a gesture that the decoder does not decide are left out."""
+    if not (labelled := [one for one in decoded if one.labels]):
+        return []
+    (labels, decided), lines = _joined(labelled), []
+    known = np.isin(labels.gesture, np.flatnonzero(decoder.allowed))
+    if known.any():
+        first, *table = score_lines(labels.name[known].tolist(), decided[known].tolist(), decoder.gestures)
+        lines = [f"Against the labels: {first}", *table]
+        if 0 < (whole := known & (labels.share == 1)).sum() < known.sum():
+            lines.append(
+                f"Without the {known.sum() - whole.sum():,} windows in which the label changes, "
+                f"accuracy is {np.mean((labels.name == decided)[whole]):.3f}."
+            )
+        if continuous := [one for one in labelled if len(set(one.true or ())) > 1]:
+            lines += _stream_scores(continuous, decoder)
+        if any(one.seen for one in labelled):
+            lines.append("Warning: the decoder was made from these very recordings, so expect less of a new wearer.")
+    if unknown := Counter(labels.name[~known & (labels.role != Role.UNLABELLED)]):
+        advice = " If they are its gestures under other names, say so, as in 'gestures={0:rest,1:fist}'."
+        lines.append(
+            f"Not scored, as the decoder has no such gesture: {unknown.total():,} windows "
+            f"of {', '.join(list(unknown)[:_MOST_NAMES])}.{advice * bool((labels.role == Role.UNKNOWN).any())}"
         )
-    if named and (bare := [file for file in files if file.labels is None]):
-        lines.append(f"Not used, since they have no labels: {len(bare)} files, first {bare[0].path.name}.")
-    labels = [_window_classes(decoder, file) for file in files] if named else None
-    update = decoder.update([file.signal for file in files], labels)
-    seconds = np.bincount(np.concatenate(update.labels), minlength=len(classes)) * decoder.step_seconds
-    amounts = ", ".join(f"{name} {time:.0f} s" for name, time in zip(classes, seconds, strict=True))
-    lines.append(f"Updated with labels: {amounts}." if named else f"Updated without labels. It found: {amounts}.")
-    if update.placement:
-        lines.append(f"Against the old decoder, the armband is {describe(update.placement)}.")
-    if rare := [name for name, time in zip(classes, seconds, strict=True) if time < 1]:
-        lines.append(f"Warning: there is under a second of {', '.join(rare)}, which moved only with the others.")
-    return decoder.with_model(update.model), lines
+    return lines
+
+
+def _stream_scores(files: Sequence[Decoded], decoder: Decoder) -> list[str]:
+    (labels, decided), allowed = _joined(files), np.flatnonzero(decoder.allowed)
+    places = {name: place for place, name in enumerate(decoder.recipe.classes)}
+    labels = labels._replace(latest=np.where(np.isin(labels.latest, allowed), labels.latest, MIXED))
+    rest = decoder.rest if decoder.rest in allowed.tolist() else None
+    return stream_lines(np.array([places.get(name, MIXED) for name in decided]), labels, rest, decoder.step_seconds)
+
+
+def decision_cells(decision: Decision) -> list[object]:
+    return [round(decision.time, 6), guarded(decision.label), f"{decision.confidence:.4f}"]
+
+
+def table(decoded: Sequence[Decoded], folder: Path | None, effort: bool) -> str:
+    """A CSV with a row for each decision. With a `folder`, rows name their file in it."""
+    labelled, text = any(one.true for one in decoded), io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    more = [*["true", "share"] * labelled, *["file"] * bool(folder), *["effort"] * effort]
+    writer.writerow([*HEADER.decode().split(","), *more])
+    for one in decoded:
+        name = [guarded(Path(os.path.relpath(one.path, folder)).as_posix())] if folder else []
+        for at, decision in enumerate(one.decisions):
+            truth = [guarded(one.labels.name[at]), f"{one.labels.share[at]:.4g}"] if one.labels else ["", ""] * labelled
+            writer.writerow([*decision_cells(decision), *truth, *name, *[f"{decision.effort:.3f}"] * effort])
+    return text.getvalue()

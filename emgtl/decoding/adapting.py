@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,8 +16,12 @@ from emgtl.errors import EmgtlError, InputError
 from emgtl.readers.recording import label_text
 from emgtl.readers.table import check_size
 
+if TYPE_CHECKING:
+    from emgtl.decoding.decoder import Decoder
+
 SURE = 0.9  # the certainty from which a placement is stated without a doubt
 _STATE = "state."
+_HOLD_STEP_S = 0.1  # the unit of a hold's length
 
 
 def chosen_classes(names: Sequence[str], wanted: Sequence[object] | None) -> np.ndarray:
@@ -29,6 +34,32 @@ def chosen_classes(names: Sequence[str], wanted: Sequence[object] | None) -> np.
     if len(set(given)) < 2:
         raise InputError("classes= leaves nothing to decide. Name two gestures or more.")
     return np.isin(names, given)
+
+
+def going_on(decoder: "Decoder", allowed: np.ndarray) -> Adapter:
+    """An adapter that can decide among the `allowed` classes, and knows all that the decoder's own has learnt."""
+    old, model = decoder.adapter, decoder.adaptable(allowed)
+    assert old is not None
+    if np.array_equal(model.known, old.model.known):
+        return old
+    state = old.state()
+    if not len(state["holds"]):
+        return Adapter(model, decoder.step_seconds)
+    if not (model.known & ~old.model.known).any():  # the other gestures' holds still tell where the armband is
+        return old
+    new = Adapter(model._replace(known=model.known | old.model.known), decoder.step_seconds)
+    for mean, windows in zip(state["holds"], state["windows"], strict=True):
+        for _ in range(round(windows * _HOLD_STEP_S / decoder.step_seconds)):
+            new.learn(mean)
+    return new
+
+
+def unused_when_adapting(hidden_layers: bool, best_features: bool) -> list[str]:
+    """The warnings for what a fitted model has, and adapting cannot honour."""
+    return [
+        "covnet adapts by its discriminant alone, as model=discriminant does. Its hidden layers and their training "
+        "then have no effect."
+    ] * hidden_layers + ["Adapting reads all the features, so best_features= then has no effect."] * best_features
 
 
 def describe(placement: Placement) -> str:

@@ -4,27 +4,34 @@ import os
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import compress
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from emgtl._utils.files import write_atomic
-from emgtl.datasets.base import Window
+from emgtl._utils.revisions import is_ours
+from emgtl.datasets._annotations import rest_class, stored_rest
+from emgtl.datasets.base import Window, end_to_end
+from emgtl.datasets.corpus import Corpus
 from emgtl.decoding import builtin
-from emgtl.decoding.adapting import chosen_classes, load_state, save_state
+from emgtl.decoding._stages import Classify, Frame, Read, Windower, run
+from emgtl.decoding._update import NewSession
+from emgtl.decoding.adapting import chosen_classes, load_state, save_state, unused_when_adapting
 from emgtl.decoding.builtin import myo
-from emgtl.dsp.adaptation.batch import Update, update_model
-from emgtl.dsp.adaptation.model import SignalModel, linear_rule
+from emgtl.dsp.adaptation.batch import Update
+from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.adaptation.online import Adapter
+from emgtl.dsp.adaptation.rule import Rule
 from emgtl.dsp.adaptation.search import Placement
+from emgtl.dsp.discriminant import softmax
 from emgtl.errors import EmgtlError, InputError
 from emgtl.features.cache import single
-from emgtl.features.preprocess import Preprocessor, preprocessed_windows
-from emgtl.models._dense import Dense
+from emgtl.features.preprocess import Preprocess, preprocessed_windows
+from emgtl.models._linear import Dense
 from emgtl.models.checkpoint import Checkpoint, DamagedCheckpointError
 from emgtl.models.recipe import Recipe
 from emgtl.readers.table import check_size
@@ -32,7 +39,7 @@ from emgtl.readers.table import check_size
 if TYPE_CHECKING:
     from emgtl.models.network import Network
 
-_WINDOWS_AT_ONCE = 128
+_OF_THE_OLD_FIT = ("temperature", "effort", "warning")  # what an update does not inherit
 
 
 class Decoder:
@@ -40,6 +47,7 @@ class Decoder:
 
     With `adapt` it takes the windows that it is given to be consecutive, and learns from each after deciding it.
     With `classes` it decides among those gestures only, and the others have the probability 0.
+    `rest` names the class that is rest, in place of the stored one.
     """
 
     def __init__(
@@ -49,14 +57,20 @@ class Decoder:
         *,
         adapt: bool | None = False,
         classes: Sequence[object] | None = None,
+        rest: object = None,
     ) -> None:
         self.checkpoint = checkpoint
         self.recipe = recipe = Recipe.read(checkpoint.about, origin)
         self.rate, self.channels, self.window = recipe.rate, recipe.channels, recipe.window
-        self.features, self.armband = recipe.feature_set(), recipe.armband()
+        self.features, self.info = recipe.feature_set(), recipe.info
+        self._described = self.info if is_ours(type(self.features).__module__) else self.armband
+        self.rest = (
+            stored_rest(checkpoint.about, recipe.classes) if rest is None else rest_class(recipe.classes, str(rest))
+        )
+        self.log_priors = np.array(checkpoint.about.get("log_priors", [0.0] * len(recipe.classes)))  # when adapting
         self.temperature = float(checkpoint.about.get("temperature", 1))
         self.classes_ = recipe.labels()
-        self._shape = (self.features.count(self.armband),) if self.features else (self.channels, self.window.size)
+        self._shape = (self.features.count(self._described),) if self.features else (self.channels, self.window.size)
         self._process, self._origin = os.getpid(), origin
         self.dense = None
         try:
@@ -74,6 +88,15 @@ class Decoder:
         if adapt is None:  # a model of other people is of little use until it has found the armband's orientation
             adapt = self.signal_model is not None and not self.signal_model.oriented
         self.adapter = Adapter(self.adaptable(self.allowed), self.step_seconds) if adapt else None
+
+    @property
+    def armband(self) -> Corpus:
+        return self.recipe.armband()
+
+    @property
+    def gestures(self) -> list[str]:
+        """The names of the classes that it decides among."""
+        return list(compress(self.recipe.classes, self.allowed))
 
     @cached_property
     def network(self) -> "Network":
@@ -101,44 +124,52 @@ class Decoder:
             )
         if not np.isfinite(given).all():
             raise InputError(
-                f"Window {np.isfinite(given).all((1, 2)).argmin()} has NaN or infinite samples. Mend or drop it."
+                f"Window {np.isfinite(given).all((1, 2)).argmin()} has NaN or infinite samples. Fix or drop it."
             )
-        pieces = preprocessed_windows(given.transpose(0, 2, 1), self.recipe.preprocess, self.rate)
-        return self.over(pieces.reshape(-1, self.channels), Window(size=size, step=size))
+        return self._probabilities(self._frames(given))
+
+    def _frames(self, windows: np.ndarray) -> Iterator[Frame]:
+        """Of raw windows × channels × samples. Each is filtered by itself, since it comes without its past."""
+        filtered = preprocessed_windows(windows.swapaxes(1, 2), self.recipe.preprocess, self.rate).swapaxes(1, 2)
+        return Frame.batches(
+            self.window.size / self.rate + self.step_seconds * np.arange(len(windows)), windows, filtered
+        )
 
     def over(self, signal: np.ndarray, window: Window) -> np.ndarray:
         """The probabilities of every window of a signal that is preprocessed already."""
-        parts = [self.classify(inputs, self.adapter, self.allowed) for inputs in self.inputs(signal, window)]
-        return np.concatenate([np.empty((0, len(self.classes_)), dtype=np.float32), *parts])
+        return self._probabilities(Windower(window, Preprocess(), self.rate).push(signal))
 
     def inputs(self, signal: np.ndarray, window: Window) -> Iterator[np.ndarray]:
         """What the model reads of each window of a preprocessed signal, in batches."""
-        count = window.count(len(signal))
-        for first in range(0, count, _WINDOWS_AT_ONCE):
-            last = min(count, first + _WINDOWS_AT_ONCE)
-            part = signal[first * window.step : (last - 1) * window.step + window.size]
-            if self.features and self.reads_myo:
-                self._judge(part)
-                counts, end_to_end = myo.windows_in_counts(part, window)
-                yield single(self.features.extract(counts, self.armband, end_to_end))
-            elif self.features:
-                yield single(self.features.extract(part, self.armband, window))
-            else:
-                yield sliding_window_view(part, window.size, axis=0)[:: window.step].copy(order="K")
+        return (frame.inputs for frame in run([Read(self)], Windower(window, Preprocess(), self.rate).push(signal)))
 
-    def _judge(self, signal: np.ndarray) -> None:
-        if not self._judged and (reason := myo.refusal("This input", signal)):
+    def _probabilities(self, frames: Iterator[Frame]) -> np.ndarray:
+        parts = [frame.probabilities for frame in run([Read(self), Classify(self, self.adapter, self.allowed)], frames)]
+        return np.concatenate([np.empty((0, len(self.classes_)), dtype=np.float32), *parts])
+
+    def _in_own_units(self, raw: np.ndarray, filtered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A Myo's windows come in counts or in counts over 128, and each is judged from its own samples."""
+        if not self.reads_myo:
+            return raw, filtered
+        if not self._judged and (reason := myo.refusal("This input", end_to_end(raw)[0])):
             self._judged = True
             warnings.warn(reason, stacklevel=2)
+        gains = myo.gains(raw)[:, None, None]
+        return raw * gains, filtered * gains
+
+    def _read(self, windows: np.ndarray) -> np.ndarray:
+        if self.features is None:
+            return windows.copy(order="K")
+        signal, window = end_to_end(windows)
+        return single(self.features.extract(signal, self._described, window))
 
     def classify(self, inputs: np.ndarray, adapter: Adapter | None, allowed: np.ndarray) -> np.ndarray:
         """A batch of `inputs` to windows × classes: by the adapter, which learns from them, or else by the network."""
         if adapter:
-            return np.array([adapter.step(features) for features in inputs], dtype=np.float32)
+            odds = np.array([adapter.step(features) for features in inputs]) * allowed * np.exp(self.log_priors)
+            return (odds / odds.sum(1, keepdims=True)).astype(np.float32)
         logits = self.dense(inputs) if self.dense else self._network_logits(inputs)
-        logits = np.where(allowed, logits / self.temperature, -np.inf)
-        odds = np.exp(logits - logits.max(1, keepdims=True))
-        return (odds / odds.sum(1, keepdims=True)).astype(np.float32)
+        return softmax(np.where(allowed, logits / self.temperature, -np.inf)).astype(np.float32)
 
     def _network_logits(self, inputs: np.ndarray) -> np.ndarray:
         import torch
@@ -160,33 +191,46 @@ class Decoder:
         known = self.signal_model.known
         return self.signal_model._replace(known=known if allowed is None else known & allowed)
 
+    def adapting_warnings(self) -> list[str]:
+        """What was fitted, and is left out when this decoder adapts or is updated."""
+        about, dense = self.checkpoint.about, self.dense
+        if dense is None or self.signal_model is None:
+            return []
+        found = unused_when_adapting(bool(dense.hidden), not dense.scale.all())
+        strategy = about.get("settings", {}).get("strategy", "scratch")
+        if "log_priors" not in about and strategy not in ("scratch", "population", "builtin"):
+            found.append("An earlier emgtl made this decoder, so it adapts without its pre-training. Calibrate again.")
+        return found
+
+    def _warn_about_adapting(self) -> None:
+        for warning in self.adapting_warnings():
+            warnings.warn(warning, stacklevel=3)
+
     def update(self, signals: Sequence[np.ndarray], labels: Sequence[np.ndarray] | None = None) -> Update:
         """Move the signal model to a new session. `updated` has the arguments."""
-        model, recordings = self.adaptable(), []
-        for signal in signals:
-            batches = self.inputs(Preprocessor(self.recipe.preprocess, self.rate)(signal), self.window)
-            recordings.append(np.concatenate([np.empty((0, model.means.shape[1]), dtype=np.float32), *batches]))
-        return update_model(model, recordings, self.step_seconds, labels)
+        return NewSession(self, signals, labels).update
 
     def updated(self, signals: Sequence[np.ndarray], labels: Sequence[np.ndarray] | None = None) -> "Decoder":
         """A new decoder for the armband as it is worn in these recordings, each raw samples × channels.
 
         `labels` has an array for each recording, with each window's place in `classes_`, or -1 to leave it out.
-        Without labels the gestures are inferred, and may come in any amounts.
+        Without labels the gestures are inferred, and may come in any amounts. The confidences and the scale of effort
+        are fitted anew.
         """
-        return self.with_model(self.update(signals, labels).model)
+        self._warn_about_adapting()
+        return NewSession(self, signals, labels).decoder()
 
     def with_model(self, model: SignalModel, **about: Any) -> "Decoder":
         """The linear discriminant of a signal model, on this decoder's signal and features."""
-        spec = {"_target_": "emgtl.models.discriminant.Discriminant", "name": "discriminant", "reads": "features"}
-        recipe = self.recipe.model_dump(mode="json") | {"model": spec | {"gradient": False}}
-        weight, bias = linear_rule(model)
-        ones = np.ones(weight.shape[1])
-        arrays = {"scaler.mean": 0 * ones, "scaler.scale": ones, "head.weight": weight, "head.bias": bias}
-        arrays = {name: np.ascontiguousarray(array, dtype=np.float32) for name, array in arrays.items()}
-        return Decoder(
-            Checkpoint(arrays, {**self.checkpoint.about, "recipe": recipe, **about}).with_signal_model(model)
-        )
+        kept = {key: value for key, value in self.checkpoint.about.items() if key not in _OF_THE_OLD_FIT}
+        kept["rest"] = None if self.rest is None else self.recipe.classes[self.rest]
+        return Decoder(Checkpoint.of_signal_model(model, kept | about))
+
+    @property
+    def rule(self) -> Rule | None:
+        """How it would decide the next window, as arrays for an export. None unless it adapts."""
+        rule = self.adapter.rule if self.adapter else None
+        return rule and rule._replace(biases=rule.biases + self.log_priors)
 
     @property
     def placement(self) -> Placement | None:
@@ -222,6 +266,7 @@ def load_decoder(
     adapt: bool | None = None,
     classes: Sequence[object] | None = None,
     state: str | PathLike[str] | None = None,
+    rest: object = None,
 ) -> Decoder:
     """Open a file from `emgtl calibrate` or `emgtl export`. It holds arrays and text, and nothing in it is run.
 
@@ -231,6 +276,7 @@ def load_decoder(
             was made from other people alone.
         classes: Decide among these gestures only.
         state: A file from `Decoder.save_state` to go on from.
+        rest: The name of the class that is rest, in place of the stored one.
     """
     file = Path(builtin.resolve(path)).expanduser()
     checkpoint = read_checkpoint(file)
@@ -238,7 +284,9 @@ def load_decoder(
         raise EmgtlError(
             f"{file} is pre-trained for alignment, and fits no one yet. Use it as `emgtl calibrate pretrained=`."
         )
-    decoder = Decoder(checkpoint, file, adapt=adapt, classes=classes)
+    decoder = Decoder(checkpoint, file, adapt=adapt, classes=classes, rest=rest)
+    if decoder.adapter:
+        decoder._warn_about_adapting()
     if state is not None:
         if decoder.adapter is None:
             raise InputError("state= holds what adapting has learnt. Set adapt=true as well.")

@@ -1,10 +1,12 @@
 """Read a recording for a decoder, and check that it is the kind of signal that the decoder knows."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emgtl.datasets._annotations import Annotations, plain_name, renamed
 from emgtl.decoding.builtin import myo
 from emgtl.errors import EmgtlError
 from emgtl.readers.file_index import Placed
@@ -46,8 +48,23 @@ def level_warnings(decoder: "Decoder", what: object, signal: np.ndarray) -> list
     ]
 
 
-def read_for(decoder: "Decoder", place: Placed, options: ReadOptions) -> SignalFile:
-    """With its labels under the decoder's names for them."""
+def annotations(decoder: "Decoder", labels: np.ndarray, reaction: float = 0) -> Annotations:
+    """From a label for each sample. The wearer has `reaction` seconds to follow each change."""
+    return Annotations.of_names(labels, round(reaction * decoder.rate), decoder.recipe.classes, decoder.rest)
+
+
+def check_gestures(decoder: "Decoder", gestures: Mapping[str, str]) -> None:
+    classes = decoder.recipe.classes
+    if unknown := [name for name in gestures.values() if plain_name(name) not in map(plain_name, classes)]:
+        raise EmgtlError(
+            f"gestures= gives the name {unknown[0]}, but this decoder's gestures are {', '.join(classes)}."
+        )
+
+
+def read_for(
+    decoder: "Decoder", place: Placed, options: ReadOptions, gestures: Mapping[str, str] | None = None
+) -> SignalFile:
+    """With its labels under the decoder's names for them. `gestures` gives such names to the file's own labels."""
     file, notes, warnings = read_file(place.path, options, decoder.channels), [], []
     wanted, names = ([name.casefold() for name in own] for own in (decoder.recipe.channel_names, file.channels))
     if wanted and file.named and not options.channels:
@@ -73,14 +90,11 @@ def read_for(decoder: "Decoder", place: Placed, options: ReadOptions) -> SignalF
         warnings.append(f"{file.path} is flat on {', '.join(file.channels[at] for at in flat)}.")
     labels = file.labels if place.gesture is None else np.full(len(file.signal), place.gesture, dtype=object)
     if labels is not None:
-        classes = decoder.recipe.classes
-        recorded_as = decoder.checkpoint.about.get("recorded_as", classes)
-        known = {
-            old.casefold(): new
-            for old, new in [*zip(classes, classes, strict=True), *zip(recorded_as, classes, strict=True)]
-        }
-        renamed = {label: known.get(label.casefold(), label) for label in set(labels)}
-        labels = np.array([renamed[label] for label in labels], dtype=object)
+        classes, own = decoder.recipe.classes, list(set(labels))
+        recorded_as = dict(zip(decoder.checkpoint.about.get("recorded_as", classes), classes, strict=True))
+        same = dict(zip(classes, classes, strict=True))
+        new = dict(zip(own, renamed(renamed(own, same | recorded_as | dict(gestures or {})), same), strict=True))
+        labels = np.array([new[label] for label in labels], dtype=object)
     warnings += level_warnings(decoder, file.path, file.signal)
     kept = [note for note in file.notes if file.rate or "rate=" not in note]
     return replace(file, labels=labels, notes=(*kept, *notes), warnings=(*file.warnings, *warnings))

@@ -1,46 +1,54 @@
-"""From samples as they come to decisions. Files and live streams both go through this."""
+"""From samples as they come to decisions. Files, studies and live streams all go through this."""
 
-from collections import Counter, deque
-from collections.abc import Iterator, Sequence
-from itertools import compress
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field
 
 from emgtl._utils.settings import Settings
-from emgtl.decoding.adapting import SURE, chosen_classes, describe
-from emgtl.dsp.adaptation.fit_check import FitCheck
+from emgtl.decoding._effort import Effort
+from emgtl.decoding._stages import NO_GESTURE, Classify, Frame, Read, Smooth, Stage, Vote, WatchFit, Windower, run
+from emgtl.decoding.adapting import chosen_classes, going_on
 from emgtl.dsp.adaptation.online import Adapter
 from emgtl.dsp.adaptation.search import Placement
-from emgtl.dsp.sticky import StickyFilter
 from emgtl.errors import EmgtlError
-from emgtl.evaluation.streams import rest_class
-from emgtl.features.preprocess import Preprocessor
+from emgtl.evaluation._scoring import REJECTED
 
 if TYPE_CHECKING:
     from emgtl.decoding.decoder import Decoder
 
-REJECTED = "(rejected)"
-_SAMPLES_AT_ONCE = 50_000
-
 
 class Smoothing(Settings):
-    vote: int = Field(default=1, ge=1, le=1000)  # the majority of the last so many windows
+    """How decisions are filtered over time."""
+
+    vote: int = Field(default=1, ge=1, le=1000)  # majority vote over the last N windows
     reject: float = Field(default=0, ge=0, le=1)  # a window below this confidence votes for no gesture
     smooth: bool = False  # keep a decision until another gesture is very probable
 
 
-class Decision(NamedTuple):
-    time: float  # seconds from the first sample to the end of the window
+class _Triple(NamedTuple):
+    time: float
     label: str
-    confidence: float  # this window's probability of that label, filtered with `smooth`; if rejected, its highest
+    confidence: float
 
 
-def sticky_filter(decoder: "Decoder", allowed: np.ndarray) -> StickyFilter:
-    """The filter of `smooth=true`, over those of the decoder's classes that `allowed` marks."""
-    names = list(compress(decoder.recipe.classes, allowed))
-    return StickyFilter(len(names), decoder.step_seconds, rest_class(names))
+class Decision(_Triple):
+    """One window's decision. It unpacks as `time, label, confidence`.
+
+    Attributes:
+        time: Seconds from the first sample to the end of the window.
+        label: The gesture's name, or "(rejected)".
+        confidence: This window's probability of that label, filtered with `smooth`. If rejected, its highest.
+        effort: The strength of the contraction, from 0 at rest to 1 at that gesture's strongest.
+    """
+
+    effort: float = 0.0
+
+    def _replace(self, *, effort: float | None = None, **fields: Any) -> Self:
+        changed = super()._replace(**fields)
+        changed.effort = self.effort if effort is None else effort
+        return changed
 
 
 class StreamDecoder:
@@ -65,32 +73,50 @@ class StreamDecoder:
         check_fit: bool = False,
     ) -> None:
         self.decoder = decoder
-        self.smoothing = smoothing or Smoothing()
         self.probabilities = np.zeros(len(decoder.classes_))  # of the latest window; with `smooth`, filtered
-        self.misfit: str | None = None  # a warning, once the signal has been found not to fit
         self._allowed = decoder.allowed if classes is None else chosen_classes(decoder.recipe.classes, classes)
-        self.adapter = decoder.adapter if adapt is None else None
-        if adapt or (self.adapter and classes is not None):
-            self.adapter = Adapter(decoder.adaptable(self._allowed), decoder.step_seconds)
-        self._check = None
-        if check_fit and not self.adapter and decoder.signal_model is not None:
-            self._check = FitCheck(decoder.adaptable(self._allowed), decoder.step_seconds)
+        self._check_fit, self._effort = check_fit, Effort(decoder)
+        self.switch(smoothing or Smoothing(), adapt)
         self.restart()
+
+    def switch(self, smoothing: Smoothing, adapt: bool | None = None) -> None:
+        """Decide in another way from the next window on. The time and the scale of effort go on."""
+        decoder, allowed = self.decoder, self._allowed
+        self.smoothing = smoothing
+        self.adapter: Adapter | None = None
+        if adapt:
+            self.adapter = Adapter(decoder.adaptable(allowed), decoder.step_seconds)
+            decoder._warn_about_adapting()
+        elif adapt is None and decoder.adapter:
+            self.adapter = going_on(decoder, allowed)
+        watches = self._check_fit and not self.adapter and decoder.signal_model is not None
+        self._watch = WatchFit(decoder, allowed) if watches else None
+        stages = [
+            Read(decoder),
+            Classify(decoder, self.adapter, allowed),
+            self._watch,
+            Smooth(decoder, allowed) if smoothing.smooth else None,
+            Vote(smoothing.vote, smoothing.reject),
+            self._effort,
+        ]
+        self._stages: list[Stage] = [stage for stage in stages if stage]
 
     def restart(self) -> None:
         """Begin a new signal, as after a break: no window spans it, and time starts from 0. What was learnt is kept."""
-        decoder = self.decoder
         self.decisions = 0
-        self._sticky = sticky_filter(decoder, self._allowed)
-        self._preprocess = Preprocessor(decoder.recipe.preprocess, decoder.rate)
-        self._pending = np.empty((0, decoder.channels), dtype=np.float32)
-        self._skip = 0  # samples still to pass over, when the step is longer than the window
-        self._votes: deque[int] = deque(maxlen=self.smoothing.vote)
+        self._windower = Windower(self.decoder.window, self.decoder.recipe.preprocess, self.decoder.rate)
+        for stage in self._stages:
+            stage.reset()
 
     @property
     def placement(self) -> Placement | None:
         """The rotation that adapting has found, and how sure it is. None without adapting, or without a ring."""
         return self.adapter.placement if self.adapter else None
+
+    @property
+    def misfit(self) -> str | None:
+        """A warning, once the signal has been found not to fit the calibration."""
+        return self._watch.misfit if self._watch else None
 
     def push(self, samples: np.ndarray) -> list[Decision]:
         """Takes samples × channels, and gives a decision for each window that they complete."""
@@ -98,43 +124,13 @@ class StreamDecoder:
             raise EmgtlError(
                 f"This decoder takes finite samples × {self.decoder.channels} channels; got shape {samples.shape}."
             )
-        decisions: list[Decision] = []
-        for at in range(0, len(samples), _SAMPLES_AT_ONCE):
-            for inputs in self._inputs(samples[at : at + _SAMPLES_AT_ONCE]):
-                decisions += map(self._decide, self.decoder.classify(inputs, self.adapter, self._allowed))
-                self._check_fit(inputs)
+        return [one for frame in run(self._stages, self._windower.push(samples)) for one in self._decisions(frame)]
+
+    def _decisions(self, frame: Frame) -> list[Decision]:
+        self.probabilities, classes, decisions = frame.probabilities[-1], self.decoder.recipe.classes, []
+        self.decisions += len(frame.time)
+        columns = (column.tolist() for column in (frame.time, frame.gesture, frame.confidence, frame.effort))
+        for time, gesture, confidence, effort in zip(*columns, strict=True):
+            decisions.append(Decision(time, REJECTED if gesture == NO_GESTURE else classes[gesture], confidence))
+            decisions[-1].effort = effort
         return decisions
-
-    def _inputs(self, samples: np.ndarray) -> Iterator[np.ndarray]:
-        window = self.decoder.window
-        signal = np.concatenate([self._pending, self._preprocess(samples)[self._skip :]])
-        done = window.count(len(signal)) * window.step
-        self._skip = max(0, self._skip - len(samples), done - len(signal))
-        self._pending = signal[done:].copy()
-        return self.decoder.inputs(signal, window)
-
-    def _check_fit(self, inputs: np.ndarray) -> None:
-        if self._check and any(map(self._check.push, inputs)):
-            found = self._check.placement
-            moved = found and found.certainty >= SURE and (found.mirrored or round(found.rotation))
-            self.misfit = (
-                "The signal no longer fits the calibration."
-                + (f" The armband seems {describe(found)}." if found and moved else "")
-                + " Set adapt=true to follow it, or update the decoder with `emgtl calibrate decoder=`."
-            )
-            self._check = None
-
-    def _decide(self, probabilities: np.ndarray) -> Decision:
-        decoder, best = self.decoder, int(probabilities.argmax())
-        if self.smoothing.smooth:
-            best = int(np.flatnonzero(self._allowed)[self._sticky.step(probabilities[self._allowed])])
-            probabilities = np.zeros(len(probabilities))
-            probabilities[self._allowed] = self._sticky.belief
-        self.probabilities = probabilities
-        self._votes.appendleft(best if probabilities[best] >= self.smoothing.reject else -1)
-        winner = Counter(self._votes).most_common(1)[0][0]  # of equals the first, which is the latest
-        time = (self.decisions * decoder.window.step + decoder.window.size) / decoder.rate
-        self.decisions += 1
-        if winner < 0:
-            return Decision(time, REJECTED, float(probabilities[best]))
-        return Decision(time, decoder.recipe.classes[winner], float(probabilities[winner]))

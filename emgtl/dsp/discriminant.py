@@ -18,10 +18,28 @@ class Shrinkage(NamedTuple):
 
 USUAL = Shrinkage()
 
+
+class Fit(NamedTuple):
+    """How a fitted discriminant differs from its windows' own class means and covariance. Adapting starts from it."""
+
+    ridge: float = USUAL.ridge_alone
+    pull: np.ndarray | float = 0.0  # classes × features: what the sources add to the means
+    borrowed: np.ndarray | float = 0.0  # the sources' within-class covariance
+    borrowed_weight: float = 0.0  # against 1 for the wearer's own
+    log_priors: np.ndarray | float = 0.0
+    known: np.ndarray | None = None  # the classes that it can decide, if those are not the ones with windows
+
+
 # Chosen on the even-numbered subjects of 3DC, myo and kanoga.
 _FULL_FIT, _FIT_POWER = 0.6, 3  # the sources count in full from this correlation with the wearer
 _JITTER = 1e-3  # only keeps a solve regular
 NEVER = -1e4  # the logit of a class that was not seen
+
+
+def softmax(logits: np.ndarray) -> np.ndarray:
+    """Windows × classes, as probabilities."""
+    odds = np.exp(logits - logits.max(1, keepdims=True))
+    return odds / odds.sum(1, keepdims=True)
 
 
 def _linear_rule(means: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,15 +73,23 @@ def discriminant(
     shrinkage: Shrinkage = USUAL,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Weights (classes × features) and biases, from windows × features that are in the prior's orientation."""
+    return shrunk_discriminant(features, labels, classes, repetitions, prior, shrinkage)[:2]
+
+
+def shrunk_discriminant(
+    features: np.ndarray, labels: np.ndarray, classes: int, repetitions: int, prior: Prior | None, shrinkage: Shrinkage
+) -> tuple[np.ndarray, np.ndarray, Fit]:
+    """The same, and how they came about."""
     means, present = class_means(features, labels, classes)
     deviations = means[labels]
     within = scatter(np.subtract(features, deviations, out=deviations))  # in place, since the sources' are large
     if prior is None:
         weight, bias = _linear_rule(means, within + ridge(within, shrinkage.ridge_alone))
-        return weight, np.where(present, bias, NEVER)
+        return weight, np.where(present, bias, NEVER), Fit(shrinkage.ridge_alone)
     centre = (means - prior.means)[present].mean(0)
     centred, trust = np.where(present[:, None], means - centre, prior.means), source_weight(means, present, prior)
     pulled = centred + trust * (_posterior_means(prior, centred, repetitions, shrinkage.drift_weight) - centred)
-    diagonal = ridge(within, trust * shrinkage.ridge + (1 - trust) * shrinkage.ridge_alone)
-    covariance = within + trust * shrinkage.prior_repetitions / repetitions * prior.within + diagonal
-    return _linear_rule(pulled + centre, covariance)
+    share = trust * shrinkage.ridge + (1 - trust) * shrinkage.ridge_alone
+    borrowed = trust * shrinkage.prior_repetitions / repetitions
+    fit = Fit(share, pulled + centre - means, prior.within, borrowed, known=np.ones(classes, dtype=bool))
+    return *_linear_rule(pulled + centre, within + borrowed * prior.within + ridge(within, share)), fit

@@ -27,3 +27,11 @@ def scores(predicted: np.ndarray, labels: np.ndarray, classes: int) -> dict[str,
         "accuracy": float(counts.trace() / counts.sum()),
         "balanced_accuracy": float(np.mean(counts.diagonal()[support > 0] / support[support > 0])),
     }
+
+
+def best_temperature(logits: np.ndarray, labels: np.ndarray) -> float:
+    """What to divide windows × classes logits by, so that they are right about as often as their confidence says."""
+    logits = logits.astype(np.float64)
+    choices, right = np.geomspace(1, 100, 60), logits[np.arange(len(labels)), labels]
+    likelihoods = [(right / choice - np.logaddexp.reduce(logits / choice, axis=1)).mean() for choice in choices]
+    return float(choices[np.argmax(likelihoods)])

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgtl.datasets._annotations import Annotations, follows_cue
 from emgtl.datasets.base import Window
-from emgtl.datasets.corpus import MIXED, Corpus, Recording, majority
+from emgtl.datasets.corpus import MIXED, Corpus, Recording
 from emgtl.datasets.runs import file_of, find_runs
 
-_REST_NAMES = ("rest", "neutral", "no motion", "no_motion", "relax")
 _TIMELINE_SECONDS, _MOST_BINS = 5, 120
 
 
@@ -41,10 +41,7 @@ def sample_labels(corpus: Corpus, piece: Sequence[Recording]) -> tuple[np.ndarra
     labels = np.repeat([recording.gesture for recording in piece], [recording.length for recording in piece])
     if corpus.labels is not None:
         labels = corpus.labels[piece[0].start : piece[0].start + len(labels)]
-    settled = np.ones(len(labels), dtype=bool)
-    for run in find_runs(labels)[1:]:
-        settled[run.start : run.start + round(corpus.reaction * corpus.rate)] = False
-    return labels, settled
+    return labels, follows_cue(labels, round(corpus.reaction * corpus.rate))
 
 
 def join(corpus: Corpus, parts: Sequence[Sequence[Recording]], window: Window, seed: int) -> Stream:
@@ -62,20 +59,16 @@ def join(corpus: Corpus, parts: Sequence[Sequence[Recording]], window: Window, s
         signals.append(corpus.signal[piece[0].start + rows])
         columns.append([owner, *(column[rows] for column in (labels, settled, repetitions, offsets))])
     owner, labels, settled, repetitions, offsets = np.concatenate(columns, axis=1)
-    first = window.step * np.arange(window.count(len(owner)))
-    last = first + window.size - 1
-    most, share, _ = majority(labels, first, window.size)
-    by_majority = corpus.labels is not None
-    scored = (owner[first] == owner[last]) & (owner[first] >= 0) & (most != MIXED) & (settled[first] == 1)
-    scored &= by_majority | (share == 1)
-    return Stream(
-        np.concatenate(signals), most if by_majority else labels[last], scored, repetitions[first], offsets[first]
-    )
+    windows = Annotations.of_classes(labels, settled == 1, corpus.classes, None).windows(window)
+    first = window.starts(len(owner))
+    in_one_piece = (owner[first] == owner[first + window.size - 1]) & (owner[first] >= 0)
+    true, scored = (windows.latest, windows.steady) if corpus.labels is None else (windows.gesture, windows.scored)
+    return Stream(np.concatenate(signals), true, scored & in_one_piece, repetitions[first], offsets[first])
 
 
-def rest_class(classes: Sequence[str]) -> int | None:
-    """The place of the class that is named as rest, if there is one."""
-    return next((place for place, name in enumerate(classes) if name.casefold() in _REST_NAMES), None)
+def activations(predicted: np.ndarray, rest: int) -> np.ndarray:
+    """For each decision, whether it is a change to a gesture. A negative one is no gesture."""
+    return (predicted != np.r_[rest, predicted[:-1]]) & (predicted != rest) & (predicted >= 0)
 
 
 def false_activations(predicted: np.ndarray, labels: np.ndarray, scored: np.ndarray, rest: int, step: float) -> float:
@@ -84,7 +77,7 @@ def false_activations(predicted: np.ndarray, labels: np.ndarray, scored: np.ndar
     The arrays have a value for each window, and a negative prediction is no gesture. It is NaN without any rest.
     """
     resting = scored & (labels == rest)
-    changes = (predicted != np.r_[rest, predicted[:-1]]) & (predicted != rest) & (predicted >= 0)
+    changes = activations(predicted, rest)
     return float((changes & resting).sum() / (resting.sum() * step / 60)) if resting.any() else float("nan")
 
 

@@ -1,5 +1,7 @@
 """A covariance decoder as C99, from raw samples to smoothed decisions, in float32 and without a heap."""
 
+import re
+import string
 import textwrap
 import zlib
 from collections import ChainMap
@@ -11,12 +13,57 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError
-from emgtl.export import _c_literals as literals
 from emgtl.export import _c_parts as stages
 from emgtl.features.sets import Covariance
 
+# Nothing here can end a string or a comment, or begin a trigraph.
+_PLAIN = frozenset((string.ascii_letters + string.digits + " _-+.,:;=<>()[]!#%&'@^|~").encode())
+_TYPES = {"float32": "float", "int8": "int8_t", "uint8": "uint8_t", "uint16": "uint16_t"}
+_STANDARD_HEADERS = {"float", "limits", "math", "stddef", "stdint", "stdio", "stdlib", "string"}
 MARK = b"/* Written by emgtl export."  # both files begin so
 MAX_NUMBERS = 2_000_000  # in its tables; more would fit no microcontroller's flash
+
+
+def prefix(stem: str) -> str:
+    """What the public names in `stem`.c begin with. A name that C cannot include is refused."""
+    if re.search(r'["\\]|\?\?', stem) or not stem.isprintable():
+        raise EmgtlError(
+            f"C cannot include a header called {stem + '.h'!r}. "
+            "Name the file without double quotes, backslashes, ?? and control characters."
+        )
+    if stem.lower() in _STANDARD_HEADERS:
+        raise EmgtlError(f"{stem}.h would hide the C library's own header. Give out= another name.")
+    words = "_".join(re.findall(r"[A-Za-z0-9]+", stem)).lower()
+    return words if words[:1].isalpha() else f"emg_{words}".rstrip("_")
+
+
+def text(value: str) -> str:
+    """A UTF-8 string literal, which is also safe inside a comment."""
+    content = value.encode(errors="backslashreplace")
+    return '"' + "".join(chr(byte) if byte in _PLAIN else f"\\{byte:03o}" for byte in content) + '"'
+
+
+def number(value: float) -> str:
+    """The shortest literal that gives the same float32."""
+    single = np.float32(value)
+    if not np.isfinite(single):
+        raise EmgtlError("This decoder holds a number that is not finite. Calibrate it again.")
+    # Compilers warn of subnormal literals, and no decision depends on one.
+    return f"{single!s}f" if abs(single) >= np.finfo(np.float32).tiny else "0.0f"
+
+
+def table(name: str, array: np.ndarray) -> str:
+    """The definition of a constant array."""
+    shape = "".join(f"[{length}]" for length in array.shape)
+    return f"static const {_TYPES[array.dtype.name]} {name}{shape} = {_braces(array, '')};"
+
+
+def _braces(array: np.ndarray, indent: str) -> str:
+    inner = indent + "    "
+    if array.ndim > 1:
+        return "{\n" + "".join(f"{inner}{_braces(row, inner)},\n" for row in array) + indent + "}"
+    values = ", ".join(map(number if array.dtype.kind == "f" else str, array))
+    return "{" + f"\n{inner}".join(textwrap.wrap(values, 112 - len(indent), break_on_hyphens=False)) + "}"
 
 
 class CFiles(NamedTuple):
@@ -35,7 +82,7 @@ def to_c(
     A decoder that adapts is written as it stands, and learns no more. With `quantise`, the weights of a network take a
     byte each; None means so for covnet, whose network only corrects a discriminant that stays in float32.
     """
-    name, smoothing = literals.prefix(stem), smoothing or Smoothing()
+    name, smoothing = prefix(stem), smoothing or Smoothing()
     if type(decoder.features) is not Covariance:
         reads = f"features={decoder.features.name}" if decoder.features else "raw windows"
         raise EmgtlError(
@@ -45,9 +92,7 @@ def to_c(
     parts = [
         stages.signal(decoder),
         stages.features(decoder, decoder.features),
-        stages.frozen_adapter(decoder, decoder.adapter.rule)
-        if decoder.adapter
-        else stages.classifier(decoder, quantise),
+        stages.frozen_adapter(decoder, rule) if (rule := decoder.rule) else stages.classifier(decoder, quantise),
         stages.smoothing(decoder, smoothing),
     ]
     tables = {
@@ -60,7 +105,7 @@ def to_c(
             f"This decoder has {numbers:,} numbers, and the limit for C is {MAX_NUMBERS:,}. "
             "Use fewer channels or bands, or model=discriminant."
         )
-    gestures = [gesture for gesture, allowed in zip(decoder.recipe.classes, decoder.allowed, strict=True) if allowed]
+    gestures = decoder.gestures
     constants = {"CLASSES": len(gestures)} | {key: value for part in parts for key, value in part.constants.items()}
     context = {
         "name": name,
@@ -87,11 +132,11 @@ def to_c(
 def _summary(decoder: Decoder, smoothing: Smoothing) -> str:
     recipe, keys = decoder.recipe, " ".join(f"{key}={value}".lower() for key, value in smoothing)
     sentences = [
-        f"The model is {literals.text(str(recipe.model['name']))}, and it decides with {keys}.",
+        f"The model is {text(str(recipe.model['name']))}, and it decides with {keys}.",
         "It does not adapt: the armband must be worn as it was when the decoder last learnt.",
     ]
     if recipe.channel_names:
-        sentences.append(f"The channels are {', '.join(map(literals.text, recipe.channel_names))}.")
+        sentences.append(f"The channels are {', '.join(map(text, recipe.channel_names))}.")
     if recipe.simulated:
         sentences.append("It was trained on simulated data.")
     return " ".join(sentences)
@@ -101,6 +146,6 @@ def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader(__package__), undefined=StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
-    environment.filters |= {"text": literals.text, "number": literals.number}
-    environment.globals["table"] = literals.table
+    environment.filters |= {"text": text, "number": number}
+    environment.globals["table"] = table
     return environment

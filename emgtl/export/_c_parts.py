@@ -4,14 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from emgtl._utils.revisions import is_ours
+from emgtl.decoding._stages import sticky_filter
 from emgtl.decoding.decoder import Decoder
-from emgtl.decoding.stream import Smoothing, sticky_filter
+from emgtl.decoding.stream import Smoothing
 from emgtl.dsp import covariance, ring, sticky
 from emgtl.dsp.adaptation.rule import Rule
 from emgtl.dsp.filters import Filter
 from emgtl.errors import EmgtlError
 from emgtl.features.sets import Covariance
-from emgtl.models._dense import Dense
+from emgtl.models._linear import Dense
 
 _LARGEST_BYTE = 127
 
@@ -77,22 +79,21 @@ def _of_dense(model: Dense) -> tuple[Layer | None, list[Layer], str]:
 
 def _of_classical(decoder: Decoder) -> tuple[Layer | None, list[Layer], str]:
     model, arrays = decoder.recipe.model, decoder.checkpoint.arrays
-    if model["_target_"] == "emgtl.models.classical.LinearSVM":
-        suffixes = [""]
-    elif model["_target_"] == "emgtl.models.classical.MLP":
-        suffixes = [str(at) for at in range(sum(name.startswith("weight") for name in arrays))]
-    else:
+    # A user's subclass may compute something else from the same arrays.
+    dense = is_ours(type(decoder.network).__module__) and getattr(decoder.network, "dense_layers", lambda: None)()
+    if not dense:
         raise EmgtlError(
             f"model={model['name']} cannot be written as C, which takes only models made of dense layers. "
             "Calibrate with model=discriminant, covnet, lda, svm or mlp."
         )
+    suffixes, activation = dense
     layers = [Layer(arrays[f"weight{suffix}"].T, arrays[f"bias{suffix}"]) for suffix in suffixes]
     # scikit-learn was given only the features in use, and only the classes that had windows.
     weight = np.zeros((len(layers[0].bias), len(arrays["scaler.scale"])))
     weight[:, arrays["used"]] = layers[0].weight
     layers[0] = Layer(weight, layers[0].bias)
     layers[-1] = Layer(arrays["spread"].T @ layers[-1].weight, layers[-1].bias @ arrays["spread"] + arrays["offset"])
-    return (layers[0], [], "identity") if len(layers) == 1 else (None, layers, model.get("activation", "relu"))
+    return (layers[0], [], "identity") if len(layers) == 1 else (None, layers, activation)
 
 
 class Part(NamedTuple):
@@ -119,7 +120,7 @@ def signal(decoder: Decoder) -> Part:
 
 
 def features(decoder: Decoder, settings: Covariance) -> Part:
-    bands, count = settings.band_count(decoder.armband), settings.count(decoder.armband)
+    bands, count = settings.band_count(decoder.info), settings.count(decoder.info)
     sections = np.stack([state_variable(band) for band in covariance.band_filters(decoder.rate, bands)])
     neighbours = 1 - ring.sharpen(np.ones(decoder.channels), settings.sharpen)[0]  # the share of both together
     constants = {

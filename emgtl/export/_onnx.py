@@ -11,12 +11,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from emgtl.datasets.base import Window
+from emgtl.decoding._stages import Read, run
 from emgtl.decoding.decoder import Decoder
 from emgtl.dsp import covariance, ring
 from emgtl.dsp.adaptation.rule import Rule
 from emgtl.errors import EmgtlError, require_extra
-from emgtl.features.preprocess import Preprocessor, preprocessed_windows
+from emgtl.features.preprocess import Preprocessor
 from emgtl.features.sets import Covariance
 
 MAX_WINDOW = 2048  # a filter becomes a matrix of this size squared
@@ -52,7 +52,7 @@ class _LogCovariance(nn.Module):
         channels, impulses = np.eye(decoder.channels), np.eye(decoder.window.size)[None]
         rows, columns, weights = covariance.triangle(decoder.channels)
         self.mix = torch.tensor(ring.sharpen(channels, features.sharpen) if decoder.recipe.ring else channels)
-        filters = covariance.filter_bank(impulses, decoder.rate, features.band_count(decoder.armband))
+        filters = covariance.filter_bank(impulses, decoder.rate, features.band_count(decoder.info))
         self.filters = torch.tensor(filters / math.sqrt(decoder.window.size))  # so that the product is a mean
         self.places, self.weights = torch.tensor(rows * decoder.channels + columns), torch.tensor(weights)
         self.identity, self.all_flat = torch.tensor(channels), torch.tensor([covariance.ALL_FLAT], dtype=torch.float64)
@@ -105,7 +105,7 @@ class _Whole(nn.Module):
         self.smooth = torch.tensor(steps.smooth(impulses).T.copy()) if steps.smooth else None
         features = decoder.features
         self.features = _LogCovariance(features, decoder) if isinstance(features, Covariance) else nn.Identity()
-        self.classifier = _FrozenAdapter(decoder.adapter.rule) if decoder.adapter else _Classifier(decoder)
+        self.classifier = _FrozenAdapter(rule) if (rule := decoder.rule) else _Classifier(decoder)
 
     def forward(self, windows: Tensor) -> tuple[Tensor, Tensor]:
         if self.filter is not None:
@@ -171,10 +171,11 @@ def to_onnx(decoder: Decoder) -> bytes:
 def _without_learning(decoder: Decoder, windows: np.ndarray) -> np.ndarray:
     if not decoder.adapter:
         return decoder.predict_proba(windows)
-    pieces = preprocessed_windows(windows.transpose(0, 2, 1), decoder.recipe.preprocess, decoder.rate)
-    end_to_end = Window(size=decoder.window.size, step=decoder.window.size)
-    batches = decoder.inputs(pieces.reshape(-1, decoder.channels), end_to_end)
-    return np.array([decoder.adapter.decide(features) for batch in batches for features in batch])
+    frames = run([Read(decoder)], decoder._frames(windows))
+    odds = np.array([decoder.adapter.decide(one) for frame in frames for one in frame.inputs]) * np.exp(
+        decoder.log_priors
+    )
+    return odds / odds.sum(1, keepdims=True)
 
 
 def _check(content: bytes, decoder: Decoder, probe: np.ndarray) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emgtl.datasets.base import Window
+from emgtl.datasets.base import end_to_end
 from emgtl.datasets.corpus import MIXED, Corpus, Recording, digest_samples
 from emgtl.errors import InputError
 from emgtl.features.windows import Windows
@@ -24,7 +24,7 @@ def checked_windows(X: ArrayLike) -> np.ndarray:
     if windows.ndim != 3 or not windows.size:
         raise InputError(f"X must be raw windows × channels × samples, but its shape is {windows.shape}.")
     if not (finite := np.isfinite(windows).all((1, 2))).all():
-        raise InputError(f"Window {finite.argmin()} of X has NaN or infinite samples. Mend or drop it.")
+        raise InputError(f"Window {finite.argmin()} of X has NaN or infinite samples. Fix or drop it.")
     return windows
 
 
@@ -58,14 +58,14 @@ def as_windows(
 
     `windows` is windows × channels × samples. `labels` holds places in `classes`, or is None if there are none.
     """
-    count, channels, size = windows.shape
+    count, _, size = windows.shape
     keys = np.column_stack([meta_codes(meta, count), np.full(count, MIXED) if labels is None else labels])
     groups, group, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
-    signal = windows[np.argsort(group.ravel(), kind="stable")].transpose(0, 2, 1).reshape(-1, channels)
+    signal, window = end_to_end(windows[np.argsort(group.ravel(), kind="stable")])
     recordings, start = [], 0
     for (subject, session, repetition, gesture), length in zip(groups.tolist(), (counts * size).tolist(), strict=True):
         digest = digest_samples(signal[start : start + length])
         recordings.append(Recording(subject, repetition, gesture, start, length, digest, "X", session))
         start += length
     corpus = Corpus(NAME, rate, tuple(classes), signal, tuple(recordings), ring=ring, ready_cut=size)
-    return Windows(corpus, recordings, Window(size=size, step=size))
+    return Windows(corpus, recordings, window)

@@ -66,7 +66,7 @@ class FeatureCache:
     def _table(self, subject: int, timeout: float) -> tuple[np.ndarray, _Table]:
         corpus, window = self.corpus, self.window
         recordings = [r for r in corpus.by_subject[subject] if window.count(r.length)]
-        starts = np.concatenate([r.start + window.step * np.arange(window.count(r.length)) for r in recordings])
+        starts = np.concatenate([r.start + window.starts(r.length) for r in recordings])
         if self.folder is None:
             return starts, self._compute(recordings)
         kind = type(self.feature_set)

@@ -7,14 +7,12 @@ from functools import cache
 from typing import Annotated, Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import BeforeValidator, Field, NonNegativeFloat
 
 from emgtl._utils.settings import as_tuple
 from emgtl.datasets.base import Window
-from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError, require_extra, unknown_choice
-from emgtl.features.sets import FeatureSet, per_channel, per_channel_orders
+from emgtl.features.sets import Described, FeatureSet, per_channel, per_channel_orders
 
 _VALUES_AT_ONCE = 1_000_000
 _NEED_THE_RATE = ("MDF", "MNF", "SM", "DFTR", "WENG", "WV", "WWL", "WENT")
@@ -65,22 +63,22 @@ class LibEMGFeatures(FeatureSet):
     of: Annotated[tuple[str, ...], BeforeValidator(as_tuple), Field(min_length=1)]
     wamp_threshold: NonNegativeFloat | None = None  # in the signal's units; None: LibEMG's 0.002
 
-    def names(self, corpus: Corpus) -> list[str]:
+    def names(self, corpus: Described) -> list[str]:
         require_extra("libemg", "libemg", f"features={self.name}")
         return per_channel([value for name in self.of for value in _value_names(name, corpus.rate)], corpus)
 
-    def count(self, corpus: Corpus) -> int:
+    def count(self, corpus: Described) -> int:
         return len(self.names(corpus))
 
-    def check(self, corpus: Corpus, window: Window) -> None:
+    def check(self, corpus: Described, window: Window) -> None:
         super().check(corpus, window)
         if window.size < _SHORTEST and not set(self.of) <= set(_SINGLE_VALUED):
             raise EmgtlError(
                 f"window.size={window.size} is too short for features={self.name}. Use {_SHORTEST} or more."
             )
 
-    def extract(self, samples: np.ndarray, corpus: Corpus, window: Window) -> np.ndarray:
-        windows = sliding_window_view(samples, window.size, axis=0)[:: window.step]
+    def extract(self, samples: np.ndarray, corpus: Described, window: Window) -> np.ndarray:
+        windows = window.cut(samples)
         parts = []
         for part in np.array_split(windows, min(len(windows), windows.size // _VALUES_AT_ONCE + 1)):
             rows = part.astype(np.float64).reshape(-1, window.size)
@@ -88,7 +86,7 @@ class LibEMGFeatures(FeatureSet):
             parts.append(values.reshape(len(part), samples.shape[1], -1).swapaxes(1, 2).reshape(len(part), -1))
         return np.concatenate(parts)
 
-    def reordered(self, channel_orders: np.ndarray, corpus: Corpus) -> np.ndarray:
+    def reordered(self, channel_orders: np.ndarray, corpus: Described) -> np.ndarray:
         return per_channel_orders(channel_orders, self.count(corpus) // corpus.channels)
 
 

@@ -6,16 +6,17 @@ from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
 
 from emgtl._utils.settings import Settings
+from emgtl.datasets._info import SignalInfo
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
 from emgtl.dsp import covariance, ring, time_domain
 from emgtl.errors import EmgtlError
 
 MAX_FEATURES = 4096  # models hold covariances of features, which grow as the square of this
+Described = Corpus | SignalInfo  # either tells a feature set the rate, the channels and the ring
 
 
 class FeatureSet(Settings):
@@ -26,21 +27,29 @@ class FeatureSet(Settings):
     name: str
 
     @abstractmethod
-    def count(self, corpus: Corpus) -> int:
+    def count(self, corpus: Described) -> int:
         """Features a window."""
 
     @abstractmethod
-    def extract(self, samples: np.ndarray, corpus: Corpus, window: Window) -> np.ndarray:
+    def extract(self, samples: np.ndarray, corpus: Described, window: Window) -> np.ndarray:
         """At least a window of samples, to windows × features. A window's features use its samples alone."""
 
     @abstractmethod
-    def reordered(self, channel_orders: np.ndarray, corpus: Corpus) -> np.ndarray:
+    def reordered(self, channel_orders: np.ndarray, corpus: Described) -> np.ndarray:
         """The order of the features that each row of `channel_orders` gives."""
 
-    def names(self, corpus: Corpus) -> list[str]:
+    def names(self, corpus: Described) -> list[str]:
         return [f"{self.name} {place}" for place in range(self.count(corpus))]
 
-    def check(self, corpus: Corpus, window: Window) -> None:
+    def cautions(self, corpus: Described) -> list[str]:
+        """Where the features of this signal are not what their settings suggest."""
+        return []
+
+    def ring_orders(self, corpus: Described) -> np.ndarray:
+        """The order of the features in each orientation of the armband: orientations × features."""
+        return self.reordered(ring.orientations(corpus.channels, corpus.ring), corpus)
+
+    def check(self, corpus: Described, window: Window) -> None:
         if self.count(corpus) > MAX_FEATURES:
             raise EmgtlError(
                 f"features={self.name} has {self.count(corpus):,} values a window on {corpus.channels} channels; "
@@ -58,25 +67,33 @@ class Covariance(FeatureSet):
     bands: int | None = Field(default=None, ge=1, le=32)
     sharpen: float = Field(default=0.333, ge=0, lt=0.5)
 
-    def band_count(self, corpus: Corpus) -> int:
+    def band_count(self, corpus: Described) -> int:
         fitting = max(1, MAX_FEATURES // _pairs(corpus.channels))
         return self.bands or min(len(covariance.band_edges(corpus.rate)) - 1, fitting)
 
-    def count(self, corpus: Corpus) -> int:
+    def cautions(self, corpus: Described) -> list[str]:
+        bands, usual = self.band_count(corpus), len(covariance.band_edges(corpus.rate, self.bands)) - 1
+        if bands == usual:
+            return []
+        return [
+            f"On {corpus.channels} channels the covariance features have {bands} band{'s' * (bands > 1)} in place of "
+            f"{usual}, to stay within {MAX_FEATURES:,} features. For more bands, use fewer channels."
+        ]
+
+    def count(self, corpus: Described) -> int:
         return self.band_count(corpus) * _pairs(corpus.channels)
 
-    def names(self, corpus: Corpus) -> list[str]:
+    def names(self, corpus: Described) -> list[str]:
         bands = pairwise(covariance.band_edges(corpus.rate, self.band_count(corpus)))
         pairs = list(zip(*np.triu_indices(corpus.channels), strict=True))
         return [f"{low:.0f}-{high:.0f} Hz ch{a}×ch{b}" for low, high in bands for a, b in pairs]
 
-    def extract(self, samples: np.ndarray, corpus: Corpus, window: Window) -> np.ndarray:
+    def extract(self, samples: np.ndarray, corpus: Described, window: Window) -> np.ndarray:
         signal = np.ascontiguousarray(samples.T, dtype=np.float64)
         signal = ring.sharpen(signal, self.sharpen) if corpus.ring else signal
-        windows = sliding_window_view(signal, window.size, axis=1)[:, :: window.step].swapaxes(0, 1)
-        return covariance.log_covariances(windows, corpus.rate, self.band_count(corpus))
+        return covariance.log_covariances(window.cut(signal.T), corpus.rate, self.band_count(corpus))
 
-    def reordered(self, channel_orders: np.ndarray, corpus: Corpus) -> np.ndarray:
+    def reordered(self, channel_orders: np.ndarray, corpus: Described) -> np.ndarray:
         return covariance.feature_orders(channel_orders, self.band_count(corpus))
 
 
@@ -90,25 +107,25 @@ class TimeDomain(FeatureSet):
     pooled: bool = False
     threshold: float = Field(default=0.2, ge=0)  # for counts, in deviations of the window
 
-    def names(self, corpus: Corpus) -> list[str]:
+    def names(self, corpus: Described) -> list[str]:
         if self.pooled:
             return [*time_domain.NAMES, *per_channel(["mean"], corpus)]
         return per_channel(time_domain.NAMES, corpus)
 
-    def count(self, corpus: Corpus) -> int:
+    def count(self, corpus: Described) -> int:
         return len(self.names(corpus))
 
-    def extract(self, samples: np.ndarray, corpus: Corpus, window: Window) -> np.ndarray:
+    def extract(self, samples: np.ndarray, corpus: Described, window: Window) -> np.ndarray:
         return time_domain.extract(samples, window.size, window.step, self.pooled, self.threshold)
 
-    def reordered(self, channel_orders: np.ndarray, corpus: Corpus) -> np.ndarray:
+    def reordered(self, channel_orders: np.ndarray, corpus: Described) -> np.ndarray:
         count = len(time_domain.NAMES)
         if self.pooled:
             return np.hstack([np.tile(np.arange(count), (len(channel_orders), 1)), count + channel_orders])
         return per_channel_orders(channel_orders, count)
 
 
-def per_channel(names: Sequence[str], corpus: Corpus) -> list[str]:
+def per_channel(names: Sequence[str], corpus: Described) -> list[str]:
     return [f"{name} ch{channel}" for name in names for channel in range(corpus.channels)]
 
 

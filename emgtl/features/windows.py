@@ -32,7 +32,7 @@ class Examples(ABC):
         self.recordings = tuple(recordings)
         self.subjects, self.repetitions, self.labels, first_rows, self.sessions = columns
         # Where each window begins in its recording, and in the corpus's signal.
-        self.offsets = window.step * np.concatenate([np.arange(count) for count in [0, *counts]])
+        self.offsets = np.concatenate([window.starts(0), *(window.starts(r.length) for r in recordings)])
         self.rows = first_rows + self.offsets
         # The share of each window that has its label, and the label that comes second.
         self.shares, self.runners_up = np.ones(len(self.rows)), self.labels

@@ -1,24 +1,28 @@
-"""A decoder on a live source, which has gaps and a clock of its own."""
+"""A decoder between a live source, which has gaps and a clock of its own, and its sinks."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from contextlib import ExitStack
 
-from emgtl.decoding._effort import EffortMeter
-from emgtl.decoding.stream import Decision, StreamDecoder
-from emgtl.live._base import Chunk
+import numpy as np
 
-
-class Output(NamedTuple):
-    decision: Decision  # its time counts the gaps too
-    effort: float
-    stamp: float  # when the window's last sample was taken, on the clock of `time.perf_counter`
+from emgtl.decoding.decoder import Decoder
+from emgtl.decoding.inputs import check_signal, level_warnings
+from emgtl.decoding.stream import StreamDecoder
+from emgtl.errors import EmgtlError
+from emgtl.live._base import Chunk, Say, Source
+from emgtl.live._hardware import Hardware, Listening
+from emgtl.live._lsl import Inlet, find_stream
+from emgtl.live._sinks import Output, Sink
 
 
 class RunningDecoder:
-    """No window spans a gap, and what the decoder has learnt outlasts one."""
+    """No window spans a gap, and what the decoder has learnt outlasts one. `say` gets warnings about the signal."""
 
-    def __init__(self, session: StreamDecoder) -> None:
-        self.session, self._meter = session, EffortMeter(session.decoder)
+    def __init__(self, session: StreamDecoder, sinks: Sequence[Sink] = (), say: Say = lambda text: None) -> None:
+        self.session, self.sinks, self._say = session, list(sinks), say
+        self.decisions = 0
         self._began, self._samples = 0.0, 0  # of the stretch since the last gap
+        self._opening: list[np.ndarray] = []  # the samples up to the first decision
 
     @property
     def time(self) -> float:
@@ -26,21 +30,70 @@ class RunningDecoder:
         return self._began + self._samples / self.session.decoder.rate
 
     def push(self, chunk: Chunk) -> list[Output]:
+        """The decisions that the chunk completes, once the sinks have had them."""
         rate = self.session.decoder.rate
         if chunk.gap is not None or not chunk.usable:
             self.restart(chunk.gap or 0.0)
         if not chunk.usable:
             self._began += len(chunk.samples) / rate
             return []
-        before = self._samples
+        before, outputs = self._samples, []
         self._samples += len(chunk.samples)
-        decisions = self.session.push(chunk.samples)
-        efforts = self._meter.push(chunk.samples, [decision.label for decision in decisions])
-        stamps = [float(chunk.stamps[round(decision.time * rate) - before - 1]) for decision in decisions]
-        timed = [decision._replace(time=self._began + decision.time) for decision in decisions]
-        return list(map(Output, timed, efforts, stamps))
+        for decision in self.session.push(chunk.samples):
+            stamp = float(chunk.stamps[round(decision.time * rate) - before - 1])
+            outputs.append(Output(decision._replace(time=self._began + decision.time), decision.effort, stamp))
+            for sink in self.sinks:
+                sink.send(outputs[-1])
+        if not self.decisions:
+            self._check_level(chunk.samples, decided=bool(outputs))
+        self.decisions += len(outputs)
+        return outputs
 
     def restart(self, gap: float = 0.0) -> None:
-        self._began, self._samples = self.time + gap, 0
+        self._began, self._samples, self._opening = self.time + gap, 0, []
         self.session.restart()
-        self._meter.restart()
+        for sink in self.sinks:
+            sink.reset()
+
+    def close(self) -> None:
+        """Every sink is closed, even if one fails."""
+        with ExitStack() as stack:
+            for sink in self.sinks:
+                stack.callback(sink.close)
+
+    def follow(self, source: Source, wait: float) -> None:
+        """Decode until the source ends. It gives up when `wait` seconds of samples hold no whole window."""
+        decoder, undecided = self.session.decoder, 0
+        for chunk in source.chunks():
+            undecided = 0 if self.push(chunk) else undecided + len(chunk.samples)
+            if undecided > wait * decoder.rate + decoder.window.size + decoder.window.step:
+                raise EmgtlError(
+                    f"{source.name} loses so many samples that {undecided:,} in a row held no whole window. "
+                    "Check the radio and the battery, or raise wait=."
+                )
+
+    def _check_level(self, samples: np.ndarray, decided: bool) -> None:
+        self._opening.append(samples)
+        if decided:
+            for warning in level_warnings(self.session.decoder, "The signal", np.concatenate(self._opening)):
+                self._say(f"Warning: {warning}")
+            self._opening = []
+
+
+def start_for(decoder: Decoder, source: Hardware) -> Hardware:
+    """The source, once it has shown that it is the decoder's kind of signal. If it is not, it is closed."""
+    try:
+        check_signal(decoder, source.what, source.channels, source.rate)
+        measured = " It states no rate, so that is measured." * (not source.rate)
+        source.listening.say(f"Decoding {source.name}. Ctrl-C stops.{measured}")
+        source.start()
+        check_signal(decoder, f"{source.what}, by its timestamps,", source.channels, source.rate)
+    except BaseException:
+        source.close()
+        raise
+    return source
+
+
+def open_inlet(decoder: Decoder, name: str | None, listening: Listening) -> Hardware:
+    """The stream of that name, started."""
+    return start_for(decoder, Inlet(*find_stream(name, listening.wait), listening._replace(rate=decoder.rate)))

@@ -1,29 +1,82 @@
-"""The outlets for decisions and effort on Lab Streaming Layer, and a decoder's samples from it."""
+"""Where live decisions go."""
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+import csv
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
-
-from emgtl.decoding.inputs import check_signal
-from emgtl.decoding.stream import Decision
+from emgtl.decoding._files import HEADER, decision_cells
+from emgtl.decoding._opening import findings
+from emgtl.decoding.adapting import SURE
+from emgtl.decoding.decoder import Decoder
+from emgtl.decoding.stream import Decision, StreamDecoder
 from emgtl.live._base import Say
-from emgtl.live._hardware import Hardware, Listening
-from emgtl.live._lsl import Inlet, clock_offset, find_stream, pylsl
-from emgtl.live._replay import Replay
-
-if TYPE_CHECKING:
-    from emgtl.decoding.decoder import Decoder
+from emgtl.live._lsl import clock_offset, pylsl
 
 
-class Outlet:
+class Output(NamedTuple):
+    decision: Decision  # its time counts the gaps too
+    effort: float
+    stamp: float  # when the window's last sample was taken, on the clock of `time.perf_counter`
+
+
+class Sink(ABC):
+    """Takes each decision as soon as it is made."""
+
+    @abstractmethod
+    def send(self, output: Output) -> None: ...
+
+    def reset(self) -> None:  # noqa: B027
+        """The signal has a gap, so the last decision no longer holds."""
+
+    def close(self) -> None:  # noqa: B027
+        """No more decisions will come, whether the stream ended or failed."""
+
+
+class Log(Sink):
+    """A CSV with a row for each decision, which is whole at every moment."""
+
+    def __init__(self, path: Path, effort: bool) -> None:
+        self._file, self._effort = path.open("w", encoding="utf-8", newline="", buffering=1), effort
+        self._writer = csv.writer(self._file, lineterminator="\n")
+        self._writer.writerow([*HEADER.decode().split(","), *["effort"] * effort])
+
+    def send(self, output: Output) -> None:
+        self._writer.writerow([*decision_cells(output.decision), *[f"{output.effort:.3f}"] * self._effort])
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class Terminal(Sink):
+    """Prints each change of gesture, and says each finding once."""
+
+    def __init__(self, session: StreamDecoder, say: Say) -> None:
+        self._session, self._say, self._label = session, say, ""
+        self._told: object = None
+
+    def send(self, output: Output) -> None:
+        time, label, confidence = output.decision
+        if label != self._label:
+            print(f"{time:9.2f} s  {label}  ({confidence:.2f})", flush=True)
+            self._label = label
+        session, found = self._session, self._session.placement
+        if (news := found[:2] if found and found.certainty >= SURE else session.misfit) and news != self._told:
+            self._told = news
+            self._say(*findings(session))
+
+    def reset(self) -> None:
+        self._label = ""
+
+
+class Outlet(Sink):
     """Two streams with a sample for each decision.
 
     `name` has the type Decisions, and two text channels: the label and the confidence. `name` with "-effort" after it
     has the type Effort, and a float for each gesture, which is 0 for all but the one decided.
     """
 
-    def __init__(self, name: str, decoder: "Decoder") -> None:
+    def __init__(self, name: str, decoder: Decoder) -> None:
         lsl, self._classes = pylsl(), decoder.recipe.classes
         info = lsl.StreamInfo(name, "Decisions", 2, lsl.IRREGULAR_RATE, "string", f"emgtl {name}")
         channels, classes = info.desc().append_child("channels"), info.desc().append_child("classes")
@@ -38,42 +91,12 @@ class Outlet:
             channels.append_child("channel").append_child_value("label", label)
         self._outlet, self._efforts = lsl.StreamOutlet(info), lsl.StreamOutlet(effort)
 
+    def send(self, output: Output) -> None:
+        self.publish(*output)
+
     def publish(self, decision: Decision, effort: float | None = None, stamp: float | None = None) -> None:
         """`stamp` is the signal's time on the clock of `time.perf_counter`. Without it, the time is now."""
         when = 0.0 if stamp is None else stamp + clock_offset()
         self._outlet.push_sample([decision.label, f"{decision.confidence:.4f}"], when)
         if effort is not None:
             self._efforts.push_sample([effort * (name == decision.label) for name in self._classes], when)
-
-
-def start_for(decoder: "Decoder", source: Hardware) -> Hardware:
-    """The source, once it has shown that it is the decoder's kind of signal. If it is not, it is closed."""
-    try:
-        check_signal(decoder, source.what, source.channels, source.rate)
-        measured = " It states no rate, so that is measured." * (not source.rate)
-        source.listening.say(f"Decoding {source.name}. Ctrl-C stops.{measured}")
-        source.start()
-        check_signal(decoder, f"{source.what}, by its timestamps,", source.channels, source.rate)
-    except BaseException:
-        source.close()
-        raise
-    return source
-
-
-def open_inlet(decoder: "Decoder", name: str | None, listening: Listening) -> Hardware:
-    """The stream of that name, started."""
-    return start_for(decoder, Inlet(*find_stream(name, listening.wait), listening._replace(rate=decoder.rate)))
-
-
-def received(
-    decoder: "Decoder", name: str | None, channels: Sequence[int] | None, wait: float, stall: float, say: Say
-) -> Iterator[np.ndarray]:
-    """A stream's samples until it ends. Gaps are reported and joined over; `open_inlet` gives their places."""
-    for chunk in open_inlet(decoder, name, Listening(say, channels, stall=stall, wait=wait)).chunks():
-        yield chunk.samples
-
-
-def replayed(signal: np.ndarray, rate: float, say: Say) -> Iterator[np.ndarray]:
-    """Each sample no sooner than it was recorded."""
-    for chunk in Replay("recording", [signal], rate, say).chunks():
-        yield chunk.samples

@@ -2,21 +2,22 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import safetensors.numpy
 from safetensors import SafetensorError, safe_open
 
-from emgtl.dsp.adaptation.model import SignalModel
+from emgtl.datasets._marks import from_text, has_marks
+from emgtl.dsp.adaptation.model import SignalModel, linear_rule
 from emgtl.dsp.alignment import Prior
 from emgtl.errors import EmgtlError
-
-if TYPE_CHECKING:
-    from emgtl.models.network import Network
+from emgtl.models._base import Model
+from emgtl.models._linear import Linear
+from emgtl.models.spec import PLAIN_DISCRIMINANT
 
 FORMAT_VERSION = 2  # adds the arrays that adapting needs. A file without them is still written as format 1
 _PRIOR, _SIGNAL, _STATE = "prior.", "signal.", "state."
@@ -32,18 +33,29 @@ class Checkpoint:
     about: Mapping[str, Any]  # plain JSON data
 
     @classmethod
-    def of(cls, network: "Network", about: Mapping[str, Any], prior: Prior | None = None) -> "Checkpoint":
-        arrays = {name: value.cpu().numpy() for name, value in network.state_dict().items()}
+    def of(cls, network: Model, about: Mapping[str, Any], prior: Prior | None = None) -> "Checkpoint":
+        arrays = network.state_arrays()
         arrays |= {_PRIOR + name: array for name, array in (prior._asdict() if prior else {}).items()}
         return cls({name: array.copy(order="C") for name, array in arrays.items()}, about)
 
-    def restore(self, network: "Network") -> None:
-        import torch
-
+    def restore(self, network: Model) -> None:
         if "scaler.order" in self.arrays:
             network.scaler.reorder(self.arrays["scaler.order"])
         weights = {name: array for name, array in self.arrays.items() if not name.startswith((_PRIOR, _SIGNAL))}
-        network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+        network.load_state_arrays(weights)
+
+    @classmethod
+    def of_signal_model(cls, model: SignalModel, about: Mapping[str, Any], prior: Prior | None = None) -> "Checkpoint":
+        """The model's own discriminant. The recipe in `about` is made to say so."""
+        weight, bias = linear_rule(model)
+        linear = Linear(*weight.shape[::-1])
+        linear.set_head(weight, bias + np.asarray(about.get("log_priors", 0)))
+        recipe = about["recipe"] | {"model": PLAIN_DISCRIMINANT}
+        return cls.of(linear, {**about, "recipe": recipe}, prior).with_signal_model(model)
+
+    def has_seen(self, signals: Sequence[np.ndarray]) -> bool:
+        """Whether one of these samples × channels is from a person whom the model was pre-trained on."""
+        return has_marks(signals, from_text(self.about.get("marks", "")))
 
     @property
     def prior(self) -> Prior | None:

@@ -2,6 +2,7 @@
 
 import warnings
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -26,6 +27,7 @@ class Classical(Network):
     """The keys of its YAML file are the estimator's parameters."""
 
     gains_from_bf16 = False
+    class_axes: ClassVar[Mapping[str, int]] = {"spread": -1, "offset": -1}
     kind: ClassVar[Any]
     importances: np.ndarray | None = None  # by impurity, after fitting trees
 
@@ -92,6 +94,10 @@ class Classical(Network):
             )
             self.register_buffer(name, torch.tensor(array, dtype=dtype))
 
+    def dense_layers(self) -> tuple[list[str], str] | None:
+        """If it is made of dense layers: what follows `weight` and `bias` in their names, and their activation."""
+        return None
+
     def _load_from_state_dict(self, state_dict: dict[str, Tensor], prefix: str, *rest: Any) -> None:
         """The arrays' sizes are known only from the fit."""
         for name in (key.removeprefix(prefix) for key in state_dict):
@@ -126,6 +132,9 @@ class LinearSVM(Classical):
     def logits(self, features: Tensor) -> Tensor:
         return features @ self["weight"] + self["bias"]
 
+    def dense_layers(self) -> tuple[list[str], str]:
+        return [""], "identity"
+
 
 class MLP(Classical):
     kind = MLPClassifier
@@ -140,10 +149,14 @@ class MLP(Classical):
 
     def logits(self, features: Tensor) -> Tensor:
         functions = {"tanh": torch.tanh, "relu": torch.relu, "logistic": torch.sigmoid, "identity": torch.clone}
-        activation = functions[self.parameters_given.get("activation", "relu")]
-        for at in range(sum(name.startswith("weight") for name in self._buffers)):
-            features = (activation(features) if at else features) @ self[f"weight{at}"] + self[f"bias{at}"]
+        layers, name = self.dense_layers()
+        for at, layer in enumerate(layers):
+            features = (functions[name](features) if at else features) @ self[f"weight{layer}"] + self[f"bias{layer}"]
         return features
+
+    def dense_layers(self) -> tuple[list[str], str]:
+        depth = sum(name.startswith("weight") for name in self._buffers)
+        return [str(at) for at in range(depth)], self.parameters_given.get("activation", "relu")
 
 
 class KNN(Classical):

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from emgtl.dsp.alignment import Prior, class_means
 from emgtl.dsp.discriminant import source_weight
 from emgtl.features.windows import Examples
-from emgtl.models.discriminant import fit_discriminant, usable_prior
+from emgtl.models._linear import fit_discriminant, usable_prior
 from emgtl.models.network import Network, Standardise
 
 
@@ -42,13 +42,13 @@ class CovNet(Network):
     @torch.no_grad()
     def solve(self, examples: Examples, prior: Prior | None) -> None:
         """Added after training: trained through, the discriminant would leave the network nothing to learn."""
+        features = self.scaled(examples)
+        weight, bias = fit_discriminant(self, examples, prior, scaled=features)  # adapting always starts from it
         if not self.discriminant_weight:
             return
-        features = self.scaled(examples)
         if usable := usable_prior(examples, features, prior):  # a few steps cannot undo sources that do not fit
             trust = source_weight(*class_means(features, examples.labels, self.head.out_features), usable)
             self.head.weight.mul_(trust)
             self.head.bias.mul_(trust)
-        weight, bias = fit_discriminant(self, examples, prior, scaled=features)
         self.head.weight[:, : weight.shape[1]] += self.discriminant_weight * torch.from_numpy(weight)
         self.head.bias.add_(self.discriminant_weight * torch.from_numpy(bias))

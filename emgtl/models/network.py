@@ -1,11 +1,12 @@
 """What every network has in common."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from emgtl.dsp.alignment import Prior
-from emgtl.features.windows import Examples
+from emgtl.models._base import Model
 
 
 class Standardise(nn.Module):
@@ -63,14 +64,11 @@ def initialise(module: nn.Module) -> None:
                 nn.init.zeros_(layer.bias)
 
 
-class Network(nn.Module):
+class Network(nn.Module, Model):
     """Inputs to logits. A subclass takes `input_shape` and `classes`, and the keys of its YAML file."""
 
     gains_from_bf16 = True
-    class_weights: np.ndarray | None = None  # set before it is fitted
-    balanced = False  # whether those weights are the ones that make all classes count alike
     passed_through = 0  # how many of the backbone's first outputs are its inputs, which no training can change
-    warning: str | None = None  # set by a `solve` that did not converge
 
     scaler: Standardise
     backbone: nn.Module
@@ -85,32 +83,23 @@ class Network(nn.Module):
             features = self.backbone(self.scaler(inputs))
         return self.head(features.float())
 
-    def check(self) -> None:
-        """Refuse settings that cannot be fitted. A sweep calls this before it starts."""
-
     def penalty(self) -> Tensor | None:
         """What to add to the training loss."""
         return None
 
-    def log_class_weights(self) -> np.ndarray | float:
-        """Added to logits, these weigh the classes for a model that cannot weigh its training windows."""
-        return 0.0 if self.class_weights is None else np.log(self.class_weights)
+    @torch.no_grad()
+    def set_head(self, weight: np.ndarray | float, bias: np.ndarray | float, classes: slice = slice(None)) -> None:
+        for parameter, values in ((self.head.weight, weight), (self.head.bias, bias)):
+            parameter[classes] = torch.as_tensor(values).to(parameter)
 
-    def log_priors(self) -> np.ndarray | float:
-        """The same for a discriminant, which already takes all classes to be equally likely."""
-        return 0.0 if self.balanced else self.log_class_weights()
+    def state_arrays(self) -> dict[str, np.ndarray]:
+        return {name: value.cpu().numpy() for name, value in self.state_dict().items()}
 
-    def solve(self, examples: Examples, prior: Prior | None) -> None:
-        """Fit whatever has a closed form. It is called on the CPU, after any training by gradient."""
+    def load_state_arrays(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
 
-    def scaled(self, examples: Examples) -> np.ndarray:
-        """All the inputs as the backbone gets them."""
-        everything = np.empty((len(examples), *examples.take(np.arange(0)).shape[1:]), dtype=np.float32)
-        done = 0
-        for part in examples.in_parts(512):  # so that the steps between stay in the processor's cache
-            everything[done : done + len(part)] = self.scaler(torch.from_numpy(part)).numpy()
-            done += len(part)
-        return everything
+    def _scale(self, inputs: np.ndarray) -> np.ndarray:
+        return self.scaler(torch.from_numpy(inputs)).numpy()
 
     def can_fuse(self) -> bool:
         """Whether `fused_forward` has kernels of its own on this machine's processor."""

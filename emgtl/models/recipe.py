@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
 from emgtl._utils.settings import Settings, parse, parse_component, targets
+from emgtl.datasets._info import SignalInfo
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError
@@ -86,6 +87,10 @@ class Recipe(Settings):
     def feature_set(self) -> FeatureSet | None:
         return parse_component(FeatureSet, self.features, "features") if self.features else None
 
+    @property
+    def info(self) -> SignalInfo:
+        return SignalInfo(self.rate, self.channels, self.ring)
+
     def armband(self) -> Corpus:
-        """A corpus without recordings, which tells a feature set the rate and the geometry."""
+        """The same as a corpus without recordings, which is what a user's own feature set is given."""
         return Corpus("decoder", self.rate, self.classes, np.empty((0, self.channels)), (), ring=self.ring)

@@ -1,7 +1,7 @@
 """A discriminant in the tangent space at each domain's Riemannian mean. pyRiemann fits it, and torch applies it."""
 
-from collections.abc import Callable
-from typing import Annotated
+from collections.abc import Callable, Mapping
+from typing import Annotated, ClassVar
 
 import numpy as np
 import torch
@@ -66,6 +66,7 @@ class Riemann(Network):
     """Shrinkage LDA on re-centred covariances. It keeps the class means and the covariance, to pool them later."""
 
     gains_from_bf16 = False
+    class_axes: ClassVar[Mapping[str, int]] = {**Network.class_axes, "means": 0}
     source_weight = 0.0  # the share of what it has learnt already in the next fit
 
     backbone: TangentSpace
@@ -97,7 +98,7 @@ class Riemann(Network):
 
     @torch.no_grad()
     def solve(self, examples: Examples, prior: Prior | None) -> None:
-        if self.source_weight and not self.head.weight.any():
+        if self.source_weight and not self.head.weight.any(1).all():
             raise EmgtlError("The sources have other gestures, so they cannot be pooled. Set strategy.source_weight=0.")
         size = len(self.within)
         self.scaler.fit(np.zeros(size), np.ones(size))  # re-centring takes its place

@@ -1,15 +1,33 @@
 """A network's settings. They can be planned with and passed around without importing torch."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from pydantic import ConfigDict, Field, ValidationError
 
-from emgtl._utils.revisions import is_ours
 from emgtl._utils.settings import Settings, invalid, locate
 from emgtl.errors import EmgtlError
+from emgtl.models import _linear
+from emgtl.models._base import Model
 
 if TYPE_CHECKING:
     from emgtl.models.network import Network
+
+
+class WithoutTorch(NamedTuple):
+    """What NumPy can do in a network's place. Each of these decodes as a `Dense`, and has a discriminant to adapt."""
+
+    model: type[_linear.Linear] | None  # what fits it, unless it has hidden layers to train
+    borrows: bool  # whether its discriminant is the one that can borrow from other people
+
+
+DISCRIMINANT = "emgtl.models.discriminant.Discriminant"
+PLAIN_DISCRIMINANT = {"_target_": DISCRIMINANT, "name": "discriminant", "reads": "features", "gradient": False}
+# A network cannot be asked, since importing its class imports torch.
+_WITHOUT_TORCH = {
+    "emgtl.models.covnet.CovNet": WithoutTorch(None, borrows=True),
+    DISCRIMINANT: WithoutTorch(_linear.Discriminant, borrows=True),
+    "emgtl.models.lda.LDA": WithoutTorch(_linear.LDA, borrows=False),
+}
 
 
 class ModelSpec(Settings):
@@ -25,14 +43,25 @@ class ModelSpec(Settings):
     strategies: tuple[str, ...] | None = Field(default=None, exclude=True)  # those that can work; None: all
 
     @property
+    def without_torch(self) -> WithoutTorch | None:
+        return _WITHOUT_TORCH.get(self.target)
+
+    @property
     def linear_head(self) -> bool:
         """Whether its head reads the features themselves, so that a discriminant can take the head's place."""
-        return self.target.rpartition(".")[2] in ("CovNet", "Discriminant", "LDA") and is_ours(self.target)
+        return self.without_torch is not None
 
-    def build(self, input_shape: tuple[int, ...], classes: int) -> "Network":
+    def kind(self, in_numpy: bool = False) -> type[Model]:
+        """Its class. With `in_numpy`, the one that needs no torch, if it has such."""
+        if in_numpy and self.without_torch and self.without_torch.model:
+            return self.without_torch.model
         from emgtl.models.network import Network
 
-        kind: Any = locate(self.target, Network, "model")
+        return locate(self.target, Network, "model")
+
+    def build(self, input_shape: tuple[int, ...], classes: int, *, in_numpy: bool = False) -> "Network":
+        """With `in_numpy`, a model with a closed form comes as a stand-in that has only what `Model` has."""
+        kind: Any = self.kind(in_numpy)
         try:
             return kind(input_shape=input_shape, classes=classes, **(self.model_extra or {}))
         except ValidationError as error:

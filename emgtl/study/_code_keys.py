@@ -9,7 +9,13 @@ from emgtl._utils.revisions import class_revisions, code_digest, is_ours, revisi
 from emgtl._utils.settings import resolve_class, targets
 from emgtl.config.composer import CONF
 from emgtl.datasets.base import DatasetSource
+from emgtl.datasets.corpus import Corpus
+from emgtl.dsp.discriminant import USUAL
+from emgtl.features.drift import is_under_another_name
+from emgtl.features.sets import Covariance
 from emgtl.training.settings import AlignmentSettings, FitSettings, TrainerSettings
+from emgtl.transfer._method import Method
+from emgtl.transfer.task_transfer import TaskTransfer
 
 _CLASS, _CODE, _REVISION = "._target_", "._code_", "revision."
 
@@ -72,8 +78,20 @@ def stream_code(adapts: bool, smooths: bool) -> dict[str, str]:
     return _as_params(revisions(*(name for name in used if used[name])))
 
 
+def adapting_code(method: Method, corpus: Corpus, target: int) -> dict[str, str]:
+    """For a fold whose signal model decides. A plain discriminant of the wearer alone has always had the same one."""
+    form, features, strategy = method.model.without_torch, method.features_read, method.strategy
+    if form is None or not strategy.trains or not isinstance(features, Covariance):
+        return {}
+    usual_ridge = (method.model.model_extra or {}).get("ridge_alone", USUAL.ridge_alone) == USUAL.ridge_alone
+    alone = strategy.alignment is None and not isinstance(strategy, TaskTransfer)
+    plain = form.borrows and usual_ridge and alone and method.class_weights in (None, "balanced")
+    used = {"adapting_from_the_fit": not plain, "drift_by_content": is_under_another_name(features, corpus, target)}
+    return _as_params(revisions(*(name for name in used if used[name])))
+
+
 def discriminant_code(settings: FitSettings, aligns: bool) -> dict[str, str]:
-    if settings.model.target.rpartition(".")[2] not in ("CovNet", "Discriminant"):
+    if not ((form := settings.model.without_torch) and form.borrows):
         return {}
     used = {"balanced_discriminant": settings.class_weights == "balanced", "source_weight": aligns}
     return _as_params(revisions(*(name for name in used if used[name])))

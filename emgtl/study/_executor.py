@@ -14,23 +14,24 @@ from emgtl.study._checkpoint_cache import CheckpointCache
 from emgtl.study._fold import pretrain, run_fold, select
 from emgtl.study._tasks import FoldTask, PretrainTask, Setup, Task
 from emgtl.study._tracking import schema
-from emgtl.study._tracking.identity import RunResult
 from emgtl.study._tracking.index import RunIndex
 from emgtl.study._tracking.location import StoreLocation
+from emgtl.study._tracking.schema import RunResult
 from emgtl.study._tracking.writer import RunWriter
-from emgtl.training.compute import prepare_process
+from emgtl.training._process import prepare_process
+from emgtl.training.prediction import choose_arithmetic
 
 
 class Executor:
-    def __init__(self, location: StoreLocation) -> None:
-        prepare_process()
+    def __init__(self, location: StoreLocation, with_torch: bool = True) -> None:
+        prepare_process(with_torch)
         self.index = RunIndex(location)
         self.writer = RunWriter(self.index)
         self.checkpoints = CheckpointCache(location.output_dir)
         self.locks = location.output_dir / "locks"
         self.locks.mkdir(parents=True, exist_ok=True)
         self._load_corpus = lru_cache(maxsize=2)(load_corpus)
-        self._compute = lru_cache(maxsize=8)(lambda setup: str(setup.choose_compute(self._corpus(setup))))
+        self._computes: dict[tuple[Setup, bool], str] = {}
         self._selected: dict[tuple[object, ...], str] = {}
         gc.freeze()  # the libraries' objects live for good, and scanning them again and again is slow
 
@@ -46,10 +47,15 @@ class Executor:
                 assert isinstance(task, FoldTask)
                 work = partial(self._fold, task, on_epoch)
             if not done:
-                tags = {schema.COMPUTE: self._compute(task.setup)}
+                tags = {schema.COMPUTE: self._compute(task)}
                 self.writer.record(task.identity, tags, attempts, work)
         if task.settings.model.gradient:
             gc.collect()  # a Trainer is a web of cycles that holds its tensors
+
+    def _compute(self, task: Task) -> str:
+        if (which := (task.setup, task.in_numpy)) not in self._computes:
+            self._computes[which] = str(choose_arithmetic(task.blank(self._corpus(task.setup)), task.settings))
+        return self._computes[which]
 
     def _corpus(self, setup: Setup) -> Corpus:
         corpus = self._load_corpus(setup.source, setup.folders)

@@ -1,28 +1,29 @@
-"""One fold from start to end: adapt, then test."""
+"""The work of a study's tasks: a pre-training, and a fold from its fit to its scores."""
 
 import json
-import math
 import time
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from emgtl.datasets.corpus import MIXED, Corpus, majority
+from emgtl.datasets._annotations import Annotations
+from emgtl.datasets.corpus import Corpus
+from emgtl.decoding._update import NewSession
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Smoothing, StreamDecoder
-from emgtl.estimator import Pretrained, TransferClassifier
+from emgtl.dsp.discriminant import softmax
 from emgtl.evaluation import streams
-from emgtl.evaluation.metrics import confusion, scores
+from emgtl.evaluation._task import CLASSIFICATION
+from emgtl.evaluation.metrics import confusion
+from emgtl.evaluation.protocols import Split
 from emgtl.features.cache import Features
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.study._tasks import FoldTask, PretrainTask
 from emgtl.study._tracking import schema
-from emgtl.study._tracking.identity import RunResult
+from emgtl.study._tracking.schema import RunResult
 from emgtl.training.prediction import predict_proba
-from emgtl.transfer.align import Align
-from emgtl.transfer.inter_subject import InterSubject
+from emgtl.transfer._fitting import Fitted
 
 
 class Tested(NamedTuple):
@@ -33,37 +34,17 @@ class Tested(NamedTuple):
     tags: dict[str, str]
 
 
-def fit_fold(
-    task: FoldTask,
-    corpus: Corpus,
-    pretrained: Checkpoint | None = None,
-    on_epoch: Callable[[int], None] = lambda epoch: None,
-) -> TransferClassifier:
-    """The estimator, fitted to the fold's training part. It is not given the test part."""
-    split, start = task.split, None
-    if pretrained is not None:
-        pool = next((one.split.train for one in task.candidates if one.key == pretrained.about.get("key")), None)
-        start = Pretrained(pretrained, partial(task.setup.cut, corpus, pool) if pool else None)
-    estimator = TransferClassifier.from_settings(
-        task.settings, task.strategy, pretrained=start, cache_dir=task.setup.folders.cache_dir
-    )
-    return estimator.fit(
-        task.windows(corpus, split.train),
-        validation=task.windows(corpus, split.val),
-        unlabelled=task.windows(corpus, split.unlabelled) if task.strategy.uses_unlabelled else None,
-        on_epoch=on_epoch,
-    )
-
-
 def run_fold(
     task: FoldTask, corpus: Corpus, pretrained: Checkpoint | None, on_epoch: Callable[[int], None]
 ) -> RunResult:
     """Fit and test one fold, and gather what its run records."""
-    estimator = fit_fold(task, corpus, pretrained, on_epoch)
-    network, outcome, classes = estimator.network_, estimator.outcome_, len(corpus.classes)
+    unlabelled = task.split.unlabelled if task.strategy.uses_unlabelled else ()
+    given = Split(task.split.train, task.split.val, (), unlabelled)  # without the test part
+    fitted = task.fitting(corpus, task.start(corpus, pretrained)).fit(given, on_epoch)
+    network, outcome, classes = fitted.model, fitted.outcome, len(corpus.classes)
     began, began_cpu = time.perf_counter(), time.process_time()
-    decoder = updated(estimator.decoder(), task, corpus) if task.stream else None
-    tested, features_cpu = (decode_stream(decoder, task, corpus), 0.0) if decoder else _test(estimator, task, corpus)
+    decoder = updated(Decoder(fitted.checkpoint()), task, corpus) if task.stream else None
+    tested, features_cpu = (decode_stream(decoder, task, corpus), 0.0) if decoder else _test(fitted, task, corpus)
     metrics = tested.metrics | {
         schema.SECONDS_CPU: outcome.seconds_cpu + features_cpu + time.process_time() - began_cpu,
         schema.SECONDS_COMPUTING: outcome.seconds_computing + time.perf_counter() - began,
@@ -72,7 +53,7 @@ def run_fold(
     for part, (predicted, true) in (outcome.decisions | {"test": test}).items():
         confusions[part] = confusion(predicted, true, classes)
         prefix = "" if part == "test" else f"{part}_"
-        metrics |= {prefix + name: value for name, value in scores(predicted, true, classes).items()}
+        metrics |= {prefix + name: value for name, value in CLASSIFICATION.scores(predicted, true).items()}
 
     losses = {name: _rounded(curve) for name, curve in outcome.curves.items() if name.endswith("_loss")}
     details: dict[str, object] = {"classes": corpus.classes, "confusion": confusions, "curves": losses}
@@ -84,7 +65,7 @@ def run_fold(
     }
     if task.save_model:
         began = time.perf_counter()
-        saved = decoder.checkpoint if decoder else estimator.checkpoint()  # this fits the model that adapting needs
+        saved = decoder.checkpoint if decoder else fitted.checkpoint()  # this fits the model that adapting needs
         metrics[schema.SECONDS_COMPUTING] += time.perf_counter() - began
         about = {**saved.about, "settings": task.identity.params}
         files[schema.CHECKPOINT_FILE] = Checkpoint(saved.arrays, about).to_bytes()
@@ -103,12 +84,12 @@ def _rounded(curve: list[float]) -> list[float]:
     return [round(value, 5) for value in curve]
 
 
-def _test(estimator: TransferClassifier, task: FoldTask, corpus: Corpus) -> tuple[Tested, float]:
+def _test(fitted: Fitted, task: FoldTask, corpus: Corpus) -> tuple[Tested, float]:
     """Each test window by itself. The number is the processor time of their features that the cache has saved."""
-    windows, began = task.windows(corpus, task.split.test), time.process_time()
-    test = estimator.examples(windows)
+    began = time.process_time()
+    test = fitted.fitting.inputs.cut(task.split.test)
     saved = test.cache.seconds(test.subjects) - (time.process_time() - began) if isinstance(test, Features) else 0.0
-    probabilities = estimator.predict_proba(windows)
+    probabilities = softmax(fitted.logits(test))
     columns = {"repetition": test.repetitions, "sample": test.offsets, "true": test.labels}
     columns |= {"predicted": probabilities.argmax(1), "confidence": np.char.mod("%.4f", probabilities.max(1))}
     if corpus.labels is not None:
@@ -131,12 +112,12 @@ def updated(decoder: Decoder, task: FoldTask, corpus: Corpus) -> Decoder:
     signals, labels = [], []
     for piece in streams.pieces(corpus, given, whole_files=True):
         classes, settled = streams.sample_labels(corpus, piece)
-        if starts := window.count(len(classes)):
+        if window.count(len(classes)):
             signals.append(corpus.signal[piece[0].start : piece[0].start + len(classes)])
-            first = window.step * np.arange(starts)
-            most, share, _ = majority(classes, first, window.size)
-            labels.append(np.where(settled[first] & (share == 1), most, MIXED))
-    return decoder.updated(signals, labels if split.labelled else None)
+            annotations = Annotations.of_classes(classes, settled, corpus.classes, decoder.rest)
+            labels.append(CLASSIFICATION.targets(annotations, window))
+    # A fold's confidences are not softened, with an update or without.
+    return NewSession(decoder, signals, labels if split.labelled else None).decoder(held_out=False)
 
 
 def decode_stream(decoder: Decoder, task: FoldTask, corpus: Corpus) -> Tested:
@@ -144,7 +125,7 @@ def decode_stream(decoder: Decoder, task: FoldTask, corpus: Corpus) -> Tested:
     options, window = task.stream, task.setup.window
     assert options is not None
     stream = streams.join(corpus, streams.pieces(corpus, task.split.test, options.whole_files), window, task.seed)
-    live = StreamDecoder(decoder, Smoothing(smooth=options.smooth), adapt=options.adapt)
+    live = StreamDecoder(Decoder(decoder.checkpoint, adapt=options.adapt), Smoothing(smooth=options.smooth))
     decisions = live.push(np.roll(stream.signal, options.rotation, axis=1))
     places = {name: place for place, name in enumerate(corpus.classes)}
     predicted = np.array([places[decision.label] for decision in decisions])
@@ -156,30 +137,21 @@ def decode_stream(decoder: Decoder, task: FoldTask, corpus: Corpus) -> Tested:
         "confidence": np.char.mod("%.4f", [decision.confidence for decision in decisions]),
         "time": np.char.mod("%.3f", [decision.time for decision in decisions]),
     }
-    step, rest, metrics = window.step / corpus.rate, streams.rest_class(corpus.classes), {}
+    step, metrics = decoder.step_seconds, {}
     if corpus.continuous and options.whole_files:
-        metrics[schema.DELAY] = streams.delay(predicted, stream.labels, rest, step)
-        if rest is not None:
-            rate = streams.false_activations(predicted, stream.labels, stream.scored, rest, step)
-            metrics[schema.FALSE_ACTIVATIONS] = rate
+        metrics = CLASSIFICATION.stream_scores(predicted, stream.labels, stream.scored, decoder.rest, step)
     timeline = streams.timeline(predicted == stream.labels, stream.scored, step)
     return Tested(
         {name: column[stream.scored] for name, column in columns.items()},
-        {name: value for name, value in metrics.items() if math.isfinite(value)},
+        metrics,
         {schema.TIMELINE: json.dumps(timeline, separators=(",", ":"))},
     )
 
 
 def pretrain(task: PretrainTask, corpus: Corpus, on_epoch: Callable[[int], None]) -> Checkpoint:
     """The pre-trained network, with the key and the settings of its run."""
-    # Only the alignment matters here, so every strategy with the same one shares the result.
-    strategy = Align(name="align", **dict(task.alignment)) if task.alignment else InterSubject(name="inter_subject")
-    estimator = TransferClassifier.from_settings(task.settings, strategy, cache_dir=task.setup.folders.cache_dir)
-    train, val = task.windows(corpus, task.split.train), task.windows(corpus, task.split.val)
-    pretrained = estimator.pretrain(train, validation=val, on_epoch=on_epoch).pretrained
-    assert isinstance(pretrained, Pretrained)
-    about = {**pretrained.checkpoint.about, "key": task.key, "settings": task.identity.params}
-    return Checkpoint(pretrained.checkpoint.arrays, about)
+    checkpoint = task.fitting(corpus).pretrain(task.split, on_epoch).checkpoint
+    return Checkpoint(checkpoint.arrays, {**checkpoint.about, "key": task.key, "settings": task.identity.params})
 
 
 def select(task: FoldTask, corpus: Corpus, candidates: Sequence[Checkpoint]) -> Checkpoint:
@@ -193,6 +165,6 @@ def select(task: FoldTask, corpus: Corpus, candidates: Sequence[Checkpoint]) -> 
 
     def f1_on_target(candidate: Checkpoint) -> float:
         predicted = predict_proba(task.setup.build_network(corpus, candidate), target, compute).argmax(1)
-        return scores(predicted, target.labels, len(corpus.classes))["f1"]
+        return CLASSIFICATION.scores(predicted, target.labels)["f1"]
 
     return max(candidates, key=f1_on_target)

@@ -4,15 +4,15 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt
 
-from emgtl.datasets.base import DatasetSource, Folders, Window
+from emgtl.datasets.base import DatasetSource
 from emgtl.datasets.corpus import Corpus
+from emgtl.decoding.adapting import unused_when_adapting
 from emgtl.errors import EmgtlError
 from emgtl.evaluation.protocols import FoldChoice, Protocol
 from emgtl.features.sets import Covariance
 from emgtl.study._code_keys import setup_code
 from emgtl.study._tasks import Setup, StreamOptions
-from emgtl.training.settings import FitSettings, PretrainSettings
-from emgtl.transfer.base import Strategy
+from emgtl.transfer._method import Method
 
 
 def _none_for_all(value: Any) -> Any:
@@ -32,35 +32,13 @@ def _fold_choice(value: Any) -> Any:
 SubjectList = Annotated[tuple[StrictInt, ...], Field(min_length=1), AfterValidator(lambda s: tuple(sorted(set(s))))]
 
 
-class Method(FitSettings):
-    """The settings of `train` and `calibrate` that do not name the data."""
-
-    folders: Folders
-    window: Window
-    strategy: Strategy
-    pretrain: PretrainSettings
-
-    @property
-    def trains_by_gradient(self) -> bool:
-        return self.model.gradient and self.strategy.trains
-
-    @property
-    def validates(self) -> bool:
-        return self.trains_by_gradient and self.trainer.validates
-
-    def check_pairing(self) -> None:
-        self.strategy.check_settings(self)
+class StudyMethod(Method):
+    """A method whose runs are keyed."""
 
     def setup(self, source: DatasetSource, corpus: Corpus) -> Setup:
         """What folds share with their pre-training, after checking the settings against the data."""
-        if corpus.ready_cut and not self.window.size == self.window.step == corpus.ready_cut:
-            raise EmgtlError(
-                f"{corpus.name} comes as windows of {corpus.ready_cut} samples. Leave "
-                "window.size and window.step at that."
-            )
-        self.check_data(corpus, self.window)
-        self.strategy.check_data(self, corpus, self.window)
-        setup = Setup(
+        self.fitting(corpus)
+        return Setup(
             source=source,
             folders=self.folders,
             data_digest=corpus.digest,
@@ -73,12 +51,9 @@ class Method(FitSettings):
             detected=source.detected(corpus),
             code=setup_code(source, self),
         )
-        if self.strategy.alignment:
-            setup.alignment_features.check(corpus, self.window)
-        return setup
 
 
-class Job(Method):
+class Job(StudyMethod):
     """A method, with the data, the subject and the folds to try it on."""
 
     dataset: DatasetSource
@@ -104,6 +79,21 @@ class Job(Method):
         """Whether the fitted model is a covariance decoder, which can be updated and can adapt."""
         fitted = isinstance(self.features_read, Covariance) and self.model.linear_head and self.strategy.trains
         return fitted or self.strategy.brings_signal_model
+
+    @property
+    def adapts(self) -> bool:
+        """Whether its signal model decides: while adapting, or after an update."""
+        protocol = self.protocol
+        pooled = getattr(protocol, "pooled", None) or getattr(protocol, "alone", None)
+        given = getattr(protocol, "unlabelled", 0) and not self.strategy.uses_unlabelled
+        return self.adapt or (
+            self.follows_sessions and bool(given or (getattr(protocol, "labelled", 0) and not pooled))
+        )
+
+    def cautions(self, corpus: Corpus) -> list[str]:
+        form = self.model.without_torch
+        unused = unused_when_adapting(form is not None and form.model is None, bool(self.best_features))
+        return super().cautions(corpus) + unused * self.adapts
 
     def check_stream(self, corpus: Corpus) -> None:
         """Refuse a way of using the test session that this method does not have."""

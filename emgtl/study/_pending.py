@@ -43,9 +43,6 @@ def pending_tasks(plan: Plan, finished: Mapping[str, Attempt], index: RunIndex) 
 
 def check_networks(plan: Plan, tasks: list[Task], here: bool) -> None:
     """Build each kind of network once, so that a bad setting stops the sweep before it starts."""
-    with rare_collections():
-        from emgtl.training.compute import slowdown
-
     kinds = {}
     for task in tasks:
         setup, strategy = task.setup, task.strategy if isinstance(task, FoldTask) else None
@@ -53,7 +50,8 @@ def check_networks(plan: Plan, tasks: list[Task], here: bool) -> None:
         how = repr(setup.model), setup.compute, setup.device, repr(strategy), arguments
         kinds[plan.corpus(setup), setup.window, setup.features, how] = task
     for task in kinds.values():
-        network = task.setup.build_network(plan.corpus(task.setup))
+        with rare_collections():
+            network = task.blank(plan.corpus(task.setup))
         network.check()
         if isinstance(task, FoldTask):
             task.strategy.check_network(network, task.setup.model.name)
@@ -61,5 +59,8 @@ def check_networks(plan: Plan, tasks: list[Task], here: bool) -> None:
             from emgtl.training.fit import check_trainer
 
             check_trainer(task.trainer)
-        if here and (note := slowdown(network, task.setup.compute, task.setup.device)) and task.setup.model.gradient:
-            plan.notes[note] = None
+        if here and not task.in_numpy:
+            from emgtl.training.compute import slowdown
+
+            if (note := slowdown(network, task.setup.compute, task.setup.device)) and task.setup.model.gradient:
+                plan.notes[note] = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from emgtl._utils.keys import flatten
@@ -15,7 +16,7 @@ from emgtl.features.windows import Examples, Windows
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.recipe import Recipe
 from emgtl.models.spec import ModelSpec
-from emgtl.study._tracking.identity import RunIdentity
+from emgtl.study._tracking.schema import RunIdentity
 from emgtl.training.settings import (
     AlignmentSettings,
     ClassWeights,
@@ -24,7 +25,10 @@ from emgtl.training.settings import (
     FitSettings,
     TrainerSettings,
 )
+from emgtl.transfer._fitting import Fitting, Pretrained
+from emgtl.transfer.align import Align
 from emgtl.transfer.base import Strategy
+from emgtl.transfer.inter_subject import InterSubject
 
 if TYPE_CHECKING:
     from emgtl.models.network import Network
@@ -104,11 +108,26 @@ class Task:
     def key(self) -> str:
         return self.identity.key
 
-    @property
+    @cached_property
     def settings(self) -> FitSettings:
         shared = {name: getattr(self.setup, name) for name in ("preprocess", "model", "features", "compute", "device")}
         own = {name: getattr(self, name, None) for name in FitSettings.model_fields.keys() - shared.keys()}
         return FitSettings.model_validate(shared | own)
+
+    def fitting(self, corpus: Corpus, start: Pretrained | None = None) -> Fitting:
+        return Fitting(self.settings, self.fitted_by, self.setup.inputs(corpus), start)
+
+    @property
+    def fitted_by(self) -> Strategy:
+        raise NotImplementedError
+
+    @property
+    def in_numpy(self) -> bool:
+        return self.fitted_by.in_numpy(self.settings)
+
+    def blank(self, corpus: Corpus) -> "Network":
+        """Its model, unfitted."""
+        return self.setup.model.build(self.setup.inputs(corpus).shape, len(corpus.classes), in_numpy=self.in_numpy)
 
     def windows(self, corpus: Corpus, recordings: Sequence[Recording]) -> Windows:
         return Windows(corpus, recordings, self.setup.window)
@@ -117,6 +136,11 @@ class Task:
 @dataclass(frozen=True, eq=False)
 class PretrainTask(Task):
     alignment: AlignmentSettings | None
+
+    @property
+    def fitted_by(self) -> Strategy:
+        """Only the alignment matters here, so every strategy with the same one shares the result."""
+        return Align(name="align", **dict(self.alignment)) if self.alignment else InterSubject(name="inter_subject")
 
 
 class StreamOptions(NamedTuple):
@@ -138,3 +162,15 @@ class FoldTask(Task):
     best_features: int | None = None
     stream: StreamOptions | None = None  # None: each test window is decided by itself
     best_features_by: str | None = None
+    rest: str | None = None
+
+    @property
+    def fitted_by(self) -> Strategy:
+        return self.strategy
+
+    def start(self, corpus: Corpus, pretrained: Checkpoint | None) -> Pretrained | None:
+        """That one of its `candidates`, with the windows that it trained on."""
+        if pretrained is None:
+            return None
+        pool = next((one.split.train for one in self.candidates if one.key == pretrained.about.get("key")), None)
+        return Pretrained(pretrained, partial(self.setup.cut, corpus, pool) if pool else None)

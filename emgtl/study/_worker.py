@@ -67,7 +67,7 @@ class Worker:
 
             if any(task.setup.model.gradient for task in self.tasks):  # now, or it would count in a fold's time
                 import_module("emgtl.training.fit")
-            executor = Executor(self.location)
+            executor = Executor(self.location, with_torch=not all(task.in_numpy for task in self.tasks))
         for task in self.queue.claims(self.tasks) if self.queue else self.tasks:
             post = partial(self._post, task.key)
             post("started")

@@ -13,13 +13,14 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import IntervalSweep, Override, RangeSweep
 from hydra.utils import instantiate
 from omegaconf import OmegaConf
-from pydantic import Field, PositiveInt, field_validator
+from pydantic import Field, PositiveInt, ValidationInfo, field_validator
 
 from emgtl._utils.files import write_atomic
 from emgtl._utils.settings import Settings, Text, parse
 from emgtl.config.composer import Invocation
 from emgtl.config.overrides import key_of, literal
 from emgtl.errors import EmgtlError, require_extra
+from emgtl.evaluation._task import CLASSIFICATION
 from emgtl.readers.csv_table import csv_text
 from emgtl.study._plan import Plan, make_plan
 from emgtl.study._tasks import Task
@@ -34,14 +35,15 @@ if TYPE_CHECKING:
 
 # These say what a trial is scored on. Searching them would only find the easiest subject or the luckiest seed.
 _AVERAGED = re.compile(r"subject|fold|repetitions|seed|pretrain\.seed|experiment|(dataset|protocol)(\..+)?")
+_METRICS = {f"val_{name}": metric for name, metric in CLASSIFICATION.metrics.items()}
 
 
 class SearchSettings(Settings):
     """The keys of `hydra.sweeper`, which conf/hydra/sweeper/optuna.yaml explains."""
 
     sampler: dict[str, Any]
-    metric: Literal["val_f1", "val_f1_macro", "val_accuracy"]
-    direction: Literal["maximize"]
+    metric: str
+    direction: Literal["maximize", "minimize"]
     n_trials: PositiveInt = Field(le=10_000)
     n_jobs: PositiveInt
     max_failure_rate: float = Field(ge=0, le=1)
@@ -51,9 +53,20 @@ class SearchSettings(Settings):
     @field_validator("metric", mode="before")
     @classmethod
     def _is_no_test_score(cls, metric: object) -> object:
-        if metric in schema.SCORES:
+        if str(metric) in CLASSIFICATION.metrics:
             raise ValueError(f"it is a test score, which must not choose settings. Use val_{metric}")
+        if str(metric) not in _METRICS:
+            raise ValueError(f"it should be one of {', '.join(_METRICS)}")
         return metric
+
+    @field_validator("direction")
+    @classmethod
+    def _leads_to_better_scores(cls, direction: str, given: ValidationInfo) -> str:
+        if metric := _METRICS.get(given.data.get("metric", "")):
+            better = "maximize" if metric.higher_is_better else "minimize"
+            if direction != better:
+                raise ValueError(f"it should be '{better}' for {metric.title}")
+        return direction
 
     @field_validator("storage", mode="before")
     @classmethod

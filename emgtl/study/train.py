@@ -9,10 +9,11 @@ from hydra.core.utils import JobStatus
 from emgtl.config.composer import Invocation
 from emgtl.config.hydra_keys import OPTUNA_SWEEPER
 from emgtl.errors import EmgtlError
+from emgtl.evaluation._task import CLASSIFICATION
 from emgtl.study._plan import make_plan
 from emgtl.study._tracking import schema
-from emgtl.study._tracking.identity import RunIdentity
 from emgtl.study._tracking.index import Attempt
+from emgtl.study._tracking.schema import RunIdentity
 from emgtl.study.grid import compose_sweep
 from emgtl.study.runner import Report, Runner, counts
 from emgtl.study.search import search
@@ -70,9 +71,9 @@ def results_table(folds: Iterable[RunIdentity], finished: Mapping[str, Attempt])
         marks = ["simulated"] * (schema.SIMULATED in run.tags) + ["LEAKS"] * (schema.LEAK in run.tags)
         condition = (*(run.params.get(column, "-") for column in columns), ", ".join(marks))
         groups[condition][run.params["subject"]].append(finished[run.key])
-    titles = {"f1": "F1", "f1_macro": "macro F1", "accuracy": "accuracy"}
-    if any(schema.SAW in run.tags for run in runs):  # a stream is mostly rest, which flatters the other scores
-        titles[schema.BALANCED_ACCURACY] = "balanced accuracy"
+    titles = {name: metric.title for name, metric in CLASSIFICATION.metrics.items()}
+    if not any(schema.SAW in run.tags for run in runs):  # only a stream is mostly rest, which flatters the others
+        del titles[schema.BALANCED_ACCURACY]
     rows = [[*columns, "subjects", "folds", *titles.values(), ""]]
     for (*settings, mark), subjects in groups.items():
         means = [fmean(fmean(a.scores[name] for a in own) for own in subjects.values()) for name in titles]

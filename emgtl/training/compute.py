@@ -1,19 +1,14 @@
 """Which device, precision and code path the arithmetic takes."""
 
-import ctypes
-import sys
 from dataclasses import dataclass
 
 import torch
-from threadpoolctl import threadpool_limits
 
 from emgtl._native import fused
 from emgtl.errors import EmgtlError
 from emgtl.models.cnn import CNN
 from emgtl.models.network import Network
 from emgtl.training.settings import ComputeChoice, DeviceChoice
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 @dataclass(frozen=True)
@@ -74,13 +69,3 @@ def _has_fast_bf16(device: str) -> bool:
     if device == "cuda":
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return device == "cpu" and torch.backends.mkldnn.is_available() and torch.cpu._is_avx512_bf16_supported()
-
-
-def prepare_process() -> None:
-    """One thread a worker: sums then round alike however many workers or cores there are."""
-    torch.set_num_threads(1)
-    threadpool_limits(1)
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        # Or glibc hands each step's tensors back to the kernel and faults them in again.
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 256 << 20)

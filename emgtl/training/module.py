@@ -7,17 +7,35 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import torch
-import torch.nn.functional as F
 from pytorch_lightning import LightningModule
 from pytorch_lightning.utilities.types import OptimizerLRScheduler, OptimizerLRSchedulerConfig
 from torch import Tensor
 from torch.optim.lr_scheduler import CosineAnnealingLR, LambdaLR
 
-from emgtl.evaluation.metrics import scores
+from emgtl.evaluation._task import CLASSIFICATION, Task
 from emgtl.models.network import Network
 from emgtl.training.compute import Compute
 from emgtl.training.diagnosis import Curves, DivergedError
 from emgtl.training.settings import TrainerSettings
+
+_BEHIND_TRAINING = 0.15  # in accuracy
+_F1_STILL_GAINED = 0.05
+
+
+def optimiser(
+    parameters: Sequence[torch.nn.Parameter], settings: TrainerSettings, steps: int, fused: bool
+) -> OptimizerLRSchedulerConfig:
+    kind = torch.optim.AdamW if settings.weight_decay else torch.optim.Adam
+    adam = kind(parameters, settings.lr, weight_decay=settings.weight_decay, fused=fused or None)
+    if (warm_up := settings.warm_up) is None:
+        cosine = CosineAnnealingLR(adam, settings.max_epochs, settings.min_lr)
+        return {"optimizer": adam, "lr_scheduler": {"scheduler": cosine, "interval": "epoch"}}
+
+    def share(step: int) -> float:
+        rising, falling = (step + 1) / (warm_up * steps), (steps - step) / ((1 - warm_up) * steps)
+        return max(min(rising, falling, 1), settings.min_lr / settings.lr)
+
+    return {"optimizer": adam, "lr_scheduler": {"scheduler": LambdaLR(adam, share), "interval": "step"}}
 
 
 class Classifier(LightningModule):
@@ -27,6 +45,7 @@ class Classifier(LightningModule):
     `on_epoch` is called with the number of each epoch that ends.
     """
 
+    task: Task = CLASSIFICATION
     class_weights: Tensor | None
 
     def __init__(
@@ -76,7 +95,7 @@ class Classifier(LightningModule):
         if not (known := labels >= 0).all():
             logits, labels = logits[known], labels[known]
         self._outputs["train"].append((logits.detach(), labels))
-        return F.cross_entropy(logits, labels, self.class_weights, label_smoothing=self.settings.label_smoothing or 0.0)
+        return self.task.loss(logits, labels, self.class_weights, self.settings.label_smoothing or 0.0)
 
     def on_train_batch_end(self, outputs: Any, *_: object) -> None:
         self._stop_clock()
@@ -117,11 +136,31 @@ class Classifier(LightningModule):
         self.log("train_loss", loss)
         self.on_epoch(self.current_epoch + 1)
 
+    def stopped_badly(self, accuracy: float) -> str | None:
+        """The warning for a training that stopped too soon. `accuracy` is the kept weights' on the training windows."""
+        settings, epochs = self.settings, len(self.curves["train_loss"])
+        kept = self.best_epoch or epochs
+        if accuracy < self.last_accuracy - _BEHIND_TRAINING:
+            return (
+                f"untrained: the weights of epoch {kept} get {accuracy:.0%} of the training windows right, "
+                f"where training reached {self.last_accuracy:.0%}"
+            )
+        if self.global_step < (settings.min_steps or 0):
+            return f"not converged: it ended after {self.global_step} steps, and trainer.min_steps={settings.min_steps}"
+        losses, f1 = self.curves.get("val_loss", []), self.curves.get("val_f1_by_epoch", [])
+        if self.best_weights and f1[-1] > f1[losses.index(self.best_loss)] + _F1_STILL_GAINED:
+            return f"not converged: it kept epoch {kept} of {epochs}, but validation F1 was still rising"
+        if settings.patience and losses and epochs == settings.max_epochs:
+            earlier, recent = losses[: -settings.patience], losses[-settings.patience :]
+            if not earlier or min(recent) < min(earlier) - max(settings.min_delta, 0.03):
+                return f"not converged: early stopping had not yet ended it at trainer.max_epochs={epochs}"
+        return None
+
     def _close_epoch(self, part: str) -> tuple[float, dict[str, float]]:
         logits, labels = (torch.cat(column) for column in zip(*self._outputs.pop(part), strict=True))
         weights = None if self.class_weights is None else self.class_weights.float()
-        loss = self._record(part, float(F.cross_entropy(logits.float(), labels, weights)))
-        return loss, scores(logits.argmax(1).cpu().numpy(), labels.cpu().numpy(), logits.shape[1])
+        loss = self._record(part, float(self.task.loss(logits.float(), labels, weights)))
+        return loss, self.task.scores(logits.argmax(1).cpu().numpy(), labels.cpu().numpy())
 
     def _record(self, part: str, loss: float) -> float:
         # Lightning would stop here without a word, and the fold would count.
@@ -129,19 +168,3 @@ class Classifier(LightningModule):
             raise DivergedError(f"the loss became {loss}")
         self.curves.setdefault(f"{part}_loss", []).append(loss)
         return loss
-
-
-def optimiser(
-    parameters: Sequence[torch.nn.Parameter], settings: TrainerSettings, steps: int, fused: bool
-) -> OptimizerLRSchedulerConfig:
-    kind = torch.optim.AdamW if settings.weight_decay else torch.optim.Adam
-    adam = kind(parameters, settings.lr, weight_decay=settings.weight_decay, fused=fused or None)
-    if (warm_up := settings.warm_up) is None:
-        cosine = CosineAnnealingLR(adam, settings.max_epochs, settings.min_lr)
-        return {"optimizer": adam, "lr_scheduler": {"scheduler": cosine, "interval": "epoch"}}
-
-    def share(step: int) -> float:
-        rising, falling = (step + 1) / (warm_up * steps), (steps - step) / ((1 - warm_up) * steps)
-        return max(min(rising, falling, 1), settings.min_lr / settings.lr)
-
-    return {"optimizer": adam, "lr_scheduler": {"scheduler": LambdaLR(adam, share), "interval": "step"}}

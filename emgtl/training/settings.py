@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from emgtl._utils.settings import Settings
+from emgtl._utils.settings import Settings, Text
+from emgtl.datasets._annotations import rest_class
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError
@@ -99,6 +100,7 @@ class FitSettings(Settings):
     best_features: PositiveInt | None = None
     best_features_by: Literal["permutation"] | None = None
     class_weights: ClassWeights = None
+    rest: Text | None = None
     seed: Seed
     trainer: TrainerSettings
     compute: ComputeChoice
@@ -109,6 +111,10 @@ class FitSettings(Settings):
         """None for a model that reads raw windows."""
         return self.features if self.model.reads == "features" else None
 
+    def cautions(self, corpus: Corpus) -> list[str]:
+        """Where the fit to these recordings will not be what the settings suggest."""
+        return self.features_read.cautions(corpus) if self.features_read else []
+
     def check_data(self, corpus: Corpus, window: Window) -> None:
         """Refuse settings that do not fit these recordings."""
         if isinstance(self.class_weights, tuple) and len(self.class_weights) != len(corpus.classes):
@@ -118,6 +124,7 @@ class FitSettings(Settings):
             )
         if self.best_features_by and not self.best_features:
             raise EmgtlError("best_features_by= says how to choose features. Say how many too, as in best_features=10.")
+        rest_class(corpus.classes, self.rest)
         self.preprocess.check(corpus.rate)
         if features := self.features_read:
             features.check(corpus, window)

@@ -1,65 +1,146 @@
-"""How a fit went."""
+"""The one route from windows to a fitted model. The estimator, a study's folds and `calibrate` all take it."""
 
 import time
-import warnings
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from emgtl.datasets._annotations import rest_class, stated_rest
+from emgtl.datasets.base import Window
+from emgtl.datasets.corpus import MIXED, Corpus, Recording
+from emgtl.decoding._effort import effort_scale, window_powers
+from emgtl.decoding.inputs import level
+from emgtl.dsp.adaptation.model import SignalModel, fit_signal_model
 from emgtl.dsp.alignment import Prior
-from emgtl.dsp.ring import orientations
+from emgtl.dsp.discriminant import Fit
+from emgtl.evaluation.protocols import KFold, Split
 from emgtl.features.cache import Features
 from emgtl.features.drift import shipped_drift
+from emgtl.features.inputs import Inputs, alignment_features
 from emgtl.features.sets import Covariance
-from emgtl.models.network import Network
-from emgtl.training.compute import Compute
-from emgtl.training.diagnosis import Curves, guesses, stopped_badly
-from emgtl.training.prediction import predict_proba
-from emgtl.training.settings import AlignmentSettings
+from emgtl.features.windows import Examples
+from emgtl.models._base import Model
+from emgtl.models.checkpoint import Checkpoint
+from emgtl.models.recipe import Recipe
+from emgtl.training._process import own_randomness
+from emgtl.training.prediction import model_logits, predict_proba
+from emgtl.training.settings import AlignmentSettings, FitSettings
+from emgtl.transfer._outcome import FitOutcome, fit_outcome
+from emgtl.transfer.arrays import Seen, validated
 from emgtl.transfer.base import Strategy
 from emgtl.transfer.calibration import Calibration
+from emgtl.transfer.retarget import retarget, sources_record
+
+OnEpoch = Callable[[int], None]
+
+# The level and the windows' powers of each recording, since folds share most of theirs.
+_AMPLITUDES: WeakKeyDictionary[Corpus, dict[tuple[Recording, Window], tuple[float, np.ndarray]]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
-class FitOutcome:
-    """The learning curves of a fit, its decisions on the windows that it saw, and what it cost."""
+class Pretrained:
+    """A pre-trained model, with the windows that it trained on where they are at hand."""
 
-    curves: Curves  # a value for each epoch, by name
-    decisions: dict[str, tuple[np.ndarray, np.ndarray]]  # predicted and true classes, for "train" and "val"
-    warning: str | None  # "untrained: …" or "not converged: …"
-    compute: Compute
-    seconds_cpu: float  # with the cost of the training windows' features, whenever they were computed
-    seconds_computing: float  # in training steps, closed-form fits and evaluation
+    checkpoint: Checkpoint
+    sources: Callable[[], Examples] | None = None
+    seen: Seen | None = None
 
-    def warn(self) -> None:
-        from sklearn.exceptions import ConvergenceWarning
+    def __repr__(self) -> str:
+        return f"<pre-trained on {len(self.checkpoint.about['sources'])} recordings>"
 
-        if self.warning:
-            warnings.warn(f"This model is {self.warning}.", ConvergenceWarning, stacklevel=3)
+    def __sklearn_clone__(self) -> Self:
+        return self
 
 
-def fit_outcome(network: Network, calibration: Calibration, strategy: Strategy, seconds_cpu: float) -> FitOutcome:
-    began, train = time.perf_counter(), calibration.train
-    decisions = {
-        part: (predict_proba(network, examples, calibration.compute).argmax(1), examples.labels)
-        for part, examples in {"train": train, "val": calibration.val}.items()
-        if len(examples) and (examples.labels >= 0).all()
-    }
-    warning = network.warning
-    # Only a strategy that trains on these labels can be expected to get them right, and not once it has moved
-    # on to a later session.
-    if strategy.trains and strategy.labelled and "train" in decisions and not len(calibration.unlabelled):
-        if calibration.classifier:
-            warning = warning or stopped_badly(calibration.classifier, float(np.mean(np.equal(*decisions["train"]))))
-        warning = guesses(*decisions["train"]) or warning
-    if isinstance(train, Features):
-        seconds_cpu += train.cache.seconds(train.subjects)
-    computing = calibration.seconds_computing + time.perf_counter() - began
-    return FitOutcome(calibration.curves, decisions, warning, calibration.compute, seconds_cpu, computing)
+@dataclass(frozen=True, eq=False)
+class Fitting:
+    """A method on one corpus, ready to be fitted to any split of it.
+
+    `step` is given where the corpus is windows end to end, and says how far apart they were.
+    """
+
+    settings: FitSettings
+    strategy: Strategy
+    inputs: Inputs
+    start: Pretrained | None = None
+    step: int | None = None
+
+    @classmethod
+    def of(
+        cls, settings: FitSettings, strategy: Strategy, corpus: Corpus, window: Window, cache_dir: Path | None
+    ) -> Self:
+        """It refuses settings that do not suit the recordings."""
+        settings.check_data(corpus, window)
+        if strategy.alignment:
+            alignment_features(settings.features_read).check(corpus, window)
+        return cls(settings, strategy, Inputs(corpus, window, settings.preprocess, settings.features_read, cache_dir))
+
+    def using(self, **settings: Any) -> Self:
+        return replace(self, settings=self.settings.model_copy(update=settings))
+
+    @property
+    def recipe(self) -> Recipe:
+        inputs, settings = self.inputs, self.settings
+        window = Window(size=inputs.window.size, step=self.step or inputs.window.step)
+        return Recipe.of(inputs.corpus, settings.model, inputs.features, window, settings.preprocess)
+
+    def with_validation(self, split: Split) -> Split:
+        """For a model that stops early, the end of each training recording validates."""
+        if not (self.settings.model.gradient and self.strategy.trains and self.settings.trainer.validates):
+            return split
+        corpus, window = self.inputs.corpus, self.inputs.window
+        if self.step:
+            return validated(split, corpus, window, self.step)
+        return KFold(name="kfold").with_validation(split, window, corpus)
+
+    def pretrain(self, split: Split, on_epoch: OnEpoch = lambda epoch: None) -> Pretrained:
+        """Train on the source subjects."""
+        with own_randomness():
+            calibration = self._calibration(split, pretraining=True, on_epoch=on_epoch)
+            network, prior = train_on_sources(calibration, self.strategy.alignment)
+        about = {
+            **self.about(),
+            "settings": {f"alignment.{key}": str(value).lower() for key, value in self.strategy.alignment or ()},
+            "curves": calibration.curves,
+            **sources_record([(self.inputs.corpus, split.train + split.val)]),
+        }
+        return Pretrained(Checkpoint.of(network, about, prior), partial(self.inputs.cut, split.train))
+
+    def fit(self, split: Split, on_epoch: OnEpoch = lambda epoch: None) -> "Fitted":
+        """Fit to the wearer. It does not look at the split's test part."""
+        start, strategy = self.start, self.strategy
+        checkpoint = retarget(start.checkpoint, self.inputs, split.train, self.settings.rest) if start else None
+        with own_randomness():
+            calibration = self._calibration(
+                split,
+                pretrained=checkpoint,
+                sources=start.sources if start else None,
+                labelled=strategy.labelled,
+                on_epoch=on_epoch,
+            )
+            began = time.process_time()
+            model = strategy.adapt(calibration)
+        outcome = fit_outcome(model, calibration, strategy, time.process_time() - began)
+        return Fitted(self, split, model, outcome, calibration.signal_model or SignalSample.of(calibration))
+
+    def about(self) -> dict[str, Any]:
+        """What every model that it fits records."""
+        rest = stated_rest(self.inputs.corpus.classes, self.settings.rest)
+        return {"recipe": self.recipe.model_dump(mode="json"), "rest": rest}
+
+    def _calibration(self, split: Split, **arguments: Any) -> Calibration:
+        in_numpy = self.strategy.in_numpy(self.settings)
+        calibration = Calibration(self.settings, self.inputs, split, in_numpy=in_numpy, **arguments)
+        self.strategy.check_network(calibration.blank, self.settings.model.name)
+        return calibration
 
 
-def train_on_sources(calibration: Calibration, alignment: AlignmentSettings | None) -> tuple[Network, Prior | None]:
+def train_on_sources(calibration: Calibration, alignment: AlignmentSettings | None) -> tuple[Model, Prior | None]:
     """The pre-trained network and, if the sources were aligned, what they say about a new person."""
     network, prior = calibration.new_network(), None
     if alignment is None:
@@ -93,6 +174,52 @@ class SignalSample(NamedTuple):
             return None
         if not calibration.settings.model.linear_head or (train.labels < 0).any():
             return None
-        orders = features.reordered(orientations(corpus.channels, corpus.ring), corpus)
+        orders = features.ring_orders(corpus)
         drift = shipped_drift(features, corpus, int(train.subjects[0]))
         return cls(train.values, train.labels, len(corpus.classes), orders, drift)
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A model for one wearer, and what it came from."""
+
+    fitting: Fitting
+    split: Split
+    model: Model
+    outcome: FitOutcome
+    signal: SignalModel | SignalSample | None  # what adapting starts from
+
+    def logits(self, examples: Examples) -> np.ndarray:
+        """Windows × classes. They are in fp32, so that the saved weights give the same on any machine."""
+        return model_logits(self.model, examples, self.outcome.compute.in_fp32())
+
+    def checkpoint(self, **about: Any) -> Checkpoint:
+        """All that a decoder needs. `about` adds to what is recorded with it."""
+        fit, signal = self.model.discriminant_fit or Fit(), self.signal
+        own = self.fitting.about() | {"settings": {"strategy": self.fitting.strategy.name}} | self._amplitudes()
+        if signal:
+            own["log_priors"] = np.broadcast_to(fit.log_priors, len(self.fitting.inputs.corpus.classes)).tolist()
+        checkpoint = Checkpoint.of(self.model, own | about)
+        if isinstance(signal, SignalSample):
+            if (order := checkpoint.arrays.get("scaler.order")) is not None and isinstance(fit.pull, np.ndarray):
+                fit = fit._replace(pull=fit.pull[:, np.argsort(order)])  # back from the sources' orientation
+            signal = fit_signal_model(*signal, fit)
+        return checkpoint.with_signal_model(signal) if signal else checkpoint
+
+    def _amplitudes(self) -> dict[str, Any]:
+        """The signal's level, by which other units are noticed, and the scale of effort."""
+        corpus, window, recordings = self.fitting.inputs.corpus, self.fitting.inputs.window, self.split.train
+        if not recordings:
+            return {"level": None}
+        levels, powers = zip(*(_amplitude(corpus, recording, window) for recording in recordings), strict=True)
+        labels = np.repeat([recording.gesture for recording in recordings], list(map(len, powers)))
+        rest = rest_class(corpus.classes, self.fitting.settings.rest)
+        effort = None if MIXED in labels else effort_scale(np.concatenate(powers), labels, len(corpus.classes), rest)
+        return {"level": float(np.median(levels)), "effort": effort}
+
+
+def _amplitude(corpus: Corpus, recording: Recording, window: Window) -> tuple[float, np.ndarray]:
+    known = _AMPLITUDES.setdefault(corpus, {})
+    if (recording, window) not in known:
+        known[recording, window] = level(corpus.samples(recording)), window_powers(corpus.samples(recording), window)
+    return known[recording, window]

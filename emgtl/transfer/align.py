@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 class Align(Strategy):
     """Rotate and centre the target to match the aligned sources, then fine-tune."""
 
+    _needs_torch = False
+
     centre: bool
     ring: bool
 

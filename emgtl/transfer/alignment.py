@@ -10,7 +10,7 @@ from emgtl.dsp.ring import orientations
 from emgtl.features.cache import Features
 from emgtl.features.inputs import Inputs
 from emgtl.features.windows import Examples
-from emgtl.models.network import Network
+from emgtl.models._base import Model
 from emgtl.training.settings import AlignmentSettings
 
 
@@ -79,7 +79,7 @@ class Aligner:
         val = val.select(np.flatnonzero(np.isin(val.subjects, subjects)))
         return Aligned(train, by_subject), Aligned(val, by_subject), prior, common
 
-    def align_target(self, network: Network, examples: Examples, prior: Prior) -> None:
+    def align_target(self, network: Model, examples: Examples, prior: Prior) -> None:
         """Make the network rotate and centre its own input, so that it takes the target's windows as they come."""
         means = class_means(self.features(examples), examples.labels, self.classes)[0]
         frame = self._frame(examples, best_orientation(means, prior.means, prior.orders))

@@ -9,13 +9,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emgtl.datasets.corpus import MIXED
+from emgtl.datasets.base import Window
+from emgtl.datasets.corpus import MIXED, Corpus
 from emgtl.errors import InputError
 from emgtl.evaluation.protocols import KFold, Split
 from emgtl.features.arrays import as_windows, checked_windows, meta_codes, one_a_window
 from emgtl.features.windows import Windows
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.recipe import Recipe
+from emgtl.models.spec import DISCRIMINANT
 from emgtl.readers.timing import same_rate
 from emgtl.transfer.base import Strategy
 
@@ -54,6 +56,12 @@ def source_windows(X: ArrayLike, y: ArrayLike | None, meta: Any, rate: float, ri
     classes, labels = _encoded(y, len(windows))
     given = as_windows(windows, labels, meta, classes=classes.astype(str).tolist(), rate=rate, ring=ring)
     return given, Seen(_checksums(windows), _subjects(meta))
+
+
+def validated(split: Split, corpus: Corpus, window: Window, step: int) -> Split:
+    """For windows that lie end to end and were `step` apart, a validation part that shares no sample with training."""
+    protocol = KFold(name="kfold", gap=window.size * (ceil(window.size / step) - 1))
+    return protocol.with_validation(split, window, replace(corpus, ready_cut=None))
 
 
 @dataclass(frozen=True)
@@ -98,7 +106,7 @@ class Wearer:
         return cls(windows, labels, classes, np.unique(codes, axis=0, return_inverse=True)[1].ravel())
 
     def split(
-        self, rate: float, ring: bool, unlabelled: Any, validates: bool, step: int | None
+        self, rate: float, ring: bool, unlabelled: Any, validates: bool = False, step: int | None = None
     ) -> tuple[Windows, Split]:
         """All the windows, and which of their recordings train, validate, and come without labels."""
         windows, labels, repetitions, last = self.windows, self.labels, self.repetitions, self.repetitions.max()
@@ -110,11 +118,10 @@ class Wearer:
         names = self.classes.astype(str).tolist()
         given = as_windows(windows, labels, {"repetition": repetitions}, classes=names, rate=rate, ring=ring)
         train, further = (tuple(r for r in given.recordings if (r.repetition > last) == side) for side in (False, True))
-        split, size = Split(train, (), (), further), given.window.size
-        if validates:  # with a gap, because neighbouring windows share samples
-            protocol = KFold(name="kfold", gap=size * (ceil(size / (step or max(1, size // 2))) - 1))
-            split = protocol.with_validation(split, given.window, replace(given.corpus, ready_cut=None))
-        return given, split
+        split = Split(train, (), (), further)
+        return given, validated(
+            split, given.corpus, given.window, step or max(1, given.window.size // 2)
+        ) if validates else split
 
 
 def check_same_input(start: Checkpoint, ours: Recipe, strategy: Strategy) -> None:
@@ -129,7 +136,7 @@ def check_same_input(start: Checkpoint, ours: Recipe, strategy: Strategy) -> Non
         "ring": (theirs.ring, ours.ring),
         "preprocess": (theirs.preprocess.filters, ours.preprocess.filters),
     }
-    if ours.model["name"] == theirs.model["name"] == "discriminant":  # its settings act only on the wearer
+    if ours.model["_target_"] == theirs.model["_target_"] == DISCRIMINANT:  # its settings act only on the wearer
         del pairs["model"]
     if start.prior:
         pairs |= {

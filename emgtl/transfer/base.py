@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from typing import TYPE_CHECKING, ClassVar
 
+from emgtl._utils.revisions import is_ours
 from emgtl._utils.settings import Settings
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
@@ -23,6 +24,7 @@ class Strategy(Settings):
     uses_unlabelled: ClassVar[bool] = False  # whether it learns from `calibration.unlabelled`
     sees_wearer: ClassVar[bool] = True  # if not, it can do without a training part
     brings_signal_model: ClassVar[bool] = False  # whether it sets `calibration.signal_model`
+    _needs_torch: ClassVar[bool] = True  # if not, it uses only what every `Model` has
 
     name: str
 
@@ -34,6 +36,12 @@ class Strategy(Settings):
     @abstractmethod
     def adapt(self, calibration: "Calibration") -> "Network":
         """The network to test."""
+
+    def in_numpy(self, settings: FitSettings) -> bool:
+        """Whether it fits this model without torch. A user's strategy, even a subclass, is given a torch module."""
+        form = settings.model.without_torch
+        suits = bool(form and form.model) and not settings.model.gradient and settings.device in ("auto", "cpu")
+        return suits and not self._needs_torch and is_ours(type(self).__module__)
 
     def check_network(self, network: "Network", model: str) -> None:
         """Refuse a network on which this strategy would do nothing. A sweep calls this before it starts."""

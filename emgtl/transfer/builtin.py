@@ -2,6 +2,7 @@
 
 import hashlib
 from typing import TYPE_CHECKING, Annotated
+from weakref import WeakKeyDictionary
 
 from pydantic import BeforeValidator, computed_field
 
@@ -12,12 +13,23 @@ from emgtl.decoding import builtin
 from emgtl.decoding.decoder import Decoder, load_decoder
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.errors import EmgtlError
-from emgtl.readers.timing import same_rate
+from emgtl.models.checkpoint import Checkpoint
 from emgtl.training.settings import FitSettings
 from emgtl.transfer.population import FromOtherPeople
+from emgtl.transfer.retarget import was_seen
 
 if TYPE_CHECKING:
     from emgtl.transfer.calibration import Calibration
+
+
+_KNOWN: WeakKeyDictionary[Corpus, dict[str, bool]] = WeakKeyDictionary()  # every fold asks
+
+
+def _was_made_from(checkpoint: Checkpoint, corpus: Corpus) -> bool:
+    known, sources = _KNOWN.setdefault(corpus, {}), "".join(checkpoint.about["sources"])
+    if sources not in known:
+        known[sources] = was_seen(checkpoint, corpus, corpus.recordings)
+    return known[sources]
 
 
 class BuiltIn(FromOtherPeople):
@@ -41,14 +53,13 @@ class BuiltIn(FromOtherPeople):
         decoder, name = self._open(), f"strategy.decoder={self.decoder}"
         if "people" not in decoder.checkpoint.about:
             raise EmgtlError(f"{name} is one person's decoder. Name myo, or a file from `emgtl population`.")
-        if decoder.channels != corpus.channels or not same_rate(decoder.rate, corpus.rate):
+        if not decoder.info.like(corpus.info):
             raise EmgtlError(
-                f"{corpus.name} has {corpus.channels} channels at {corpus.rate:g} Hz, but {name} has "
-                f"{decoder.channels} at {decoder.rate:g} Hz. Use strategy=population."
+                f"{corpus.name} has {corpus.info}, but {name} has {decoder.info}. Use strategy=population."
             )
         if (decoder.window.size, decoder.features) != (window.size, settings.features):
             raise EmgtlError(f"{name} fixes what is read. Set window.size={decoder.window.size}, and no features.*.")
-        if set(decoder.checkpoint.about["sources"]) & {recording.digest for recording in corpus.recordings}:
+        if _was_made_from(decoder.checkpoint, corpus):
             raise EmgtlError(
                 f"{name} was made from recordings of {corpus.name}. Use strategy=population to test on it."
             )

@@ -16,16 +16,16 @@ from emgtl.features.inputs import Inputs
 from emgtl.features.selection import best_by_permutation, best_features
 from emgtl.features.windows import Examples, Windows, without_outliers
 from emgtl.models.checkpoint import Checkpoint
-from emgtl.models.network import Network
-from emgtl.training.compute import choose_compute
+from emgtl.training._process import seed_everything
 from emgtl.training.diagnosis import Curves
-from emgtl.training.seeds import seed_everything
+from emgtl.training.prediction import choose_arithmetic
 from emgtl.training.settings import AlignmentSettings, ClassWeights, FitSettings
 from emgtl.transfer.alignment import Aligner
 
 if TYPE_CHECKING:
     from pytorch_lightning import LightningModule
 
+    from emgtl.models.network import Network
     from emgtl.training.fit import ModuleChoice
     from emgtl.training.module import Classifier
 
@@ -54,8 +54,10 @@ class Calibration:
         labelled: bool = True,
         pretraining: bool = False,
         on_epoch: Callable[[int], None] = lambda epoch: None,
+        in_numpy: bool = False,
     ) -> None:
         self.settings = settings
+        self._in_numpy = in_numpy
         self.inputs = inputs
         self.train = inputs.cut(split.train)
         if split.train and (limit := settings.preprocess.outliers):
@@ -64,7 +66,7 @@ class Calibration:
         self.val = inputs.cut(split.val)
         self.unlabelled = self.without_labels(inputs.cut(split.unlabelled))
         self.blank = self.new_network()  # only to be looked at: it was made before the seed was set
-        self.compute = choose_compute(self.blank, settings.compute, settings.device)
+        self.compute = choose_arithmetic(self.blank, settings)
         self.module: LightningModule | None = None  # of the last training
         self.fitted_on: Examples | None = None  # its windows, with the labels that it took them to have
         self.signal_model: SignalModel | None = None  # if the strategy has one that is not fitted to the wearer
@@ -78,11 +80,11 @@ class Calibration:
             import_module("emgtl.training.fit")
         seed_everything(settings.seed)
 
-    def new_network(self) -> Network:
+    def new_network(self) -> "Network":
         """With random weights."""
-        return self.settings.model.build(self.inputs.shape, len(self.inputs.corpus.classes))
+        return self.settings.model.build(self.inputs.shape, len(self.inputs.corpus.classes), in_numpy=self._in_numpy)
 
-    def pretrained_network(self) -> Network:
+    def pretrained_network(self) -> "Network":
         """A new copy each time."""
         assert self._pretrained is not None, "a strategy that uses this sets pretrains = True"
         network = self.new_network()
@@ -130,13 +132,13 @@ class Calibration:
 
     def fit(
         self,
-        network: Network,
+        network: "Network",
         train: Examples | None = None,
         val: Examples | None = None,
         *,
         module: "ModuleChoice | None" = None,
         domains: Sequence[Examples] = (),
-    ) -> Network:
+    ) -> "Network":
         """Train `network` in place, on the target's windows or on others made from them, and return it.
 
         `module` is a LightningModule, or a subclass of `emgtl.training.module.Classifier` (or a partial of one),
@@ -166,7 +168,7 @@ class Calibration:
         # A closed form fitted to the sources would only have to be trained away again.
         if not (self._pretraining and settings.model.gradient) and (train.labels >= 0).all():
             began = time.perf_counter()
-            network.cpu().solve(train, self.prior)
+            (network if self._in_numpy else network.cpu()).solve(train, self.prior)
             self.seconds_computing += time.perf_counter() - began
         return network
 

@@ -14,6 +14,7 @@ class InterSubject(Strategy):
 
     trains = False
     sees_wearer = False
+    _needs_torch = False
 
     def adapt(self, calibration: "Calibration") -> "Network":
         return calibration.pretrained_network()

@@ -1,4 +1,4 @@
-"""No calibration: the model of the sources that `emgtl population` would make."""
+"""No calibration: a model of other people, as a study's strategy and as a decoder."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emgtl.datasets._annotations import stated_rest
 from emgtl.datasets.base import Window, ranges
 from emgtl.datasets.corpus import Corpus
 from emgtl.decoding.builtin import myo
@@ -16,68 +17,22 @@ from emgtl.decoding.inputs import level
 from emgtl.dsp.adaptation.model import SignalModel, linear_rule
 from emgtl.dsp.adaptation.population import FEWEST_PEOPLE, fit_population
 from emgtl.dsp.alignment import Person, align_people
-from emgtl.dsp.ring import orientations
 from emgtl.errors import EmgtlError
 from emgtl.features.cache import FeatureCache, Features
 from emgtl.features.preprocess import Preprocess
 from emgtl.features.sets import Covariance
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.recipe import Recipe
-from emgtl.models.spec import ModelSpec
-from emgtl.readers.timing import same_rate
+from emgtl.models.spec import DISCRIMINANT, PLAIN_DISCRIMINANT, ModelSpec
 from emgtl.training.settings import FitSettings
 from emgtl.transfer.base import Strategy
+from emgtl.transfer.retarget import sources_record
 
 if TYPE_CHECKING:
     from emgtl.models.network import Network
     from emgtl.transfer.calibration import Calibration
 
 _FEATURES = Covariance(name="covariance")
-_MODEL = {
-    "_target_": "emgtl.models.discriminant.Discriminant",
-    "name": "discriminant",
-    "reads": "features",
-    "gradient": False,
-}
-
-
-class FromOtherPeople(Strategy):
-    """Its model is a signal model of other people, which `adapt=true` moves to the wearer."""
-
-    trains = False
-    sees_wearer = False
-    brings_signal_model = True
-
-    def check_settings(self, settings: FitSettings) -> None:
-        super().check_settings(settings)
-        if not (settings.model.target.endswith(".Discriminant") and isinstance(settings.features, Covariance)):
-            raise EmgtlError(f"strategy={self.name} needs model=discriminant on features=covariance. Use those.")
-
-    @abstractmethod
-    def signal_model(self, calibration: "Calibration") -> SignalModel: ...
-
-    def adapt(self, calibration: "Calibration") -> "Network":
-        import torch
-
-        network, calibration.signal_model = calibration.new_network(), self.signal_model(calibration)
-        weight, bias = map(torch.from_numpy, linear_rule(calibration.signal_model))
-        network.head.load_state_dict({"weight": weight, "bias": bias})
-        return network
-
-
-class Population(FromOtherPeople):
-    """The sources' gesture means in one orientation, and how people differ from those."""
-
-    def signal_model(self, calibration: "Calibration") -> SignalModel:
-        sources, corpus = calibration.sources, calibration.inputs.corpus
-        assert isinstance(sources, Features)
-        if len(people := by_session(sources)) < FEWEST_PEOPLE:
-            raise EmgtlError(
-                f"strategy={self.name} takes {FEWEST_PEOPLE} sources who have a session with every gesture, and there "
-                f"are {len(people)}. Widen the sources."
-            )
-        orders = sources.cache.feature_set.reordered(orientations(corpus.channels, corpus.ring), corpus)
-        return fit_population(people, len(corpus.classes), orders)
 
 
 def by_session(examples: Features) -> list[list[Person]]:
@@ -96,9 +51,46 @@ def by_session(examples: Features) -> list[list[Person]]:
     return people
 
 
+class FromOtherPeople(Strategy):
+    """Its model is a signal model of other people, which `adapt=true` moves to the wearer."""
+
+    trains = False
+    sees_wearer = False
+    brings_signal_model = True
+    _needs_torch = False
+
+    def check_settings(self, settings: FitSettings) -> None:
+        super().check_settings(settings)
+        if not (settings.model.target == DISCRIMINANT and isinstance(settings.features, Covariance)):
+            raise EmgtlError(f"strategy={self.name} needs model=discriminant on features=covariance. Use those.")
+
+    @abstractmethod
+    def signal_model(self, calibration: "Calibration") -> SignalModel: ...
+
+    def adapt(self, calibration: "Calibration") -> "Network":
+        network, calibration.signal_model = calibration.new_network(), self.signal_model(calibration)
+        network.set_head(*linear_rule(calibration.signal_model))
+        return network
+
+
+class Population(FromOtherPeople):
+    """The sources' gesture means in one orientation, and how people differ from those."""
+
+    def signal_model(self, calibration: "Calibration") -> SignalModel:
+        sources, corpus = calibration.sources, calibration.inputs.corpus
+        assert isinstance(sources, Features)
+        if len(people := by_session(sources)) < FEWEST_PEOPLE:
+            raise EmgtlError(
+                f"strategy={self.name} takes {FEWEST_PEOPLE} sources who have a session with every gesture, and there "
+                f"are {len(people)}. Widen the sources."
+            )
+        orders = sources.cache.feature_set.ring_orders(corpus)
+        return fit_population(people, len(corpus.classes), orders)
+
+
 def like(first: Corpus, other: Corpus) -> Corpus:
     """`other` with the gestures of `first` alone, in that order. It must be from the same kind of armband."""
-    if (other.channels, other.ring) != (first.channels, first.ring) or not same_rate(first.rate, other.rate):
+    if other.ring != first.ring or not first.info.like(other.info):
         raise EmgtlError(
             f"{other.name} differs from {first.name} in its channels, its rate or its ring. Leave it out of also=."
         )
@@ -134,11 +126,18 @@ def _people(corpus: Corpus, size: int, cache_dir: Path, say: Callable[[str], Non
 
 
 def population_decoder(
-    corpora: Sequence[Corpus], window: Window, cache_dir: Path, say: Callable[[str], None] = print
+    corpora: Sequence[Corpus],
+    window: Window,
+    cache_dir: Path,
+    say: Callable[[str], None] = print,
+    rest: str | None = None,
 ) -> Decoder:
     """It holds means and covariances over all the people, and no recording. `calibrate pretrained=` takes it too."""
     first = corpora[0]
     _FEATURES.check(first, window)
+    stated = stated_rest(first.classes, rest)
+    for caution in _FEATURES.cautions(first):
+        say(f"Warning: {caution}")
     corpora = [first, *(like(first, other) for other in corpora[1:])]
     found = [_people(corpus, window.size, cache_dir, say) for corpus in corpora]
     people = [sessions for own in found for sessions in own.values()]
@@ -147,25 +146,18 @@ def population_decoder(
             f"Only {len(people)} of the people have a session with every gesture, and this takes {FEWEST_PEOPLE}. "
             "Record more, name them with {subject} in dataset.pattern, or choose gestures with dataset.classes=."
         )
-    classes, orders = len(first.classes), _FEATURES.reordered(orientations(first.channels, first.ring), first)
+    classes, orders = len(first.classes), _FEATURES.ring_orders(first)
     model = fit_population(people, classes, orders)
     prior = align_people([sessions[0] for sessions in people], classes, orders)[0]
-    weight, bias = linear_rule(model)
-    ones = np.ones(weight.shape[1])
-    weights = {"scaler.mean": 0 * ones, "scaler.scale": ones, "head.weight": weight, "head.bias": bias}
-    arrays = {name: array.astype(np.float32, order="C") for name, array in weights.items()}
-    arrays |= {f"prior.{name}": array.copy(order="C") for name, array in prior._asdict().items()}
+    used = [[r for r in corpus.recordings if r.subject in own] for corpus, own in zip(corpora, found, strict=True)]
+    recipe = Recipe.of(first, ModelSpec.model_validate(PLAIN_DISCRIMINANT), _FEATURES, window, Preprocess())
     about = {
-        "recipe": Recipe.of(first, ModelSpec.model_validate(_MODEL), _FEATURES, window, Preprocess()).model_dump(
-            mode="json"
-        )
-        | {"simulated": any(corpus.simulated for corpus in corpora)},
+        "recipe": recipe.model_dump(mode="json") | {"simulated": any(corpus.simulated for corpus in corpora)},
         "settings": {"strategy": "population", "alignment.centre": "true", "alignment.ring": "true"},
+        "rest": stated,
         "level": _level(first),
         "device": myo.DEVICE if any(map(myo.is_myo, corpora)) else None,
         "people": [[corpus.name, len(own)] for corpus, own in zip(corpora, found, strict=True)],
-        "sources": sorted(
-            {r.digest for c, own in zip(corpora, found, strict=True) for r in c.recordings if r.subject in own}
-        ),
+        **sources_record(zip(corpora, used, strict=True)),
     }
-    return Decoder(Checkpoint(arrays, about).with_signal_model(model))
+    return Decoder(Checkpoint.of_signal_model(model, about, prior))

@@ -21,7 +21,9 @@ class Recentre(DomainAdaptation):
 
     def check_settings(self, settings: FitSettings) -> None:
         super().check_settings(settings)
-        if not (settings.model.target.endswith(".Riemann") and isinstance(settings.features, Covariance)):
+        from emgtl.models.riemann import Riemann
+
+        if not (issubclass(settings.model.kind(), Riemann) and isinstance(settings.features, Covariance)):
             raise EmgtlError(f"strategy={self.name} needs model=riemann on features=covariance. Use those.")
         require_extra("pyriemann", "riemann", "model=riemann")
 

@@ -13,6 +13,7 @@ class Scratch(Strategy):
     """Train on the target alone."""
 
     pretrains = False
+    _needs_torch = False
 
     def adapt(self, calibration: "Calibration") -> "Network":
         network = calibration.new_network()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import Field, PositiveInt
 
+from emgtl.datasets._annotations import plain_name
 from emgtl.dsp.alignment import class_means
 from emgtl.dsp.discriminant import NEVER
 from emgtl.errors import EmgtlError
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 def parts_of(classes: Sequence[str], known: int) -> dict[int, tuple[int, int]]:
     """For each new gesture whose name joins two known ones, as `fist_flexion` does, the places of those two."""
-    names = [name.replace("_", " ").casefold() for name in classes]
+    names = [plain_name(name) for name in classes]
     pairs = {f"{names[a]} {names[b]}": (a, b) for a, b in permutations(range(known), 2)}
     return {place: pairs[names[place]] for place in range(known, len(names)) if names[place] in pairs}
 
@@ -52,6 +53,7 @@ class TaskTransfer(Strategy):
     """
 
     pretrains = False
+    _needs_torch = False
 
     known: PositiveInt | None
     pull: float = Field(ge=0, le=1)
@@ -62,8 +64,6 @@ class TaskTransfer(Strategy):
             raise EmgtlError(f"strategy={self.name} must know which gestures are new. Use protocol=new_gestures.")
 
     def adapt(self, calibration: "Calibration") -> "Network":
-        from emgtl.models.network import initialise
-
         assert self.known is not None
         train, val, network = calibration.train, calibration.val, calibration.new_network()
         (known, new), (known_val, new_val) = self._divide(train), self._divide(val)
@@ -76,13 +76,17 @@ class TaskTransfer(Strategy):
         if isinstance(train, Features):
             train = pulled_to_parts(train, parts_of(calibration.inputs.corpus.classes, self.known), self.pull)
         if calibration.settings.model.gradient:
+            from emgtl.models.network import initialise
+
             calibration.fit(network, known, known_val)
             initialise(network.head)
             train, val = self._divide(train)[1], new_val
         calibration.fit(network, train, val)
         # The outcome and the decoder are about the gestures that it decides among.
-        calibration.train, calibration.val, calibration.fitted_on = new, new_val, new
-        network.head.weight.data[: self.known], network.head.bias.data[: self.known] = 0, NEVER
+        calibration.train, calibration.val = new, new_val
+        network.set_head(0, NEVER, slice(self.known))
+        if fit := network.discriminant_fit:
+            network.discriminant_fit = fit._replace(known=np.isin(np.arange(network.head.out_features), new.labels))
         return network
 
     def _divide(self, examples: Examples) -> tuple[Examples, Examples]:

@@ -11,8 +11,8 @@ from matplotlib.text import Text
 
 from emgtl.analysis import draw, write_report
 from emgtl.analysis.figures.panels import file_stems
-from emgtl.analysis.report import folder
-from emgtl.analysis.report.folder import MANIFEST, publish
+from emgtl.analysis.report import write as folder
+from emgtl.analysis.report.write import MANIFEST, publish
 from emgtl.errors import EmgtlError
 from emgtl.study._tracking import schema
 

@@ -10,8 +10,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from emgtl.analysis.statistics.published import published_tests
-from emgtl.analysis.statistics.stats import effect_interval, holm, mean_interval, paired_test, wilcoxon_greater
+from emgtl.analysis.statistics.stats import (
+    effect_interval,
+    holm,
+    mean_interval,
+    paired_test,
+    published_tests,
+    wilcoxon_greater,
+)
 
 quick = settings(max_examples=60, deadline=None, derandomize=True, database=None)
 # Hundredths, so that ties and zeros are common.

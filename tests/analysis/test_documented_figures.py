@@ -9,7 +9,7 @@ from documented import ABLATION, WHOLE, check, condition, difference, outcome, r
 
 from emgtl.analysis import words
 from emgtl.analysis.statistics.comparisons import Verdict
-from emgtl.analysis.statistics.published import COMPARISONS, published_tests
+from emgtl.analysis.statistics.stats import COMPARISONS, published_tests
 
 PUBLISHED = ROOT / "results/paper_per_subject.csv"
 STRATEGIES = ("inter_subject", "scratch", "no_reset", "fc_reset")

@@ -4,7 +4,7 @@ defaults:
   - _self_
 
 _target_: emgtl.study.search.SearchSettings
-metric: val_f1 # or val_f1_macro, val_accuracy
+metric: val_f1 # or val_f1_macro, val_accuracy, val_balanced_accuracy
 direction: maximize
 n_trials: 20
 n_jobs: 1 # trials that are proposed and run together

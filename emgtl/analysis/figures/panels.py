@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from emgtl.analysis import words
 from emgtl.analysis.conditions import panels
 from emgtl.analysis.figures.fits import confusion_matrices, fit_confusion_matrices, learning_curves
-from emgtl.analysis.figures.scores import effort, paired_lines, repetition_boxes, strategy_boxes
+from emgtl.analysis.figures.scores import effort, paired_lines, repetition_boxes, strategy_boxes, window_search
 from emgtl.analysis.figures.series import Panel, series_of, slug, summed_details
 from emgtl.analysis.figures.series import T as T  # a released name
 from emgtl.analysis.figures.streams import harm_by_session, score_by_session, score_by_time
@@ -13,7 +13,6 @@ from emgtl.analysis.figures.style import (
     Plot,
     styled,
 )
-from emgtl.analysis.figures.windows import window_search
 from emgtl.analysis.folds.columns import BY_SESSION
 from emgtl.analysis.report.tables import title
 from emgtl.analysis.study import Study

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from emgtl.evaluation._task import CLASSIFICATION
 from emgtl.readers.csv_table import NUMBER
 from emgtl.study._tracking.schema import SECONDS_CPU
 
@@ -35,7 +36,7 @@ BY_SESSION = (CROSS_SESSION, NO_CALIBRATION)  # the protocols whose folds are wh
 # As stored in folds.csv. Runs are rounded on reading, so that both give the same report.
 DECIMALS = 6
 
-METRIC_NAMES = {"f1": "F1", "f1_macro": "macro F1", "accuracy": "accuracy", BALANCED: "balanced accuracy"}
+METRIC_NAMES = {name: metric.title for name, metric in CLASSIFICATION.metrics.items()}
 # The order of tables and figures: from no calibration to the most adapted.
 STRATEGIES = [
     "inter_subject",
@@ -51,6 +52,22 @@ STRATEGIES = [
     "fc_reset",
     "align",
 ]
+NULL = "null"
+GIVEN = ["protocol.labelled", "protocol.unlabelled"]  # repetitions of the new session that a method is given
+
+# The choice made in one of these groups decides which settings the group has.
+_CHOICES = ("model", "strategy", "protocol", "features", *FLAGS)
+# Settings that apply only to methods that have a part, and the names by which a run shows that it has it.
+_PARTS = {
+    "trainer.": ("trainer.",),
+    "pretrain.trainer.": ("pretrain.trainer.",),
+    "pretrain.": ("pretrain.", "source_subjects"),
+    "source_subjects": ("pretrain.", "source_subjects"),
+    "features": ("features",),
+    "best_features_by": ("best_features",),
+    "best_features": ("features", "best_features"),
+}
+_NOT_TRAINED = ["inter_subject", "adabn"]  # strategies without a loss for class_weights to weigh
 
 
 def setting_names(columns: Iterable[str]) -> list[str]:
@@ -97,3 +114,36 @@ def as_table(rows: Iterable[Mapping[str, Any]] | pd.DataFrame) -> pd.DataFrame:
 def session_order(session: str) -> list[tuple[int, str]]:
     """A sort key that puts day2 before day10."""
     return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.findall(r"\d{1,18}|\D+", session)]
+
+
+def unset_value(setting: str) -> str:
+    """How a setting reads where it applies and has no value."""
+    return "false" if setting in FLAGS else "0" if setting in GIVEN else NULL
+
+
+def _applies(folds: pd.DataFrame, setting: str) -> pd.Series:
+    def any_has(columns: list[str], keys: list[str]) -> pd.Series:
+        has = (folds[columns] != "").any(axis=1)
+        return has.groupby([folds[key] for key in keys if key in folds]).transform("any")
+
+    group, _, rest = setting.partition(".")
+    if group == "revision":  # of an algorithm, and only its own runs tell whether a method uses that
+        return any_has([setting], [*_CHOICES, *GIVEN, "class_weights"])
+    if rest and group in _CHOICES and group in folds:
+        return any_has([setting], [group])
+    for start, signs in _PARTS.items():
+        if setting.startswith(start):
+            return any_has([name for name in folds if name.startswith(signs)], ["model", "strategy"])
+    if setting == "class_weights":
+        return ~folds["strategy"].isin(_NOT_TRAINED)
+    return pd.Series(True, folds.index)
+
+
+def with_nulls(folds: pd.DataFrame, settings: Iterable[str]) -> pd.DataFrame:
+    """A copy of the table in which a cell of these settings is empty only if the setting does not apply."""
+    filled = {
+        name: folds[name].mask(empty & _applies(folds, name), unset_value(name))
+        for name in settings
+        if (empty := folds[name] == "").any()
+    }
+    return folds.assign(**filled)

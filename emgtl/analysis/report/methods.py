@@ -6,8 +6,7 @@ import pandas as pd
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition
-from emgtl.analysis.folds.columns import BALANCED, CROSS_SESSION, NO_CALIBRATION
-from emgtl.analysis.folds.nulls import GIVEN, NULL, unset_value
+from emgtl.analysis.folds.columns import BALANCED, CROSS_SESSION, GIVEN, NO_CALIBRATION, NULL, unset_value
 from emgtl.analysis.report.tables import comparisons_of, marks
 from emgtl.analysis.statistics.summary import twin_sets
 from emgtl.analysis.study import Study

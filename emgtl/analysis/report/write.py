@@ -1,15 +1,18 @@
 """Make every file of a report."""
 
 from base64 import b64encode
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.resources import files
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import pandas as pd
+from filelock import FileLock
 from jinja2 import Environment, StrictUndefined
 
 from emgtl import __version__
+from emgtl._utils.files import remove_partials, write_atomic
 from emgtl.analysis import words
 from emgtl.analysis.conditions import panels
 from emgtl.analysis.figures.panels import KINDS, draw_panel, file_stems
@@ -18,15 +21,60 @@ from emgtl.analysis.folds.columns import BALANCED, CELL, CORE, REQUIRED, setting
 from emgtl.analysis.folds.details import companion_path, companion_text
 from emgtl.analysis.folds.results import PROBLEM_COLUMNS
 from emgtl.analysis.report import tables
-from emgtl.analysis.report.folder import publish
 from emgtl.analysis.report.latex import latex_files
 from emgtl.analysis.report.methods import methods_paragraph
 from emgtl.analysis.study import Study
+from emgtl.errors import EmgtlError
 from emgtl.readers.csv_table import csv_text
 
+# The names of the files that a report wrote. Only these are ever replaced or deleted.
+MANIFEST = ".emgtl-report"
 FOLDS = "folds.csv"
 PAGE = "index.html"
 _PROBLEMS_SHOWN = 200
+
+
+def _ours(folder: Path) -> set[str]:
+    manifest = folder / MANIFEST
+    names = manifest.read_text("utf-8", errors="replace").splitlines() if manifest.is_file() else []
+    return {name for name in names if name and not name.startswith("/") and ".." not in PurePosixPath(name).parts}
+
+
+def _record(folder: Path, names: Collection[str]) -> None:
+    write_atomic(folder / MANIFEST, "".join(f"{name}\n" for name in sorted(names)))
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content
+
+
+def publish(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write `files` in their order, and delete what only an earlier report had."""
+    if folder.exists() and not folder.is_dir():
+        raise EmgtlError(f"{folder} is a file, where the report's folder should be. Choose another report_dir=.")
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / f"{MANIFEST}.lock"):
+        earlier = _ours(folder)
+        for name, content in files.items():
+            if name not in earlier and (folder / name).exists() and not _holds(folder / name, content):
+                raise EmgtlError(
+                    f"{folder / name} is not from an earlier report here, so it will not be overwritten. "
+                    "Move it away, or choose another folder with report_dir=."
+                )
+        # First, so that the next report can clear up after this one is interrupted.
+        _record(folder, earlier | set(files))
+        for name in (MANIFEST, *earlier):
+            remove_partials(folder / name)
+        # Before the writing: where names ignore letter case, a stale name may be a new file's too.
+        for name in earlier - set(files):
+            if (stale := folder / name).is_file():
+                stale.unlink()
+                if stale.parent != folder:
+                    with suppress(OSError):  # it still has files
+                        stale.parent.rmdir()
+        for name, content in files.items():
+            write_atomic(folder / name, content)
+        _record(folder, files)
 
 
 def folds_table(folds: pd.DataFrame) -> pd.DataFrame:

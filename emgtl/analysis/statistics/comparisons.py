@@ -9,8 +9,7 @@ import pandas as pd
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition, conflicts, count_warnings, scored_alike
-from emgtl.analysis.folds.columns import CELL, CORE, CROSS_SESSION
-from emgtl.analysis.folds.nulls import GIVEN, NULL
+from emgtl.analysis.folds.columns import CELL, CORE, CROSS_SESSION, GIVEN, NULL
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.hypotheses import Hypothesis, differences
 from emgtl.analysis.statistics.stats import NAN, PairedTest, holm, paired_test

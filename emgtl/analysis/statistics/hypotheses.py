@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition, conflicts, panels
-from emgtl.analysis.folds.columns import CORE, NAMES, spelling
-from emgtl.analysis.folds.nulls import NULL, unset_value
+from emgtl.analysis.folds.columns import CORE, NAMES, NULL, spelling, unset_value
 from emgtl.analysis.options import Options, Selector, flattened
 from emgtl.errors import EmgtlError
 

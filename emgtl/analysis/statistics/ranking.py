@@ -10,8 +10,7 @@ import pandas as pd
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition, flags, panels
 from emgtl.analysis.findings import Finding, what_it_saw
-from emgtl.analysis.folds.columns import CELL, MEASURES, METRIC_NAMES, METRICS
-from emgtl.analysis.folds.nulls import NULL
+from emgtl.analysis.folds.columns import CELL, MEASURES, METRIC_NAMES, METRICS, NULL
 from emgtl.analysis.labels import owner
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.stats import mean_interval

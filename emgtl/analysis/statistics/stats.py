@@ -1,15 +1,18 @@
 """Paired tests, effect sizes and intervals. Arrays in, numbers out; NaN where a figure is undefined."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special, stats
 
 NAN = float("nan")
 # Differences that are equal on paper must tie, whatever the order in which their means were summed.
 _DECIMALS = 12
+COMPARISONS = [("no_reset", "scratch"), ("fc_reset", "scratch"), ("fc_reset", "no_reset")]
 
 
 def mean_interval(values: ArrayLike, confidence: float = 0.95) -> tuple[float, float]:
@@ -135,3 +138,14 @@ def paired_test(
         p_wilcoxon=wilcoxon_greater(shifted) if testable else NAN,
         p_t=_t_test(shifted)[1] if testable else NAN,
     )
+
+
+def published_tests(path: str | Path) -> pd.DataFrame:
+    """Test results/paper_per_subject.csv as the paper did: every row counts, and nothing is corrected."""
+    table = pd.read_csv(path).pivot(index="subject", columns="strategy")
+    rows = []
+    for a, b in COMPARISONS:
+        for measure, column in (("mean", "f1_mean"), ("sd", "f1_std")):
+            test = paired_test(table[column][a], table[column][b], smaller=measure == "sd")
+            rows.append({"a": a, "b": b, "measure": measure, **asdict(test)})
+    return pd.DataFrame(rows)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +13,10 @@ from emgtl.datasets.base import Folders
 from emgtl.datasets.corpus import Corpus
 from emgtl.datasets.loading import load_corpus
 from emgtl.errors import EmgtlError
+from emgtl.transfer._method import Method
+from emgtl.transfer._wearer import Wearer
 
-if TYPE_CHECKING:
-    from emgtl.study._job import Method
-
-MethodFor = Callable[[Corpus], "Method"]
+MethodFor = Callable[[Corpus], Method]
 
 
 def calibrate_session(
@@ -28,16 +27,11 @@ def calibrate_session(
     if len({row["gesture"].casefold() for row in rows}) < 2:
         raise EmgtlError("A decoder needs takes of two gestures. Record more.")
 
-    from emgtl.training.compute import prepare_process
-    from emgtl.transfer._wearer import Wearer
-
-    prepare_process()
     # Naming the channels keeps those that are dead, which the live signal has too.
     columns = (f"1-{rows[0]['channels']}",)
     folder = WearerFolder(root=takes.root, manifest=takes.freeze(session), ring=ring, channels=columns)
     corpus = replace(load_corpus(folder, folders), simulated=rows[0]["source"] == "simulator")
-    method = method_for(corpus)
-    wearer = Wearer(corpus, method, method.setup(folder, corpus), None)
+    wearer = Wearer(corpus, method_for(corpus))
     warnings, held_out = list(wearer.warnings()), wearer.held_out()
     decoder = wearer.decoder(corpus.classes, held_out.temperature)
     path = takes.write(session, "decoder-{}.emgtl", decoder.checkpoint.to_bytes())

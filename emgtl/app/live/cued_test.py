@@ -7,9 +7,10 @@ import numpy as np
 
 from emgtl.app.live.cues import Cues
 from emgtl.decoding.stream import REJECTED
-from emgtl.evaluation.streams import rest_class
+from emgtl.evaluation.streams import activations
 from emgtl.live._base import Chunk, Say
-from emgtl.live._running import Output, RunningDecoder
+from emgtl.live._running import RunningDecoder
+from emgtl.live._sinks import Output
 
 FORMAT_VERSION = 1
 REST_S, LIMIT_S, DWELL_S = 3.0, 5.0, 1.0
@@ -31,16 +32,17 @@ def score_trial(
     gesture: str, decisions: Sequence[tuple[float, str]], idle: Sequence[str], rest_from: float, step: float
 ) -> Trial:
     """`decisions` are `step` seconds apart and timed from the cue. The labels in `idle` are no activation."""
-    before = [idle[0], *(label for _, label in decisions)]
-    resting = [(label, last) for (time, label), last in zip(decisions, before, strict=False) if rest_from <= time <= 0]
-    active = [label != last for label, last in resting if label not in idle]
+    places = {label: place for place, (_, label) in enumerate(decisions, start=1)} | dict.fromkeys(idle, 0)
+    decided = np.array([places[label] for _, label in decisions], dtype=int)
+    resting = np.array([rest_from <= time <= 0 for time, _ in decisions], dtype=bool)
+    false, rest, active = (int((marks & resting).sum()) for marks in (activations(decided, 0), resting, decided > 0))
     reached, completed, run = None, False, 0
     for time, label in decisions:
         if 0 < time <= LIMIT_S:
             run = run + 1 if label == gesture else 0
             reached = time if run and reached is None else reached
             completed |= run * step >= DWELL_S - 1e-9
-    return Trial(gesture, completed, reached, sum(active), len(resting) * step, len(active) * step, list(decisions))
+    return Trial(gesture, completed, reached, false, rest * step, active * step, list(decisions))
 
 
 def summarise(trials: Sequence[Trial], has_rest: bool) -> dict[str, Any]:
@@ -65,12 +67,13 @@ class CuedTest(Cues):
     kind = "test"
 
     def __init__(self, running: RunningDecoder, classes: Sequence[str], rounds: int, say: Say) -> None:
-        decoder, rest = running.session.decoder, rest_class(classes)
-        self._cued = [name for place, name in enumerate(classes) if place != rest]
+        decoder = running.session.decoder
+        rest = [name for name in classes if decoder.rest is not None and name == decoder.recipe.classes[decoder.rest]]
+        self._cued = [name for name in classes if name not in rest]
         random = np.random.default_rng()
         order = [self._cued[at] for _ in range(rounds) for at in random.permutation(len(self._cued))]
         super().__init__(order, decoder.rate, REST_S, LIMIT_S, say)
-        self._idle = [REJECTED] if rest is None else [classes[rest], REJECTED]
+        self._idle = [*rest, REJECTED]
         self._running, self._step = running, decoder.step_seconds
         self._settle = _SETTLE_S + decoder.window.size / decoder.rate  # until a window lies wholly after it
         self.trials: list[Trial] = []

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from emgtl.app.live.scope import channel_faults
+from emgtl.datasets._annotations import rest_class
 from emgtl.datasets.base import Window, ranges
 from emgtl.decoding._effort import window_powers
 from emgtl.errors import EmgtlError
-from emgtl.evaluation.streams import rest_class
 from emgtl.live._base import Chunk, Say
-from emgtl.live._running import Output
+from emgtl.live._sinks import Output
 
 _MOST_TRIES = 3
 _BLOCK_S = 0.1

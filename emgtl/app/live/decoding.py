@@ -3,16 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
+from emgtl.datasets._annotations import NO_REST
 from emgtl.decoding.adapting import SURE
 from emgtl.decoding.decoder import Decoder
-from emgtl.decoding.inputs import check_signal, level_warnings
+from emgtl.decoding.inputs import check_signal
 from emgtl.decoding.stream import Smoothing, StreamDecoder
 from emgtl.errors import EmgtlError
 from emgtl.live._base import Chunk, Say, Source
-from emgtl.live._running import Output, RunningDecoder
-from emgtl.live._sinks import Outlet
+from emgtl.live._running import RunningDecoder
+from emgtl.live._sinks import Outlet, Output
 
 
 class Decoding:
@@ -20,27 +19,32 @@ class Decoding:
 
     def __init__(self, name: str, decoder: Decoder, smoothing: Smoothing, adapt: bool, say: Say) -> None:
         self.name, self._say = name, say
-        self.classes = [name for name, allowed in zip(decoder.recipe.classes, decoder.allowed, strict=True) if allowed]
+        self.classes = decoder.gestures
         self.can_adapt = decoder.signal_model is not None
-        self.decoder, self.smoothing, self.adapt = decoder, smoothing, adapt
-        self._outlet: Outlet | None = None
+        self.decoder, self.smoothing, self.adapt = decoder, smoothing, adapt and self.can_adapt
+        self._outlets: list[Outlet] = []
         self.forget()
+        if self.adapt:
+            for warning in decoder.adapting_warnings():
+                say(f"Warning: {warning}")
 
     def forget(self) -> None:
         """Start again from the calibration."""
-        self.decoder = Decoder(self.decoder.checkpoint, self.name, adapt=self.can_adapt, classes=self.classes)
-        self._opening: list[Chunk] | None = []
-        self.switch(self.smoothing, self.adapt)
+        old = self.decoder
+        rest = NO_REST if old.rest is None else old.recipe.classes[old.rest]
+        self.decoder = Decoder(old.checkpoint, self.name, adapt=self.can_adapt, classes=self.classes, rest=rest)
+        session = StreamDecoder(self.decoder, self.smoothing, adapt=None if self.adapt else False, check_fit=True)
+        self.running = RunningDecoder(session, self._outlets, self._say)
+        self._latest: Output | None = None
 
     def switch(self, smoothing: Smoothing, adapt: bool) -> None:
         self.smoothing, self.adapt = smoothing, adapt and self.can_adapt
-        session = StreamDecoder(self.decoder, smoothing, adapt=None if self.adapt else False, check_fit=True)
-        self.running = RunningDecoder(session)
-        self._latest: Output | None = None
+        self.running.session.switch(smoothing, None if self.adapt else False)
 
     def publish(self, name: str | None) -> None:
         """Send the decisions as the LSL stream of that name, or with None as none."""
-        self._outlet = (self._outlet or Outlet(name, self.decoder)) if name else None
+        self._outlets = (self._outlets or [Outlet(name, self.decoder)]) if name else []
+        self.running.sinks = [*self._outlets]
 
     def unfit(self, source: Source) -> str | None:
         """Why it cannot decode that source, if it cannot."""
@@ -52,18 +56,7 @@ class Decoding:
 
     def push(self, chunk: Chunk) -> Sequence[Output]:
         outputs = self.running.push(chunk)
-        for output in outputs:
-            self._latest = output
-            if self._outlet:
-                self._outlet.publish(*output)
-        if self._opening is not None and chunk.usable:
-            self._opening.append(chunk)
-            if outputs:
-                for warning in level_warnings(
-                    self.decoder, "The signal", np.vstack([c.samples for c in self._opening])
-                ):
-                    self._say(f"Warning: {warning}")
-                self._opening = None
+        self._latest = outputs[-1] if outputs else self._latest
         return outputs
 
     def state(self) -> dict[str, Any]:

@@ -17,7 +17,7 @@ _WAVER, _WAVER_HZ = 0.3, 0.5  # no one holds a contraction at one strength
 
 def simulate(decoder: Decoder) -> dict[str, list[np.ndarray]]:
     """Recordings of each gesture: noise that has, band by band, the covariance that the decoder expects of it."""
-    model, features, armband = decoder.signal_model, decoder.features, decoder.armband
+    model, features, armband = decoder.signal_model, decoder.features, decoder.info
     if model is None or not isinstance(features, Covariance):
         raise EmgtlError("The simulator cannot imitate this decoder. Give a folder of recordings as stand_in=.")
     random, channels, count = np.random.default_rng(0), decoder.channels, round(_SECONDS * decoder.rate)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from emgtl.datasets._annotations import rest_class
 from emgtl.errors import EmgtlError
-from emgtl.evaluation.streams import rest_class
 from emgtl.live._base import Chunk, Source
 
 _REACTION_S = 0.3

@@ -1,9 +1,7 @@
 """The Myo's units, and how to tell that a signal is not from a Myo."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
 
 DEVICE = "myo"  # under the key `device` of a decoder that reads this armband's counts
@@ -18,22 +16,15 @@ def is_myo(corpus: Corpus) -> bool:
     return (corpus.channels, corpus.rate, corpus.ring, corpus.full_scale) == (8, 200, True, FULL_SCALE - 1)
 
 
-def _gains(signals: np.ndarray) -> np.ndarray:
-    """What turns each of n × samples × channels into counts. Small values that are not whole numbers are fractions."""
+def gains(signals: np.ndarray) -> np.ndarray:
+    """What turns each of N signals or windows into counts. Small values that are not whole numbers are fractions."""
     fractions = (np.abs(signals).max((1, 2)) < _LARGEST_FRACTION) & (signals != np.rint(signals)).any((1, 2))
     return np.where(fractions, np.float32(FULL_SCALE), np.float32(1))
 
 
 def in_counts(signal: np.ndarray) -> np.ndarray:
     """Samples × channels, given in counts or in counts over 128."""
-    return signal * _gains(signal[None])[0]
-
-
-def windows_in_counts(signal: np.ndarray, window: Window) -> tuple[np.ndarray, Window]:
-    """The signal's windows end to end, and how to cut them. Each one's units are judged from its own samples."""
-    windows = sliding_window_view(signal, window.size, axis=0)[:: window.step].swapaxes(1, 2)
-    scaled = windows * _gains(windows)[:, None, None]
-    return scaled.reshape(-1, signal.shape[1]), Window(size=window.size, step=window.size)
+    return signal * gains(signal[None])[0]
 
 
 def refusal(what: object, signal: np.ndarray) -> str | None:

@@ -7,11 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from emgtl.dsp.alignment import Person, best_orientation, class_means, ridge, scatter, symmetrise_covariance
-from emgtl.dsp.discriminant import NEVER
+from emgtl.dsp.discriminant import NEVER, Fit
 
 # These were chosen on the even-numbered subjects of each data set.
 _SYMMETRIC_SHARE = 0.5  # of the within-class covariance, which is taken from its average round the ring
-_RIDGE = 0.2  # of the mean variance
 _SHARED = 0.5
 _DEFAULT_WITHIN, _DEFAULT_BETWEEN = 0.3, 0.2  # the default drift, as shares of the wearer's own covariances
 
@@ -29,18 +28,25 @@ class SignalModel(NamedTuple):
 
 
 def fit_signal_model(
-    features: np.ndarray, labels: np.ndarray, classes: int, orders: np.ndarray, drift: np.ndarray | None = None
+    features: np.ndarray,
+    labels: np.ndarray,
+    classes: int,
+    orders: np.ndarray,
+    drift: np.ndarray | None = None,
+    fit: Fit | None = None,
 ) -> SignalModel:
     """Estimate the model from one session's windows × features and their labels.
 
     `drift` comes from `estimate_drift`. Without it, class means are taken to drift along the directions in which this
-    wearer's windows and gestures differ.
+    wearer's windows and gestures differ. `fit` is the discriminant that was fitted to these windows, whose means and
+    covariance are then taken over.
     """
-    features = features.astype(np.float64)
+    features, fit = features.astype(np.float64), fit or Fit()
     means, known = class_means(features, labels, classes)
-    own = scatter(features - means[labels])
+    own = (scatter(features - means[labels]) + fit.borrowed_weight * fit.borrowed) / (1 + fit.borrowed_weight)
+    means, known = means + fit.pull, known if fit.known is None else fit.known
     symmetric = symmetrise_covariance(own, orders)
-    diagonal = ridge(own, _RIDGE)
+    diagonal = ridge(own, (1 - _SYMMETRIC_SHARE) * fit.ridge)  # averaging round the ring does the rest of its work
     if drift is None:
         between = symmetrise_covariance(scatter(means[known] - means[known].mean(0)), orders)
         drift = _DEFAULT_WITHIN * (symmetric + diagonal) + _DEFAULT_BETWEEN * between

@@ -5,6 +5,11 @@ text. A setting that cannot affect a run is absent from it: `scratch` has no `pr
 `<group>._target_`, `<group>._code_` and `revision.<algorithm>` name code that differs from the first release's.
 """
 
+import json
+from dataclasses import dataclass, field
+
+from emgtl.datasets.corpus import Corpus
+
 FORMAT_VERSION = 1
 
 # Tags set when a run starts.
@@ -57,3 +62,26 @@ SECONDS_CPU = "seconds_cpu"  # processor time for the training and test windows'
 DETAILS_FILE = "details.json"
 PREDICTIONS_FILE = "predictions.csv"
 CHECKPOINT_FILE = "model.safetensors"
+
+
+@dataclass(frozen=True)
+class RunIdentity:
+    kind: str
+    key: str
+    name: str
+    params: dict[str, str]
+    tags: dict[str, str]
+    earlier_key: str | None = None  # its key in the first release, which did not key users' classes
+
+
+@dataclass(frozen=True)
+class RunResult:
+    metrics: dict[str, float]
+    curves: dict[str, list[float]]
+    tags: dict[str, str] = field(default_factory=dict)
+    files: dict[str, bytes] = field(default_factory=dict)
+
+
+def data_tags(corpus: Corpus) -> dict[str, str]:
+    tags = {DATA_DIGEST: corpus.digest, CLASSES: json.dumps(corpus.classes, ensure_ascii=False)}
+    return tags | ({SIMULATED: "true"} if corpus.simulated else {})

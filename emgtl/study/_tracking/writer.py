@@ -14,8 +14,8 @@ from emgtl._utils.revisions import commit
 from emgtl.errors import StoreError, explain, is_disk_full
 from emgtl.study._tracking import schema
 from emgtl.study._tracking.database import prepare_store
-from emgtl.study._tracking.identity import RunIdentity, RunResult
 from emgtl.study._tracking.index import Attempt, RunIndex
+from emgtl.study._tracking.schema import RunIdentity, RunResult
 from emgtl.study._tracking.sqlite_runs import Measure, SqliteRuns, milliseconds
 
 _PACKAGES = (

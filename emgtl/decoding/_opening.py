@@ -1,0 +1,64 @@
+"""A decoder as the commands use it: opened with their keys, and reported on in words."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BeforeValidator
+
+from emgtl._utils.settings import Settings, Text, UserPath, as_tuple
+from emgtl.decoding.adapting import describe
+from emgtl.decoding.decoder import Decoder, load_decoder
+from emgtl.decoding.stream import StreamDecoder
+from emgtl.errors import EmgtlError
+from emgtl.readers.table import check_size
+from emgtl.training._process import prepare_process
+
+
+class Adapting(Settings):
+    adapt: bool | None = None
+    state: UserPath | None = None
+    classes: Annotated[tuple[Text, ...] | None, BeforeValidator(as_tuple)] = None
+    rest: Text | None = None
+
+
+def open_decoder(path: Path, adapting: Adapting | None = None) -> Decoder:
+    check_size(path)
+    adapting = adapting or Adapting(adapt=False)
+    saved = adapting.state if adapting.state and adapting.state.exists() else None
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        decoder = load_decoder(path, adapt=adapting.adapt, classes=adapting.classes, state=saved, rest=adapting.rest)
+    if adapting.state and not decoder.adapter:
+        raise EmgtlError("state= keeps what adapting has learnt. Set adapt=true as well.")
+    prepare_process(with_torch=not decoder.dense)  # a window is too small to share among threads
+    print(f"Decoder: {decoder}", *(f"Warning: {warning.message}" for warning in caught), sep="\n")
+    if saved:
+        print(f"Going on from the state in {saved}")
+    return decoder
+
+
+def findings(session: StreamDecoder) -> list[str]:
+    """What adapting found, or the warning that it is needed."""
+    if session.placement:
+        return [f"The armband is {describe(session.placement)}."]
+    return [f"Warning: {session.misfit}"] if session.misfit else []
+
+
+def keep_state(decoder: Decoder, adapting: Adapting) -> list[str]:
+    if not adapting.state:
+        return []
+    decoder.save_state(adapting.state)
+    return [f"What adapting has learnt is in {adapting.state}"]
+
+
+def frozen_state(decoder: Decoder) -> str:
+    """What an export of it knows of the wearer."""
+    if decoder.adapter:
+        found = f" The armband was {describe(decoder.placement)}." if decoder.placement else ""
+        return f"This is the decoder's present state, and it learns no more.{found}"
+    if decoder.signal_model is not None and not decoder.signal_model.oriented:
+        return (
+            "Warning: this decoder has not adapted to anyone, and the export does not adapt, so expect many errors. "
+            "Decode a recording of the wearer with state=FILE first, and export with the same state=."
+        )
+    return "The export does not adapt, so wear the armband as in the calibration."

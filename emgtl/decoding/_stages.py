@@ -1,0 +1,167 @@
+"""The stages from samples to decisions. Each takes a frame of consecutive windows, and adds what it knows of them."""
+
+from abc import ABC, abstractmethod
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from emgtl.datasets.base import Window
+from emgtl.decoding.adapting import SURE, describe
+from emgtl.dsp.adaptation.fit_check import FitCheck
+from emgtl.dsp.adaptation.online import Adapter
+from emgtl.dsp.sticky import StickyFilter
+from emgtl.features.preprocess import Preprocess, Preprocessor
+
+if TYPE_CHECKING:
+    from emgtl.decoding.decoder import Decoder
+
+NO_GESTURE = -1
+_SAMPLES_AT_ONCE, _WINDOWS_AT_ONCE = 50_000, 128
+
+
+@dataclass
+class Frame:
+    """Consecutive windows. Every array has a row for each, and the stages fill in the later ones."""
+
+    time: np.ndarray  # seconds from the first sample to the window's end
+    raw: np.ndarray  # windows × channels × samples
+    filtered: np.ndarray  # the same after the decoder's `preprocess`
+    inputs: np.ndarray = field(init=False)  # what the model reads
+    probabilities: np.ndarray = field(init=False)  # windows × classes
+    gesture: np.ndarray = field(init=False)  # the decision, as a place among the classes or NO_GESTURE
+    confidence: np.ndarray = field(init=False)
+    effort: np.ndarray = field(init=False)
+
+    @classmethod
+    def batches(cls, time: np.ndarray, raw: np.ndarray, filtered: np.ndarray) -> Iterator["Frame"]:
+        for first in range(0, len(time), _WINDOWS_AT_ONCE):
+            yield cls(*(column[first : first + _WINDOWS_AT_ONCE] for column in (time, raw, filtered)))
+
+
+class Stage(ABC):
+    """What it gives must not depend on how the windows are shared among frames, nor on any later window."""
+
+    @abstractmethod
+    def push(self, frame: Frame) -> None: ...
+
+    def reset(self) -> None:  # noqa: B027
+        """A new signal begins, as after a gap. What was learnt about the wearer is kept."""
+
+
+def run(stages: Sequence[Stage], frames: Iterator[Frame]) -> Iterator[Frame]:
+    """Each frame, once it has been through the stages."""
+    for frame in frames:
+        for stage in stages:
+            stage.push(frame)
+        yield frame
+
+
+class Windower:
+    """Filters one signal as it arrives, and cuts it into frames. It holds less than a window of it."""
+
+    def __init__(self, window: Window, preprocess: Preprocess, rate: float) -> None:
+        self._window, self._rate, self._filter = window, rate, Preprocessor(preprocess, rate)
+        self._pending: list[np.ndarray] = []  # raw, and filtered
+        self._skip = 0  # samples still to pass over, when the step is longer than the window
+        self._done = 0  # samples before the next window
+
+    def push(self, samples: np.ndarray) -> Iterator[Frame]:
+        """The windows that these samples × channels complete."""
+        window = self._window
+        for at in range(0, len(samples), _SAMPLES_AT_ONCE):
+            part = samples[at : at + _SAMPLES_AT_ONCE].astype(np.float32, copy=False)
+            signals = [new[self._skip :] for new in (part, self._filter(part))]
+            if self._pending:
+                signals = list(map(np.concatenate, zip(self._pending, signals, strict=True)))
+            starts = window.starts(len(signals[0]))
+            time, used = (self._done + starts + window.size) / self._rate, len(starts) * window.step
+            self._skip = max(0, self._skip - len(part), used - len(signals[0]))
+            self._pending, self._done = [signal[used:].copy() for signal in signals], self._done + used
+            yield from Frame.batches(time, *map(window.cut, signals))
+
+
+class Read(Stage):
+    """Gives the model's `inputs`."""
+
+    def __init__(self, decoder: "Decoder") -> None:
+        self._decoder = decoder
+
+    def push(self, frame: Frame) -> None:
+        frame.raw, frame.filtered = self._decoder._in_own_units(frame.raw, frame.filtered)
+        frame.inputs = self._decoder._read(frame.filtered)
+
+
+class Classify(Stage):
+    """Gives `probabilities`, and the most probable `gesture`. An adapter learns from each window after deciding it."""
+
+    def __init__(self, decoder: "Decoder", adapter: Adapter | None, allowed: np.ndarray) -> None:
+        self._decoder, self._adapter, self._allowed = decoder, adapter, allowed
+
+    def push(self, frame: Frame) -> None:
+        frame.probabilities = self._decoder.classify(frame.inputs, self._adapter, self._allowed)
+        frame.gesture = frame.probabilities.argmax(1)
+
+
+class WatchFit(Stage):
+    """For a decoder that does not adapt: sets `misfit` once the signal no longer fits the calibration."""
+
+    def __init__(self, decoder: "Decoder", allowed: np.ndarray) -> None:
+        self._check = FitCheck(decoder.adaptable(allowed), decoder.step_seconds)
+        self.misfit: str | None = None
+
+    def push(self, frame: Frame) -> None:
+        if self.misfit is None and any(map(self._check.push, frame.inputs)):
+            found = self._check.placement
+            moved = found and found.certainty >= SURE and (found.mirrored or round(found.rotation))
+            self.misfit = (
+                "The signal no longer fits the calibration."
+                + (f" The armband seems {describe(found)}." if found and moved else "")
+                + " Set adapt=true to follow it, or update the decoder with `emgtl calibrate decoder=`."
+            )
+
+
+def sticky_filter(decoder: "Decoder", allowed: np.ndarray) -> StickyFilter:
+    """The filter of `smooth=true`, over those of the decoder's classes that `allowed` marks."""
+    places = np.flatnonzero(allowed).tolist()
+    return StickyFilter(
+        len(places), decoder.step_seconds, places.index(decoder.rest) if decoder.rest in places else None
+    )
+
+
+class Smooth(Stage):
+    """Keeps a `gesture` until another is very probable, and filters the `probabilities` over time."""
+
+    def __init__(self, decoder: "Decoder", allowed: np.ndarray) -> None:
+        self._decoder, self._allowed, self._places = decoder, allowed, np.flatnonzero(allowed)
+        self.reset()
+
+    def reset(self) -> None:
+        self._filter = sticky_filter(self._decoder, self._allowed)
+
+    def push(self, frame: Frame) -> None:
+        beliefs = np.zeros(frame.probabilities.shape)
+        for at, probabilities in enumerate(frame.probabilities[:, self._allowed]):
+            frame.gesture[at] = self._places[self._filter.step(probabilities)]
+            beliefs[at, self._allowed] = self._filter.belief
+        frame.probabilities = beliefs
+
+
+class Vote(Stage):
+    """Gives the `confidence`, and the majority `gesture` of the last N windows. One below `reject` votes for none."""
+
+    def __init__(self, windows: int, reject: float) -> None:
+        self._votes: deque[int] = deque(maxlen=windows)
+        self._reject = reject
+
+    def reset(self) -> None:
+        self._votes.clear()
+
+    def push(self, frame: Frame) -> None:
+        frame.confidence = np.empty(len(frame.time))
+        for at, (best, probabilities) in enumerate(zip(frame.gesture.tolist(), frame.probabilities, strict=True)):
+            self._votes.appendleft(best if probabilities[best] >= self._reject else NO_GESTURE)
+            winner = Counter(self._votes).most_common(1)[0][0]  # of equals the first, which is the latest
+            frame.gesture[at], frame.confidence[at] = winner, probabilities[best if winner == NO_GESTURE else winner]
