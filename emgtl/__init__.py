@@ -8,13 +8,29 @@ from emgtl._compat import aliases
 
 if TYPE_CHECKING:
     from emgtl.config.parsing import load_dataset
-    from emgtl.decoding.decoder import load_decoder
+    from emgtl.datasets.corpus import Corpus
+    from emgtl.decoding.decoder import Decoder, load_decoder
+    from emgtl.decoding.stream import Decision, Smoothing, StreamDecoder
+    from emgtl.errors import EmgtlError
     from emgtl.estimator import TransferClassifier
     from emgtl.features.transformer import LogCovariance
     from emgtl.readers.recording import read_recording
     from emgtl.study.run import run_study
 
-__all__ = ["LogCovariance", "TransferClassifier", "load_dataset", "load_decoder", "read_recording", "run_study"]
+__all__ = [
+    "Corpus",
+    "Decision",
+    "Decoder",
+    "EmgtlError",
+    "LogCovariance",
+    "Smoothing",
+    "StreamDecoder",
+    "TransferClassifier",
+    "load_dataset",
+    "load_decoder",
+    "read_recording",
+    "run_study",
+]
 __version__ = "0.1.0"
 
 aliases.install()
@@ -23,7 +39,13 @@ aliases.install()
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 
 _HOMES = {
+    "Corpus": "emgtl.datasets.corpus",
+    "Decision": "emgtl.decoding.stream",
+    "Decoder": "emgtl.decoding.decoder",
+    "EmgtlError": "emgtl.errors",
     "LogCovariance": "emgtl.features.transformer",
+    "Smoothing": "emgtl.decoding.stream",
+    "StreamDecoder": "emgtl.decoding.stream",
     "TransferClassifier": "emgtl.estimator",
     "load_dataset": "emgtl.config.parsing",
     "load_decoder": "emgtl.decoding.decoder",

@@ -6,6 +6,7 @@ import pandas as pd
 
 from emgtl.analysis.conditions import Condition, group_conditions, panels
 from emgtl.analysis.findings import Finding, cautions, describe, harm, overview
+from emgtl.analysis.folds.columns import CELL, SCORES
 from emgtl.analysis.folds.results import Results
 from emgtl.analysis.options import Options
 from emgtl.analysis.selection import select
@@ -71,11 +72,28 @@ def _rankable(panel: list[Condition]) -> list[list[Condition]]:
     return [[c for c in panel if (c.saw, c.task) == kind] for kind in kinds]
 
 
+def _without_equal_runs(conditions: list[Condition], keep_all: bool) -> tuple[list[Condition], list[str]]:
+    """Adapting leaves out part of some models, so two of its conditions can be one method. The plainer one stays."""
+    first: dict[tuple[object, ...], Condition] = {}
+    same = {}
+    for one in sorted(conditions, key=lambda c: (c.strategy != "scratch", "trainer.lr" in c.settings, len(c.variant))):
+        if one.saw != "nothing" and (one.rows[SCORES] < 1).any(axis=None):
+            scores = one.rows.sort_values(CELL)[[*CELL, *SCORES]].to_numpy(dtype=float).tobytes()
+            if (twin := first.setdefault((one.panel, one.repetitions, one.saw, one.task, scores), one)) is not one:
+                same[one] = twin
+    notes = [
+        f"On {one.heading}, {one.label} has the same scores as {twin.label} in every {one.unit}, so they are one "
+        f"method: adapting does not use what tells them apart.{' Only the second is shown.' * (not keep_all)}"
+        for one, twin in same.items()
+    ]
+    return [one for one in conditions if keep_all or one not in same], notes
+
+
 def build_study(everything: Results, options: Options) -> Study:
     """Filter, group, summarise and test the folds."""
     results = select(everything, options)
     grouping = group_conditions(results.folds, options.ignore)
-    conditions = grouping.conditions
+    conditions, equal = _without_equal_runs(grouping.conditions, keep_all=bool(options.compare))
     summary, subjects = summarise(conditions, grouping.columns, options)
     standing, untested = standing_hypotheses(conditions, options.margin)
     comparisons = run_comparisons([*named_hypotheses(conditions, options), *standing], options)
@@ -92,7 +110,7 @@ def build_study(everything: Results, options: Options) -> Study:
         own = [c for c in comparisons if not c.hypothesis.named and c.hypothesis.a.panel == panel[0].panel]
         findings += [describe(comparison, options) for comparison in own]
         findings += [harm(c, harmed.loc[c.name]) for c in panel if c.name in harmed.index]
-    notes = [*cautions(conditions, results.problems, options), *results.notes, *grouping.notes, *untested]
+    notes = [*equal, *cautions(conditions, results.problems, options), *results.notes, *grouping.notes, *untested]
     if not comparisons and not untested:
         notes.append(
             "Nothing is tested: no strategy has a baseline at the same repetitions. Train strategy=scratch "

@@ -8,8 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, StrictInt
 
 from emgtl._utils.settings import Settings, Text, UserPath, as_tuple
-from emgtl.cli.export import DECODER_MARK
-from emgtl.cli.outputs import as_mapping, check_output, part
+from emgtl.cli.outputs import DECODER_MARK, as_mapping, check_output, part
 from emgtl.config.composer import Invocation
 from emgtl.config.parsing import parse_data, parse_method, parse_window
 from emgtl.datasets.audit import ring_advice

@@ -7,7 +7,7 @@ from typing import Any
 
 from emgtl._utils.files import write_atomic
 from emgtl._utils.settings import Settings, Text, UserPath
-from emgtl.cli.outputs import check_output, part
+from emgtl.cli.outputs import DECODER_MARK, check_output, part
 from emgtl.config.composer import Invocation
 from emgtl.decoding._opening import Adapting, frozen_state, open_decoder
 from emgtl.decoding.builtin import DecoderPath
@@ -18,7 +18,6 @@ from emgtl.export import _c as c_export
 from emgtl.study._saved_model import saved_model
 from emgtl.study._tracking.location import TrackingSettings
 
-DECODER_MARK = b'"__metadata__"'
 _MARKS = {".emgtl": DECODER_MARK, ".c": c_export.MARK}
 
 

@@ -10,6 +10,7 @@ from emgtl._utils.settings import Settings, Text, parse
 from emgtl.errors import EmgtlError
 
 S = TypeVar("S", bound=Settings)
+DECODER_MARK = b'"__metadata__"'
 
 
 def as_mapping(value: object) -> object:

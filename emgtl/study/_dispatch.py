@@ -1,4 +1,4 @@
-"""Shares tasks out among workers, by a queue on one machine or by fixed lists on a cluster, and shows their progress."""
+"""Shares tasks out among workers, by a queue on one machine or by lists on a cluster, and shows their progress."""
 
 import os
 import threading

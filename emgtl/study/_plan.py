@@ -1,4 +1,4 @@
-"""From jobs to tasks: check every setting against the data, choose each target's sources, and give each task its key."""
+"""From jobs to tasks: check the settings against the data, choose each target's sources, and key each task."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
