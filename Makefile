@@ -47,12 +47,12 @@ lint: install
 
 # The oldest releases that pyproject.toml allows, in an environment of their own. They need Python 3.11.
 LOWEST_EXTRAS = formats,live,onnx,optuna,submitit
-LOWEST_TESTS = tests/test_onnx_versions.py tests/test_store.py tests/test_download.py tests/test_formats.py \
-	tests/test_readers.py tests/test_search.py tests/analysis/test_analysis_store.py \
+LOWEST_TESTS = tests/export/test_onnx_versions.py tests/end_to_end/test_store.py tests/datasets/test_download.py tests/compat/test_formats.py \
+	tests/readers/test_readers.py tests/end_to_end/test_search.py tests/end_to_end/test_analysis_store.py \
 	tests/test_estimator.py::test_scikit_learns_tools_keep_the_pre_training \
-	tests/test_plugins.py::test_a_scikit_learn_classifier_is_one_yaml_file \
-	tests/test_plugins.py::test_6_a_saved_classifier_that_holds_a_function_is_refused_unopened \
-	tests/test_train.py::test_a_run_holds_its_settings_scores_curves_and_predictions
+	tests/end_to_end/test_plugins.py::test_a_scikit_learn_classifier_is_one_yaml_file \
+	tests/end_to_end/test_plugins.py::test_6_a_saved_classifier_that_holds_a_function_is_refused_unopened \
+	tests/end_to_end/test_train.py::test_a_run_holds_its_settings_scores_curves_and_predictions
 
 lowest: VENV = .venv-lowest
 lowest:

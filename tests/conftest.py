@@ -20,6 +20,14 @@ os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg"))
 REAL_DATA = Path(os.environ.get("EMGTL_DATA") or platformdirs.user_cache_dir("emgtl"))
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test that runs a study or reads a real data set is no quick one, wherever it stands."""
+    for item in items:
+        if item.path.parent.name == "end_to_end" or {"new_study", "real_data"} & set(item.fixturenames):
+            item.add_marker("end_to_end")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _isolated(tmp_path_factory):
     """No test touches the user's data, cache or tracking server."""

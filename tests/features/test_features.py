@@ -79,6 +79,12 @@ def test_every_set_is_finite_named_and_of_its_window_alone(name):
         assert np.isfinite(single(features.extract(flat, corpus, WINDOW))).all()
 
 
+def in_our_order(name, values):
+    """We give a feature's values one after the other, each for every channel. LibEMG does, but for two features."""
+    by_channel = name in ("AR", "CC")
+    return values.reshape(len(values), 3, -1).swapaxes(1, 2).reshape(values.shape) if by_channel else values
+
+
 def test_the_named_groups_are_libemgs():
     signal = noise(2)
     corpus, windows = Corpus("test", 1000, (), signal, ()), np.stack([signal[at : at + 40].T for at in (0, 25, 50)])
@@ -86,8 +92,9 @@ def test_the_named_groups_are_libemgs():
         features = feature_set(group.lower())
         assert list(features.of) == names
         if group not in ("HJORTH", "COMB"):  # where LibEMG mixes windows, and drops a feature
-            theirs = _extractor().extract_feature_group(group, windows, array=True)
-            np.testing.assert_allclose(np.sort(features.extract(signal, corpus, WINDOW)), np.sort(theirs), rtol=1e-9)
+            theirs = _extractor().extract_feature_group(group, windows)
+            theirs = np.hstack([in_our_order(name, theirs[name]) for name in names])
+            np.testing.assert_allclose(features.extract(signal, corpus, WINDOW), theirs, rtol=1e-9)
 
 
 def test_features_of_any_scale_reach_the_model():

@@ -10,7 +10,7 @@ import pytest
 import emgtl
 from emgtl.export._onnx import to_onnx
 
-STORED = Path(__file__).with_name("stored")
+STORED = Path(__file__).parents[1] / "stored"
 
 
 @pytest.mark.parametrize("model", ["covnet", "cnn"])

@@ -16,10 +16,10 @@ import emgtl
 from benchmarks.firmware import STEM, STRICT, TOOLS, Program, call, labels_of
 from emgtl.decoding.stream import Smoothing, StreamDecoder
 from emgtl.errors import EmgtlError
-from emgtl.export import _c_literals as literals
+from emgtl.export import _c as literals
 from emgtl.export._c import CFiles, to_c
 
-STORED = Path(__file__).with_name("stored")
+STORED = Path(__file__).parents[1] / "stored"
 NAMES = ('a");*/ #error\n\\', "??/%s{{1}}/*", "握り1")
 CHECKED = "-O0", "-fsanitize=undefined", "-fno-sanitize-recover=all"
 BAD_SAMPLE = -3

@@ -8,7 +8,8 @@ import pytest
 from support import run, write_folder
 
 import emgtl
-from emgtl.decoding._effort import EffortMeter
+from emgtl.decoding._effort import Effort
+from emgtl.decoding._stages import NO_GESTURE, Windower
 from emgtl.decoding.decoder import Decoder
 
 
@@ -22,9 +23,12 @@ def lab(tmp_path_factory):
 
 
 def efforts(decoder, signal, label, meter=None):
-    meter = meter or EffortMeter(decoder)
-    meter.restart()
-    return np.array(meter.push(signal, [label] * decoder.window.count(len(signal))))
+    meter, classes, found = meter or Effort(decoder), decoder.recipe.classes, []
+    for frame in Windower(decoder.window, decoder.recipe.preprocess, decoder.rate).push(signal):
+        frame.gesture = np.full(len(frame.time), classes.index(label) if label in classes else NO_GESTURE)
+        meter.push(frame)
+        found += frame.effort.tolist()
+    return np.array(found)
 
 
 def test_effort_goes_with_the_strength_of_each_gesture(lab):
@@ -44,7 +48,7 @@ def test_without_a_stored_scale_it_is_learnt_from_the_stream(lab):
     _, decoder, (rest, fist, *_) = lab
     about = {key: value for key, value in decoder.checkpoint.about.items() if key != "effort"}
     old = Decoder(replace(decoder.checkpoint, about=about))
-    meter = EffortMeter(old)
+    meter = Effort(old)
     efforts(old, 7 * rest, "rest", meter)
     assert efforts(old, 7 * fist, "fist", meter).max() == 1
     half = efforts(old, 7 * (0.5 * fist + 0.87 * rest), "fist", meter)

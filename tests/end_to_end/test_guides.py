@@ -13,7 +13,7 @@ from support import SERIAL, plan, run
 import emgtl
 from emgtl.__main__ import COMMANDS
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def follow(page, monkeypatch, *more):

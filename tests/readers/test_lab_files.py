@@ -17,7 +17,7 @@ import emgtl
 from emgtl.datasets.audit import audit
 from emgtl.errors import EmgtlError
 
-FILES = Path(__file__).with_name("files")
+FILES = Path(__file__).parents[1] / "files"
 EXPECTED = json.loads((FILES / "expected.json").read_text("utf-8"))
 FOLDERS = [name for name, case in EXPECTED.items() if case["file"] == name]
 # What the refusal must say, and the keys that then give the right result.

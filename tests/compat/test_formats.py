@@ -18,7 +18,7 @@ from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.cnn import CNN
 from emgtl.models.covnet import CovNet
 
-STORED = Path(__file__).with_name("stored")
+STORED = Path(__file__).parents[1] / "stored"
 
 
 @pytest.mark.parametrize(

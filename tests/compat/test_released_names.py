@@ -6,10 +6,12 @@ import re
 from importlib import import_module
 from pathlib import Path
 
-import emgtl.aliases
 import pytest
 
-RELEASES = sorted(Path(__file__).with_name("stored").glob("names_*.txt"))
+import emgtl
+from emgtl._compat.moved import ALIASES
+
+RELEASES = sorted((Path(__file__).parents[1] / "stored").glob("names_*.txt"))
 
 
 def fields(owner):
@@ -69,7 +71,7 @@ def test_an_old_path_is_the_same_thing(monkeypatch):
 
 def test_the_package_uses_no_old_path():
     root = Path(emgtl.__file__).parent
-    gone = [old for old in emgtl.aliases.ALIASES if not (root / old.replace(".", "/")).is_dir()]
+    gone = [old for old in ALIASES if not (root / old.replace(".", "/")).is_dir()]
     used = re.compile(rf"(from|import|_target_:) emgtl\.({'|'.join(map(re.escape, gone))})\b")
     files = [*root.rglob("*.py"), *root.with_name("conf").rglob("*.yaml")]
     assert [path for path in files if used.search(path.read_text("utf-8"))] == []

@@ -1,4 +1,4 @@
-"""The six promises of docs/design.md, each through the real command."""
+"""The invariants of docs/design.md, each through the real command."""
 
 import json
 import os
@@ -15,13 +15,20 @@ from mlflow import MlflowClient
 from support import SERIAL, TINY, Study, fingerprint, finish, path_3dc, save_samples, wait_until
 
 import emgtl
+from emgtl.config.composer import Composer
 from emgtl.datasets.corpus import digest_samples
 from emgtl.errors import EmgtlError
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.study._tracking import schema
 from emgtl.study._tracking.sqlite_runs import SqliteRuns
 
-EVERY_STRATEGY = "strategy=scratch,inter_subject,no_reset,fc_reset,frozen,adabn"
+# Each with a model that it works on. `builtin` takes only a Myo's signal, and has a test of its own.
+EVERY_STRATEGY = {
+    "scratch,inter_subject,no_reset,fc_reset,frozen,adabn,coral,dann": ["model=cnn"],
+    "align,align_unlabelled,population": ["model=discriminant"],
+    "recentre": ["model=riemann"],
+    "task_transfer": ["model=discriminant", "protocol=new_gestures"],
+}
 SWEEP = (*TINY, "subject=0,1", "strategy=scratch,fc_reset", "repetitions=3")
 
 
@@ -31,25 +38,45 @@ def scramble(root, repetition):
         save_samples(path_3dc(root, 0, repetition, gesture), random.integers(-9000, 9000, (420, 10)))
 
 
-def test_1_the_test_repetition_influences_no_weight(new_study, small_3dc):
+def test_every_strategy_is_tried():
+    assert {*",".join(EVERY_STRATEGY).split(","), "builtin"} == set(Composer("train").choices("strategy"))
+
+
+@pytest.mark.parametrize("strategies", EVERY_STRATEGY)
+def test_1_the_test_repetition_influences_no_weight(new_study, small_3dc, strategies):
+    method = EVERY_STRATEGY[strategies]
+    tested, training = (4, 0) if "protocol=new_gestures" in method else (0, 2)
+
     def trained():
         study = new_study()
         settings = "fold=0", "trainer.max_epochs=3", "pretrain.candidates=2", "pretrain.trainer.max_epochs=1"
-        study.train(f"dataset.root={small_3dc}", EVERY_STRATEGY, *settings).succeeded()
+        if "population" in strategies:  # it takes three sources
+            shutil.copytree(small_3dc / "Participant3", small_3dc / "Participant4", dirs_exist_ok=True)
+        study.train(f"dataset.root={small_3dc}", f"strategy={strategies}", *method, *settings).succeeded()
         return study.results()
 
     before = trained()
-    scramble(small_3dc, repetition=0)
+    scramble(small_3dc, tested)
     after = trained()
-    assert len(before) == 6
+    assert len(before) == len(strategies.split(","))
     for name, (metrics, weights) in before.items():
         assert after[name][1] == weights
-        assert after[name][0]["val_f1"] == metrics["val_f1"]
+        assert after[name][0].get("val_f1") == metrics.get("val_f1")
     assert any(after[name][0]["f1"] != before[name][0]["f1"] for name in before)
 
-    scramble(small_3dc, repetition=2)  # a training repetition does matter, so the check above can fail
+    scramble(small_3dc, training)  # a training repetition does matter, so the check above can fail
     changed = {name for name, (_, weights) in trained().items() if weights != before[name][1]}
-    assert changed == {name for name in before if "inter_subject" not in name}
+    assert changed == {name for name in before if name.split()[1] not in ("inter_subject", "population")}
+
+
+def test_1_the_wearer_influences_no_weight_of_the_built_in_decoder(new_study):
+    myo = "dataset.rate=200", "window.size=50", "window.step=20", "model=discriminant", "protocol=no_calibration"
+    results = []
+    for seed in (0, 1):
+        study, method = new_study(), ("strategy=builtin", "strategy.gestures=[rest,fist,flexion]", "adapt=true")
+        study.train(*TINY, *myo, *method, f"dataset.seed={seed}").succeeded()
+        results += study.results().values()
+    assert results[0][1] == results[1][1] and results[0][0]["f1"] != results[1][0]["f1"]
 
 
 def test_1_a_copy_of_a_test_recording_does_not_train(study, small_3dc):

@@ -16,7 +16,7 @@ from emgtl.study._tracking import schema
 from emgtl.study._tracking.location import StoreLocation
 from emgtl.study._tracking.reader import Run
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[1]
 GESTURES = ["rest", "fist", "pinch"]
 GAINS = {"inter_subject": -0.4, "scratch": 0.0, "no_reset": 0.03, "fc_reset": 0.05, "align": 0.08}
 _ids = itertools.count()

@@ -154,7 +154,7 @@ def test_4_a_new_revision_is_other_work_for_folds_and_pre_trainings(algorithm, a
 
 
 def test_4_features_do_not_change_without_a_new_revision():
-    """If this fails, raise that class's number in emgtl/revisions.py, and keep the old form for stored decoders."""
+    """If this fails, raise that class's number in REVISIONS, and keep the old form for stored decoders."""
     from emgtl.datasets.base import Window
     from emgtl.features.sets import Covariance, TimeDomain
 
