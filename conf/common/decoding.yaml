@@ -5,7 +5,7 @@ defaults:
 
 decoder: null # a file from calibrate or export, or myo for the built-in decoder
 adapt: null # follow the armband's rotation and the signal's drift; null: false, but true for a built-in decoder
-state: null # a file that keeps what adapting has learnt: read if it is there, and written at the end
+state: null # a file that keeps what adapting has learnt: read if it is there, and written at the end, and live every 30 s
 classes: null # decide among these gestures only
 rest: null # which gesture is rest, or none; null: as the decoder says
 smooth: false # keep a decision until another gesture is very probable

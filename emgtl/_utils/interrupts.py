@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM end a command, even when the first KeyboardInterrupt is swallowed."""
+"""Ctrl-C, SIGTERM and SIGHUP end a command, even when the first KeyboardInterrupt is swallowed."""
 
 import _thread
 import os
@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from typing import ClassVar
 
 from emgtl.errors import causes
 
@@ -22,6 +23,8 @@ class _Stop:
     callback, and a library may catch it, so raising once is not enough.
     """
 
+    waiting: ClassVar[list[int] | None] = None  # the signals that came during an `uninterrupted` block
+
     def __init__(self) -> None:
         self.received: int | None = None
         self.ended = False
@@ -31,7 +34,11 @@ class _Stop:
         self.received = self.received or number
         repeated, self._repeated = self._repeated, False
         tidying_up = any(isinstance(error, KeyboardInterrupt) for error in causes(sys.exception()))
-        if not self.ended and not (repeated and tidying_up):
+        if self.ended or (repeated and tidying_up):
+            return
+        if _Stop.waiting is not None:
+            _Stop.waiting.append(number)
+        else:
             raise KeyboardInterrupt(number)
 
     def repeat(self, main_thread: int, until: threading.Event) -> None:
@@ -46,14 +53,14 @@ class _Stop:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """After Ctrl-C or SIGTERM, the block ends with `KeyboardInterrupt(signal number)`, whatever it catches."""
+    """After Ctrl-C, SIGTERM or SIGHUP, the block ends with `KeyboardInterrupt(signal number)`, whatever it catches."""
     if threading.current_thread() is not threading.main_thread():  # only that one gets signals
         yield
         return
     stop, until = _Stop(), threading.Event()
-    numbers = [signal.SIGTERM]
-    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:  # a shell's background job ignores it
-        numbers.append(signal.SIGINT)
+    # A shell's background job ignores the first, and nohup the second. Windows has no SIGHUP.
+    optional = [getattr(signal, name) for name in ("SIGINT", "SIGHUP") if hasattr(signal, name)]
+    numbers = [signal.SIGTERM, *(number for number in optional if signal.getsignal(number) is not signal.SIG_IGN)]
     hook = sys.unraisablehook
     sys.unraisablehook = lambda lost: None if isinstance(lost.exc_value, KeyboardInterrupt) else hook(lost)
     repeater = threading.Thread(target=stop.repeat, args=(threading.get_ident(), until), daemon=True)
@@ -70,6 +77,21 @@ def interruptible() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         if stop.received:
             raise KeyboardInterrupt(stop.received)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """A command's signal waits for this short block, so that what the block changes is whole when it is saved."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    _Stop.waiting = []
+    try:
+        yield
+    finally:
+        waiting, _Stop.waiting = _Stop.waiting, None
+    if waiting:
+        raise KeyboardInterrupt(waiting[0])
 
 
 @cache

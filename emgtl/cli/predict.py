@@ -8,7 +8,7 @@ from emgtl.app import viewer
 from emgtl.cli.outputs import GestureNames, check_output, part
 from emgtl.config.composer import Invocation
 from emgtl.decoding._files import HEADER, Decoded, decode_file, score_files, table
-from emgtl.decoding._opening import Adapting, findings, keep_state, open_decoder
+from emgtl.decoding._opening import Adapting, check_state_can_be_kept, findings, keep_state, open_decoder
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import check_gestures, read_for
@@ -36,7 +36,7 @@ def _scores(decoded: Sequence[Decoded], decoder: Decoder, files: Files) -> list[
 def predict(invocation: Invocation) -> None:
     values = invocation.values()
     files, options, smoothing = part(Files, values), part(ReadOptions, values), part(Smoothing, values)
-    adapting = part(Adapting, values)
+    check_state_can_be_kept(adapting := part(Adapting, values))
     check_output(files.out, files.input, files.decoder, adapting.state, mark=HEADER)
     folder = files.input if files.input.is_dir() else None
     if not folder:
@@ -61,7 +61,7 @@ def view(invocation: Invocation) -> None:
     files, options, smoothing = part(Files, values), part(ReadOptions, values), part(Smoothing, values)
     check_output(files.out, files.input, files.decoder, mark=b"emgtl</title>")
     check_size(files.input)
-    adapting = part(Adapting, values)
+    check_state_can_be_kept(adapting := part(Adapting, values))
     decoder = open_decoder(files.decoder, adapting)
     session = StreamDecoder(decoder, smoothing, check_fit=True)
     check_gestures(decoder, files.gestures or {})

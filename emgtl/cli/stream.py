@@ -10,7 +10,7 @@ from emgtl._utils.settings import Settings, Text, UserPath
 from emgtl.cli.outputs import check_output, part
 from emgtl.config.composer import Invocation
 from emgtl.decoding._files import HEADER
-from emgtl.decoding._opening import Adapting, keep_state, open_decoder
+from emgtl.decoding._opening import Adapting, check_state_can_be_kept, keep_state, open_decoder
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import check_signal, read_for
@@ -22,7 +22,7 @@ from emgtl.live._hardware import Listening, channel_numbers
 from emgtl.live._lsl import list_streams, listing
 from emgtl.live._replay import Replay
 from emgtl.live._running import RunningDecoder, open_inlet, start_for
-from emgtl.live._sinks import Log, Outlet, Terminal
+from emgtl.live._sinks import Log, Outlet, StateFile, Terminal
 from emgtl.readers.file_index import Placed
 from emgtl.readers.table import ReadOptions, check_size
 
@@ -68,7 +68,7 @@ def stream(invocation: Invocation) -> None:
         print(listing(list_streams(_LISTING_SECONDS)))
         return
     settings, options, smoothing = part(StreamSettings, values), part(ReadOptions, values), part(Smoothing, values)
-    adapting = part(Adapting, values)
+    check_state_can_be_kept(adapting := part(Adapting, values))
     if len(named := [key for key in ("source", "device", "replay") if getattr(settings, key)]) > 1:
         raise EmgtlError(f"{named[0]}= and {named[1]}= both name what to decode. Give one.")
     if settings.out:
@@ -87,6 +87,8 @@ def stream(invocation: Invocation) -> None:
     with closing(_open_source(decoder, settings, options)) as source, closing(running):
         if settings.out:  # only now, so that a source that fails to open costs no earlier log
             running.sinks.append(Log(settings.out, settings.effort))
+        if adapting.state:
+            running.sinks.append(StateFile(decoder, adapting.state, _say))
         try:
             running.follow(source, settings.wait)
         finally:

@@ -1,5 +1,6 @@
 """A decoder as the commands use it: opened with their keys, and reported on in words."""
 
+import tempfile
 import warnings
 from pathlib import Path
 from typing import Annotated
@@ -35,6 +36,19 @@ def open_decoder(path: Path, adapting: Adapting | None = None) -> Decoder:
     if saved:
         print(f"Going on from the state in {saved}")
     return decoder
+
+
+def check_state_can_be_kept(adapting: Adapting) -> None:
+    """Before the run, and not after it."""
+    if (path := adapting.state) is None:
+        return
+    if path.is_dir():
+        raise EmgtlError(f"state={path} is a folder. Name a file.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise EmgtlError(f"state={path} cannot be written: {error.strerror}. Name a file in another folder.") from None
 
 
 def findings(session: StreamDecoder) -> list[str]:

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
+from emgtl._utils.interrupts import uninterrupted
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import check_signal, level_warnings
 from emgtl.decoding.stream import StreamDecoder
@@ -39,7 +40,9 @@ class RunningDecoder:
             return []
         before, outputs = self._samples, []
         self._samples += len(chunk.samples)
-        for decision in self.session.push(chunk.samples):
+        with uninterrupted():
+            decisions = self.session.push(chunk.samples)
+        for decision in decisions:
             stamp = float(chunk.stamps[round(decision.time * rate) - before - 1])
             outputs.append(Output(decision._replace(time=self._began + decision.time), decision.effort, stamp))
             for sink in self.sinks:

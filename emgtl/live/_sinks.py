@@ -13,6 +13,8 @@ from emgtl.decoding.stream import Decision, StreamDecoder
 from emgtl.live._base import Say
 from emgtl.live._lsl import clock_offset, pylsl
 
+_SAVE_EVERY_S = 30.0  # of signal
+
 
 class Output(NamedTuple):
     decision: Decision  # its time counts the gaps too
@@ -46,6 +48,26 @@ class Log(Sink):
 
     def close(self) -> None:
         self._file.close()
+
+
+class StateFile(Sink):
+    """Saves what adapting has learnt now and then, so that a crash or a power cut costs little."""
+
+    def __init__(self, decoder: Decoder, path: Path, say: Say) -> None:
+        self._decoder, self._path, self._say = decoder, path, say
+        self._due, self._failed = _SAVE_EVERY_S, False
+
+    def send(self, output: Output) -> None:
+        if output.decision.time < self._due:
+            return
+        self._due = output.decision.time + _SAVE_EVERY_S
+        try:
+            self._decoder.save_state(self._path)
+            self._failed = False
+        except OSError as error:  # the wearer still needs the decisions
+            if not self._failed:
+                self._say(f"Warning: the state cannot be saved in {self._path}: {error.strerror}. Decoding goes on.")
+            self._failed = True
 
 
 class Terminal(Sink):
