@@ -13,6 +13,7 @@ from emgtl.live._base import Chunk, Say, Source
 from emgtl.live._timing import Timing
 
 _LARGEST = 1e18  # its square still fits single precision
+_WARM_UP_S = 10.0  # more than it takes to measure a rate
 
 
 class Listening(NamedTuple):
@@ -62,16 +63,16 @@ class Hardware(Source):
     def start(self) -> None:
         self._heard = began = time.perf_counter()
         while not self._first:
-            if self.ended or time.perf_counter() - began > 2 * self.listening.wait + 5:
+            if self.ended or time.perf_counter() - began > 2 * self.listening.wait + _WARM_UP_S:
                 raise EmgtlError(f"{self.what} gave too few timed samples to start on. Check the device.")
             self._first = self.read()
-        self.rate = self.timing.rate
 
     def read(self) -> list[Chunk]:
         if self._first:
             first, self._first = self._first, []
             return first
         chunks = self._receive()
+        self.rate = self.timing.rate
         return [chunk._replace(stamps=chunk.stamps + self._clock_shift()) for chunk in chunks]
 
     def _clock_shift(self) -> float:
