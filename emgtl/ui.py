@@ -6,6 +6,7 @@ emgtl ui output_dir=multirun/demo port=5001
 
 import os
 import socket
+import subprocess
 import sys
 from collections.abc import Sequence
 
@@ -53,7 +54,10 @@ def _serve(invocation: Invocation) -> None:
     print(f"Open this in a few seconds; Ctrl-C stops it.\n{link}\n{_HINT}", flush=True)
     os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")  # several processes that we do not use
     options = ["--backend-store-uri", location.mlflow_uri, "--host", _HOST, "--port", str(settings.port)]
-    os.execv(sys.executable, [sys.executable, "-m", "mlflow", "server", *options, "--workers", "1"])
+    command = [sys.executable, "-m", "mlflow", "server", *options, "--workers", "1"]
+    if sys.platform == "win32":  # its execv splits paths at spaces, and leaves the server in the background
+        sys.exit(subprocess.call(command))
+    os.execv(sys.executable, command)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -2,10 +2,14 @@
 
 import os
 import shutil
+import sys
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)  # seconds between attempts to rename
 
 
 def remove(path: Path) -> None:
@@ -13,6 +17,19 @@ def remove(path: Path) -> None:
         shutil.rmtree(path, ignore_errors=True)
     else:
         path.unlink(missing_ok=True)
+
+
+def _replace(source: Path, target: Path) -> None:
+    """Rename as POSIX does, also on Windows: onto an empty folder, and while a reader has the target open briefly."""
+    if sys.platform == "win32":
+        if source.is_dir() and target.is_dir():
+            target.rmdir()
+        for pause in _PAUSES:  # a virus scanner opens every new file
+            with suppress(PermissionError):
+                source.replace(target)
+                return
+            time.sleep(pause)
+    source.replace(target)
 
 
 @contextmanager
@@ -25,9 +42,10 @@ def atomic(target: Path) -> Iterator[Path]:
         if partial.is_file():
             with partial.open("rb+") as written:
                 os.fsync(written.fileno())
-        partial.replace(target)
+        _replace(partial, target)
     except OSError as error:
-        error.filename = error.filename or str(target)
+        if not error.filename or error.filename == str(partial):
+            error.filename = str(target)
         raise
     finally:
         remove(partial)

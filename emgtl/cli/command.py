@@ -1,6 +1,7 @@
 """The frame of every command: arguments, --help, and errors without tracebacks."""
 
 import argparse
+import errno
 import io
 import logging
 import os
@@ -110,10 +111,26 @@ def _invocation(arguments: argparse.Namespace, name: str, sweeps: bool) -> Invoc
     composer = Composer(
         name, arguments.config_dir, config_path=arguments.config_path, config_name=arguments.config_name
     )
-    implied = any(key_of(o) in ("experiment", "hydra.mode", "hydra/sweeper") for o in arguments.overrides)
+    # Windows' cmd passes on the quotes of 'subject=range(3)', which other shells remove.
+    typed = [re.sub(r"^'(.*)'$", r"\1", override) for override in arguments.overrides]
+    implied = any(key_of(o) in ("experiment", "hydra.mode", "hydra/sweeper") for o in typed)
     sweeping = sweeps and (arguments.multirun or implied)
-    overrides = [as_typed(override, sweeping=sweeping) for override in arguments.overrides]
+    overrides = [as_typed(override, sweeping=sweeping) for override in typed]
     return Invocation(composer, overrides, arguments.multirun)
+
+
+def _set_output_encoding() -> None:
+    """Files and pipes get UTF-8. Windows would give them a legacy code page, which lacks most letters."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=None if is_chosen else "utf-8", errors="backslashreplace")
+
+
+def _is_closed_pipe(error: Exception) -> bool:
+    if sys.platform == "win32" and isinstance(error, OSError) and error.errno == errno.EINVAL:
+        return not error.filename and not getattr(error, "winerror", None)  # as Windows reports it
+    return isinstance(error, BrokenPipeError)
 
 
 def run_command(
@@ -127,8 +144,7 @@ def run_command(
     """Run `action` on `conf/<name>.yaml` and the command line, and exit with what it returns."""
     parser = _parser(name, description, sweeps)
     arguments = parser.parse_intermixed_args(argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a gesture's name may have letters that the terminal lacks
-        sys.stdout.reconfigure(errors="backslashreplace")
+    _set_output_encoding()
     try:
         with interruptible():
             _check_flags(arguments, name, sweeps)
@@ -148,10 +164,10 @@ def run_command(
         resume = " Finished work is kept; the same command goes on from there." if name == "train" else ""
         print(f"\nStopped.{resume}", file=sys.stderr)
         sys.exit(128 + (stop.args[0] if stop.args else signal.SIGINT))
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)
     except Exception as error:
+        if _is_closed_pipe(error):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
         message = explain(error)
         if message is None or os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise

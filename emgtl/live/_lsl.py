@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,7 +101,11 @@ class Inlet(Hardware):
 
     def _open(self, info: Any) -> None:
         self._info = info
-        self._inlet = self._lsl.StreamInlet(info, max_buflen=_BUFFER_SECONDS, recover=False)
+        # liblsl converts any numbers to the format that we pull. pylsl picks the stream's, and lacks int64 on Windows.
+        doubles = SimpleNamespace(
+            obj=info.obj, channel_count=info.channel_count, channel_format=lambda: self._lsl.cf_double64
+        )
+        self._inlet = self._lsl.StreamInlet(doubles, max_buflen=_BUFFER_SECONDS, recover=False)
 
     def _clock_shift(self) -> float:
         return self._correction - clock_offset()

@@ -36,6 +36,11 @@ def configure_mlflow() -> None:
         logging.getLogger(noisy).setLevel(logging.CRITICAL)
 
 
+def _without_host(uri: str) -> str:
+    """A file: URI with a network share's server in its path, since SQLite and MLflow refuse one that has a host."""
+    return re.sub(r"^file://(?!/|localhost/)", "file:////", uri)
+
+
 class TrackingSettings(Settings):
     uri: str | None = None
     experiment: Text = Field(default="emgtl", min_length=1, max_length=250)
