@@ -3,41 +3,21 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 # More Hydra overrides, as in: make paper ARGS=fold=balanced
 ARGS ?=
+# Where `make test-windows` keeps Wine's files and Python for Windows, which take 3 GB.
+WINE_DIR ?= $(HOME)/.cache/emgtl-wine
 
-.PHONY: install install-core demo test lint lowest paper ui bench
+.PHONY: install install-core demo test test-windows lint lowest paper ui bench
 
-# LibEMG needs NumPy 1, which Python 3.13 and later do not have.
-LIBEMG = $(shell $(BIN)/python -c "import sys; print('libemg,' if sys.version_info < (3, 13) else '')")
-EXTRAS = $(LIBEMG)formats,live,onnx,optuna,riemann,submitit,ray,dev
+install install-core demo:
+	$(PYTHON) bootstrap.py --venv $(VENV) $@
 
-# pip compiles bytecode on one core, so we do it on all. Some packages hold files that do not compile.
-define pip_install
-	$(BIN)/python -m pip install --quiet --no-compile $(1)
-	@$(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' $(VENV)/lib/python3*/site-packages || true
-endef
+test:
+	$(PYTHON) bootstrap.py --venv $(VENV) test $(ARGS)
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+WINDOWS_TESTS = tests/test_windows.py
 
-install: $(VENV)/.installed
-install-core: $(VENV)/.installed-core
-
-$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(call pip_install,-c constraints.txt -e '.[$(EXTRAS)]')
-	touch $@ $@-core
-
-$(VENV)/.installed-core: pyproject.toml constraints.txt | $(BIN)/python
-	$(call pip_install,-c constraints.txt -e .)
-	touch $@
-
-demo: install-core
-	$(BIN)/python -m emgtl.train experiment=demo output_dir=multirun/demo
-	$(BIN)/python -m emgtl.analyze output_dir=multirun/demo
-
-# Compiled first, or with PYTHONDONTWRITEBYTECODE set every process that a test starts would do it again.
-test: install
-	$(BIN)/python -m compileall -q emgtl
-	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
+test-windows:
+	.ci/wine "$(WINE_DIR)" -m pytest $(or $(ARGS),$(WINDOWS_TESTS))
 
 lint: install
 	$(BIN)/ruff check .
@@ -58,7 +38,7 @@ lowest: VENV = .venv-lowest
 lowest:
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(PYTHON) .ci/lower_bounds.py > $(VENV)/lower_bounds.txt
-	$(call pip_install,-c $(VENV)/lower_bounds.txt -e '.[$(LOWEST_EXTRAS)]' pytest hypothesis pyedflib)
+	$(BIN)/python -m pip install --quiet -c $(VENV)/lower_bounds.txt -e '.[$(LOWEST_EXTRAS)]' pytest hypothesis pyedflib
 	$(BIN)/python -m pytest $(LOWEST_TESTS) $(ARGS)
 
 paper: install-core

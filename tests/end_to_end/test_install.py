@@ -10,23 +10,31 @@ from pathlib import Path
 
 from support import TINY
 
+import bootstrap
+
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
-def installed_by(target, venv):
-    """What `make` would hand to pip, in an environment that has Python and nothing else."""
-    (venv / "bin").mkdir(parents=True)
-    (venv / "bin/python").symlink_to(sys.executable)
-    commands = subprocess.check_output(["make", "--dry-run", target, f"VENV={venv}"], cwd=ROOT, text=True)
-    return re.findall(r"pip install .* -e (\S+)", commands)
+def started_by(task, monkeypatch, venv):
+    """What bootstrap.py would run, once it is in its environment."""
+    started = []
+    monkeypatch.setattr(bootstrap.subprocess, "call", lambda line, cwd: started.append(" ".join(line[2:])))
+    monkeypatch.setattr(bootstrap.sys, "prefix", str(venv))
+    monkeypatch.setattr(bootstrap.sys, "argv", ["bootstrap.py", "--venv", str(venv), *task.split()])
+    bootstrap.main()
+    return [line for line in started if not line.startswith("compileall")]
 
 
-def test_the_demo_installs_no_extra_and_the_tests_install_all(tmp_path):
-    assert installed_by("demo", tmp_path / "demo") == ["."]
-    (wanted,) = installed_by("test", tmp_path / "test")
-    expected = set(PROJECT["optional-dependencies"]) - ({"libemg"} if sys.version_info >= (3, 13) else set())
-    assert set(wanted.strip("'.[]").split(",")) == expected
+def test_the_demo_installs_no_extra_and_the_tests_install_all_once(tmp_path, monkeypatch):
+    install, train, _ = started_by("demo", monkeypatch, tmp_path)
+    assert install.endswith("-e .") and "experiment=demo" in train
+    install, tests = started_by("test -k export", monkeypatch, tmp_path)
+    left_out = {"libemg"} if sys.version_info >= (3, 13) else set()
+    left_out |= {"ray", "submitit"} if sys.platform == "win32" else set()
+    assert set(install.split()[-1].strip(".[]").split(",")) == set(PROJECT["optional-dependencies"]) - left_out
+    assert re.fullmatch("pytest .* -k export", tests)
+    assert started_by("install", monkeypatch, tmp_path) == started_by("install-core", monkeypatch, tmp_path) == []
 
 
 def test_every_dependency_has_a_lower_bound_to_try():
