@@ -11,8 +11,8 @@ import time
 import numpy as np
 from libemg._streamers import _myo_streamer
 
-from emgtl.sources.devices import Device
-from emgtl.sources.hardware import Listening
+from emgtl.live._devices import Device
+from emgtl.live._hardware import Listening
 
 WAIT = 3
 

@@ -80,7 +80,8 @@ def stream(invocation: Invocation) -> None:
     decoder = open_decoder(settings.decoder, adapting)
     # Once on silence, so that imports delay no decision.
     StreamDecoder(decoder, adapt=False).push(np.zeros((decoder.window.size, decoder.channels)))
-    outlet = Outlet(settings.name, decoder)
+    wearer = settings.decoder, adapting.state, settings.source, settings.device, settings.replay, options.channels
+    outlet = Outlet(settings.name, decoder, repr(wearer))
     _say(f"Publishing decisions as the stream {settings.name}, and effort as {settings.name}-effort.")
     session = StreamDecoder(decoder, smoothing, check_fit=True)
     running = RunningDecoder(session, [outlet, Terminal(session, _say)], _say)

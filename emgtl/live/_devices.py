@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from emgtl.errors import unknown_choice
-from emgtl.sources._libemg import LibemgDriver
-from emgtl.sources._sifi import SifiDriver
-from emgtl.sources.base import Chunk
-from emgtl.sources.hardware import Hardware, Listening
+from emgtl.live._base import Chunk
+from emgtl.live._hardware import Hardware, Listening
+from emgtl.live._libemg import LibemgDriver
+from emgtl.live._sifi import SifiDriver
 
 
 class Model(NamedTuple):

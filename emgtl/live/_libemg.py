@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from emgtl._utils.interrupts import end_with
 from emgtl.errors import EmgtlError, require_extra
-from emgtl.interrupts import end_with
-from emgtl.sources.hardware import Listening
+from emgtl.live._hardware import Listening
 
 _POLL = 0.005
 _OVERLAP = 8  # samples by which a buffer is matched to the one before

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from emgtl.errors import EmgtlError, require_extra
-from emgtl.sources.base import POLL
-from emgtl.sources.hardware import Listening
+from emgtl.live._base import POLL
+from emgtl.live._hardware import Listening
 
 
 class SifiDriver:

@@ -1,6 +1,9 @@
 """Where live decisions go."""
 
 import csv
+import hashlib
+import platform
+import uuid
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +15,8 @@ from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Decision, StreamDecoder
 from emgtl.live._base import Say
 from emgtl.live._lsl import clock_offset, pylsl
+
+_THIS_PROCESS = uuid.uuid4().hex
 
 
 class Output(NamedTuple):
@@ -74,18 +79,25 @@ class Outlet(Sink):
 
     `name` has the type Decisions, and two text channels: the label and the confidence. `name` with "-effort" after it
     has the type Effort, and a float for each gesture, which is 0 for all but the one decided.
+
+    A consumer that loses a stream goes on with any that has the same source ID. So that is made from this machine, the
+    gestures, and `wearer`: a text that tells this wearer from others here, and is the same after a restart.
     """
 
-    def __init__(self, name: str, decoder: Decoder) -> None:
+    def __init__(self, name: str, decoder: Decoder, wearer: str = _THIS_PROCESS) -> None:
         lsl, self._classes = pylsl(), decoder.recipe.classes
-        info = lsl.StreamInfo(name, "Decisions", 2, lsl.IRREGULAR_RATE, "string", f"emgtl {name}")
+        origin = platform.node(), uuid.getnode(), list(self._classes), wearer  # cloned machines can share a name
+        identity = hashlib.sha256(ascii(origin).encode()).hexdigest()[:12]
+        info = lsl.StreamInfo(name, "Decisions", 2, lsl.IRREGULAR_RATE, "string", f"emgtl {name} {identity}")
         channels, classes = info.desc().append_child("channels"), info.desc().append_child("classes")
         for label in ("label", "confidence"):
             channels.append_child("channel").append_child_value("label", label)
         for label in self._classes:
             classes.append_child_value("class", label)
         name = f"{name}-effort"
-        effort = lsl.StreamInfo(name, "Effort", len(self._classes), lsl.IRREGULAR_RATE, "float32", f"emgtl {name}")
+        effort = lsl.StreamInfo(
+            name, "Effort", len(self._classes), lsl.IRREGULAR_RATE, "float32", f"emgtl {name} {identity}"
+        )
         channels = effort.desc().append_child("channels")
         for label in self._classes:
             channels.append_child("channel").append_child_value("label", label)

@@ -19,6 +19,7 @@ from emgtl.study._tasks import FoldTask, Task
 from emgtl.study._tracking import schema
 from emgtl.study._tracking.index import RunIndex
 from emgtl.study._worker import Outcome, Worker
+from emgtl.training.settings import DeviceChoice
 
 _USUAL_EPOCHS = 10  # a guess, used only until the first task of a kind ends
 _SECONDS_BETWEEN_LINES = 30
@@ -147,16 +148,20 @@ def showing_progress(tally: Tally, news: Callable[[], list[tuple[str, str]]], in
             bar.stop()
 
 
+def _is_gpu(device: DeviceChoice) -> bool:
+    from emgtl.training.compute import choose_device
+
+    return choose_device(device) != "cpu"
+
+
 def local_workers(asked: int, tasks: Sequence[Task]) -> int:
     """`asked` counts as joblib's n_jobs does: -1 is every core, -2 all but one."""
     import psutil
     from joblib import cpu_count
 
-    from emgtl.training.compute import choose_device
-
     if asked < 0:
         asked = min(cpu_count() + 1 + asked, psutil.virtual_memory().available // _WORKER_BYTES)
-        if choose_device(tasks[0].setup.device) != "cpu":
+        if any(map(_is_gpu, {task.settings.device_wanted for task in tasks} - {"cpu"})):
             asked = min(asked, 2)  # they share one GPU, and each takes memory on it
     return max(1, min(asked, len(tasks)))
 

@@ -40,7 +40,7 @@ def choose_arithmetic(model: Model, settings: FitSettings) -> "Compute":
         return cast("Compute", _InNumPy())
     from emgtl.training.compute import choose_compute
 
-    return choose_compute(cast("Network", model), settings.compute, settings.device)
+    return choose_compute(cast("Network", model), settings.compute, settings.device_wanted)
 
 
 def predict_logits(network: "Network", examples: Examples, compute: "Compute") -> "torch.Tensor":

@@ -111,6 +111,11 @@ class FitSettings(Settings):
         """None for a model that reads raw windows."""
         return self.features if self.model.reads == "features" else None
 
+    @property
+    def device_wanted(self) -> DeviceChoice:
+        """A model that is not trained by gradients gains nothing from a GPU, so `auto` leaves it on the CPU."""
+        return "cpu" if self.device == "auto" and not self.model.gradient else self.device
+
     def cautions(self, corpus: Corpus) -> list[str]:
         """Where the fit to these recordings will not be what the settings suggest."""
         return self.features_read.cautions(corpus) if self.features_read else []

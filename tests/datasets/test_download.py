@@ -1,11 +1,12 @@
 """The first use of a data set, against a server on loopback."""
 
+import os
 import ssl
 import subprocess
 
 import pytest
 from mirror import serving
-from support import finish, free_port, run, start, wait_until
+from support import finish, free_port, require, run, start, wait_until
 
 import emgtl
 from emgtl.datasets import download, fetch
@@ -105,7 +106,10 @@ def test_an_archive_on_disk_can_be_the_url(mirror, tmp_path):
 def test_an_unknown_certificate_is_refused_until_its_authority_is_named(tmp_path, monkeypatch):
     key, certificate, file = tmp_path / "key.pem", tmp_path / "certificate.pem", tmp_path / "file"
     options = "-x509 -nodes -newkey rsa:2048 -subj /CN=mirror -addext subjectAltName=IP:127.0.0.1"
-    subprocess.run(["openssl", "req", *options.split(), "-keyout", key, "-out", certificate], check=True)
+    options += " -addext basicConstraints=critical,CA:true -addext keyUsage=digitalSignature,keyCertSign"
+    require("openssl")
+    files = "-config", os.devnull, "-keyout", key, "-out", certificate
+    subprocess.run(["openssl", "req", *options.split(), *files], check=True)
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     tls.load_cert_chain(certificate, key)
     with serving(tls) as server:

@@ -1,6 +1,5 @@
 """Bad input gets one clear message and a non-zero exit, and nothing is lost."""
 
-import resource
 import shutil
 
 import pytest
@@ -132,6 +131,8 @@ def test_a_damaged_checkpoint(study, damage):
 
 
 def test_a_full_disk(study):
+    resource = pytest.importorskip("resource")  # Windows has no such limits
+
     def no_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 

@@ -137,6 +137,7 @@ def test_3_eight_workers_on_a_new_database_give_the_serial_results(tmp_path, ser
     assert not study.runs(complete=False)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="it sends POSIX signals")
 def test_3_kills_change_nothing(tmp_path, serial_results):
     study = Study(tmp_path / "new")
     sweep = *SWEEP, f"hydra.sweep.dir={tmp_path / 'logs'}"

@@ -14,6 +14,7 @@ from support import SERIAL, TINY, Study, finish, free_port, wait_until
 
 from emgtl.study._tracking import schema
 
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="submitit and Ray are not installed on Windows")
 SWEEP = (*TINY, "subject=0,1", "strategy=scratch,fc_reset", "repetitions=3", "fold=0,1")
 
 

@@ -3,7 +3,7 @@
 import pytest
 from support import plan
 
-from emgtl.study._dispatch import Tally, one_of_each_kind_first
+from emgtl.study._dispatch import Tally, local_workers, one_of_each_kind_first
 from emgtl.study._task_queue import TaskQueue
 
 
@@ -39,3 +39,13 @@ def test_slow_and_fast_work_are_timed_apart():
     tally.note(slow.key, "started", now=1)
     tally.note(slow.key, "done", now=61)
     assert tally.status(now=61).endswith("about 0:23:23 left")
+
+
+@pytest.mark.end_to_end
+@pytest.mark.parametrize(("models", "workers"), [("lda,random_forest", 4), ("lda,cnn", 2), ("cnn device=cpu", 4)])
+def test_a_gpu_limits_the_workers_only_if_a_network_is_trained_on_it(models, workers, monkeypatch):
+    tasks = list(plan("strategy=scratch", *f"model={models}".split()).folds.values())
+    monkeypatch.setattr("joblib.cpu_count", lambda: 4)
+    monkeypatch.setattr("emgtl.study._dispatch._WORKER_BYTES", 1)
+    monkeypatch.setattr("torch.cuda.is_available", lambda: True)
+    assert local_workers(-1, tasks) == workers

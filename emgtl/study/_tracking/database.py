@@ -9,7 +9,7 @@ from filelock import FileLock
 from emgtl._utils.files import atomic, remove_partials
 from emgtl.errors import StoreError
 from emgtl.study._tracking.index import RunIndex
-from emgtl.study._tracking.location import configure_mlflow
+from emgtl.study._tracking.location import configure_mlflow, file_uri
 from emgtl.study._tracking.upgrade import migrate, sqlite_url
 
 _BESIDE_DATABASE = "emgtl.artifacts_beside_database"
@@ -42,7 +42,7 @@ def _experiment_id(index: RunIndex, name: str) -> str:
 
     location, client = index.location, index.client
     folder = location.database.parent if location.database else location.output_dir
-    artifacts = None if location.is_server else (folder / "artifacts").as_uri()
+    artifacts = None if location.is_server else file_uri(folder / "artifacts")
     if (experiment := client.get_experiment_by_name(name)) is None:
         try:
             return client.create_experiment(name, artifacts, {_BESIDE_DATABASE: "true"} if location.database else None)

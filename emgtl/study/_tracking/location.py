@@ -36,9 +36,13 @@ def configure_mlflow() -> None:
         logging.getLogger(noisy).setLevel(logging.CRITICAL)
 
 
-def _without_host(uri: str) -> str:
+def without_host(uri: str) -> str:
     """A file: URI with a network share's server in its path, since SQLite and MLflow refuse one that has a host."""
     return re.sub(r"^file://(?!/|localhost/)", "file:////", uri)
+
+
+def file_uri(path: Path) -> str:
+    return without_host(path.as_uri())
 
 
 class TrackingSettings(Settings):

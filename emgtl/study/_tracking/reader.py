@@ -12,7 +12,7 @@ from urllib.request import url2pathname
 
 from emgtl.errors import EmgtlError
 from emgtl.study._tracking import schema
-from emgtl.study._tracking.location import StoreLocation, _without_host
+from emgtl.study._tracking.location import StoreLocation, file_uri, without_host
 
 PAGE_SIZE = 1000  # the most that every kind of server allows
 
@@ -70,8 +70,7 @@ def _no_experiment(location: StoreLocation, names: list[str]) -> EmgtlError:
 def read_sqlite(database: Path, location: StoreLocation) -> list[Run]:
     """Read the tables directly: one snapshot, and many times faster than an ORM object a parameter."""
     # Not mode=ro, which cannot roll back what a killed writer left.
-    uri = f"{_without_host(database.as_uri())}?mode=rw"
-    with closing(sqlite3.connect(uri, uri=True, timeout=60)) as connection:
+    with closing(sqlite3.connect(f"{file_uri(database)}?mode=rw", uri=True, timeout=60)) as connection:
         connection.execute("BEGIN")
         tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
         if "experiments" not in tables:  # MLflow's client would add its tables to the file
@@ -133,7 +132,7 @@ def read_with_client(location: StoreLocation) -> list[Run]:
 
 def read_details(location: StoreLocation, run: Run) -> dict[str, Any] | None:
     """The run's details file, or None when it is gone: the scores are still worth a report."""
-    address = urlparse(_without_host(run.artifact_uri))
+    address = urlparse(without_host(run.artifact_uri))
     try:
         if address.scheme == "file" or len(address.scheme) < 2:  # one letter is a Windows drive
             folder = url2pathname(address.path) if address.scheme == "file" else run.artifact_uri

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from emgtl.study._tracking import schema
+from emgtl.study._tracking.location import file_uri
 
 _PAIR = {"key", "value", "run_uuid"}
 _METRIC = _PAIR | {"timestamp", "step", "is_nan"}
@@ -75,7 +76,7 @@ class SqliteRuns:
         tags, run_id = {**tags, "mlflow.runName": name}, uuid.uuid4().hex
         if not (self.knows_tables and _is_plain(tags) and _is_plain(params)):
             return None
-        row = {"run": run_id, "name": name, "experiment": int(experiment_id), "artifacts": self.artifacts.as_uri()}
+        row = {"run": run_id, "name": name, "experiment": int(experiment_id), "artifacts": file_uri(self.artifacts)}
         with self.connection as connection:
             if not connection.execute(_START, row | {"now": milliseconds()}).rowcount:
                 return None
@@ -96,7 +97,7 @@ class SqliteRuns:
         now, history = milliseconds(), sorted(measures, key=lambda measure: measure.step)
         latest = list({measure.name: measure for measure in history}.values())
         with self.connection as connection:
-            if not connection.execute(_FINISH, {"run": run_id, "now": now, "artifacts": folder.as_uri()}).rowcount:
+            if not connection.execute(_FINISH, {"run": run_id, "now": now, "artifacts": file_uri(folder)}).rowcount:
                 return False
             for table, rows in {"metrics": history, "latest_metrics": latest}.items():
                 connection.executemany(

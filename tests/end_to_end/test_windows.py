@@ -17,12 +17,10 @@ import pytest
 import requests
 from support import TINY, Study, free_port, run, start, wait_until
 
-from emgtl.files import atomic, write_atomic
-from emgtl.sources.hardware import Listening
-from emgtl.sources.lsl import Inlet, find_stream
-from emgtl.tracking.reader import read_details, read_runs
-
-QUICK = *TINY, "model=lda", "strategy=scratch", "fold=0"
+from emgtl._utils.files import atomic, write_atomic
+from emgtl.live._hardware import Listening
+from emgtl.live._lsl import Inlet, find_stream
+from emgtl.study._tracking.reader import read_details, read_runs
 
 
 def test_a_folder_takes_the_place_of_an_empty_one_only(tmp_path):
@@ -98,10 +96,12 @@ def test_the_ui_serves_a_study_whose_path_has_spaces(study, tmp_path):
 
 
 @pytest.mark.skipif("EMGTL_TEST_SHARE" not in os.environ, reason=r"$EMGTL_TEST_SHARE names no \\server\share")
-def test_a_study_on_a_network_share():
+def test_two_workers_run_a_study_on_a_network_share():
     with tempfile.TemporaryDirectory(dir=os.environ["EMGTL_TEST_SHARE"], ignore_cleanup_errors=True) as folder:
         study = Study(Path(folder))
-        study.train(*QUICK).succeeded()
-        (fold,) = read_runs(study.index.location)
-        assert read_details(study.index.location, fold)
-        run("analyze", *study.where, "figures=false").succeeded()
+        sweep = *TINY, "strategy=fc_reset", "fold=0,1", "hydra.launcher.n_jobs=2"
+        assert "2 workers" in run("train", "-m", *study.where, *sweep).succeeded()
+        folds = [one for one in read_runs(study.index.location) if "f1" in one.metrics]
+        assert len(folds) == 2 and all(read_details(study.index.location, fold) for fold in folds)
+        assert all(study.weights(fold) for fold in study.runs())  # through MLflow's own client
+        run("analyze", *study.where).succeeded()

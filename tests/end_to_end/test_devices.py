@@ -17,8 +17,8 @@ import pytest
 from support import wait_until
 
 from emgtl.errors import EmgtlError
-from emgtl.sources.devices import Device
-from emgtl.sources.hardware import Listening
+from emgtl.live._devices import Device
+from emgtl.live._hardware import Listening
 
 pytestmark = pytest.mark.skipif(not find_spec("libemg"), reason="needs the extra libemg")
 forked = pytest.mark.skipif(multiprocessing.get_all_start_methods()[0] != "fork", reason="the mock needs a fork")
@@ -33,7 +33,7 @@ def first_samples(device, count):
 
 
 def test_a_spawned_driver_may_load_slowly_and_ends_with_a_killed_parent():
-    line = [sys.executable, Path(__file__).with_name("mock_myo.py")]
+    line = [sys.executable, Path(__file__).parents[1] / "mock_myo.py"]
     process = subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
     try:
         printed = [process.stdout.readline()]
@@ -130,6 +130,6 @@ def test_sifi_failures_name_their_cause(monkeypatch):
     ):
         with pytest.raises(EmgtlError, match=words), sifi(bridge, monkeypatch, []) as band:
             band.start()
-    monkeypatch.setattr("emgtl.sources._sifi.version", lambda name: "1.3.0")
+    monkeypatch.setattr("emgtl.live._sifi.version", lambda name: "1.3.0")
     with pytest.raises(EmgtlError, match="pip install"):
         Device("sifi", Listening(print))
