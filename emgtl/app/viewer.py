@@ -1,6 +1,8 @@
 """One offline page that shows a recording beside the decisions on it."""
 
+import re
 from base64 import b64encode
+from collections import Counter
 from collections.abc import Sequence
 from importlib.resources import files
 from typing import TYPE_CHECKING
@@ -10,12 +12,15 @@ from jinja2 import Environment, StrictUndefined
 
 from emgtl.decoding.stream import REJECTED, Decision
 from emgtl.errors import EmgtlError
+from emgtl.readers.file_index import natural
 from emgtl.readers.recording import SignalFile
 
 if TYPE_CHECKING:
     from emgtl.decoding.decoder import Decoder
 
 MAX_VALUES = 20_000_000
+_MOST_NAMED = 10  # of the labels that are not scored
+_PLAIN = re.compile(r"\w+([ -]\w+)*", re.ASCII)  # a name that needs no quotes in a command
 
 
 def check_viewable(file: SignalFile) -> None:
@@ -25,6 +30,30 @@ def check_viewable(file: SignalFile) -> None:
         )
 
 
+def _naming(labels: Sequence[str], classes: Sequence[str]) -> tuple[str, bool]:
+    """A `gestures=` for these labels, and whether it takes them for places among the decoder's gestures."""
+    places = {str(place): name for place, name in enumerate(classes) if _PLAIN.fullmatch(name)}
+    if by_place := set(labels) <= places.keys():
+        pairs = [f"{label}:{places[label]}" for label in labels]
+    else:
+        pairs = [f"{label}:NAME" for label in labels[:_MOST_NAMED] if label.isascii() and label.isalnum()]
+    return f"'gestures={{{','.join(pairs) or 'LABEL:NAME'}}}'", by_place
+
+
+def _unscored(true: Sequence[str], classes: Sequence[str], scored: Sequence[str]) -> dict[str, object]:
+    """What the page says of the windows whose label the decoder could not have given."""
+    counts = Counter(label for label in true if label and label not in scored)
+    unknown = sorted((label for label in counts if label not in classes), key=natural)
+    naming, by_place = _naming(unknown, classes)
+    return {
+        "unknown": unknown[:_MOST_NAMED] + ["…"] * (len(unknown) > _MOST_NAMED),
+        "unknown_windows": sum(counts[label] for label in unknown),
+        "left_out": [label for label in classes if label in counts],
+        "naming": naming,
+        "by_place": by_place,
+    }
+
+
 def page(
     decoder: "Decoder", file: SignalFile, decisions: Sequence[Decision], true: Sequence[str] | None, summary: str
 ) -> str:
@@ -32,6 +61,8 @@ def page(
     # One scale for all channels, so that they can be compared; the largest spikes are cut off.
     reach = float(np.percentile(np.abs(centred), 99.9)) or 1.0
     levels = np.clip(np.round(centred.T * (127 / reach)), -127, 127).astype(np.int8)
+    classes = decoder.recipe.classes
+    scored = [name for name, allowed in zip(classes, decoder.allowed, strict=True) if allowed]
     data = {
         "rate": decoder.rate,
         "size": decoder.window.size,
@@ -39,7 +70,8 @@ def page(
         "channels": file.channels,
         "samples": len(file.signal),
         "signal": b64encode(levels.tobytes()).decode(),
-        "classes": list(dict.fromkeys([*decoder.recipe.classes, *filter(None, true or ())])),
+        "classes": list(dict.fromkeys([*classes, *filter(None, true or ())])),
+        "scored": scored,
         "rejected": REJECTED,
         "predicted": [decision.label for decision in decisions],
         "confidence": [round(decision.confidence, 4) for decision in decisions],
@@ -47,4 +79,5 @@ def page(
     }
     environment = Environment(autoescape=True, undefined=StrictUndefined)
     template = environment.from_string(files(__package__).joinpath("viewer.html.jinja").read_text("utf-8"))
-    return template.render(name=file.path.name, decoder=str(decoder), summary=summary, reach=f"{reach:.3g}", data=data)
+    about = {"name": file.path.name, "decoder": str(decoder), "summary": summary, "reach": f"{reach:.3g}"}
+    return template.render(about | _unscored(true or (), classes, scored), data=data)

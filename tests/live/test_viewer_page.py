@@ -1,0 +1,59 @@
+"""The page that `emgtl view` writes, in a real browser."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from live_support import browsing, check_layout, needs_browser
+from support import run
+
+import emgtl
+from emgtl.app.live.simulator import simulate
+
+expect = pytest.importorskip("playwright.sync_api").expect
+pytestmark = needs_browser
+
+RED_SHARE = """() => {
+  const canvas = document.getElementById("overview");
+  const row = canvas.getContext("2d").getImageData(96, 50, canvas.width - 97, 1).data;
+  return row.filter((value, at) => at % 4 === 0 && value === 0xb0 && row[at + 1] === 0).length / (row.length / 4);
+}"""
+
+
+def write(path, labels):
+    """Three seconds each of rest, fist, rest and fist."""
+    signals = simulate(emgtl.load_decoder("myo"))
+    table = pd.DataFrame(np.vstack([signals[name][0][:600] for name in ("rest", "fist") * 2]).astype(int))
+    table.add_prefix("emg").assign(label=np.repeat(labels, 600)).to_csv(path, index=False)
+    return "decoder=myo", "adapt=false", f"input={path}"
+
+
+def test_numbered_labels_are_not_scored_and_errors_are_easy_to_find(tmp_path):
+    run("view", *write(tmp_path / "numbers.csv", [0, 7, 0, 7]), f"out={tmp_path}/numbers.html").succeeded()
+    named = write(tmp_path / "names.csv", ["rest", "flexion", "<b>other", "fist"])
+    run("view", *named, f"out={tmp_path}/names.html").succeeded()
+    run("predict", *named, f"out={tmp_path}/p.csv").succeeded()
+    table = pd.read_csv(tmp_path / "p.csv")
+    wrong = (table["label"] != table["true"]) & (table["true"] != "<b>other")
+    starts = np.flatnonzero(wrong & ~wrong.shift(fill_value=False))
+
+    with browsing(tmp_path.as_uri(), "/numbers.html") as page:
+        assert page.locator("#verdict").inner_text() == "not scored" and page.locator("#next-error").is_hidden()
+        assert page.locator("#naming").inner_text() == "'gestures={0:rest,7:fist}'"
+        check_layout(page)
+
+        page.goto((tmp_path / "names.html").as_uri())
+        assert "<b>other" in page.locator("#unscored").inner_text()
+        assert page.locator("#errors").inner_text().startswith(f"{wrong.sum()} wrong windows, in {len(starts)} run")
+        assert page.evaluate(RED_SHARE) == pytest.approx(wrong.mean(), abs=0.02) and wrong.mean() > 0.2
+        page.keyboard.press("End")
+        for key, at in [*(("p", at) for at in starts[::-1]), *(("n", at) for at in [*starts[1:], starts[-1]])]:
+            page.keyboard.press(key)
+            assert page.locator("#window").inner_text() == f"{at + 1} of {len(table)}"
+            assert page.locator("#verdict").inner_text() == "✗ wrong"
+
+        pictures = []
+        for keys in ("", "+", "-", "------"):
+            page.keyboard.type(keys)
+            pictures.append(page.evaluate("document.getElementById('detail').toDataURL()"))
+        assert pictures[0] == pictures[2] and len(set(pictures)) == 3 and page.locator("#zoom-out").is_disabled()
+        check_layout(page)
