@@ -4,6 +4,7 @@ import asyncio
 import json
 import re
 import shutil
+import threading
 import time
 from contextlib import contextmanager
 
@@ -43,7 +44,7 @@ def serving(*settings, **options):
 
 
 @contextmanager
-def browsing(address):
+def browsing(address, path=""):
     """A page at laptop size. It must load nothing from elsewhere, and raise no complaint."""
     api = pytest.importorskip("playwright.sync_api")
     with api.sync_playwright() as playwright:
@@ -54,11 +55,68 @@ def browsing(address):
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", lambda error: complaints.append(str(error)))
         page.on("console", lambda message: complaints.append(message.text))
-        page.goto(address)
+        page.goto(address + path)
         yield page
         assert [url for url in requests if not url.startswith((f"{address}/", "data:"))] == []
         assert complaints == []
         browser.close()
+
+
+@contextmanager
+def armband(name, identity, signal):
+    """An outlet that sends the signal over and over at 200 Hz, and calls itself EEG."""
+    pylsl = pytest.importorskip("pylsl")
+    outlets = [pylsl.StreamOutlet(pylsl.StreamInfo(name, "EEG", 8, 200, "float32", identity))]
+    stop, began = threading.Event(), pylsl.local_clock()
+
+    def send():
+        count = 0
+        while not stop.is_set():
+            stamp = began + (count + 9) / 200
+            time.sleep(max(0, stamp - pylsl.local_clock()))
+            outlets[0].push_chunk(signal.take(range(count, count + 10), axis=0, mode="wrap").tolist(), stamp)
+            count += 10
+
+    sender = threading.Thread(target=send)
+    sender.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        sender.join()
+        outlets.clear()
+
+
+def choose_stream(page, identity):
+    while not (button := page.get_by_role("button", name=f"ID {identity}")).count():
+        page.get_by_role("button", name="Look again").click()
+        page.wait_for_timeout(300)
+    button.click()
+
+
+_MISFITS = """() => {
+  const shown = selector => [...document.querySelectorAll(selector)].filter(node => node.checkVisibility());
+  const lines = node => {
+    const range = document.createRange();
+    range.selectNodeContents(node);
+    return range.getClientRects().length;
+  };
+  const edge = node => (node.closest(".card") ?? document.documentElement).getBoundingClientRect().right;
+  return [
+    ...document.documentElement.scrollWidth > innerWidth ? ["the page scrolls sideways"] : [],
+    ...shown("button, .confusion:not(.many):not(:has(tr:nth-child(5))) td")
+      .filter(node => node.getBoundingClientRect().right > edge(node)).map(node => node.outerHTML),
+    ...shown(".figures .big, #accuracy, .confusion td, .ruled td:not(.quiet)")
+      .filter(node => lines(node) > 1 || node.scrollWidth > node.clientWidth).map(node => node.outerHTML),
+  ];
+}"""
+
+
+def check_layout(page):
+    """On a phone and on a laptop, every button is in view and no number is broken."""
+    for width in (360, 1366):
+        page.set_viewport_size({"width": width, "height": 700})
+        assert page.evaluate(_MISFITS) == []
 
 
 class Client:
@@ -84,9 +142,9 @@ class Client:
 
     def refusal(self, do, **values):
         """The error that this command gets."""
-        before = self.state["notices"][-1:]
+        before = self.state["notices"]
         self.send(do, **values)
-        self.until(lambda: self.state["notices"][-1:] != before and self.state["notices"][-1]["kind"] == "error")
+        self.until(lambda: any(one["kind"] == "error" and one not in before for one in self.state["notices"][-1:]))
         return self.state["notices"][-1]["text"]
 
     @property

@@ -2,17 +2,14 @@
 
 import json
 import re
-import threading
-import time
 import uuid
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pylsl
 import pytest
-from live_support import browsing, needs_browser, serving
+from live_support import armband, browsing, choose_stream, needs_browser, serving
 from test_guides import follow
 
 import emgtl
@@ -130,30 +127,6 @@ def test_the_tutorial_by_keyboard_from_connecting_to_the_cued_test(real_data, tm
     assert Path("view.html").exists() and Path("me.c").exists()
 
 
-@contextmanager
-def armband(name, identity, signal):
-    """An outlet that sends the signal over and over at 200 Hz, and calls itself EEG."""
-    outlets = [pylsl.StreamOutlet(pylsl.StreamInfo(name, "EEG", 8, 200, "float32", identity))]
-    stop, began = threading.Event(), pylsl.local_clock()
-
-    def send():
-        count = 0
-        while not stop.is_set():
-            stamp = began + (count + 9) / 200
-            time.sleep(max(0, stamp - pylsl.local_clock()))
-            outlets[0].push_chunk(signal.take(range(count, count + 10), axis=0, mode="wrap").tolist(), stamp)
-            count += 10
-
-    sender = threading.Thread(target=send)
-    sender.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        sender.join()
-        outlets.clear()
-
-
 def test_streams_are_told_apart_checked_and_decoded_without_a_recording(tmp_path):
     signals, tag = simulate(emgtl.load_decoder("myo")), uuid.uuid4().hex[:8]
     name, faulty = f"<img src=x> {tag}", signals["fist"][0].copy()
@@ -167,17 +140,10 @@ def test_streams_are_told_apart_checked_and_decoded_without_a_recording(tmp_path
         armband(name, f"left{tag}", faulty),
         browsing(address) as page,
     ):
-
-        def choose(identity):
-            while not (button := page.get_by_role("button", name=f"ID {identity}")).count():
-                page.get_by_role("button", name="Look again").click()
-                page.wait_for_timeout(300)
-            button.click()
-
         with armband(name, f"right{tag}", gestures):
-            choose(f"left{tag}")
+            choose_stream(page, f"left{tag}")
             expect(page.locator("#faults")).to_have_text("Flat: 1. Clipped: 3. Mains hum: 6.")
-            choose(f"right{tag}")
+            choose_stream(page, f"right{tag}")
             expect(page.locator("#faults")).to_contain_text("No channel is")
             expect(page.locator("#status")).to_have_text(f"{name} · 8 channels · 200 Hz")
             page.get_by_role("button", name="Try the decoder").click()

@@ -1,4 +1,4 @@
-"""All that the page can ask for. Each is a JSON object whose `do` names a method of `Controller`."""
+"""All that the page can ask for. Each is a JSON object, and the `do` of a public one names a method of `Controller`."""
 
 from typing import Annotated, Literal
 
@@ -17,11 +17,13 @@ class Connect(Settings):
     do: Literal["connect"]
     key: Short
     channels: Short = ""
+    rate: float | None = Field(default=None, gt=0, le=1e6)
 
 
 class ChooseSession(Settings):
     do: Literal["choose_session"]
     session: Short | None
+    folder: str | None = None  # one of those that the page lists
 
 
 class Record(Settings):
@@ -65,5 +67,32 @@ class Direct(Settings):
     rotation: int = Field(ge=-64, le=64)
 
 
-Command = Bare | Connect | ChooseSession | Record | Redo | Calibrate | ChooseDecoder | Switch | Test | Direct
+class _Seen(Settings):
+    """The page has shown the notices up to this one."""
+
+    do: Literal["seen"]
+    notice: int
+
+
+class _Visible(Settings):
+    """The page has been hidden, or is in view again."""
+
+    do: Literal["visible"]
+    visible: bool
+
+
+Command = (
+    Bare
+    | Connect
+    | ChooseSession
+    | Record
+    | Redo
+    | Calibrate
+    | ChooseDecoder
+    | Switch
+    | Test
+    | Direct
+    | _Seen
+    | _Visible
+)
 COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="do")])

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgtl.app.live._replay import LoopingReplay, Track
 from emgtl.app.live.settings import LiveSettings
 from emgtl.app.live.simulator import simulate
 from emgtl.app.live.stand_in import StandIn
@@ -22,10 +23,10 @@ from emgtl.live._base import Source
 from emgtl.live._devices import MODELS, Device
 from emgtl.live._hardware import Listening
 from emgtl.live._lsl import Inlet, Stream, find_stream
-from emgtl.live._replay import Replay
-from emgtl.readers.file_index import place_files
-from emgtl.readers.recording import read_file
+from emgtl.readers.file_index import Placed, place_files
+from emgtl.readers.recording import SignalFile, read_file
 from emgtl.readers.table import ReadOptions
+from emgtl.readers.timing import same_rate
 
 MAX_CHANNELS = 64
 _LOWEST_HZ, _HIGHEST_HZ = 50, 20_000
@@ -111,37 +112,55 @@ class Connections:
         return StandIn("Simulated wearer", simulate(decoder), decoder.rate, self._settings.speed)
 
     def _stand_in(self, listening: Listening) -> Source:
-        settings = self._settings
-        assert settings.stand_in is not None
-        folder = WearerFolder(
-            root=settings.stand_in, pattern=settings.pattern, manifest=settings.manifest, **self._options.model_dump()
-        )
+        settings, root = self._settings, self._settings.stand_in
+        assert root is not None
+        first = read_file(place_files(root, settings.pattern, settings.manifest)[0][0].path, self._options)
+        options = self._options.model_dump()
+        if not first.rate:
+            options["rate"] = _assumed_rate(first, listening)
+        folder = WearerFolder(root=root, pattern=settings.pattern, manifest=settings.manifest, **options)
         corpus = load_corpus(folder, self._folders)
         signals = defaultdict(list)
         for recording in next(iter(corpus.sessions(corpus.subjects[0]).values())):
             signals[corpus.classes[recording.gesture]].append(corpus.samples(recording))
-        return StandIn(settings.stand_in.name, signals, corpus.rate, settings.speed)
+        return StandIn(root.name, signals, corpus.rate, settings.speed)
 
     def _given_replay(self, listening: Listening) -> Source:
         settings = self._settings
         assert settings.replay is not None
-        paths = [place.path for place in place_files(settings.replay, settings.pattern, settings.manifest)[0]]
-        return self._replay(settings.replay.name, paths, self._options, listening)
+        places = place_files(settings.replay, settings.pattern, settings.manifest)[0]
+        return self._replay(settings.replay, places, self._options, listening)
 
     def _session_replay(self, takes: Takes, session: str, listening: Listening) -> Source:
-        paths = [takes.root / row["file"] for row in takes.sessions()[session]]
-        return self._replay(session, paths, ReadOptions(), listening)
+        places = [Placed(takes.root / row["file"], gesture=row["gesture"]) for row in takes.sessions()[session]]
+        return self._replay(takes.root / session, places, ReadOptions(), listening)
 
-    def _replay(self, name: str, paths: Sequence[Path], options: ReadOptions, listening: Listening) -> Source:
-        files = [read_file(path, options) for path in paths]
-        if not (rate := files[0].rate or listening.rate):
-            raise EmgtlError(f"{paths[0]} does not state its sampling rate. Give it in Hz, as in rate=200.")
-        if odd := next((file for file in files if len(file.channels) != len(files[0].channels)), None):
-            raise EmgtlError(f"{odd.path} has other channels than {paths[0]}. Replay one of them.")
-        for warning in files[0].warnings:
+    def _replay(self, root: Path, places: Sequence[Placed], options: ReadOptions, listening: Listening) -> Source:
+        files = [read_file(place.path, options) for place in places]
+        first, tracks = files[0], []
+        rate = first.rate or _assumed_rate(first, listening)
+        for place, file in zip(places, files, strict=True):
+            if len(file.channels) != len(first.channels):
+                raise EmgtlError(f"{file.path} has other channels than {first.path}. Replay one of them.")
+            if file.rate and not same_rate(file.rate, rate, file.measured):
+                raise EmgtlError(f"{file.path} has another rate than {first.path}. Replay one of them.")
+            name = file.path.relative_to(root).as_posix() if root in file.path.parents else file.path.name
+            labels = file.labels if place.gesture is None else np.full(len(file.signal), place.gesture, dtype=object)
+            tracks.append(Track(name, file.signal.astype(np.float32), labels))
+        for warning in first.warnings:
             listening.say(f"Warning: {warning}")
-        signals = [file.signal.astype(np.float32) for file in files]
-        return Replay(name, signals, rate, listening.say, speed=self._settings.speed, loop=True)
+        return LoopingReplay(root.name, tracks, rate, listening.say, self._settings.speed)
+
+
+def _assumed_rate(file: SignalFile, listening: Listening) -> float:
+    """For a file that states none: the rate that was typed, or else the decoder's."""
+    if not listening.rate:
+        raise EmgtlError(
+            f"{file.path} does not state its sampling rate. Type it in the field Rate of the step Connect, and choose "
+            "the source again. Or start with it, as in rate=200."
+        )
+    listening.say(f"{file.path.name} does not state its sampling rate, which is taken to be {listening.rate:g} Hz.")
+    return listening.rate
 
 
 class WearerFolder(Folder):

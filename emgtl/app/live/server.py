@@ -5,14 +5,14 @@ import json
 import re
 import socket
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 from aiohttp import WSMsgType, web
 from pydantic import ValidationError
 
-from emgtl.app.live.commands import COMMANDS
+from emgtl.app.live.commands import COMMANDS, _Visible
 from emgtl.app.live.controller import Controller
 from emgtl.errors import EmgtlError
 
@@ -56,6 +56,7 @@ class _Server:
         self._files = {path.name: path for path in _PAGE.iterdir() if path.suffix in _TYPES}
         self._latest: dict[str, str] = {}  # of each kind of message; a slow page skips those in between
         self._pages: dict[web.WebSocketResponse, asyncio.Event] = {}
+        self._in_view: set[web.WebSocketResponse] = set()
 
     def post(self, kind: str, text: str) -> None:
         self._latest[kind] = text
@@ -71,25 +72,38 @@ class _Server:
         page = web.WebSocketResponse(max_msg_size=_MAX_COMMAND_BYTES, compress=False, timeout=1)
         await page.prepare(request)
         self._pages[page] = asyncio.Event()
+        self._in_view.add(page)
         sending = asyncio.create_task(self._keep_posted(page, self._pages[page]))
         try:
             async for message in page:
                 if message.type == WSMsgType.TEXT:
-                    self._obey(message.data)
+                    self._obey(page, message.data)
         finally:
             sending.cancel()
             del self._pages[page]
-            if not self._pages:
-                self._controller.leave()
+            self._out_of_view(page)
         return page
 
-    def _obey(self, text: str) -> None:
+    def _out_of_view(self, page: web.WebSocketResponse) -> None:
+        """Takes of cues that nobody sees would have the wrong labels."""
+        self._in_view.discard(page)
+        if not self._in_view:
+            self._controller.leave()
+
+    def _obey(self, page: web.WebSocketResponse, text: str) -> None:
         try:
-            self._controller.ask(COMMANDS.validate_json(text))
+            command = COMMANDS.validate_json(text)
         except ValidationError as error:
             fault = error.errors()[0]
             what = next((part for part in fault["loc"][1:] if isinstance(part, str)), "the command")
             self._controller.refuse(f"The value of {what[:40]} is not valid. {fault['msg'][:200]}.")
+            return
+        if not isinstance(command, _Visible):
+            self._controller.ask(command)
+        elif command.visible:
+            self._in_view.add(page)
+        else:
+            self._out_of_view(page)
 
     async def _keep_posted(self, page: web.WebSocketResponse, news: asyncio.Event) -> None:
         sent: dict[str, str] = {}
@@ -118,7 +132,7 @@ def serve(controller: Controller, listener: socket.socket, ready: Callable[[], N
             loop.call_soon_threadsafe(server.post, kind, json.dumps({kind: content}))
 
     controller.start(send)
-    try:
+    with suppress(KeyboardInterrupt), closing(controller):
         web.run_app(
             app,
             sock=listener,
@@ -128,5 +142,5 @@ def serve(controller: Controller, listener: socket.socket, ready: Callable[[], N
             shutdown_timeout=1,
             access_log=None,
         )
-    finally:
-        controller.close()
+        # aiohttp has swallowed it, and `interruptible` would raise it again in the middle of closing.
+        raise KeyboardInterrupt

@@ -33,31 +33,39 @@ class StandIn(Source):
         self.told: str | None = None  # a gesture to hold; None wanders through them
         self._cued = False
         self._cue: str | None = None
+        self._asked: int | None = None
         # The user's names for its gestures. Where its own are numbers, the quietest is offered as rest.
         self._known = {"rest" if rest is None and name == quietest else name: name for name in self.gestures}
         self._doing, self._lag, self._row = self._rest, 0, 0
         self._played, self._count, self._due = Counter[str](), 0, 0.0
 
-    def learn(self, names: Sequence[str]) -> None:
-        """Take these as the gestures to make. A name that it has no recordings of gets one that is not in use."""
-        own = {name.casefold(): name for name in self.gestures}
-        known = {name: own.get(name.casefold(), self._rest if rest_class([name]) == 0 else None) for name in names}
-        free = [name for name in self.gestures if name != self._rest and name not in known.values()]
-        if list(known.values()).count(None) > len(free):
-            free.insert(0, self._rest)  # the names may be numbers, of which rest is often the first
-        # Those that it has made before come first, and stay as they were.
-        unknown = sorted((name for name in names if not known[name]), key=lambda n: self._known.get(n) not in free)
-        for name in unknown:
-            if not free:
-                raise EmgtlError(f"The stand-in can make {len(self.gestures)} gestures. Name no more than that.")
-            known[name] = self._known[name] if self._known.get(name) in free else free[0]
-            free.remove(str(known[name]))
-        self._known = {name: str(gesture) for name, gesture in known.items()}
-        self.told = self.told if self.told in names else None
+    def learn(
+        self, names: Sequence[str], fixed: Mapping[str, str] | None = None, hints: Mapping[str, str] | None = None
+    ) -> dict[str, str]:
+        """Take these as the gestures to make, and return those for which it had to pick one that is not in use.
 
-    def follow(self, cued: bool, cue: str | None) -> None:
-        """While `cued` it makes the gesture `cue`, or rests if that is None."""
-        self._cued, self._cue = cued, cue
+        `fixed` and `hints` lead from names in lower case to its own gestures. The first goes before a gesture of
+        the same name, and the second after it.
+        """
+        known = {name: self._rest for name in names if rest_class([name]) == 0}
+        for meanings in (fixed or {}, {name.casefold(): name for name in self.gestures}, hints or {}):
+            for name in names:
+                if (own := meanings.get(name.casefold(), "")) in self.gestures and own not in known.values():
+                    known.setdefault(name, own)
+        unknown = [name for name in names if name not in known]
+        free = [name for name in self.gestures if name not in known.values()]
+        if len(unknown) > len(free):
+            raise EmgtlError(f"The stand-in can make {len(self.gestures)} gestures. Name no more than that.")
+        if len(unknown) < len(free) and self._rest in free:  # if all are needed, the first name may well mean rest
+            free.remove(self._rest)
+        picked = dict(zip(unknown, free, strict=False))
+        self._known = {name: (known | picked)[name] for name in names}
+        self.told = self.told if self.told in names else None
+        return picked
+
+    def follow(self, cued: bool, cue: str | None, recording: int | None = None) -> None:
+        """While `cued` it makes the gesture `cue`, or rests if that is None. It plays that `recording`, or the next."""
+        self._cued, self._cue, self._asked = cued, cue, recording
 
     def view(self) -> dict[str, Any]:
         return {"rotation": self.rotation, "strength": self.strength, "told": self.told, "gestures": list(self._known)}
@@ -66,9 +74,14 @@ class StandIn(Source):
     def doing(self) -> str:
         return next((name for name, own in self._known.items() if own == self._doing), self._doing)
 
+    def _own(self, name: str | None) -> str:
+        """Its gesture for one of the user's names."""
+        same = (own for known, own in self._known.items() if name and known.casefold() == name.casefold())
+        return next(same, self._rest)
+
     def _wanted(self) -> str:
         if self._cued or self.told:
-            return self._known.get((self._cue if self._cued else self.told) or "", self._rest)
+            return self._own(self._cue if self._cued else self.told)
         moves = [own for own in self._known.values() if own != self._rest] or [self._rest]
         number, moving = divmod(int(self._count / self.rate / _WANDER_S), 2)
         return moves[number % len(moves)] if moving else self._rest
@@ -78,10 +91,13 @@ class StandIn(Source):
         seconds = size / self.rate / self._speed
         self._due = max(self._due + seconds, time.perf_counter() - seconds)  # it makes up for no lost time
         time.sleep(max(0.0, self._due - time.perf_counter()))
-        self._lag = self._lag + size if self._wanted() != self._doing else 0
+        behind = self._wanted() != self._doing or self._asked not in (None, self._played[self._doing])
+        self._lag = self._lag + size if behind else 0
         if self._lag > _REACTION_S * self.rate:
             self._played[self._doing] += 1
             self._doing, self._lag, self._row = self._wanted(), 0, 0
+            if self._asked is not None:
+                self._played[self._doing] = self._asked
         samples = self._samples(self._doing, size)
         if self.strength < 1 and not self._cued and self._doing != self._rest:
             rest, offset = self._samples(self._rest, size), self._signals[self._rest][0].mean(0)

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from filelock import FileLock
 
-from emgtl._utils.files import write_atomic
+from emgtl._utils.files import remove_partials, write_atomic
 from emgtl.decoding.stream import REJECTED
 from emgtl.errors import EmgtlError
 from emgtl.readers.csv_table import guarded, read_sheet
-from emgtl.readers.file_index import MANIFEST
+from emgtl.readers.file_index import MANIFEST, natural
 from emgtl.readers.recording import label_text
 from emgtl.readers.timing import same_rate
 
@@ -24,7 +24,9 @@ FORMAT_VERSION = 1
 MAX_GESTURES, MAX_NAME = 24, 40
 _COLUMNS = ("file", "subject", "session", "repetition", "gesture", "source", "channels", "rate", "note", "format")
 _SESSION = re.compile(r"session-\d{1,9}", re.ASCII)
+_FIX_LINE = "Fix or remove that line."
 _OTHER_FOLDER = "Start again with a new folder as recordings=."
+_JOINERS, _BLANKS = "\u200c\u200d", "\u034f\u115f\u1160\u2800\u3164\uffa0"
 Row = dict[str, str]
 
 
@@ -39,18 +41,35 @@ class Signal(NamedTuple):
         return f"a {self.source} with {self.channels} channels at {self.rate:g} Hz"
 
 
+def _visible(typed: str) -> str:
+    """Without the characters that show nothing. A joiner stays inside a word, where scripts and emoji need it."""
+    kept = (sign for sign in typed if sign in _JOINERS or (sign not in _BLANKS and unicodedata.category(sign) != "Cf"))
+    return unicodedata.normalize("NFC", " ".join("".join(kept).split())).strip(f"{_JOINERS} ")
+
+
+def _gesture_name(typed: str) -> str:
+    name = _visible(typed)
+    if len(name) > MAX_NAME:
+        raise EmgtlError(f"{name[:MAX_NAME]}… has more than {MAX_NAME} characters, the limit. Shorten it.")
+    kinds = {unicodedata.category(sign) for sign in name}
+    # In a CSV, a leading apostrophe marks text that is not a formula.
+    if name.casefold() == REJECTED or name.startswith("'") or kinds & {"Cc", "Cs"}:
+        raise EmgtlError(f"A gesture cannot be called {name!r}. Choose another name.")
+    if not any(kind[0] in "LNPS" for kind in kinds):
+        raise EmgtlError(f"The name {typed[:MAX_NAME]!a} has only invisible characters. Remove it, or type a name.")
+    if (read := label_text(name)) != name:
+        raise EmgtlError(f"{name} would be read as the number {read}. Call it {read}, or add a letter, as in g{name}.")
+    return name
+
+
 def gesture_names(typed: Sequence[str]) -> list[str]:
-    """As the readers will spell them."""
-    names = [label_text(name) for name in typed if name.strip()]
+    """Names that the readers will give back as they are. Others are refused."""
+    names = [_gesture_name(name) for name in typed if name.strip()]
     if not 2 <= len(names) <= MAX_GESTURES:
         raise EmgtlError(f"Name from 2 to {MAX_GESTURES} gestures, one on each line.")
+    looks = [re.sub(f"[{_JOINERS}]", "", name).casefold() for name in names]
     for at, name in enumerate(names):
-        if len(name) > MAX_NAME:
-            raise EmgtlError(f"{name[:MAX_NAME]}… has more than {MAX_NAME} characters, the limit. Shorten it.")
-        # In a CSV, a leading apostrophe marks text that is not a formula.
-        if name == REJECTED or name[0] == "'" or any(unicodedata.category(sign) in ("Cc", "Cs") for sign in name):
-            raise EmgtlError(f"A gesture cannot be called {name!r}. Choose another name.")
-        if name.casefold() in (earlier.casefold() for earlier in names[:at]):
+        if looks[at] in looks[:at]:
             raise EmgtlError(f"{name} is named twice. Letter case does not count.")
     return names
 
@@ -69,7 +88,7 @@ def _read_manifest(path: Path) -> list[Row]:
     sheet = read_sheet(path, ["file"], "the header file,subject,session,repetition,gesture")
     if not set(_COLUMNS) <= set(sheet.header):
         raise EmgtlError(f"{path} is not from `emgtl live`, so it is not changed. {_OTHER_FOLDER}")
-    rows = []
+    rows: dict[str, Row] = {}
     for line, cells in sheet.rows:
         row = dict(zip(sheet.header, cells, strict=True))
         row |= {name: label_text(row[name]) for name in ("subject", "repetition", "gesture", "channels", "format")}
@@ -78,18 +97,21 @@ def _read_manifest(path: Path) -> list[Row]:
             raise EmgtlError(f"{path}, line {line}, has the format {row['format']}. Upgrade emgtl.")
         for name in ("repetition", "channels", "rate", "format"):
             if not re.fullmatch(r"\d{1,9}" + r"(\.\d+)?" * (name == "rate"), row[name], re.ASCII):
-                raise EmgtlError(f"{path}, line {line}: its {name} is not a number. Mend or remove that line.")
-        rows.append(row)
-    return rows
+                raise EmgtlError(f"{path}, line {line}: its {name} is not a number. {_FIX_LINE}")
+        if empty := [name for name in ("file", "subject", "session", "gesture") if not row[name]]:
+            raise EmgtlError(f"{path}, line {line}: its {empty[0]} is empty. {_FIX_LINE}")
+        row["file"] = row["file"].replace("\\", "/")
+        if rows.setdefault(row["file"].casefold(), row) is not row:
+            raise EmgtlError(f"{path}, line {line}: {row['file']} is listed twice. {_FIX_LINE}")
+    return list(rows.values())
 
 
-def _enter(manifest: Path, new: Row) -> None:
+def _enter(manifest: Path, rows: Sequence[Row], new: Row) -> None:
     """List a take, in place of any earlier one of that repetition and gesture."""
 
     def place(row: Row) -> list[str]:
         return [row[name].casefold() for name in ("subject", "session", "repetition", "gesture")]
 
-    rows = _read_manifest(manifest)
     at = next((at for at, row in enumerate(rows) if place(row) == place(new)), len(rows))
     write_atomic(manifest, _table([*rows[:at], new, *(row for row in rows[at:] if place(row) != place(new))]))
 
@@ -101,23 +123,32 @@ class Takes:
         self.root, self._subject, self._manifest = root, label_text(subject), root / MANIFEST
 
     def _rows(self) -> list[Row]:
-        if not self._manifest.exists():
-            if self.root.is_file():
-                raise EmgtlError(f"{self.root} is a file. {_OTHER_FOLDER}")
-            names = [path.name for path in self.root.glob("[!.]*")]
-            if not all(map(_SESSION.fullmatch, names)):  # a manifest would hide them from the readers
-                raise EmgtlError(f"{self.root} has files that are not from `emgtl live`. {_OTHER_FOLDER}")
-        return _read_manifest(self._manifest)
+        if self._manifest.exists():
+            return _read_manifest(self._manifest)
+        if self.root.is_file():
+            raise EmgtlError(f"{self.root} is a file. {_OTHER_FOLDER}")
+        names = sorted((path.name for path in self.root.glob("[!.]*")), key=natural)
+        if not all(map(_SESSION.fullmatch, names)):  # a manifest would hide them from the readers
+            raise EmgtlError(f"{self.root} has files that are not from `emgtl live`. {_OTHER_FOLDER}")
+        own = ((name, row) for name in names for row in _read_manifest(self.root / name / MANIFEST))
+        return [row | {"file": f"{name}/{row['file']}"} for name, row in own]
 
-    def sessions(self) -> dict[str, list[Row]]:
+    def sessions(self, *, with_lost: bool = False) -> dict[str, list[Row]]:
+        """Each session's rows of the manifest. Those whose file is gone are left out, unless `with_lost`."""
         found: dict[str, list[Row]] = {}
-        for row in self._rows():
-            if row["subject"].casefold() == self._subject.casefold() and _SESSION.fullmatch(row["session"]):
+        rows, paths = self._rows(), (path.relative_to(self.root).as_posix() for path in self.root.glob("session-*/*"))
+        spelt = {path.casefold(): path for path in paths}
+        for row in rows:
+            row["file"] = spelt.get(row["file"].casefold(), row["file"])
+            is_own = row["subject"].casefold() == self._subject.casefold() and _SESSION.fullmatch(row["session"])
+            if is_own and (with_lost or (self.root / row["file"]).is_file()):
                 found.setdefault(row["session"], []).append(row)
         return found
 
-    def check(self, signal: Signal) -> None:
-        """Refuse takes that could not be read together with those that are there."""
+    def check(self, signal: Signal, session: str | None = None) -> None:
+        """Refuse takes that could not be read together with those that are there, or be listed in that session."""
+        if session:
+            _read_manifest(self.root / session / MANIFEST)
         for row in self._rows():
             own = Signal(row["source"], int(row["channels"]), float(row["rate"]))
             if own[:2] != signal[:2] or not same_rate(own.rate, signal.rate):
@@ -141,8 +172,15 @@ class Takes:
         with self._lock():
             paths = (self.root / session / name.format(number) for number in count(1))
             path = next(path for path in paths if not path.exists() and not path.is_symlink())
+            remove_partials(path)
             write_atomic(path, content)
         return path
+
+    def _rewrite(self, path: Path, content: str) -> None:
+        """For the files that grow: a plan, and the test that is under way."""
+        with self._lock():
+            remove_partials(path)
+            write_atomic(path, content)
 
     def add(self, session: str, repetition: int, gesture: str, samples: np.ndarray, signal: Signal, note: str) -> None:
         """Save a take. An earlier one of that repetition and gesture leaves the manifest, and its file stays."""
@@ -154,9 +192,10 @@ class Takes:
         path = self.write(session, f"rep{repetition}-{stem}-take{{}}.csv", text.getvalue())
         cells = (f"{session}/{path.name}", self._subject, session, repetition, gesture, *signal, note, FORMAT_VERSION)
         new = {name: f"{c:g}" if isinstance(c, float) else str(c) for name, c in zip(_COLUMNS, cells, strict=True)}
+        own = path.with_name(MANIFEST)  # so that a session can be read by itself
         with self._lock():
-            _enter(self._manifest, new)
-            _enter(path.with_name(MANIFEST), new | {"file": path.name})  # so that a session can be read by itself
+            _enter(self._manifest, self._rows(), new)
+            _enter(own, _read_manifest(own), new | {"file": path.name})
 
     def freeze(self, session: str) -> Path:
         """A manifest of the session's takes as they are now, which says what a decoder was made from."""

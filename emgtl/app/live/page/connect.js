@@ -9,7 +9,7 @@ export function update({ choices, missing, source, busy, decoder }) {
     html("button", {
       "data-key": choice.key,
       "aria-pressed": String(source?.key === choice.key),
-      onclick: () => send("connect", { key: choice.key, channels: byId("channels").value }),
+      onclick: () => send("connect", { key: choice.key, channels: byId("channels").value, rate: Number(byId("rate").value) || null }),
     }, html("span", {}, choice.title), choice.details && quiet(choice.details)));
   const group = (title, ...content) =>
     html("div", { role: "group", "aria-label": title }, html("h3", {}, title), html("div", { class: "group" }, ...content));
@@ -21,15 +21,23 @@ export function update({ choices, missing, source, busy, decoder }) {
     return [
       group("Without an armband", buttons("simulator", "stand-in")),
       group("Lab Streaming Layer", missing.includes("pylsl") ? install("live") : [...streams, look, found]),
-      group("Devices, through LibEMG", missing.includes("libemg") ? install("libemg") : buttons("device")),
+      group("Devices, through LibEMG", missing.includes("libemg") ? install("libemg") : buttons("device"),
+        quiet("A Myo, here or as a stream, needs no recording: emgtl has a built-in decoder for it.")),
       group("Replay", replays.length ? replays : quiet("Sessions that you record appear here. For another file, start with replay=FILE.")),
     ];
   });
+  const replay = source?.kind === "replay";
   byId("disconnect").disabled = byId("to-record").disabled = !source;
-  byId("skip").hidden = !source || !decoder || Boolean(decoder.unfit);
+  byId("to-record").hidden = replay;
+  byId("connect-myo").hidden = !source?.mayBeMyo || source.kind === "simulator" || Boolean(decoder && !decoder.unfit);
+  byId("skip").hidden = !replay && (!source || !decoder || Boolean(decoder.unfit));
   byId("to-record").classList.toggle("primary", byId("skip").hidden);
 }
 
+for (const button of document.querySelectorAll(".use-myo")) button.onclick = () => {
+  send("choose_decoder", { name: "myo" });
+  byId("tab-try").click();
+};
 byId("disconnect").onclick = () => {
   send("disconnect");
   byId("tab-connect").focus();

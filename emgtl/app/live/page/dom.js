@@ -57,6 +57,8 @@ export function noWearer(source) {
   return source.kind === "replay" ? "A replay does not follow cues. Connect to an armband or to a stand-in." : "";
 }
 
+export const cautions = texts => texts.filter(Boolean).map(words => html("p", { class: "caution" }, words));
+
 export function caution(kind) {
   const whose = kind === "simulator" ? "These signals are simulated" : "A stand-in repeats its recordings";
   return pretend(kind) && html("p", { class: "caution" }, `${whose}, so the scores say nothing about a real wearer.`);

@@ -1,21 +1,23 @@
-// The frame of the page: its steps, keys, status and notices.
+// The frame of the page: its steps, keys, focus and status.
 
 import * as calibrate from "./calibrate.js";
 import * as connect from "./connect.js";
 import * as cue from "./cue.js";
 import { byId, byKey, pretend, text } from "./dom.js";
 import { listen, send } from "./link.js";
+import * as notices from "./notices.js";
 import * as record from "./record.js";
+import * as replay from "./replay.js";
+import * as saved from "./saved.js";
 import * as scope from "./scope.js";
 import * as standIn from "./stand_in.js";
 import * as test from "./test.js";
 import * as trying from "./try.js";
 
 const STEPS = ["connect", "record", "calibrate", "try", "test"];
-const GRAVEST_FIRST = ["error", "warning", "note"];
-const PARTS = [connect, record, calibrate, trying, test, cue, scope, standIn];
+const PARTS = [connect, saved, record, calibrate, trying, test, cue, scope, standIn, replay];
 let step = STEPS.includes(location.hash.slice(1)) ? location.hash.slice(1) : "connect";
-let state = null, noticed = 0, beforeCues = null, beforeWork = null;
+let state = null, beforeCues = null, beforeWork = null;
 
 function show() {
   step = state?.cued ?? step;
@@ -32,15 +34,9 @@ function show() {
 
 function go(name) {
   step = name;
-  if (byId("notice").className === "error" && state) notice(null);
+  if (state) notices.dismissErrors();
   show();
   byId(`tab-${step}`).focus();
-}
-
-function notice(message, kind) {
-  byId("notice").hidden = !message;
-  byId("notice").className = kind ?? "";
-  text("notice-text", message ?? "");
 }
 
 function status({ source, busy }) {
@@ -53,7 +49,6 @@ function status({ source, busy }) {
 function onState(next) {
   const last = state, focused = document.activeElement;
   state = next;
-  if (!last) notice(null);
   document.querySelector("main").inert = false;
   status(state);
   for (const part of PARTS) part.update?.(state);
@@ -61,24 +56,22 @@ function onState(next) {
   // Focus follows the work, so that Enter alone goes through the steps.
   if (state.cued && !last?.cued) {
     beforeCues = focused.dataset.key;
-    notice(null);
+    notices.dismiss();
     byId("stop").focus();
   } else if (last?.cued && !state.cued) {
-    const onward = step === "record" && !byId("to-calibrate").disabled ? "to-calibrate" : `start-${step}`;
+    const onward = step === "record" && byId("to-calibrate").matches(".primary:enabled") ? "to-calibrate" : `start-${step}`;
     (beforeCues && byKey(beforeCues) || byId(onward)).focus();
   } else if (state.busy.calibrating && !last?.busy.calibrating) {
     beforeWork = focused;
   } else if (last?.busy.calibrating && !state.busy.calibrating && step === "calibrate") {
     (byId("to-try").disabled ? beforeWork : byId("to-try"))?.focus();
   } else if (state.busy.connecting && !last?.busy.connecting) {
-    notice(null);
+    notices.dismiss();
   } else if ((!last || last.busy.connecting) && !state.busy.connecting && step === "connect") {
     if (state.source) byId(byId("skip").hidden ? "to-record" : "skip").focus();
     else if (!last) byKey("simulator").focus();
   }
-  const news = state.notices.filter(one => one.id > noticed).slice(last ? -3 : -1);
-  if (news.length) notice(news.map(one => one.text).join("\n"), GRAVEST_FIRST.find(kind => news.some(one => one.kind === kind)));
-  noticed = state.notices.at(-1)?.id ?? 0;
+  notices.update(state);
 }
 
 for (const name of STEPS) byId(`tab-${name}`).onclick = () => go(name);
@@ -86,19 +79,23 @@ for (const button of document.querySelectorAll("[data-step]")) button.onclick = 
   go(button.dataset.step);
   byId(step === "try" ? "to-test" : `start-${step}`).focus();
 };
-byId("dismiss").onclick = () => notice(null);
+
+// The second click of a double click would land on whatever has taken the button's place.
+document.addEventListener("click", event => {
+  if (event.detail < 2 || !event.target.closest("button")) return;
+  event.preventDefault();
+  event.stopPropagation();
+}, { capture: true });
 
 document.addEventListener("keydown", event => {
   if (event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.key === "Enter" && event.repeat && !event.target.matches("textarea")) event.preventDefault();
   const typing = event.target.matches("textarea, select, input:not([type=checkbox], [type=range])");
   const move = event.target.matches("[role=tab]") && { ArrowLeft: STEPS.length - 1, ArrowRight: 1 }[event.key];
-  if (event.key === "Escape") state?.cued ? send("stop") : notice(null);
+  if (event.key === "Escape") state?.cued ? send("stop") : notices.dismiss();
   else if (move) go(STEPS[(STEPS.indexOf(step) + move) % STEPS.length]);
   else if (!typing && /^[1-5]$/.test(event.key)) go(STEPS[event.key - 1]);
 });
-
-// Takes of cues that nobody sees would have the wrong labels.
-document.addEventListener("visibilitychange", () => document.hidden && state?.cued && send("stop"));
 
 show();
 listen({
@@ -111,6 +108,6 @@ listen({
     text("decision", "–");
     byId("status").className = "";
     show();
-    notice("emgtl is not running. Finished takes are saved. Start emgtl live again, and this page goes on.", "error");
+    notices.show([{ text: "emgtl is not running. Finished takes and trials are saved. Start emgtl live again, and this page goes on.", kind: "error" }]);
   },
 });

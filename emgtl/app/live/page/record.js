@@ -1,54 +1,98 @@
-import { byId, html, noWearer, options, plural, render, table, text } from "./dom.js";
+import { byId, cautions, html, noWearer, options, plural, render, text } from "./dom.js";
 import { send } from "./link.js";
+import { progress } from "./saved.js";
 
 const USUAL = ["rest", "flexion", "extension", "fist"];
-let typed = false, state;
+let state;
+// Which plan the form was filled from, and what has been typed over it. It outlasts a reload.
+let form = JSON.parse(sessionStorage.getItem("form")) ?? {};
 
-const unique = values => [...new Set(values)];
-const names = () => byId("gestures").value.split("\n").map(name => name.trim()).filter(Boolean);
+const same = (a, b) => a.toLowerCase() === b.toLowerCase();
+const distinct = names => names.filter((name, at) => names.findIndex(other => same(name, other)) === at);
+const typedNames = () => byId("gestures").value.split("\n").map(name => name.trim()).filter(Boolean);
 const takes = () => state.sessions[state.session] ?? [];
+const find = (rows, gesture, repetition) => rows.find(row => same(row.gesture, gesture) && Number(row.repetition) === repetition);
+const upTo = count => Array.from({ length: count }, (_, at) => at + 1);
+const summaries = ({ folders, folder }) => folders.find(one => one.path === folder).sessions;
 
-export function sessionOptions(id, { sessions, session }) {
-  const known = Object.entries(sessions).map(([name, rows]) => [name, `${name} (${plural(rows.length, "take")})`]);
-  options(id, [["", "A new session"], ...known], session in sessions ? session : "");
+export const enoughToCalibrate = ({ sessions, session }) => distinct((sessions[session] ?? []).map(take => take.gesture)).length > 1;
+
+export function sessionOptions(id, state) {
+  options(id, [["", "A new session"], ...summaries(state).map(one => [one.session, `${one.session} (${progress(one)})`])], state.session ?? "");
   byId(id).onchange = () => send("choose_session", { session: byId(id).value || null });
 }
 
-function estimate() {
-  const have = new Set(takes().map(take => `${take.repetition} ${take.gesture.toLowerCase()}`));
-  let count = 0;
-  for (let repetition = 1; repetition <= Math.min(20, byId("repetitions").value); repetition++)
-    count += names().filter(name => !have.has(`${repetition} ${name.toLowerCase()}`)).length;
-  text("duration", count ? `${plural(count, "take")} to record, in ${Math.round(count * state.takeSeconds)} s.`
-    : "These takes are all recorded.");
-  byId("start-record").classList.toggle("primary", count > 0);
+function keep(next) {
+  form = next;
+  sessionStorage.setItem("form", JSON.stringify(form));
 }
 
-function grid(rows) {
-  const repetitions = unique(rows.map(take => take.repetition)).sort((a, b) => a - b);
-  const cell = (gesture, repetition) => {
-    const take = rows.find(row => row.gesture === gesture && row.repetition === repetition);
-    return take ? html("div", { class: take.note ? "take doubt" : "take" }, html("button", {
-      "data-key": `take ${repetition} ${gesture}`,
-      "aria-label": `Redo repetition ${repetition} of ${gesture}${take.note && `: ${take.note}`}`,
-      onclick: () => send("redo", { repetition: Number(repetition), gesture }),
-    }, "Redo"), html("span", {}, take.note || "✓ saved")) : "–";
+function fillForm({ folder, session, plan, ownPlan, source, standIn }) {
+  const key = JSON.stringify([folder, session, plan]);
+  // What was typed for a new session stays until a session with a plan of its own is chosen.
+  if (key !== form.key) keep({ key, typed: ownPlan ? null : form.typed });
+  const own = source?.kind === "stand-in" || !USUAL.every(name => standIn?.gestures.includes(name));
+  const values = form.typed ?? {
+    gestures: (plan?.gestures ?? (own && standIn?.gestures || USUAL)).join("\n"),
+    repetitions: String(plan?.repetitions ?? 3),
   };
-  return table({ class: "ruled" }, ["Gesture", ...repetitions.map(number => `Repetition ${number}`)],
-    unique(rows.map(take => take.gesture)).map(gesture => [gesture, ...repetitions.map(number => cell(gesture, number))]));
+  for (const [id, value] of Object.entries(values)) if (byId(id).value !== value) byId(id).value = value;
+}
+
+function estimate() {
+  const count = upTo(Math.min(20, byId("repetitions").value))
+    .flatMap(repetition => distinct(typedNames()).filter(name => !find(takes(), name, repetition))).length;
+  text("duration", count ? `${plural(count, "take")} to record, in ${Math.round(count * state.takeSeconds)} s.`
+    : takes().length ? "These takes are all recorded." : "");
+  byId("start-record").classList.toggle("primary", count > 0);
+  byId("to-calibrate").classList.toggle("primary", count === 0);
+}
+
+function take(gesture, repetition, blocked) {
+  const saved = find(takes(), gesture, repetition), row = saved ?? find(state.lost, gesture, repetition);
+  const number = html("b", { title: `Repetition ${repetition}` }, String(repetition));
+  if (!row) return html("div", { class: "take open" }, number, html("span", {}, "– not yet"));
+  const doubt = saved ? row.note : "its file is missing";
+  return html("div", { class: doubt ? "take doubt" : "take" }, number, html("button", {
+    "data-key": `take ${repetition} ${gesture}`,
+    "aria-label": `Redo repetition ${repetition} of ${gesture}${doubt && `: ${doubt}`}`,
+    disabled: blocked,
+    onclick: () => send("redo", { repetition, gesture: row.gesture }),
+  }, "Redo"), html("span", {}, doubt || "✓ saved"));
+}
+
+function grid(plan, blocked) {
+  const rows = [...takes(), ...state.lost];
+  return distinct([...plan.gestures, ...rows.map(row => row.gesture)]).map(gesture => {
+    const planned = plan.gestures.includes(gesture) ? upTo(plan.repetitions) : [];
+    const recorded = rows.filter(row => same(row.gesture, gesture)).map(row => Number(row.repetition));
+    const repetitions = [...new Set([...planned, ...recorded])].sort((a, b) => a - b);
+    return html("div", { class: "gesture", role: "group", "aria-label": gesture },
+      html("p", {}, gesture), html("div", {}, repetitions.map(repetition => take(gesture, repetition, blocked))));
+  });
+}
+
+function offer(last) {
+  return html("div", { class: "offer" },
+    html("p", { class: "grow" }, `${last.session} is unfinished, with ${progress(last)}. Go on with it if the armband has stayed on since.`),
+    html("button", { "data-key": "resume", onclick: () => {
+      send("choose_session", { session: last.session });
+      byId("start-record").focus();
+    } }, `Go on with ${last.session}`));
 }
 
 export function update(next) {
   state = next;
-  const rows = takes(), own = state.source?.kind === "stand-in" || !USUAL.every(name => state.standIn?.gestures.includes(name));
-  if (!typed && !state.cued)
-    byId("gestures").value = (rows.length ? unique(rows.map(take => take.gesture)) : own && state.standIn?.gestures || USUAL).join("\n");
+  const needs = state.obstacle ?? noWearer(state.source), last = summaries(state).at(-1), plan = state.ownPlan && state.plan;
+  fillForm(state);
   sessionOptions("record-session", state);
-  text("record-needs", noWearer(state.source));
+  text("record-needs", needs);
   text("folder", `Takes are saved in ${state.folder}`);
-  byId("start-record").disabled = Boolean(noWearer(state.source));
-  byId("to-calibrate").disabled = unique(rows.map(take => take.gesture)).length < 2;
-  render("takes", rows, () => rows.length ? grid(rows) : [
+  byId("start-record").disabled = Boolean(needs);
+  byId("to-calibrate").disabled = !enoughToCalibrate(state);
+  const unfinished = !state.session && !state.folderFault && last?.lacking ? last : null;
+  render("record-cautions", [unfinished, state.cautions], () => [unfinished && offer(unfinished), ...cautions(state.cautions)]);
+  render("takes", [plan, takes(), state.lost, needs], () => plan ? grid(plan, Boolean(needs)) : [
     "Each take is saved as soon as it ends. It then appears here, and you can redo it.",
     "Keep one gesture called rest, so that the decoder knows when you do nothing.",
     "Begin a new session whenever the armband has been put on again.",
@@ -56,13 +100,11 @@ export function update(next) {
   estimate();
 }
 
-byId("gestures").oninput = () => {
-  typed = true;
-  estimate();
+byId("gestures").oninput = byId("repetitions").oninput = () => {
+  keep({ ...form, typed: { gestures: byId("gestures").value, repetitions: byId("repetitions").value } });
+  if (state) estimate();
 };
-byId("repetitions").oninput = estimate;
 byId("record-form").onsubmit = event => {
   event.preventDefault();
-  typed = true;
-  send("record", { gestures: names(), repetitions: Number(byId("repetitions").value) });
+  send("record", { gestures: typedNames(), repetitions: Number(byId("repetitions").value) });
 };

@@ -1,4 +1,4 @@
-import { byId, degrees, html, options, percent, render, svg, text } from "./dom.js";
+import { byId, cautions, degrees, html, options, percent, render, svg, text } from "./dom.js";
 import { send } from "./link.js";
 
 const SWITCHES = ["adapt", "smooth", "publish"];
@@ -21,6 +21,8 @@ export function update({ decoder, decoders, builtIn, source, outlet, missing }) 
   const names = [...new Set([...decoders, ...decoder ? [decoder.name] : []])];
   options("decoder", [...decoder ? [] : [["", "None yet"]], ...names.map(name => [name, builtIn.includes(name) ? `${name} (built in)` : name])], decoder?.name ?? "");
   text("try-needs", needs);
+  render("try-cautions", [decoder?.caution], () => cautions([decoder?.caution]));
+  byId("try-myo").hidden = !source?.mayBeMyo || !needs;
   byId("trying").hidden = byId("switches").hidden = Boolean(needs);
   if (needs) return;
   for (const name of SWITCHES) byId(name).checked = decoder[name];

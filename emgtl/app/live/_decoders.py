@@ -1,0 +1,146 @@
+"""The decoders that the page offers, and the one that is in use."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from emgtl.app.live._feed import Feed
+from emgtl.app.live._sessions import Sessions
+from emgtl.app.live.decoding import Decoding
+from emgtl.app.live.settings import LiveSettings
+from emgtl.decoding import builtin
+from emgtl.decoding.decoder import Decoder, load_decoder
+from emgtl.decoding.stream import Smoothing
+from emgtl.errors import EmgtlError
+from emgtl.live._base import Chunk, Say
+from emgtl.live._running import Output
+
+
+class Decoders:
+    """The switches outlast a change of decoder. `given` is the decoder of the command line, with its name."""
+
+    def __init__(
+        self,
+        settings: LiveSettings,
+        sessions: Sessions,
+        smoothing: Smoothing,
+        adapt: bool,
+        given: tuple[str, Decoder] | None,
+        say: Say,
+    ) -> None:
+        self._sessions, self._say, self._outlet = sessions, say, settings.name
+        self._smoothing, self._adapt, self._publish = smoothing, adapt, settings.publish
+        self._given = dict([given] if given else [])
+        self._decoding: Decoding | None = None
+        self._path: Path | None = None  # of one that was calibrated on the page
+        self._feed: Feed | None = None
+        self._unfit: str | None = None  # why it cannot decode the source
+        self._untestable: str | None = None
+        self._caution: str | None = None
+        if given:
+            self.choose(given[0])
+
+    def _names(self) -> list[str]:
+        saved = [path.relative_to(self._sessions.root).as_posix() for path in self._sessions.takes.decoders()]
+        return list(dict.fromkeys([*builtin.NAMES, *self._given, *saved]))
+
+    @property
+    def rate(self) -> float | None:
+        return self._decoding.decoder.rate if self._decoding else None
+
+    @property
+    def _session(self) -> str | None:
+        """The one that it was calibrated on, if that is in the page's folder."""
+        return self._path.parent.name if self._path and self._path.parents[1] == self._sessions.root else None
+
+    def _name(self, decoding: Decoding) -> str:
+        """Another folder may have a decoder of the same name."""
+        return f"{self._path.parents[1].name}/{decoding.name}" if self._path and not self._session else decoding.name
+
+    def choose(self, name: str) -> None:
+        if name not in self._names():
+            raise EmgtlError("There is no such decoder.")
+        path = None if name in (*builtin.NAMES, *self._given) else self._sessions.root / name
+        decoder = self._given[name] if name in self._given else load_decoder(path or name)
+        self._decoding, self._path = Decoding(name, decoder, self._smoothing, self._adapt, self._say), path
+        self.fit()
+        self._decoding.publish(self._outlet if self._publish else None)
+
+    def switch(self, adapt: bool, smooth: bool, publish: bool) -> None:
+        if decoding := self._decoding:
+            decoding.publish(self._outlet if publish else None)
+            self._smoothing = self._smoothing.model_copy(update={"smooth": smooth})
+            self._adapt, self._publish = adapt if decoding.can_adapt else self._adapt, publish
+            decoding.switch(self._smoothing, adapt)
+
+    def forget(self) -> None:
+        if self._decoding:
+            self._decoding.forget()
+
+    def listen_to(self, feed: Feed | None, *, again: bool = False) -> None:
+        """What adapting has learnt is kept only if the same electrodes are connected `again`."""
+        self._feed = feed
+        if self._decoding and again:
+            self._decoding.running.restart()
+        elif feed:
+            self.forget()
+        self.fit()
+
+    def fit(self) -> None:
+        """Check the decoder against the source, and have a stand-in make its gestures."""
+        decoding, feed = self._decoding, self._feed
+        self._unfit = self._untestable = self._caution = None
+        if decoding is None or feed is None:
+            return
+        self._unfit = decoding.unfit(feed.source)
+        if self._unfit:
+            return
+        session = self._sessions.saved.sessions.get(self._session or "")
+        if feed.follows_cues and session and session.origin and (other := session.origin.difference(feed.origin)):
+            self._caution = f"This decoder was calibrated on {other}."
+        if feed.memory:
+            self._teach(feed, decoding)
+
+    def _teach(self, feed: Feed, decoding: Decoding) -> None:
+        assert feed.memory is not None and feed.stand_in is not None
+        decoder, own = decoding.decoder, feed.stand_in.gestures
+        aliases = dict(zip(decoder.recipe.classes, decoder.checkpoint.about.get("recorded_as", ()), strict=False))
+        try:
+            made_up = feed.memory.teach(decoding.classes, self._sessions, self._session, aliases)
+        except EmgtlError:
+            feed.stand_in.learn(own)
+            self._untestable = (
+                f"The stand-in can make {len(own)} gestures, and this decoder has {len(decoding.classes)}. "
+                "Choose another decoder, or start with decoder= and classes=."
+            )
+            return
+        if made_up:
+            pairs = ", ".join(f"{gesture} for {name}" for name, gesture in made_up.items())
+            self._caution = f"The stand-in lacks some of this decoder's gestures, so it makes {pairs}."
+
+    def for_test(self) -> Decoding:
+        if self._decoding is None or self._unfit or self._untestable:
+            raise EmgtlError(self._unfit or self._untestable or "Calibrate or choose a decoder first.")
+        return self._decoding
+
+    def settings(self) -> dict[str, Any]:
+        """All that a test's scores depend on, of the decoder."""
+        if (decoding := self._decoding) is None:
+            return {}
+        return {"name": self._name(decoding), "adapt": decoding.adapt, **self._smoothing.model_dump()}
+
+    def push(self, chunk: Chunk) -> Sequence[Output]:
+        return self._decoding.push(chunk) if self._decoding and not self._unfit else ()
+
+    def decision(self) -> dict[str, Any] | None:
+        return self._decoding.view() if self._decoding and not self._unfit else None
+
+    def state(self) -> dict[str, Any]:
+        decoding, limits = self._decoding, {"unfit": self._unfit, "untestable": self._untestable}
+        own = {"caution": self._caution, "publish": self._publish, **limits}
+        return {
+            "decoders": self._names(),
+            "builtIn": builtin.NAMES,
+            "decoder": decoding and decoding.state() | own | {"name": self._name(decoding)},
+            "outlet": self._outlet,
+        }

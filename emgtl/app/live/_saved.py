@@ -1,0 +1,189 @@
+"""What a folder of takes holds, session by session: the plan, the takes, the decoders and the tests."""
+
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from pydantic import BaseModel, Field
+
+from emgtl.app.live import cued_test
+from emgtl.app.live.takes import _SESSION, Row, Takes
+from emgtl.datasets.base import ranges
+from emgtl.errors import EmgtlError, explain
+from emgtl.readers.file_index import natural
+
+PLAN_FILE, PLAN_VERSION = "plan.json", 1
+MAX_REPETITIONS = 20
+Stored = TypeVar("Stored", bound=BaseModel)
+Stamp = tuple[tuple[Path, int, int], ...]
+
+
+def _listed(channels: tuple[int, ...]) -> str:
+    return ranges(channels) if list(channels) == sorted(channels) else ", ".join(map(str, channels))
+
+
+class Origin(BaseModel, frozen=True):
+    """Where a signal comes from."""
+
+    device: str
+    channels: tuple[int, ...]  # those of the device that are in use
+
+    def difference(self, now: "Origin") -> str | None:
+        if self.channels != now.channels:
+            return f"the channels {_listed(self.channels)}, and these are {_listed(now.channels)}"
+        return f"{self.device}, and this is {now.device}" if self.device != now.device else None
+
+
+class Plan(BaseModel, frozen=True):
+    """What a session is to have when it is finished."""
+
+    format: int = PLAN_VERSION
+    subject: str
+    gestures: tuple[str, ...]
+    repetitions: int = Field(ge=1, le=MAX_REPETITIONS)
+    origin: Origin | None = None
+
+    def places(self) -> list[tuple[int, str]]:
+        """Each take's repetition and gesture, in the order of recording."""
+        return [(number, name) for number in range(1, self.repetitions + 1) for name in self.gestures]
+
+
+class _TestedDecoder(BaseModel):
+    name: str
+
+
+class _Summary(BaseModel):
+    trials: int
+    completed: int
+    median_time_s: float = Field(allow_inf_nan=False)
+    false_activations: int | None
+
+
+class SavedTest(BaseModel):
+    """What the page lists of a test's file."""
+
+    date: str
+    subject: str
+    decoder: _TestedDecoder
+    summary: _Summary
+
+
+@dataclass(frozen=True)
+class Session:
+    name: str
+    takes: list[Row]
+    lost: list[Row]  # in the manifest, but their files are gone
+    plan: Plan | None
+    decoders: int
+    tests: dict[str, SavedTest]
+    faults: list[str]  # of its plan and its tests
+
+    @property
+    def gestures(self) -> list[str]:
+        """Those that it has takes of, with one spelling each."""
+        return distinct([row["gesture"] for row in self.takes])
+
+    @property
+    def origin(self) -> Origin | None:
+        return self.plan.origin if self.plan and self.takes else None
+
+    def lacking(self, plan: Plan) -> list[tuple[int, str]]:
+        have = {(int(row["repetition"]), row["gesture"].casefold()) for row in self.takes}
+        return [(number, name) for number, name in plan.places() if (number, name.casefold()) not in have]
+
+    def summary(self) -> dict[str, Any]:
+        lacking = len(self.lacking(self.plan)) if self.plan else 0
+        counts = {"takes": len(self.takes), "lacking": lacking, "decoders": self.decoders, "tests": len(self.tests)}
+        return {"session": self.name, **counts}
+
+
+class Saved(NamedTuple):
+    """One subject's sessions. With a `fault`, they are for looking at only."""
+
+    sessions: dict[str, Session]
+    fault: str | None
+
+
+def distinct(names: list[str]) -> list[str]:
+    """In their order, with the first spelling of those that differ in letter case alone."""
+    spelt: dict[str, str] = {}
+    for name in names:
+        spelt.setdefault(name.casefold(), name)
+    return list(spelt.values())
+
+
+def stamp(root: Path) -> Stamp:
+    """It changes whenever a file in the folder does."""
+    found = []
+    with suppress(OSError):  # a file went meanwhile, so the next stamp differs
+        for path in sorted([*root.glob("[!.]*"), *root.glob("session-*/[!.]*")]):
+            status = path.lstat()
+            found.append((path, status.st_mtime_ns, status.st_size))
+    return tuple(found)
+
+
+def read_saved(root: Path, subject: str) -> Saved:
+    return _read_saved(root, subject, stamp(root))
+
+
+@lru_cache(maxsize=4)
+def _read_saved(root: Path, subject: str, _: Stamp) -> Saved:
+    names = {path.name for path in root.glob("session-*") if _SESSION.fullmatch(path.name)}
+    listed: dict[str, list[Row]] = {}
+    present: dict[str, list[Row]] = {}
+    try:
+        takes, fault = Takes(root, subject), None
+        listed, present = takes.sessions(with_lost=True), takes.sessions()
+    except (EmgtlError, OSError) as error:
+        fault = explain(error) or str(error)
+        for name in names:  # each has a manifest of its own
+            with suppress(EmgtlError, OSError):
+                present[name] = Takes(root / name, subject).sessions().get(name, [])
+    sessions = (
+        _session(root / name, subject, listed.get(name, []), present.get(name, []))
+        for name in sorted(names | listed.keys(), key=natural)
+    )
+    return Saved({one.name: one for one in sessions if one.plan or one.tests}, fault)
+
+
+def _session(folder: Path, subject: str, listed: list[Row], takes: list[Row]) -> Session:
+    faults = []
+
+    def own(path: Path, kind: type[Stored], newest: int) -> Stored | None:
+        try:
+            stored = _read_stored(path, kind, newest, path.stat().st_mtime_ns)
+        except FileNotFoundError:
+            return None
+        except (EmgtlError, OSError) as error:
+            faults.append(explain(error) or str(error))
+            return None
+        return stored if stored.subject.casefold() == subject.casefold() else None
+
+    plan = own(folder / PLAN_FILE, Plan, PLAN_VERSION) or _implied_plan(subject, listed or takes)
+    paths = sorted(folder.glob("test-*.json"), key=lambda path: natural(path.name))
+    tests = {path.name: test for path in paths if (test := own(path, SavedTest, cued_test.FORMAT_VERSION))}
+    places = {(row["repetition"], row["gesture"]) for row in takes}
+    lost = [row for row in listed if (row["repetition"], row["gesture"]) not in places]
+    return Session(folder.name, takes, lost, plan, len(list(folder.glob("decoder-*.emgtl"))), tests, faults)
+
+
+def _implied_plan(subject: str, rows: list[Row]) -> Plan | None:
+    """For a session that stores none: every gesture as often as the most frequent."""
+    if not rows:
+        return None
+    repetitions = min(MAX_REPETITIONS, max(1, *(int(row["repetition"]) for row in rows)))
+    return Plan(subject=subject, gestures=tuple(distinct([row["gesture"] for row in rows])), repetitions=repetitions)
+
+
+@lru_cache(maxsize=1000)
+def _read_stored(path: Path, kind: type[BaseModel], newest: int, _modified: int) -> Any:
+    try:
+        content = json.loads(path.read_bytes())
+        if content["format"] > newest:
+            raise EmgtlError(f"{path} has the format {content['format']}. Upgrade emgtl.")
+        return kind.model_validate(content)
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise EmgtlError(f"{path} is damaged, and is left out. Restore or remove it.") from None
