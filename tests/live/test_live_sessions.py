@@ -2,8 +2,10 @@
 
 import json
 import re
+import shutil
 import signal
 import uuid
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -191,6 +193,27 @@ def damage_is_explained(page, folder):
     check_layout(page)
     manifest.write_text(whole)
     expect(page.locator("#record-needs")).to_be_hidden()
+
+
+def test_a_folder_without_plans_opens_whole_and_can_be_finished(tmp_path):
+    """The release 9af032c made it, with the simulated wearer. One take is lacking."""
+    stored = Path(__file__).parents[1] / "stored/9af032c/takes-simulator"
+    folder = shutil.copytree(stored, tmp_path / stored.name)
+    with serving("speed=30", "take=1", cwd=tmp_path) as (_, address), browsing(address) as page:
+        page.get_by_role("button", name="session-1 unfinished 5 of 6 takes, 1 decoder, 1 test").click()
+        expect(page.locator("#gestures")).to_have_value("rest\nzip\ngrab")
+        page.locator("#start-record").click()
+        expect(page.locator("#duration")).to_have_text("These takes are all recorded.")
+        step(page, "Try")
+        page.locator("#decoder").select_option("session-1/decoder-1.emgtl")
+        step(page, "Test")
+        page.locator("#start-test").click()
+        expect(page.locator("#results")).to_contain_text("100%4 of 4 trials")
+        expect(page.locator("#saved-tests p").last).to_contain_text("2 of 2 trials completed, a median of 0.50 s")
+    for path in stored.glob("session-1/*"):
+        now = (folder / "session-1" / path.name).read_text("latin-1")
+        assert now.startswith(path.read_text("latin-1")), path
+    assert len(emgtl.load_dataset("folder", root=folder).recordings) == 6
 
 
 def test_an_armband_in_two_tabs_and_with_other_channels(tmp_path):
