@@ -49,13 +49,13 @@ class Decoders:
         return self._decoding.decoder.rate if self._decoding else None
 
     @property
-    def _session(self) -> str | None:
+    def session(self) -> str | None:
         """The one that it was calibrated on, if that is in the page's folder."""
         return self._path.parent.name if self._path and self._path.parents[1] == self._sessions.root else None
 
     def _name(self, decoding: Decoding) -> str:
         """Another folder may have a decoder of the same name."""
-        return f"{self._path.parents[1].name}/{decoding.name}" if self._path and not self._session else decoding.name
+        return f"{self._path.parents[1].name}/{decoding.name}" if self._path and not self.session else decoding.name
 
     def choose(self, name: str) -> None:
         if name not in self._names():
@@ -95,7 +95,7 @@ class Decoders:
         self._unfit = decoding.unfit(feed.source)
         if self._unfit:
             return
-        session = self._sessions.saved.sessions.get(self._session or "")
+        session = self._sessions.saved.sessions.get(self.session or "")
         if feed.follows_cues and session and session.origin and (other := session.origin.difference(feed.origin)):
             self._caution = f"This decoder was calibrated on {other}."
         if feed.memory:
@@ -106,7 +106,7 @@ class Decoders:
         decoder, own = decoding.decoder, feed.stand_in.gestures
         aliases = dict(zip(decoder.recipe.classes, decoder.checkpoint.about.get("recorded_as", ()), strict=False))
         try:
-            made_up = feed.memory.teach(decoding.classes, self._sessions, self._session, aliases)
+            made_up = feed.memory.teach(decoding.classes, self._sessions, self.session, aliases)
         except EmgtlError:
             feed.stand_in.learn(own)
             self._untestable = (

@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from emgtl.app.live._decoders import Decoders
 from emgtl.app.live._feed import Feed
 from emgtl.app.live._saved import Session
 from emgtl.app.live._sessions import Sessions
@@ -56,15 +57,16 @@ class Calibrations:
 
 
 class TestRun:
-    """A cued test, whose file is written again after each trial. `decoder` is the decoder's settings."""
+    """A cued test, whose file is written again after each trial. It goes to the chosen session, or the decoder's."""
 
-    def __init__(self, test: CuedTest, sessions: Sessions, feed: Feed, decoder: dict[str, Any], subject: str) -> None:
-        self._test, self._sessions, self._origin, self._decoder = test, sessions, feed.origin, decoder
+    def __init__(self, test: CuedTest, sessions: Sessions, feed: Feed, decoders: Decoders, subject: str) -> None:
+        self._test, self._sessions, self._origin, self._decoder = test, sessions, feed.origin, decoders.settings()
+        self._session = sessions.name or decoders.session
         self._about = {
             "date": datetime.now().astimezone().isoformat(timespec="seconds"),
             "subject": subject,
             "signal": feed.signal._asdict(),
-            "decoder": decoder,
+            "decoder": self._decoder,
         }
         self._path: Path | None = None
         self._tried = self._saved = 0  # trials
@@ -82,7 +84,7 @@ class TestRun:
         if self._path:
             takes._rewrite(self._path, text)
         else:
-            self._path = takes.write(self._sessions.ensure(), "test-{}.json", text)
+            self._path = takes.write(self._session or self._sessions.ensure(), "test-{}.json", text)
         self._saved = self._tried
 
     def state(self) -> dict[str, Any]:

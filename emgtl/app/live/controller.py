@@ -251,7 +251,7 @@ class Controller:
         decoding = self._decoders.for_test()
         self._sessions.takes.check(feed.signal)
         self._cues = test = CuedTest(decoding.running, decoding.classes, rounds, self._say)
-        self._test = TestRun(test, self._sessions, feed, self._decoders.settings(), self._settings.subject)
+        self._test = TestRun(test, self._sessions, feed, self._decoders, self._settings.subject)
 
     # The signal
 

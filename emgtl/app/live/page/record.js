@@ -83,7 +83,7 @@ function offer(last) {
 
 export function update(next) {
   state = next;
-  const needs = state.obstacle ?? noWearer(state.source), last = summaries(state).at(-1), plan = state.ownPlan && state.plan;
+  const needs = state.obstacle ?? noWearer(state.source), last = summaries(state).findLast(one => one.takes || one.lacking), plan = state.ownPlan && state.plan;
   fillForm(state);
   sessionOptions("record-session", state);
   text("record-needs", needs);

@@ -13,6 +13,12 @@ function open(folder, { session }, { source, choices }) {
   if (source || standIn) byId("tab-record").click();
 }
 
+function howToConnect({ folders, folder, choices }) {
+  const isStandIn = one => one.kind === "stand-in";
+  return isStandIn(folders.find(one => one.path === folder)) && !choices.some(isStandIn)
+    ? "start again with its recordings as stand_in=" : "choose its signal below";
+}
+
 export function update(state) {
   const { source, session } = state;
   // A source that follows cues is tied to its folder.
@@ -26,7 +32,7 @@ export function update(state) {
   byId("saved").hidden = !folders.some(folder => folder.sessions.length || folder.fault);
   render("saved-sessions", [folders, state.folder, session, source?.key], () => [
     ...folders.flatMap(folder => folder.sessions.toReversed().map(one => button(folder, one))),
-    session && !source && html("span", { class: "quiet" }, `To record more of ${session}, choose its signal below.`),
+    session && !source && html("span", { class: "quiet" }, `To record more of ${session}, ${howToConnect(state)}.`),
     ...cautions(folders.map(folder => folder.fault)),
   ]);
 }

@@ -1,9 +1,11 @@
 import { byId, caution, cautions, html, noWearer, percent, plural, render, table, text } from "./dom.js";
 import { send } from "./link.js";
 
+const LIMIT_S = 5;
 const figure = (title, value, words) =>
   html("div", {}, html("h3", {}, title), html("p", { class: "big number" }, value), html("p", { class: "quiet" }, words));
-const seconds = time => `${time.toFixed(2)} s`;
+// A gesture that was never reached counts with the whole limit.
+const seconds = time => time < LIMIT_S ? `${time.toFixed(2)} s` : `over ${LIMIT_S} s`;
 
 function results({ summary, gestures, untested, protocol, signal, decoder, device, date }) {
   if (!summary) return html("p", {}, "The test was stopped before its first trial ended, so it has no scores.");
