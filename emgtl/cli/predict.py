@@ -69,6 +69,7 @@ def view(invocation: Invocation) -> None:
     viewer.check_viewable(file)
     decoded = decode_file(session, file)
     score = _scores([decoded], decoder, files)
-    summary = " ".join(f"{line.rstrip('.')}." for line in [*score[:1], *findings(session), *file.warnings])
+    headline = [line for line in score[:1] if not line.startswith("Not scored")]  # the page says that itself
+    summary = " ".join(f"{line.rstrip('.')}." for line in [*headline, *findings(session), *file.warnings])
     write_atomic(files.out, viewer.page(decoder, file, decoded.decisions, decoded.true, summary))
     print(*file.report(), *score, *findings(session), *keep_state(decoder, adapting), f"Open {files.out}", sep="\n")

@@ -18,6 +18,7 @@ PATH_KEYS = re.compile(
 )
 _SECTIONS_WITH_PATHS = ("dataset", "explain", "tracking", "hydra")
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_NUMBER_IN_LIST = re.compile(r"(?<=[\[,:]) *([+-]?[\d._]+(?:[eE][+-]?\d+)?) *(?=[,\]}])")
 _SEPARATOR = re.compile(r",(?! )")  # "Smith, J" is one name
 
 
@@ -69,6 +70,9 @@ def as_typed(override: str, *, sweeping: bool = False) -> str:
     if not equals or value in ("", "null") or re.fullmatch(rf"({_QUOTED})(,\s*({_QUOTED}))*", value, re.DOTALL):
         return override
     *sections, name = key_of(override).split(".")
+    if name == "gestures" and not sections:  # Hydra would make 1000.0 of the name 1e3
+        value = _NUMBER_IN_LIST.sub(r"'\1'", value) if not set(value) & set("'\"") and value.isascii() else value
+        override = f"{key}={value}"
     # Elsewhere, as in a user's own model, `out` or `pretrained` may well be a number or a switch.
     is_ours = not sections or sections[0] in _SECTIONS_WITH_PATHS
     is_path = bool(PATH_KEYS.fullmatch(name) and (is_ours or re.search(r"[/\\]", value)))

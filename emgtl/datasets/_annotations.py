@@ -1,5 +1,6 @@
 """What a signal's labels say, and the label that each window gets from them."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -11,10 +12,11 @@ from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import MIXED, majority
 from emgtl.datasets.runs import find_runs
 from emgtl.errors import InputError
-from emgtl.readers.cells import label_text
+from emgtl.readers.cells import label_text, visible_text
 
 _REST_NAMES = ("rest", "neutral", "no motion", "relax")
 NO_REST = "none"  # as `rest=`
+REJECTED = "(rejected)"  # the label of a decision for no gesture
 
 
 def plain_name(name: object) -> str:
@@ -22,11 +24,35 @@ def plain_name(name: object) -> str:
     return label_text(name).replace("_", " ").casefold()
 
 
+def gesture_name(typed: str) -> str:
+    """A name that a user gives. One that files and commands would not give back as it is, is refused."""
+    name = visible_text(typed)
+    kinds = {unicodedata.category(sign) for sign in name}
+    if kinds & {"Cc", "Cs"}:
+        raise InputError(f"A gesture cannot be called {name!r}. Choose another name.")
+    if not any(kind[0] in "LNPS" for kind in kinds):
+        raise InputError(f"The name {typed[:40]!a} has only invisible characters. Remove it, or type a name.")
+    if (read := label_text(name)) != name:
+        raise InputError(f"{name} would be read as the number {read}. Call it {read}, or add a letter, as in g{name}.")
+    check_not_rejected([name], "Choose another name.")
+    return name
+
+
+def check_not_rejected(names: Sequence[str], fix: str) -> None:
+    if taken := [name for name in names if name.casefold() == REJECTED]:
+        raise InputError(f"A gesture cannot be called {taken[0]}, which is the label for no gesture. {fix}")
+
+
+def is_rest(name: str, named: str | None = None) -> bool:
+    """Whether it is the gesture that `rest=` has `named`, or else has an English name for rest."""
+    return plain_name(name) in (_REST_NAMES if named is None else [plain_name(named)])
+
+
 def rest_class(classes: Sequence[str], named: str | None = None) -> int | None:
     """The place of the class that `rest=` has `named`, or else of one with an English name for rest, if any has."""
     names = [plain_name(name) for name in classes]
     if named is None:
-        return next((place for place, name in enumerate(names) if name in _REST_NAMES), None)
+        return next((place for place, name in enumerate(names) if is_rest(name)), None)
     if plain_name(named) in names:
         return classes.index(named) if named in classes else names.index(plain_name(named))
     if plain_name(named) != NO_REST:

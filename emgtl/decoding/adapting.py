@@ -28,7 +28,7 @@ def chosen_classes(names: Sequence[str], wanted: Sequence[object] | None) -> np.
     """For each of a decoder's gestures, whether `classes=` includes it."""
     if wanted is None:
         return np.ones(len(names), dtype=bool)
-    given = [label_text(str(name)) for name in wanted]
+    given = [str(name) if str(name) in names else label_text(name) for name in wanted]
     if unknown := [name for name in given if name not in names]:
         raise InputError(f"classes= names {unknown[0]}, but this decoder's gestures are {', '.join(names)}.")
     if len(set(given)) < 2:

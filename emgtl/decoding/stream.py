@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from emgtl._utils.settings import Settings
+from emgtl.datasets._annotations import REJECTED
 from emgtl.decoding._effort import Effort
 from emgtl.decoding._stages import NO_GESTURE, Classify, Frame, Read, Smooth, Stage, Vote, WatchFit, Windower, run
 from emgtl.decoding.adapting import chosen_classes, going_on
 from emgtl.dsp.adaptation.online import Adapter
 from emgtl.dsp.adaptation.search import Placement
 from emgtl.errors import EmgtlError
-from emgtl.evaluation._scoring import REJECTED
 
 if TYPE_CHECKING:
     from emgtl.decoding.decoder import Decoder

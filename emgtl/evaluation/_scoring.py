@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from rich.cells import cell_len
 
-from emgtl.datasets._annotations import WindowLabels
+from emgtl.datasets._annotations import REJECTED, WindowLabels
 from emgtl.evaluation._task import CLASSIFICATION
 from emgtl.evaluation.metrics import class_f1, confusion
 
-REJECTED = "(rejected)"  # the label of a decision for no gesture
 _WORTH_NAMING = 0.02  # of a gesture's windows
 
 
@@ -33,7 +32,7 @@ def score_lines(true: Sequence[str], predicted: Sequence[str], classes: Sequence
         rows.append((name, str(support), f"{hits / support:.3f}", f"{f1:.3f}", mistaken))
     right = sum(pairs[name, name] for name in classes)
     lines = [f"accuracy {right / len(true):.3f}, F1 {overall['f1']:.3f}, over {len(true):,} windows"]
-    if rejected := calls[REJECTED]:
+    if REJECTED not in classes and (rejected := calls[REJECTED]):  # an old decoder may have a gesture of that name
         rest = f"; of the others, {right / (len(true) - rejected):.3f} are right" if rejected < len(true) else ""
         lines[0] += f" ({rejected / len(true):.1%} rejected{rest})"
     widths = [max(map(cell_len, column)) + 2 for column in zip(*rows, strict=True)]

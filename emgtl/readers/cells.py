@@ -22,6 +22,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+JOINERS, _BLANKS = "\u200c\u200d", "\u034f\u115f\u1160\u2800\u3164\uffa0"
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d+|\.)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,'’ \xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?", re.ASCII)
 
@@ -91,9 +92,16 @@ def number(cell: str, decimal: str | None = None) -> tuple[float, str] | None:
     return None
 
 
+def visible_text(text: str) -> str:
+    """Without the characters that show nothing. A joiner stays inside a word, where scripts and emoji need it."""
+    if not text.isascii():
+        text = "".join(c for c in text if c in JOINERS or (c not in _BLANKS and unicodedata.category(c) != "Cf"))
+    return unicodedata.normalize("NFC", " ".join(text.split())).strip(f"{JOINERS} ")
+
+
 def label_text(value: object) -> str:
     """One spelling for a label: 1, 1.0 and 01 are the same, and so are the two ways to write an accent."""
-    text = unicodedata.normalize("NFC", " ".join(str(value).split()))
+    text = visible_text(str(value))
     found = number(text)
     return str(int(found[0])) if found and found[0].is_integer() and abs(found[0]) < 1e15 else text
 

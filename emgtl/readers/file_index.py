@@ -19,7 +19,8 @@ _MANIFEST_HEADER = "the header file,subject,repetition,gesture"
 _FIELDS = ("subject", "session", "repetition", "gesture")
 _NO_RECORDING = re.compile(
     r"(readme|licen[cs]e|notes?|manifest|requirements|predictions|participants|metadata|collection_details)\b.*|[.~].*"
-    r"|sha\d+sums.txt|dataset_description.json|(sub|task)-.*_(events|channels|electrodes|scans|sessions).tsv|sub-.*json",
+    r"|sha\d+sums.txt|dataset_description.json|(sub|task)-.*_(events|channels|electrodes|scans|sessions).tsv|sub-.*json"
+    r"|plan.json|test-\d+.json",
     re.I,
 )
 _EXPORTS = (".csv", ".tsv", ".txt", ".npy", ".npz", ".mat", ".edf", ".bdf")

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from emgtl.datasets._annotations import rest_class, stated_rest
+from emgtl.datasets._annotations import check_not_rejected, rest_class, stated_rest
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import MIXED, Corpus, Recording
 from emgtl.decoding._effort import effort_scale, window_powers
@@ -75,6 +75,7 @@ class Fitting:
         cls, settings: FitSettings, strategy: Strategy, corpus: Corpus, window: Window, cache_dir: Path | None
     ) -> Self:
         """It refuses settings that do not suit the recordings."""
+        check_not_rejected(corpus.classes, "Rename that label, or leave its recordings out.")
         settings.check_data(corpus, window)
         if strategy.alignment:
             alignment_features(settings.features_read).check(corpus, window)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from emgtl._utils.keys import derive_seed, flatten
-from emgtl.datasets._annotations import plain_name, renamed
+from emgtl.datasets._annotations import gesture_name, plain_name, renamed
 from emgtl.datasets.audit import bad_channels
 from emgtl.datasets.base import ranges
 from emgtl.datasets.corpus import MIXED, Corpus
@@ -15,7 +15,6 @@ from emgtl.decoding.decoder import Decoder
 from emgtl.errors import EmgtlError
 from emgtl.evaluation.protocols import Split
 from emgtl.models.checkpoint import Checkpoint
-from emgtl.readers.cells import label_text
 from emgtl.transfer._fitting import Fitting, Pretrained
 from emgtl.transfer._held_out import HeldOut, Turns, take_turns
 from emgtl.transfer._method import Method
@@ -46,12 +45,13 @@ def with_names(corpus: Corpus, gestures: str | Sequence[str] | Mapping[str, str]
     if isinstance(gestures, Mapping):
         if absent := [old for old in gestures if plain_name(old) not in map(plain_name, corpus.classes)]:
             raise EmgtlError(f"gestures= names the label {absent[0]}, but the recordings have {recorded}. Name those.")
-        names = renamed(corpus.classes, gestures)
+        names = renamed(corpus.classes, {old: gesture_name(new) for old, new in gestures.items()})
     else:
-        names = tuple(source if gestures == "source" else map(label_text, gestures))
-    if not len(names) == len(set(names)) == len(corpus.classes):
+        names = tuple(source if gestures == "source" else map(gesture_name, gestures))
+    different = set(map(plain_name, names))
+    if not len(names) == len(different) == len(corpus.classes):
         raise EmgtlError(
-            f"gestures= gives {len(set(names))} different names, but the recordings have {len(corpus.classes)} "
+            f"gestures= gives {len(different)} different names, but the recordings have {len(corpus.classes)} "
             f"gestures: {recorded}. Give one for each, in that order."
         )
     return replace(corpus, classes=names)

@@ -8,12 +8,13 @@ from emgtl.app.live._feed import Feed
 from emgtl.app.live._sessions import Sessions
 from emgtl.app.live.decoding import Decoding
 from emgtl.app.live.settings import LiveSettings
+from emgtl.datasets._annotations import NO_REST
 from emgtl.decoding import builtin
 from emgtl.decoding.decoder import Decoder, load_decoder
 from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError
 from emgtl.live._base import Chunk, Say
-from emgtl.live._running import Output
+from emgtl.live._sinks import Output
 
 
 class Decoders:
@@ -105,8 +106,9 @@ class Decoders:
         assert feed.memory is not None and feed.stand_in is not None
         decoder, own = decoding.decoder, feed.stand_in.gestures
         aliases = dict(zip(decoder.recipe.classes, decoder.checkpoint.about.get("recorded_as", ()), strict=False))
+        rest = NO_REST if decoder.rest is None else decoder.recipe.classes[decoder.rest]
         try:
-            made_up = feed.memory.teach(decoding.classes, self._sessions, self.session, aliases)
+            made_up = feed.memory.teach(decoding.classes, self._sessions, self.session, rest, aliases)
         except EmgtlError:
             feed.stand_in.learn(own)
             self._untestable = (

@@ -33,25 +33,27 @@ class Calibrations:
 
     def __init__(self, sessions: Sessions) -> None:
         self._sessions = sessions
-        self._results: dict[Path, tuple[list[tuple[str, ...]], dict[str, Any]]] = {}
+        self._results: dict[Path, tuple[object, dict[str, Any]]] = {}
 
-    @staticmethod
-    def _basis(session: Session) -> list[tuple[str, ...]]:
-        return [(row["file"], row["repetition"], row["gesture"]) for row in session.takes]
+    def _basis(self, session: Session) -> object:
+        takes = [(row["file"], row["repetition"], row["gesture"]) for row in session.takes]
+        return takes, self._sessions.rest_of(session)
 
     def drop(self, root: Path, session: Session) -> None:
         self._results.pop(root / session.name, None)
 
     def add(self, root: Path, session: Session, decoder: str, ring: bool, result: dict[str, Any]) -> None:
         """`session` is as it was when the calibration began."""
-        left_out = [f"{row['file']} is missing, so that take was left out." for row in session.lost]
-        about = {"session": session.name, "takes": len(session.takes), "decoder": decoder, "ring": ring}
-        more = {"unscored": _unscored(result, session), "warnings": [*left_out, *result["warnings"]]}
+        warnings = [f"{row['file']} is missing, so that take was left out." for row in session.lost]
+        if (rest := self._sessions.rest_of(session)) is None:
+            warnings.append("No gesture is rest, so the decoder always decides on a movement. Choose one under Record.")
+        about = {"rest": rest, "session": session.name, "takes": len(session.takes), "decoder": decoder, "ring": ring}
+        more = {"unscored": _unscored(result, session), "warnings": [*warnings, *result["warnings"]]}
         self._results[root / session.name] = self._basis(session), result | about | more
 
     def state(self) -> dict[str, Any]:
         session = self._sessions.chosen
-        basis, result = self._results.get(self._sessions.root / session.name, ([], {}))
+        basis, result = self._results.get(self._sessions.root / session.name, (None, {}))
         current = basis == self._basis(session)
         return {"calibration": (current and result) or None, "outdated": None if current else result.get("decoder")}
 

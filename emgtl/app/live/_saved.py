@@ -44,6 +44,7 @@ class Plan(BaseModel, frozen=True):
     subject: str
     gestures: tuple[str, ...]
     repetitions: int = Field(ge=1, le=MAX_REPETITIONS)
+    rest: str | None = None  # as the key `rest`
     origin: Origin | None = None
 
     def places(self) -> list[tuple[int, str]]:

@@ -9,6 +9,7 @@ from emgtl._utils.settings import user_path
 from emgtl.app.live._saved import PLAN_FILE, Origin, Plan, Saved, Session, Stamp, read_saved, stamp
 from emgtl.app.live.settings import LiveSettings
 from emgtl.app.live.takes import Signal, Takes, gesture_names
+from emgtl.datasets._annotations import _REST_NAMES, NO_REST, is_rest, plain_name, stated_rest
 from emgtl.errors import EmgtlError, explain
 
 _FOLDERS = {"device": "takes", "stand-in": "takes-stand-in", "simulator": "takes-simulator"}
@@ -19,7 +20,7 @@ class Sessions:
     """Without `recordings=`, each kind of source has a folder of its own. Each folder keeps its chosen session."""
 
     def __init__(self, settings: LiveSettings) -> None:
-        self._subject = settings.subject
+        self._subject, self._rest = settings.subject, settings.rest
         self._roots = {kind: settings.recordings or user_path(name) for kind, name in _FOLDERS.items()}
         self.root = self._roots["device"]
         self._chosen: dict[Path, str | None] = {}  # None until a new session has its first file
@@ -61,12 +62,24 @@ class Sessions:
         name = self._chosen[self.root] = self.name or self.takes.new_session()
         return name
 
-    def plan(self, gestures: Sequence[str], repetitions: int, origin: Origin) -> Plan:
+    def plan(self, gestures: Sequence[str], repetitions: int, origin: Origin, rest: str | None = None) -> Plan:
         """A gesture keeps the spelling that the session has for it."""
         session = self.chosen
-        spelt = {name.casefold(): name for name in session.gestures}
-        names = tuple(spelt.get(name.casefold(), name) for name in gesture_names(gestures))
-        return Plan(subject=self._subject, gestures=names, repetitions=repetitions, origin=session.origin or origin)
+        spelt = {plain_name(name): name for name in session.gestures}
+        names = tuple(spelt.get(plain_name(name), name) for name in gesture_names(gestures))
+        rest = stated_rest([*names, *session.gestures], rest or self._rest) or NO_REST
+        origin = session.origin or origin
+        return Plan(subject=self._subject, gestures=names, repetitions=repetitions, rest=rest, origin=origin)
+
+    def rest_of(self, session: Session) -> str | None:
+        """Which of the gestures that it has takes of is rest."""
+        named = (session.plan and session.plan.rest) or self._rest
+        return next((name for name in session.gestures if is_rest(name, named)), None)
+
+    def choose_rest(self, rest: str) -> None:
+        if (plan := self.chosen.plan) is None:
+            raise EmgtlError("Choose a session first.")
+        self.store(plan.model_copy(update={"rest": stated_rest(plan.gestures, rest) or NO_REST}))
 
     def store(self, plan: Plan) -> None:
         self.takes._rewrite(self.root / self.ensure() / PLAN_FILE, plan.model_dump_json(indent=2))
@@ -119,7 +132,8 @@ class Sessions:
             ],
             "session": chosen.name or None,
             "sessions": {name: session.takes for name, session in sessions.items()},
-            "plan": plan and plan.model_dump(include={"gestures", "repetitions"}),
+            "plan": plan and plan.model_dump(include={"gestures", "repetitions", "rest"}),
+            "restNames": [self._rest] if self._rest else _REST_NAMES,
             "ownPlan": chosen.plan is not None,
             "lost": chosen.lost,
             "obstacle": obstacle,

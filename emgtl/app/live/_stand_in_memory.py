@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from emgtl.app.live._saved import distinct
+from emgtl.app.live._saved import Plan, distinct
 from emgtl.app.live._sessions import Sessions
 from emgtl.app.live.cues import Cues
 from emgtl.app.live.stand_in import StandIn
@@ -55,7 +55,12 @@ class StandInMemory:
         }
 
     def teach(
-        self, names: Sequence[str], sessions: Sessions, session: str | None, aliases: Mapping[str, str] | None = None
+        self,
+        names: Sequence[str],
+        sessions: Sessions,
+        session: str | None,
+        rest: str | None = None,
+        aliases: Mapping[str, str] | None = None,
     ) -> dict[str, str]:
         """Have it make these gestures as it did in `session`, or else in another. Returns those that it made up.
 
@@ -65,13 +70,11 @@ class StandInMemory:
         elsewhere = _meanings([take for takes in played.values() for take in takes])
         elsewhere |= {name.casefold(): alias for name, alias in (aliases or {}).items() if alias != name}
         names = distinct([*(own.gestures if own else []), *names])  # in the order in which it first met them
-        return self._stand_in.learn(names, _meanings(played.get(session or "", [])), elsewhere)
+        return self._stand_in.learn(names, _meanings(played.get(session or "", [])), elsewhere, rest)
 
-    def prepare(
-        self, places: Sequence[tuple[int, str]], names: Sequence[str], sessions: Sessions
-    ) -> set[tuple[int, str]]:
+    def prepare(self, places: Sequence[tuple[int, str]], plan: Plan, sessions: Sessions) -> set[tuple[int, str]]:
         """Choose the least used recording for each of these takes. Returns those that repeat one of their session."""
-        self.teach([*names, *(name for _, name in places)], sessions, sessions.name)
+        self.teach([*plan.gestures, *(name for _, name in places)], sessions, sessions.name, plan.rest)
         played, replaced = self._played(sessions), {(str(number), name.casefold()) for number, name in places}
         kept = played.get(sessions.name or "", [])
         here = Counter(one for row, one in kept if (row["repetition"], row["gesture"].casefold()) not in replaced)

@@ -20,7 +20,7 @@ MethodFor = Callable[[Corpus], Method]
 
 
 def calibrate_session(
-    takes: Takes, session: str, ring: bool, folders: Folders, method_for: MethodFor
+    takes: Takes, session: str, ring: bool, folders: Folders, method_for: MethodFor, rest: str | None = None
 ) -> tuple[Path, dict[str, Any]]:
     """The file of the new decoder, and its held-out scores for the page."""
     rows = takes.sessions().get(session, [])
@@ -31,7 +31,8 @@ def calibrate_session(
     columns = (f"1-{rows[0]['channels']}",)
     folder = WearerFolder(root=takes.root, manifest=takes.freeze(session), ring=ring, channels=columns)
     corpus = replace(load_corpus(folder, folders), simulated=rows[0]["source"] == "simulator")
-    wearer = Wearer(corpus, method_for(corpus))
+    method = method_for(corpus)
+    wearer = Wearer(corpus, method.model_copy(update={"rest": rest or method.rest}))
     warnings, held_out = list(wearer.warnings()), wearer.held_out()
     decoder = wearer.decoder(corpus.classes, held_out.temperature)
     path = takes.write(session, "decoder-{}.emgtl", decoder.checkpoint.to_bytes())

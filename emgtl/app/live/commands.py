@@ -1,4 +1,7 @@
-"""All that the page can ask for. Each is a JSON object, and the `do` of a public one names a method of `Controller`."""
+"""All that the page can ask for.
+
+Each is a JSON object whose `do` names a method of `Controller`, private if its class is.
+"""
 
 from typing import Annotated, Literal
 
@@ -30,6 +33,12 @@ class Record(Settings):
     do: Literal["record"]
     gestures: list[Short] = Field(max_length=1000)
     repetitions: int = Field(ge=1, le=20)
+    rest: Short | None = None
+
+
+class _ChooseRest(Settings):
+    do: Literal["choose_rest"]
+    rest: Short
 
 
 class Redo(Settings):
@@ -70,7 +79,7 @@ class Direct(Settings):
 class _Seen(Settings):
     """The page has shown the notices up to this one."""
 
-    do: Literal["seen"]
+    do: Literal["mark_seen"]
     notice: int
 
 
@@ -92,6 +101,7 @@ Command = (
     | Switch
     | Test
     | Direct
+    | _ChooseRest
     | _Seen
     | _Visible
 )

@@ -15,12 +15,13 @@ from emgtl.app.live._results import Calibrations, TestRun
 from emgtl.app.live._saved import Plan
 from emgtl.app.live._sessions import Sessions
 from emgtl.app.live.calibrating import MethodFor, calibrate_session
-from emgtl.app.live.commands import Command, _Seen
+from emgtl.app.live.commands import Command
 from emgtl.app.live.connections import Choice, Connections, connect
 from emgtl.app.live.cued_test import CuedTest
 from emgtl.app.live.cues import Cues, Recorder
 from emgtl.app.live.settings import LiveSettings
 from emgtl.app.live.worker import Worker
+from emgtl.datasets._annotations import NO_REST
 from emgtl.datasets.base import Folders
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Smoothing
@@ -32,7 +33,7 @@ from emgtl.readers.table import ReadOptions
 
 _FRAME_S = 0.05  # between frames, but a decision goes at once
 _DECISIONS_S = 0.025  # unless the last one went this shortly before
-_INCIDENTAL = ("stop", "direct", "look")  # they are allowed at any time, and solve no error
+_INCIDENTAL = ("stop", "direct", "look", "mark_seen")  # allowed at any time; they solve no error
 _GIVE_CUES = ("record", "redo", "test")
 
 
@@ -87,9 +88,6 @@ class Controller:
 
     def _obey(self, command: Command) -> None:
         self._changed = True
-        if isinstance(command, _Seen):
-            self._notices.seen = max(self._notices.seen, command.notice)
-            return
         if command.do not in _INCIDENTAL:
             under_way = (
                 self._cues if command.do in _GIVE_CUES else command.do == "connect" and "connecting" in self._busy
@@ -102,7 +100,8 @@ class Controller:
             if "calibrating" in self._busy and command.do in _GIVE_CUES:  # it would hold them up
                 raise EmgtlError("Wait until the calibration has ended.")
             self._last_command = command
-        getattr(self, command.do)(**command.model_dump(exclude={"do"}))
+        method = f"_{command.do}" if type(command).__name__.startswith("_") else command.do
+        getattr(self, method)(**command.model_dump(exclude={"do"}))
 
     def _aside(self, name: str, about: str, slow: Callable[[], Any], then: Callable[[Any], None]) -> None:
         def finished() -> None:
@@ -118,6 +117,9 @@ class Controller:
     def _notice(self, text: str, kind: str = "note") -> None:
         self._notices.add(text, kind)
         self._changed = True
+
+    def _mark_seen(self, notice: int) -> None:
+        self._notices.seen = max(self._notices.seen, notice)
 
     def _say(self, text: str) -> None:
         self._worker.submit(partial(self._notice, text))
@@ -186,11 +188,14 @@ class Controller:
     def choose_session(self, session: str | None, folder: str | None = None) -> None:
         self._sessions.choose(session, folder, may_move=not (self._feed and self._feed.follows_cues))
 
-    def record(self, gestures: list[str], repetitions: int) -> None:
-        plan = self._sessions.plan(gestures, repetitions, self._wearer().origin)
+    def record(self, gestures: list[str], repetitions: int, rest: str | None = None) -> None:
+        plan = self._sessions.plan(gestures, repetitions, self._wearer().origin, rest)
         if not (places := self._sessions.chosen.lacking(plan)):
             raise EmgtlError("This session has all those takes. Raise the repetitions, or choose a new session.")
         self._record(places, plan)
+
+    def _choose_rest(self, rest: str) -> None:
+        self._sessions.choose_rest(rest)
 
     def redo(self, repetition: int, gesture: str) -> None:
         session = self._sessions.chosen
@@ -203,7 +208,7 @@ class Controller:
     def _record(self, places: list[tuple[int, str]], plan: Plan) -> None:
         feed, sessions, settings = self._wearer(), self._sessions, self._settings
         sessions.check(feed.signal, feed.origin)
-        repeats = feed.memory.prepare(places, plan.gestures, sessions) if feed.memory else set()
+        repeats = feed.memory.prepare(places, plan, sessions) if feed.memory else set()
         sessions.store(plan)
         takes, session = sessions.takes, sessions.ensure()
 
@@ -213,7 +218,7 @@ class Controller:
             self._changed = True
 
         seconds = settings.countdown, settings.reaction, settings.take
-        self._cues = Recorder(places, feed.source.rate, seconds, save, self._say)
+        self._cues = Recorder(places, feed.source.rate, seconds, save, self._say, plan.rest or settings.rest)
 
     def stop(self) -> None:
         cues, self._cues, self._changed = self._cues, None, True
@@ -232,7 +237,8 @@ class Controller:
             if takes.root == self._sessions.root:
                 self._decoders.choose(name)
 
-        slow = partial(calibrate_session, takes, session.name, ring, self._folders, self._method_for)
+        rest = self._sessions.rest_of(session) or NO_REST
+        slow = partial(calibrate_session, takes, session.name, ring, self._folders, self._method_for, rest)
         if "calibrating" not in self._busy:
             self._calibrations.drop(takes.root, session)
             self._aside("calibrating", session.name, slow, calibrated)

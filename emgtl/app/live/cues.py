@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from emgtl.app.live.scope import channel_faults
-from emgtl.datasets._annotations import rest_class
+from emgtl.datasets._annotations import is_rest
 from emgtl.datasets.base import Window, ranges
 from emgtl.decoding._effort import window_powers
 from emgtl.errors import EmgtlError
@@ -67,14 +67,14 @@ def settled(samples: np.ndarray, rate: float) -> np.ndarray:
     return samples[size * int(np.argmax(np.r_[steady, True])) :]
 
 
-def doubts(gesture: str, take: np.ndarray, relaxed: np.ndarray, rate: float) -> list[str]:
-    """Reasons to redo a take. `relaxed` is the signal of its countdown."""
+def doubts(gesture: str, take: np.ndarray, relaxed: np.ndarray, rate: float, rest: str | None = None) -> list[str]:
+    """Reasons to redo a take. `relaxed` is the signal of its countdown, and `rest` names the gesture that is rest."""
     faults, found = channel_faults(take, rate), []
     for kind in sorted(set(faults) - {""}):
         found.append(f"{kind} on {ranges(at for at, fault in enumerate(faults) if fault == kind)}")
     size = max(2, round(2 * _BLOCK_S * rate))
     during, before = (window_powers(part, Window(size=size, step=size)) for part in (take, relaxed))
-    if rest_class([gesture]) is None and len(before):
+    if not is_rest(gesture, rest) and len(before):
         if np.median(during) < _WEAK * np.median(before[len(before) // 2 :]):
             found.append("no stronger than rest")
         elif np.median(during[-2:]) * 2 * _UNSETTLED < np.median(during):
@@ -94,10 +94,11 @@ class Recorder(Cues):
         seconds: tuple[float, float, float],
         save: Callable[[int, str, np.ndarray, str], None],
         say: Say,
+        rest: str | None = None,
     ) -> None:
         countdown, self._reaction, self._take = seconds
         super().__init__([gesture for _, gesture in plan], rate, countdown, self._reaction + self._take, say)
-        self._plan, self._save = plan, save
+        self._plan, self._save, self._rest = plan, save, rest
         self._chunks: list[Chunk] = []
 
     def push(self, chunk: Chunk, outputs: Sequence[Output]) -> None:
@@ -117,6 +118,6 @@ class Recorder(Cues):
             return
         take = settled(signal[kept][stretch[kept] == 1 + sizes.argmax()], self.rate)
         repetition, gesture = self._plan[self.at]
-        notes = doubts(gesture, take, signal[: round(self.pause * self.rate)], self.rate)
+        notes = doubts(gesture, take, signal[: round(self.pause * self.rate)], self.rate, self._rest)
         self._save(repetition, gesture, take, "; ".join(notes + ["cut at a gap"] * (np.ptp(stretch[kept]) > 0).item()))
         self._next()

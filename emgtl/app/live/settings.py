@@ -14,6 +14,7 @@ class LiveSettings(Settings):
     stand_in: UserPath | None = None
     pattern: Text | None = None
     manifest: UserPath | None = None
+    rest: Text | None = None
     ring: bool | None = None
     speed: float = Field(gt=0, le=100)
     countdown: float = Field(ge=0.5, le=60)

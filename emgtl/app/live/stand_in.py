@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from emgtl.datasets._annotations import rest_class
+from emgtl.datasets._annotations import is_rest, rest_class
 from emgtl.errors import EmgtlError
 from emgtl.live._base import Chunk, Source
 
@@ -40,15 +40,20 @@ class StandIn(Source):
         self._played, self._count, self._due = Counter[str](), 0, 0.0
 
     def learn(
-        self, names: Sequence[str], fixed: Mapping[str, str] | None = None, hints: Mapping[str, str] | None = None
+        self,
+        names: Sequence[str],
+        fixed: Mapping[str, str] | None = None,
+        hints: Mapping[str, str] | None = None,
+        rest: str | None = None,
     ) -> dict[str, str]:
         """Take these as the gestures to make, and return those for which it had to pick one that is not in use.
 
         `fixed` and `hints` lead from names in lower case to its own gestures. The first goes before a gesture of
-        the same name, and the second after it.
+        the same name, and the second after it. `rest` is the name for rest.
         """
-        known = {name: self._rest for name in names if rest_class([name]) == 0}
-        for meanings in (fixed or {}, {name.casefold(): name for name in self.gestures}, hints or {}):
+        known: dict[str, str] = {}
+        resting = {name.casefold(): self._rest for name in names if is_rest(name, rest)}
+        for meanings in (fixed or {}, resting, {name.casefold(): name for name in self.gestures}, hints or {}):
             for name in names:
                 if (own := meanings.get(name.casefold(), "")) in self.gestures and own not in known.values():
                     known.setdefault(name, own)

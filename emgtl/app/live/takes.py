@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import unicodedata
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
@@ -13,8 +12,9 @@ import numpy as np
 from filelock import FileLock
 
 from emgtl._utils.files import remove_partials, write_atomic
-from emgtl.decoding.stream import REJECTED
+from emgtl.datasets._annotations import gesture_name, plain_name
 from emgtl.errors import EmgtlError
+from emgtl.readers.cells import JOINERS
 from emgtl.readers.csv_table import guarded, read_sheet
 from emgtl.readers.file_index import MANIFEST, natural
 from emgtl.readers.recording import label_text
@@ -26,7 +26,6 @@ _COLUMNS = ("file", "subject", "session", "repetition", "gesture", "source", "ch
 _SESSION = re.compile(r"session-\d{1,9}", re.ASCII)
 _FIX_LINE = "Fix or remove that line."
 _OTHER_FOLDER = "Start again with a new folder as recordings=."
-_JOINERS, _BLANKS = "\u200c\u200d", "\u034f\u115f\u1160\u2800\u3164\uffa0"
 Row = dict[str, str]
 
 
@@ -41,36 +40,19 @@ class Signal(NamedTuple):
         return f"a {self.source} with {self.channels} channels at {self.rate:g} Hz"
 
 
-def _visible(typed: str) -> str:
-    """Without the characters that show nothing. A joiner stays inside a word, where scripts and emoji need it."""
-    kept = (sign for sign in typed if sign in _JOINERS or (sign not in _BLANKS and unicodedata.category(sign) != "Cf"))
-    return unicodedata.normalize("NFC", " ".join("".join(kept).split())).strip(f"{_JOINERS} ")
-
-
-def _gesture_name(typed: str) -> str:
-    name = _visible(typed)
-    if len(name) > MAX_NAME:
-        raise EmgtlError(f"{name[:MAX_NAME]}… has more than {MAX_NAME} characters, the limit. Shorten it.")
-    kinds = {unicodedata.category(sign) for sign in name}
-    # In a CSV, a leading apostrophe marks text that is not a formula.
-    if name.casefold() == REJECTED or name.startswith("'") or kinds & {"Cc", "Cs"}:
-        raise EmgtlError(f"A gesture cannot be called {name!r}. Choose another name.")
-    if not any(kind[0] in "LNPS" for kind in kinds):
-        raise EmgtlError(f"The name {typed[:MAX_NAME]!a} has only invisible characters. Remove it, or type a name.")
-    if (read := label_text(name)) != name:
-        raise EmgtlError(f"{name} would be read as the number {read}. Call it {read}, or add a letter, as in g{name}.")
-    return name
-
-
 def gesture_names(typed: Sequence[str]) -> list[str]:
     """Names that the readers will give back as they are. Others are refused."""
-    names = [_gesture_name(name) for name in typed if name.strip()]
+    names = [gesture_name(name) for name in typed if name.strip()]
     if not 2 <= len(names) <= MAX_GESTURES:
         raise EmgtlError(f"Name from 2 to {MAX_GESTURES} gestures, one on each line.")
-    looks = [re.sub(f"[{_JOINERS}]", "", name).casefold() for name in names]
+    looks = [re.sub(f"[{JOINERS}]", "", plain_name(name)) for name in names]
     for at, name in enumerate(names):
+        if len(name) > MAX_NAME:
+            raise EmgtlError(f"{name[:MAX_NAME]}… has more than {MAX_NAME} characters, the limit. Shorten it.")
+        if name[0] == "'":  # in a CSV, that marks text which is not a formula
+            raise EmgtlError(f"A gesture cannot be called {name!r}. Choose another name.")
         if looks[at] in looks[:at]:
-            raise EmgtlError(f"{name} is named twice. Letter case does not count.")
+            raise EmgtlError(f"{name} is named twice. Letter case and underscores do not count.")
     return names
 
 

@@ -58,7 +58,7 @@ export function update(state) {
   render("calibration", [calibration, outdated, busy.calibrating], () =>
     busy.calibrating ? html("p", {}, `Calibrating on ${busy.calibrating}. This takes a few seconds…`)
       : calibration ? results(calibration)
-        : outdated ? cautions([`The takes have changed since ${outdated} was made from them. Calibrate again.`])
+        : outdated ? cautions([`The session has changed since ${outdated} was made from it. Calibrate again.`])
           : html("p", { class: "quiet" }, "The decoder is fitted to the session's takes. Each repetition is then scored by a decoder of the others."));
 }
 

@@ -22,7 +22,7 @@ export function update({ notices, seen }) {
   show(news.length ? news : shown.filter(one => notices.some(standing => standing.id === one.id)));
   if (!news.length) return;
   noticed = news.at(-1).id;
-  send("seen", { notice: noticed });
+  send("mark_seen", { notice: noticed });
 }
 
 byId("dismiss").onclick = dismiss;

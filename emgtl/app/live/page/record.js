@@ -3,11 +3,13 @@ import { send } from "./link.js";
 import { progress } from "./saved.js";
 
 const USUAL = ["rest", "flexion", "extension", "fist"];
+const NO_REST = "none";
 let state;
 // Which plan the form was filled from, and what has been typed over it. It outlasts a reload.
 let form = JSON.parse(sessionStorage.getItem("form")) ?? {};
 
-const same = (a, b) => a.toLowerCase() === b.toLowerCase();
+const plain = name => name.toLowerCase().replaceAll("_", " ");
+const same = (a, b) => plain(a) === plain(b);
 const distinct = names => names.filter((name, at) => names.findIndex(other => same(name, other)) === at);
 const typedNames = () => byId("gestures").value.split("\n").map(name => name.trim()).filter(Boolean);
 const takes = () => state.sessions[state.session] ?? [];
@@ -28,18 +30,27 @@ function keep(next) {
 }
 
 function fillForm({ folder, session, plan, ownPlan, source, standIn }) {
-  const key = JSON.stringify([folder, session, plan]);
+  const key = JSON.stringify([folder, session, plan?.gestures, plan?.repetitions]);
   // What was typed for a new session stays until a session with a plan of its own is chosen.
-  if (key !== form.key) keep({ key, typed: ownPlan ? null : form.typed });
+  if (key !== form.key) keep(ownPlan ? { key } : { ...form, key });
   const own = source?.kind === "stand-in" || !USUAL.every(name => standIn?.gestures.includes(name));
   const values = form.typed ?? {
     gestures: (plan?.gestures ?? (own && standIn?.gestures || USUAL)).join("\n"),
     repetitions: String(plan?.repetitions ?? 3),
   };
-  for (const [id, value] of Object.entries(values)) if (byId(id).value !== value) byId(id).value = value;
+  for (const id of ["gestures", "repetitions"]) if (byId(id).value !== values[id]) byId(id).value = values[id];
+}
+
+// What the user has chosen, else what the plan says, else a gesture with a usual name for rest.
+function fillRest() {
+  const names = distinct(typedNames()), planned = state.ownPlan || state.plan?.rest !== NO_REST ? state.plan?.rest : null;
+  const wishes = [form.rest, planned, ...state.restNames].filter(Boolean);
+  const rest = wishes.map(wish => [...names, NO_REST].find(name => same(name, wish))).find(Boolean) ?? NO_REST;
+  options("rest", [...names.map(name => [name, name]), [NO_REST, "None of them"]], rest);
 }
 
 function estimate() {
+  fillRest();
   const count = upTo(Math.min(20, byId("repetitions").value))
     .flatMap(repetition => distinct(typedNames()).filter(name => !find(takes(), name, repetition))).length;
   text("duration", count ? `${plural(count, "take")} to record, in ${Math.round(count * state.takeSeconds)} s.`
@@ -94,7 +105,7 @@ export function update(next) {
   render("record-cautions", [unfinished, state.cautions], () => [unfinished && offer(unfinished), ...cautions(state.cautions)]);
   render("takes", [plan, takes(), state.lost, needs], () => plan ? grid(plan, Boolean(needs)) : [
     "Each take is saved as soon as it ends. It then appears here, and you can redo it.",
-    "Keep one gesture called rest, so that the decoder knows when you do nothing.",
+    "Let one gesture be rest, so that the decoder knows when you do nothing.",
     "Begin a new session whenever the armband has been put on again.",
   ].map(words => html("p", { class: "lead" }, words)));
   estimate();
@@ -104,7 +115,12 @@ byId("gestures").oninput = byId("repetitions").oninput = () => {
   keep({ ...form, typed: { gestures: byId("gestures").value, repetitions: byId("repetitions").value } });
   if (state) estimate();
 };
+byId("rest").onchange = () => {
+  const rest = byId("rest").value, isPlanned = state.ownPlan && [...state.plan.gestures, NO_REST].some(name => same(name, rest));
+  keep({ ...form, rest: isPlanned ? null : rest });
+  if (isPlanned) send("choose_rest", { rest });
+};
 byId("record-form").onsubmit = event => {
   event.preventDefault();
-  send("record", { gestures: typedNames(), repetitions: Number(byId("repetitions").value) });
+  send("record", { gestures: typedNames(), repetitions: Number(byId("repetitions").value), rest: byId("rest").value });
 };

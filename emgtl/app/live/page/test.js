@@ -16,7 +16,7 @@ function results({ summary, gestures, untested, protocol, signal, decoder, devic
     html("div", { class: "figures" },
       figure("Completion rate", percent(summary.completion_rate), `${summary.completed} of ${summary.trials} trials${early}`),
       figure("Time to the right gesture", seconds(summary.median_time_s), "The median, from the cue"),
-      summary.false_activations === null ? figure("False activations", "–", "The decoder has no gesture called rest")
+      summary.false_activations === null ? figure("False activations", "–", "None of the decoder's gestures is rest")
         : figure("False activations", String(summary.false_activations),
           `In ${Math.round(summary.rest_s)} s of rest, of which ${percent(summary.rest_share_active)} was taken for a gesture`)),
     caution(signal.source),

@@ -28,7 +28,8 @@ def write(path, labels):
 
 
 def test_numbered_labels_are_not_scored_and_errors_are_easy_to_find(tmp_path):
-    run("view", *write(tmp_path / "numbers.csv", [0, 7, 0, 7]), f"out={tmp_path}/numbers.html").succeeded()
+    numbered = write(tmp_path / "numbers.csv", [0, 7, 0, 7])
+    run("view", *numbered, f"out={tmp_path}/numbers.html").succeeded()
     named = write(tmp_path / "names.csv", ["rest", "flexion", "<b>other", "fist"])
     run("view", *named, f"out={tmp_path}/names.html").succeeded()
     run("predict", *named, f"out={tmp_path}/p.csv").succeeded()
@@ -40,6 +41,9 @@ def test_numbered_labels_are_not_scored_and_errors_are_easy_to_find(tmp_path):
         assert page.locator("#verdict").inner_text() == "not scored" and page.locator("#next-error").is_hidden()
         assert page.locator("#naming").inner_text() == "'gestures={0:rest,7:fist}'"
         check_layout(page)
+        run("view", *numbered, page.locator("#naming").inner_text().strip("'"), f"out={tmp_path}/numbers.html")
+        page.reload()
+        assert page.locator("#verdict").inner_text() == "✓ right" and page.locator("#unscored").count() == 0
 
         page.goto((tmp_path / "names.html").as_uri())
         assert "<b>other" in page.locator("#unscored").inner_text()

@@ -19,7 +19,7 @@ expect = pytest.importorskip("playwright.sync_api").expect
 pytestmark = needs_browser
 
 LONG = "W" * 40
-NAMES = ["rest", "zip", LONG, "grab"]  # not in sorted order
+NAMES = ["Ruhe", "zip", LONG, "grab"]  # not in sorted order
 QUICK = "countdown=0.5", "reaction=0.5", "take=2"
 
 
@@ -71,6 +71,7 @@ def test_a_session_outlasts_a_reload_and_a_restart(wearer, tmp_path):
             page.locator("#start-record").click()
             expect(page.locator("#notice")).to_contain_text(words)
         page.locator("#gestures").fill("\n".join(NAMES))
+        page.locator("#rest").select_option("Ruhe")
         page.reload()
         expect(page.locator("#duration")).to_contain_text("8 takes to record")
         assert page.locator("#notice").is_hidden()
@@ -95,7 +96,7 @@ def test_a_session_outlasts_a_reload_and_a_restart(wearer, tmp_path):
         saved.click()  # which connects too
         expect(page.locator("#status")).to_contain_text("Stand-in from")
         expect(page.locator("#record-session")).to_have_value("session-1")
-        assert page.locator("#repetitions").input_value() == "2"
+        assert page.locator("#repetitions").input_value() == "2" and page.locator("#rest").input_value() == "Ruhe"
         page.locator("#gestures").fill("\n".join(reversed(NAMES)).replace("zip", "Zip"))
         page.locator("#start-record").click()
         expect(page.locator("#takes button")).to_have_count(8)
@@ -105,6 +106,8 @@ def test_a_session_outlasts_a_reload_and_a_restart(wearer, tmp_path):
         assert all(a[0] == b[0] and a[1] != b[1] for a, b in first.values())  # the same gesture, but no repeat
 
         calibrate(page, "session-1/decoder-1.emgtl, from the 8 takes of session-1")
+        decoder = emgtl.load_decoder(folder / "session-1/decoder-1.emgtl")
+        assert decoder.classes_[decoder.rest] == "Ruhe"
         check_layout(page)
         results_go_with_their_takes(page, folder)
         assert {name: [own for own, _ in takes] for name, takes in played(wearer, folder).items()} == {
@@ -132,13 +135,18 @@ def results_go_with_their_takes(page, folder):
     page.locator("#calibrate-session").select_option("session-1")
     expect(page.locator("#accuracy")).to_be_visible()
 
+    step(page, "Record")
+    for rest, scores in (("none", 0), ("Ruhe", 1)):
+        page.locator("#rest").select_option(rest)
+        expect(page.locator("#accuracy")).to_have_count(scores)
+
     step(page, "Try")
     page.locator("#decoder").select_option("myo")
     step(page, "Test")
     expect(page.locator("#test-needs")).to_contain_text("The stand-in can make 4 gestures, and this decoder has 8")
     step(page, "Record")
     take(page, 1, "zip").click()
-    expect(page.locator("#calibration")).to_contain_text("The takes have changed since session-1/decoder-1.emgtl")
+    expect(page.locator("#calibration")).to_contain_text("The session has changed since session-1/decoder-1.emgtl")
     assert page.locator("#accuracy").count() == 0 and page.locator("#to-try").is_disabled()
 
     (folder / "session-1/rep2-grab-take1.csv").unlink()
@@ -149,7 +157,7 @@ def results_go_with_their_takes(page, folder):
         expect(page.locator("#calibration")).to_contain_text(words)
     check_layout(page)
 
-    damaged = folder / "session-1/rep1-rest-take1.csv"
+    damaged = folder / "session-1/rep1-ruhe-take1.csv"
     whole = damaged.read_bytes()
     damaged.write_text("")
     page.locator("#start-calibrate").click()

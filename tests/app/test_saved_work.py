@@ -51,7 +51,7 @@ def test_a_stand_in_makes_what_it_made_before_whatever_it_was_taught_since(recor
 def test_a_take_says_when_the_stand_in_has_run_out_of_recordings(recorded):
     sessions, memory = recorded[0], StandInMemory(StandIn("stand-in", SIGNALS, 200, 1))
     sessions.choose("session-1", None, may_move=False)
-    assert memory.prepare([(2, "zip"), (3, "zip"), (1, "grab")], ["zip", "grab"], sessions) == {(3, "zip")}
+    assert memory.prepare([(2, "zip"), (3, "zip"), (1, "grab")], sessions.chosen.plan, sessions) == {(3, "zip")}
 
 
 @pytest.mark.parametrize("name", ["007", "1e3", "1.0", "+1", "\u200b", "\u200d", "\u3164", "\u0301", "(REJECTED)"])
