@@ -8,7 +8,7 @@ import numpy as np
 NAMES, RATE = ["flexor", "extensor"], 500
 
 
-def write_xdf(path, signal, markers=(), second_type="Accelerometer"):
+def write_xdf(path, signal, markers=(), second_type="Accelerometer", kind="EMG", with_decisions=False):
     """By the specification at github.com/sccn/xdf. The markers come from a computer whose clock is 50 s behind."""
 
     def chunk(tag, content):
@@ -27,11 +27,16 @@ def write_xdf(path, signal, markers=(), second_type="Accelerometer"):
 
     rows = [(100 + at / RATE, row.astype("<f4").tobytes()) for at, row in enumerate(signal)]
     marks = [(100 + at, struct.pack("<BB", 1, len(text)) + text.encode()) for at, text in markers]
+    decided = (
+        stream(4, "emgtl", "Decisions", ["label"], 0, "string", [(at, b"\1\4open") for at, _ in rows[::50]]),
+        stream(5, "emgtl-effort", "Effort", ["open", "fist"], 0, "float32", rows[::50]),
+    )
     path.write_bytes(
         b"XDF:"
         + chunk(1, b"<info><version>1.0</version></info>")
-        + stream(1, "Wrist", second_type, "ab", 50, "float32", rows[::10])
-        + stream(2, "Armband", "EMG", NAMES, RATE, "float32", rows)
+        + (stream(1, "Wrist", second_type, "ab", 50, "float32", rows[::10]) if second_type else b"")
+        + (b"".join(decided) if with_decisions else b"")
+        + stream(2, "Armband", kind, NAMES, RATE, "float32", rows)
         + stream(3, "Cues", "Markers", ["cue"], 0, "string", marks, offset=50)
     )
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,6 +18,7 @@ from emgtl.datasets.cache import Collector, cached, compact_type, fingerprint
 from emgtl.datasets.corpus import MIXED, Corpus
 from emgtl.datasets.runs import Run, find_pause, find_runs, number_runs
 from emgtl.errors import EmgtlError
+from emgtl.readers._units import bare_name
 from emgtl.readers.file_index import Placed, is_simulated, natural, place_files
 from emgtl.readers.people import Evidence, grouped, identify, names_people_or_sessions, session_order, shared_places
 from emgtl.readers.recording import SignalFile, files_of, read_file, without_unused
@@ -26,7 +28,7 @@ from emgtl.readers.timing import same_rate
 MAX_FOLDER_BYTES = 4_000_000_000
 MAX_GESTURES = 200
 _MOST_WARNINGS = 20
-_REVISION = 3  # raise it when the same files would be read differently, so that they are read again
+_REVISION = 4  # raise it when the same files would be read differently, so that they are read again
 _KEY_IN_MESSAGE = re.compile(
     rf"(?<= )(?=({'|'.join((*ReadOptions.model_fields, 'pattern', 'manifest', 'one_wearer'))})=)"
 )
@@ -103,7 +105,7 @@ class Folder(ReadOptions, DatasetSource):
         )
 
     def _fill(self, placed: list[Placed], options: ReadOptions, collector: Collector) -> None:
-        files = _read_alike(placed, options)
+        files, unit, unit_notes = _in_one_unit(_read_alike(placed, options))
         unlabelled = bool(self.allow_unlabelled) and not any(map(_has_labels, placed, files))
         parts = [part for place, file in zip(placed, files, strict=True) for part in _parts(place, file, unlabelled)]
         gestures = _names(run.label for part in parts for run in part.runs if not unlabelled)
@@ -114,6 +116,7 @@ class Folder(ReadOptions, DatasetSource):
             )
         notes = [f"{files[0].path.name}: {' '.join(files[0].notes)}"]
         rate = _common_rate(files, notes)
+        notes += unit_notes
         notes.append("No file has labels." if unlabelled else f"Gestures: {', '.join(gestures.values())}.")
         parts = self._with_people(parts, notes)
         subjects = _names(part.place.subject or "." for part in parts)
@@ -146,6 +149,7 @@ class Folder(ReadOptions, DatasetSource):
             warnings[_MOST_WARNINGS:] = [f"And {len(warnings) - _MOST_WARNINGS} more warnings."]
         collector.about = {
             "rate": rate,
+            "unit": unit,
             "ready_cut": files[0].ready_cut,
             "classes": list(gestures.values()),
             "channels": files[0].channels if files[0].named else [],
@@ -265,16 +269,31 @@ def _read_alike(placed: Sequence[Placed], options: ReadOptions) -> list[SignalFi
         # The same "label" whatever the gesture: that column is a dead channel.
         return _read_alike(placed, options.model_copy(update={"label_column": "none"}))
     for at, file in enumerate(files):
-        names = [[name.casefold() for name in one.channels] for one in (first, file)]
+        names = [list(map(bare_name, one.channels)) for one in (first, file)]
         if len(names[0]) != len(names[1]) or (first.named and file.named and sorted(names[0]) != sorted(names[1])):
             raise EmgtlError(
                 f"{file.path} has the {len(names[1])} channels {', '.join(file.channels[:20])}, but {first.path} has "
                 f"{len(names[0])}: {', '.join(first.channels[:20])}. Choose with channels= "
                 "and label_column=, or remove it."
             )
-        if first.named and file.named and names[0] != names[1]:
+        if first.named and file.named and names[0] != names[1] and len(set(names[0])) == len(names[0]):
             files[at] = file.only([names[1].index(name) for name in names[0]], "")
     return without_unused(files, options)
+
+
+def _in_one_unit(files: list[SignalFile]) -> tuple[list[SignalFile], str, list[str]]:
+    """The files in the unit that most of them state, with that unit and what there is to say of it."""
+    counts = Counter(file.unit for file in files if file.unit)
+    unit = max(counts, key=counts.__getitem__, default="")
+    example = {file.unit: file.path for file in reversed(files)}
+    notes = [
+        f"Converted from {own} to {unit}, the unit of {example[unit]}: {example[own]} ({count} such in all)."
+        for own, count in counts.items()
+        if own != unit
+    ]
+    if unit and "" in example:
+        notes.append(f"Warning: {example['']} states no voltage. It is taken to be in {unit}, as {example[unit]} is.")
+    return [file.in_unit(unit) for file in files], unit, notes
 
 
 def _common_rate(files: Sequence[SignalFile], notes: list[str]) -> float:

@@ -20,6 +20,8 @@ from emgtl.readers.table import check_size
 # The labels as corrected from the EMG, and else as they were shown.
 _LABELS = (("restimulus", "rerepetition"), ("stimulus", "repetition"))
 _MOVEMENTS = {"A": 12, "B": 17, "C": 23, "D": 9}
+# DB2 may code the nine force patterns of exercise D by their fingers, one bit each.
+_FINGER_CODES = (0, 1, 2, 4, 6, 8, 9, 16, 32, 40)
 _MAX_FILE_BYTES = 2_000_000_000
 
 
@@ -136,7 +138,9 @@ class Ninapro(DatasetSource):
         # DB2 numbers its movements on through the exercises; DB1 and DB5 start again in each.
         earlier = sum(_MOVEMENTS[name] for name in database.exercises.partition(self.exercise)[0])
         moving = labels != 0
-        if (
+        if self.exercise == "D" and np.isin(labels, _FINGER_CODES).all() and labels.max() > _MOVEMENTS["D"]:
+            labels = np.searchsorted(_FINGER_CODES, labels)
+        elif (
             moving.any()
             and labels[moving].min() > earlier
             and (self.database == 2 or labels.max() > _MOVEMENTS[self.exercise])

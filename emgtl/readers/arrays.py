@@ -1,17 +1,18 @@
 """NumPy, MATLAB, HDF5 and JSON files, as named arrays. Nested names are joined with points."""
 
 import json
-import struct
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from tokenize import TokenError
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from emgtl.errors import EmgtlError
+from emgtl.readers._mat_structure import check_structure
 from emgtl.readers.cells import decode
 from emgtl.readers.names import says_emg
 from emgtl.readers.table import MAX_FILE_BYTES, ReadOptions, Table, check_size, check_unpacked, damage_named
@@ -26,7 +27,6 @@ _MATLAB_NUMBERS = (
     "logical",
     *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)),
 )
-_MATLAB_COMPRESSED = 15
 
 
 class MatlabObject(NamedTuple):
@@ -39,12 +39,15 @@ def read_numpy(path: Path, options: ReadOptions) -> Table:
     check_size(path)
     try:
         loaded = np.load(path, allow_pickle=False, mmap_mode="r")
-        if isinstance(loaded, np.ndarray):
-            return table_of(path, {name: loaded[name] for name in loaded.dtype.names or ()} or {"": loaded}, options)
+        if isinstance(loaded, np.memmap):
+            table = table_of(path, {name: loaded[name] for name in loaded.dtype.names or ()} or {"": loaded}, options)
+            if unread := path.stat().st_size - loaded.offset - loaded.nbytes:
+                table.warnings.append(f"{path} has {unread:,} bytes after the array that it states. They are not read.")
+            return table
         with loaded:
             check_unpacked(path, sum(member.file_size for member in loaded.zip.infolist()), MAX_UNPACKED_BYTES)
             return table_of(path, dict(loaded), options)
-    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except (ValueError, EOFError, MemoryError, TokenError, zipfile.BadZipFile, zlib.error) as error:
         raise EmgtlError(f"{path} is damaged or holds Python objects ({error}). Save plain arrays again.") from None
 
 
@@ -79,7 +82,7 @@ def mat_variables(path: Path, names: Sequence[str] | None = None) -> dict[str, A
                 found = {name: one for name, one in every.items() if name[0] != "#" and (not names or name in names)}
                 _check_datasets(path, found | {name: one for name, one in every.items() if name[0] == "#"})
                 return {name: _matlab_value(dataset) for name, dataset in found.items()}
-        check_unpacked(path, _unpacked_size(path), MAX_UNPACKED_BYTES)
+        check_structure(path, names, MAX_UNPACKED_BYTES)
         variables = {}
         for name, value in _flattened(scipy.io.loadmat(path, variable_names=names, simplify_cells=True)):
             if isinstance(value, scipy.io.matlab.MatlabOpaque):  # its name and class are among its fields
@@ -92,21 +95,6 @@ def mat_variables(path: Path, names: Sequence[str] | None = None) -> dict[str, A
             elif not name.startswith("__"):
                 variables[name] = value
         return variables
-
-
-def _unpacked_size(path: Path) -> int:
-    """Of a MAT file before version 7.3. Each compressed variable starts with its own size."""
-    total = 0
-    with path.open("rb") as file:
-        order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
-        while order and len(tag := file.read(8)) == 8:
-            kind, size = struct.unpack(f"{order}II", tag)
-            end = file.tell() + size
-            if kind == _MATLAB_COMPRESSED:
-                size = struct.unpack(f"{order}II", zlib.decompressobj().decompress(file.read(min(size, 4096)), 8))[1]
-            total += size
-            file.seek(end)
-    return total
 
 
 def _matlab_value(dataset: Any, depth: int = 0) -> Any:
@@ -174,7 +162,11 @@ def read_hdf5(path: Path, options: ReadOptions) -> Table:
         for name, dataset in datasets.items():
             value = dataset.asstr(errors="replace")[()] if h5py.check_string_dtype(dataset.dtype) else dataset[()]
             variables |= {f"{name}.{field}": value[field] for field in dataset.dtype.names or ()} or {name: value}
-        for node in {file["/"], *datasets.values(), *(dataset.parent for dataset in datasets.values())}:
+        groups = [
+            file[name]
+            for name in sorted({str(up) for one in datasets.values() for up in PurePosixPath(one.name).parents})
+        ]
+        for node in (*groups, *datasets.values()):
             for key, value in node.attrs.items():
                 variables[f"{node.name.replace('/', '.')}.{key}".lstrip(".")] = _plain(value)
     return _with_short_names(table_of(path, variables, options))

@@ -7,7 +7,7 @@ from pathlib import Path
 from emgtl.errors import EmgtlError
 from emgtl.readers.cells import number
 from emgtl.readers.csv_table import read_sheet
-from emgtl.readers.table import Event, ReadOptions, Table, check_size
+from emgtl.readers.table import Event, ReadOptions, Table, check_size, is_missing
 
 _NAME = re.compile(r"sub-[^_]+(_[a-z]+-[^_]+)*_emg")
 _MAX_SIDECAR_BYTES = 50_000_000
@@ -44,7 +44,7 @@ def _rows(path: Path, required: list[str]) -> list[tuple[int, dict[str, str]]]:
 
 
 def add_sidecars(table: Table, options: ReadOptions) -> None:
-    """Give the table the channel types of channels.tsv and the events of events.tsv."""
+    """Give the table the channel types and units of channels.tsv and the events of events.tsv."""
     if channels := sidecar(table.path, "channels.tsv"):
         _add_types(table, channels)
     if not options.without_labels and (events := sidecar(table.path, "events.tsv")):
@@ -58,7 +58,8 @@ def _add_types(table: Table, path: Path) -> None:
         table.warnings.append(f"{path} lists {lacking[0]}, which {table.path.name} lacks.")
     for at, column in enumerate(table.columns):
         row = rows.get(column.name.casefold(), {})
-        table.columns[at] = replace(column, kind=row.get("type", "").replace("n/a", ""))
+        kind, unit = (row.get(key, "").replace("n/a", "") for key in ("type", "units"))
+        table.columns[at] = replace(column, kind=kind, unit=column.unit or unit)
         if row.get("status", "").lower() == "bad":
             table.warnings.append(f"{path} marks {column} as bad. To leave it out, list the others in channels=.")
 
@@ -67,11 +68,12 @@ def _add_events(table: Table, path: Path, options: ReadOptions) -> None:
     rows = _rows(path, ["onset", "duration"])
     if not rows:
         return
-    others = [name for name in rows[0][1] if name not in ("onset", "duration", "sample")]
+    filled = [name for name in rows[0][1] if not all(is_missing(row[name]) for _, row in rows)]
+    others = [name for name in filled if name not in ("onset", "duration", "sample")]
     wanted = ["trial_type", "value"] if options.label_column is None else [str(options.label_column).lower()]
     key = next((name for name in wanted if name in others), None)
     if key is None:
-        if options.label_column is None:
+        if options.label_column is None and others:
             table.warnings.append(f"{path} has no trial_type. Choose label_column= among: {', '.join(others)}.")
         return
     events = []
@@ -79,5 +81,7 @@ def _add_events(table: Table, path: Path, options: ReadOptions) -> None:
         onset, duration = number(row["onset"]), number(row["duration"])
         if onset is None or (duration[0] < 0 if duration else row["duration"].lower() not in ("n/a", "")):
             raise EmgtlError(f"{path}, line {line}: onset and duration must be seconds. Mend or remove that line.")
-        events.append(Event(onset[0], duration[0] if duration else 0, row[key]))
-    table.events = {str(options.label_column or path.name): events}
+        # In BIDS a duration of 0 is an impulse, and n/a is one that is not known.
+        seconds = duration[0] if duration else 0
+        events.append(Event(onset[0], seconds, row[key], instant=duration is not None and not seconds))
+    table.events = {str(options.label_column or key): events}

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 BLOCKS = (16, 64, 256)  # samples; at any usual rate, one of these averages EMG away and keeps movement
+_SLOWEST_RAW, _SLOWEST_ENVELOPE = 40, 10  # Hz
+_LOWEST_PITCH = 15  # Hz. EMG has its power above 20
+_FEWEST_SAMPLES, _FEWEST_TO_JUDGE = 8, 100
 _STRETCHES, _STRETCH = 20, 10_240  # of a long column, only so many stretches of so many samples are looked at
 
 
@@ -22,6 +25,8 @@ class Profile:
     smooth: bool  # even the differences change slowly, so there is no noise to speak of
     two_levels: bool
     slow_shares: tuple[float, ...]  # for each of BLOCKS
+    pitch: float = 0.0  # the typical frequency of the differences, in cycles a sample. Drift hardly lowers it
+    bursts: bool = False  # the differences are far larger at some times than at others
 
     @property
     def constant(self) -> bool:
@@ -43,12 +48,39 @@ class Profile:
         return self.low >= 0 and self.median - self.low < 0.3 * (self.high - self.low)
 
 
+def why_not_emg(own: Profile, rate: float | None, is_named_emg: bool) -> str | None:
+    """The one test of a channel, by its rate, length and content. Raw EMG, drifting EMG and envelopes pass it."""
+    positive = own.low >= -0.2 * own.high  # a filter or a baseline takes an envelope a little below zero
+    if rate and rate < (_SLOWEST_ENVELOPE if positive else _SLOWEST_RAW):
+        return f"has only {rate:g} samples a second, too few for EMG"
+    if own.count < _FEWEST_SAMPLES:
+        return None if is_named_emg else f"is {own.count} values, too few to tell whether it is EMG"
+    if own.constant or own.count < _FEWEST_TO_JUDGE:
+        return None
+    noiseless = own.pitch * rate < _LOWEST_PITCH if rate else own.smooth and not own.raw
+    if positive:
+        is_wave = noiseless and not (is_named_emg or own.rectified)
+        return "changes too slowly for EMG, and rests on no floor as an envelope does" if is_wave else None
+    # Under an electrode's drift there are still the muscle's bursts. Under a force there is steady noise.
+    shares = [share for share, block in zip(own.slow_shares, BLOCKS, strict=True) if own.count >= 6 * block]
+    at = 1 if (rate or 0) < 5000 else 2
+    is_wave = own.high > 0 and len(shares) > at and shares[at] > 0.75 and not own.bursts
+    return "changes too slowly for EMG, and is no envelope, being negative at times" if noiseless or is_wave else None
+
+
 def slow_share(values: np.ndarray, block: int) -> float:
     """The share of the variance that is left in the means of blocks of samples. 1 if there are too few blocks."""
     whole = values[: len(values) // block * block]
     if len(whole) < 6 * block or not (variance := whole.var()):
         return 1.0
     return float(whole.reshape(-1, block).mean(1).var() / variance)
+
+
+def _has_bursts(steps: np.ndarray, block: int = 32) -> bool:
+    if len(steps) < 6 * block:
+        return False
+    quiet, active = np.percentile(steps[: len(steps) // block * block].reshape(-1, block).std(1), [20, 95])
+    return bool(active > 2.5 * quiet)
 
 
 def profile(values: np.ndarray) -> Profile:
@@ -60,8 +92,9 @@ def profile(values: np.ndarray) -> Profile:
     if count > _STRETCHES * _STRETCH:
         starts = np.linspace(0, count - _STRETCH, _STRETCHES).astype(int)
         values = np.concatenate([values[start : start + _STRETCH] for start in starts])
-    steps = np.diff(values)
-    with np.errstate(over="ignore", invalid="ignore"):  # absurd values get their own message later
+    with np.errstate(all="ignore"):  # absurd values get their own message later
+        steps = np.diff(values)
+        bend = np.nan_to_num(np.diff(steps).var() / steps.var())
         return Profile(
             count,
             low,
@@ -70,7 +103,9 @@ def profile(values: np.ndarray) -> Profile:
             spread=float(values.std()),
             step=float(steps.std()),
             held=float(np.mean(steps == 0)),
-            smooth=bool(np.diff(steps).var() < 0.5 * steps.var()),
+            smooth=bool(steps.any() and bend < 0.5),
             two_levels=low < high and bool(((values == low) | (values == high)).all()),
             slow_shares=tuple(slow_share(values, block) for block in BLOCKS),
+            pitch=float(np.arcsin(min(1, np.sqrt(bend) / 2)) / np.pi),
+            bursts=_has_bursts(steps),
         )

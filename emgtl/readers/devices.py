@@ -11,17 +11,11 @@ from typing import Any
 import numpy as np
 
 from emgtl.errors import EmgtlError, require_extra
-from emgtl.readers.names import says_emg
-from emgtl.readers.table import (
-    Column,
-    Event,
-    ReadOptions,
-    Table,
-    check_size,
-    check_unpacked,
-    choose_table,
-    damage_named,
-)
+from emgtl.readers._xdf import fill_from_xdf
+from emgtl.readers.table import Column, ReadOptions, Table, check_size, check_unpacked, damage_named, finite_floats
+
+_C3D_BLOCK = 512  # bytes, to a multiple of which a file is padded
+_WFDB_BYTES = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5, "310": 4 / 3, "311": 4 / 3}
 
 
 @contextmanager
@@ -42,49 +36,10 @@ def _reading(path: Path, library: str, kind: str) -> Iterator[Table]:
         logger.propagate = propagated
 
 
-def _floats(values: Any) -> np.ndarray:
-    floats = np.array(values, dtype=np.float64)
-    floats[np.isinf(floats)] = np.nan
-    return floats
-
-
-def _first(node: Any, *keys: str) -> Any:
-    """pyxdf gives each XML element as a list. Empty if one is missing."""
-    for key in keys:
-        node = ((node or {}).get(key) or [""])[0]
-    return node or ""
-
-
 def read_xdf(path: Path, options: ReadOptions) -> Table:
     """One stream of a recording by Lab Streaming Layer, with its marker streams as events."""
     with _reading(path, "pyxdf", "XDF") as table:
-        import pyxdf
-
-        signals, markers = dict[str, Any](), dict[str, Any]()
-        # The stamps stay as they are, so that lost samples show as gaps.
-        for stream in pyxdf.load_xdf(str(path), dejitter_timestamps=False)[0]:
-            name, kind, form = (_first(stream["info"], key) for key in ("name", "type", "channel_format"))
-            irregular = not float(_first(stream["info"], "nominal_srate") or 0)
-            marks = form == "string" or (irregular and kind.lower().startswith(("marker", "event", "trigger")))
-            if len(stream["time_stamps"]):
-                own = markers if marks else signals
-                own[f"{name} {stream['info']['stream_id']}" if name in own else name] = stream
-        likely = [name for name, stream in signals.items() if says_emg(name + _first(stream["info"], "type"))]
-        stream = signals[choose_table(table, list(signals), likely, options, "stream")]
-        check_unpacked(path, 8 * stream["time_series"].size)
-        rate, stamps = float(_first(stream["info"], "nominal_srate") or 0), stream["time_stamps"]
-        described = (_first(stream["info"], "desc", "channels") or {}).get("channel", [])
-        for index, values in enumerate(np.transpose(stream["time_series"])):
-            name, unit, kind = (
-                _first(described[index], key) if index < len(described) else "" for key in ("label", "unit", "type")
-            )
-            group = _first(stream["info"], "type")
-            table.columns.append(Column(index, name, _floats(values), None, group, unit, rate or None, kind))
-        table.columns.append(Column(len(table.columns), "LSL time", stamps - stamps[0], unit="s"))
-        table.times = np.maximum.accumulate(stamps - stamps[0])
-        for name, own in markers.items():
-            pairs = zip(own["time_stamps"], own["time_series"], strict=True)
-            table.events[name] = [Event(float(at - stamps[0]), 0, str(marker[0])) for at, marker in pairs]
+        fill_from_xdf(table, options)
     return table
 
 
@@ -97,13 +52,17 @@ def read_c3d(path: Path, options: ReadOptions) -> Table:
         if not reader.analog_used:
             raise EmgtlError(f"{path} has no analogue channels, so no EMG. Export it again with them.")
         frames = [analog for _, _, analog in reader.read_frames(copy=False)]
-        if len(frames) < reader.frame_count:
-            table.warnings.append(f"{path} is cut off after {len(frames):,} of its {reader.frame_count:,} frames.")
+        frame_bytes = (4 * int(reader.point_used) + frames[0].size) * (4 if reader.point_scale < 0 else 2)
+        file.seek((int(reader.header.data_block) - 1) * _C3D_BLOCK + len(frames) * frame_bytes)
+        unread = len(file.read().rstrip(b"\0"))
+        more = unread // frame_bytes if unread > _C3D_BLOCK else 0
+        table.check_length(reader.frame_count, len(frames) + more, "frames")
         found = [reader.get(f"ANALOG:{key}") for key in ("LABELS", "DESCRIPTIONS", "UNITS")]
         texts = [[str(text).strip(" \0") for text in np.ravel(one.string_array)] if one else [] for one in found]
+        rate = float(reader.analog_rate)
         for index, values in enumerate(np.concatenate(frames, axis=1)):
             name, group, unit = (own[index] if index < len(own) else "" for own in texts)
-            table.columns.append(Column(index, name, _floats(values), None, group, unit, float(reader.analog_rate)))
+            table.columns.append(Column(index, name, finite_floats(values), None, group, unit, rate))
     return table
 
 
@@ -126,20 +85,44 @@ def read_wfdb(path: Path, options: ReadOptions) -> Table:
         for file in wfdb_signal_files(path):
             check_size(file)
         check_unpacked(path, 8 * (header.sig_len or 0) * sum(count or 1 for count in header.samps_per_frame))
-        record = wfdb.rdrecord(name, smooth_frames=False)
+        held = _wfdb_length(path, header)
+        if header.sig_len and held is not None:
+            table.check_length(header.sig_len, held)
+        length = min(header.sig_len, held) if header.sig_len and held else None
+        record = wfdb.rdrecord(name, sampto=length, smooth_frames=False)
         for index, values in enumerate(record.e_p_signal):
             rate, label = float(record.fs * record.samps_per_frame[index]), record.sig_name[index] or ""
-            table.columns.append(Column(index, label, _floats(values), unit=record.units[index] or "", rate=rate))
+            table.columns.append(Column(index, label, finite_floats(values), unit=record.units[index] or "", rate=rate))
     return table
+
+
+def _wfdb_length(path: Path, header: Any) -> int | None:
+    """The frames in the first signal file, by its size. None if it is compressed."""
+    if header.fmt[0] not in _WFDB_BYTES:
+        return None
+    counts = zip(header.file_name, header.samps_per_frame, strict=True)
+    frame_bytes = _WFDB_BYTES[header.fmt[0]] * sum(count or 1 for name, count in counts if name == header.file_name[0])
+    size = (path.parent / header.file_name[0]).stat().st_size - (header.byte_offset[0] or 0)
+    is_padding = header.sig_len and 0 <= size - header.sig_len * frame_bytes < 4
+    return header.sig_len if is_padding else int(size / frame_bytes)
 
 
 def read_acqknowledge(path: Path, options: ReadOptions) -> Table:
     """A file of BIOPAC's AcqKnowledge, each channel at its own rate."""
-    with _reading(path, "bioread", "AcqKnowledge") as table:
-        import bioread
+    with _reading(path, "bioread", "AcqKnowledge") as table, path.open("rb") as file:
+        from bioread.reader import Reader
 
-        check_unpacked(path, 8 * sum(channel.point_count for channel in bioread.read_headers(str(path)).channels))
-        for index, channel in enumerate(bioread.read(str(path)).channels):
-            rate = float(channel.samples_per_second)
-            table.columns.append(Column(index, channel.name, _floats(channel.data), unit=channel.units, rate=rate))
+        # bioread.read in two steps. Before NumPy 2, it gives up at markers or a journal that it cannot parse.
+        reader = Reader(file)
+        try:
+            reader._read_headers()
+        except Exception:
+            if reader.datafile is None or reader.is_compressed:  # else they lie after the samples
+                raise
+        check_unpacked(path, 8 * sum(channel.point_count for channel in reader.datafile.channels))
+        reader._read_data(None)
+        for index, channel in enumerate(reader.datafile.channels):
+            values, rate = finite_floats(channel.data), float(channel.samples_per_second)
+            table.columns.append(Column(index, channel.name, values, unit=channel.units, rate=rate))
+    table.warnings.clear()  # what it logs is about the journal: missing samples are an error
     return table

@@ -6,7 +6,8 @@ import numpy as np
 
 from emgtl.errors import EmgtlError
 from emgtl.readers import names
-from emgtl.readers.content import BLOCKS, profile, slow_share
+from emgtl.readers._units import factor
+from emgtl.readers.content import BLOCKS, profile, slow_share, why_not_emg
 from emgtl.readers.table import Column, Table, listed
 
 FEWEST_UNUSED = 4  # constant columns at the end of a table without names. Fewer may be bad electrodes
@@ -39,10 +40,14 @@ def _is_envelope(column: Column) -> bool:
     return column.profile.low >= 0 and column.profile.slow_shares[0] > 0.3
 
 
-def _like_steps(column: Column, others: Sequence[Column], factor: float) -> bool:
+def _like_steps(column: Column, others: Sequence[Column], within: float) -> bool:
     """Channels of one amplifier differ from sample to sample by like amounts, however they drift."""
-    steps = [other.profile.step for other in others]
-    return min(steps) / factor <= column.profile.step <= max(steps) * factor
+    steps = [other.profile.step * factor(other.voltage, column.voltage) for other in others]
+    return min(steps) / within <= column.profile.step <= max(steps) * within
+
+
+def _like_units(a: Column, b: Column) -> bool:
+    return a.unit == b.unit or bool(a.voltage and b.voltage)
 
 
 def _between(column: Column, others: Sequence[Column]) -> bool:
@@ -86,8 +91,10 @@ def check_left_out(table: Table, channels: Sequence[Column], left: Sequence[Colu
         own = column.profile
         raw = [c for c in live if c.profile.raw and own.raw and own.held < max(0.5, c.profile.held + 0.05)]
         envelopes = [c for c in live if _is_envelope(c) and _is_envelope(column)]
-        alike = [c for c in raw or envelopes if c.rate == column.rate and c.unit == column.unit]
-        return bool(alike) and _like_steps(column, alike, 20 if raw else 5)
+        alike = [c for c in raw or envelopes if c.rate == column.rate and _like_units(c, column)]
+        # A spare input holds the amplifier's noise, which is like EMG but far weaker.
+        within = 2 if names.says(column.name, names.UNUSED) else 20 if raw else 5
+        return bool(alike) and _like_steps(column, alike, within)
 
     if doubtful := [column for column in _live(left) if resembles(column)]:
         raise in_doubt(table, doubtful, "looks like EMG, though the name does not say so", channels)
@@ -112,18 +119,22 @@ def check_alike(table: Table, channels: Sequence[Column], by_name: bool) -> None
     fastest = np.min([column.profile.slow_shares for column in live], axis=0)
     least_held = min(column.profile.held for column in live)
     envelopes = [column for column in live if _is_envelope(column)]
+    any_passes = not all(why_not_emg(column.profile, column.rate, by_name) for column in live)
 
     def is_odd(column: Column) -> bool:
         own = column.profile
         if names.says(column.name, names.ENVELOPE) and _is_envelope(column):
             return False
-        if by_name:  # an envelope beside the raw signal is EMG too
-            return own.roughness < 0.002 and fastest[0] < 0.2 and not own.rectified and names.says_emg(column.name)
+        # An envelope beside the raw signal is EMG too, and so is an electrode that drifts about its offset.
+        if by_name and (own.rectified or (abs(own.median) > 3 * own.spread and not own.smooth)):
+            return False
+        if any_passes and why_not_emg(own, column.rate, by_name or _is_envelope(column)):
+            return True
         enough = [own.count >= 6 * block for block in BLOCKS]
         slower = (np.array(own.slow_shares) > 0.8) & (fastest < 0.25) & enough
         # A quiet channel of a coarse converter repeats its values too, on both sides of zero.
         quiet = own.low < 0 <= own.high and own.high - own.low < 20 and own.low.is_integer()
-        held = own.held > 0.7 and least_held < 0.1 and not quiet
+        held = own.held > 0.7 and least_held < 0.1 and not (quiet or by_name)
         no_envelope = bool(envelopes) and own.slow_shares[0] > 0.5 and own.low < -0.2 * own.high
         return bool(slower.any()) or held or no_envelope
 
@@ -194,17 +205,24 @@ def _are_alike(axes: Sequence[Column]) -> bool:
     return max(steps) < 2 * min(steps) and all(column.profile.raw for column in axes)
 
 
-def check_speed(table: Table, channels: Sequence[Column], rate: float | None) -> None:
-    """Where all columns are slow, none gives the others away. They must then be envelopes, or drift under noise."""
-    block, live = round(rate / 10) if rate else 200, _live(channels)
-    if not live or block < 5 or any(c.profile.raw or c.profile.count < 6 * block for c in live):
+def check_speed(table: Table, channels: Sequence[Column], rate: float | None, rate_given: bool = False) -> None:
+    """Refuse channels that fail the test of EMG, whatever their names. A rate that the user gave is not questioned."""
+    named = any(names.says_emg(f"{column.name} {column.group} {column.kind}") for column in channels)
+    judged_at = None if rate_given and not channels[0].rate else channels[0].rate or rate
+    live = [column for column in channels if np.nanmin(column.values) < np.nanmax(column.values)]
+    reasons = {column: why_not_emg(column.profile, judged_at, named) for column in live}
+    if live and all(reasons.values()):
+        raise EmgtlError(
+            f"{table.path} has no column like EMG: {listed(live[:1])} {reasons[live[0]]}. If there is one, choose "
+            f"channels= among: {listed(table.columns, True)}. `emgtl inspect` draws the columns."
+        )
+    block = round(rate / 10) if rate else 200
+    if named or not live or block < 5 or any(c.profile.raw or c.profile.count < 6 * block for c in live):
         return
     if not all(slow_share(column.values[np.isfinite(column.values)], block) > 0.7 for column in live):
         return
     if any(column.profile.low >= 0 for column in live):
         table.notes.append("The signal is slow and never negative, so it is taken for an envelope of EMG.")
-    elif all(column.profile.smooth for column in live):
-        raise in_doubt(table, channels, "changes too slowly for EMG, and is no envelope, being negative at times", [])
     else:
         table.warnings.append(f"{table.path} is mostly slow drift. If it is EMG, filter it with preprocess.band_pass.")
 

@@ -10,6 +10,7 @@ from emgtl.errors import EmgtlError
 from emgtl.readers.table import Column, Event, ReadOptions, Table, check_size, damage_named
 
 _HEADER_BYTES = 256  # of the file, and again of each signal
+_TRIGGER_BITS = 0xFFFF  # of BioSemi's Status. The higher ones tell of the device, such as a low battery
 
 
 def read_edf(path: Path, options: ReadOptions) -> Table:
@@ -22,18 +23,20 @@ def read_edf(path: Path, options: ReadOptions) -> Table:
     _check_header(path, start)
     table = Table(path)
     with damage_named(path, "EDF or BDF"), warnings.catch_warnings(action="ignore"):
-        read = edfio.read_bdf if start.startswith(b"\xffBIOSEMI") else edfio.read_edf
+        is_bdf = start.startswith(b"\xffBIOSEMI")
+        read = edfio.read_bdf if is_bdf else edfio.read_edf
         edf: Any = read(path, header_encoding="latin-1")
         if not edf.num_data_records:
             raise EmgtlError(f"{path} ends before its first samples. Restore it, or record it again.")
         if edf.reserved.endswith("+D") and not edf.is_continuous:
             raise EmgtlError(f"{path} has gaps between its records (EDF+D). Export each stretch as a file of its own.")
-        # A recorder that was not stopped leaves -1 there.
-        if (promised := int(start[236:244])) not in (-1, edf.num_data_records):
-            table.warnings.append(f"{path} has {edf.num_data_records} whole records, where its header says {promised}.")
+        if (stated := int(start[236:244])) != -1:  # a recorder that was not stopped leaves that
+            table.check_length(stated, edf.num_data_records, "whole records")
         for index, signal in enumerate(edf.signals):
             if signal.digital_min == signal.digital_max or signal.physical_min == signal.physical_max:
                 table.notes.append(f"Left out as blanked, having no range: {_text(signal.label)}.")
+            elif is_bdf and _text(signal.label).lower() == "status":
+                table.columns.append(_triggers(table, index, signal))
             else:
                 table.columns.append(_column(index, signal))
         try:
@@ -70,6 +73,13 @@ def _text(field: str) -> str:
         return field.encode("latin-1").decode().strip()
     except UnicodeDecodeError:
         return field.strip()
+
+
+def _triggers(table: Table, index: int, signal: Any) -> Column:
+    codes = (signal.digital & _TRIGGER_BITS).astype(np.float64)
+    if np.ptp(codes):
+        table.notes.append("Status holds triggers. If they start gestures, set label_column=Status.")
+    return Column(index, _text(signal.label), codes, rate=float(signal.sampling_frequency))
 
 
 def _column(index: int, signal: Any) -> Column:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +11,18 @@ from emgtl.readers.cells import label_text
 from emgtl.readers.table import Event, ReadOptions, Table
 
 _START, _END = "start|starts|begin|onset", "end|ends|stop|offset"
-_EDGE = re.compile(rf"(?:({_START}|{_END})(?:[ _:/-]+|$))?(.*?)(?:[ _:/-]+({_START}|{_END}))?", re.I)
+_EDGE = re.compile(rf"(?:({_START}|{_END})(?:[ _:/-]+|$))?(.*?)(?:[ _:/-]+({_START}|{_END}))?", re.I | re.S)
 _NO_GESTURE = ("", "n/a", "recording", "experiment", "session", "block", "trial")
+_BAD = re.compile(r"(bad|edge|boundary|art[ei]facts?)(?![a-z]).*", re.I)  # as MNE and EEGLAB mark what to leave out
+_LONGEST_LEAD = 10  # seconds by which a file's only cue may come before its signal
+_LONGEST_PULSE = 0.1  # seconds; less than any window
 
 
 def _meaning(event: Event) -> tuple[str, bool]:
     """Its gesture, if it names one, and whether it is an end: fist_stop ends a fist."""
     text = label_text(event.text)
+    if _BAD.match(text):
+        return "", False
     found = _EDGE.fullmatch(text)
     assert found is not None
     name = text if event.duration else found[2]
@@ -36,17 +42,15 @@ def labels_from_events(table: Table, options: ReadOptions, length: int, rate: fl
         )
     if not tracks:
         return None
-    if table.times is None and rate is None:
-        raise EmgtlError(f"{table.path} has events in seconds, but no sampling rate. Give it in Hz with rate=.")
-    ((source, events),) = tracks.items()
-    # Half a sample of slack keeps rounding from moving an edge.
-    times = (np.arange(length) + 0.5) / (rate or 1) if table.times is None else table.times[:length]
-    spans = _spans(events)
-    edges = np.searchsorted(times, [[start, stop] for start, stop, _ in spans]).reshape(-1, 2)
+    ((source, events),), times = tracks.items(), _times(table, length, rate)
+    spans = _spans(table, source, events, is_chosen=options.label_column is not None)
+    if not spans or not _share_a_clock(table, source, spans, end=times[-1]):
+        return None
+    edges = np.searchsorted(times, [[span.start, span.stop] for span in spans])
     labels = np.full(length, "", dtype=object)
     for at in np.argsort(edges[:, 0] - edges[:, 1], kind="stable"):  # the longest first, so the shorter shows
-        labels[edges[at, 0] : edges[at, 1]] = spans[at][2]
-    lasting = "" if all(event.duration for event in events) else " One without a duration lasts until the next."
+        labels[edges[at, 0] : edges[at, 1]] = spans[at].gesture
+    lasting = " One without a duration lasts until the next." * any(span.open_ended for span in spans)
     table.notes.append(f"Labels: {len(spans)} events of {source}.{lasting} If not, set label_column=none.")
     if (edges[1:, 0] < np.maximum.accumulate(edges[:, 1])[:-1] - 1).any():
         table.warnings.append(f"{table.path}: events of {source} overlap. There, the shorter one gives the label.")
@@ -57,12 +61,79 @@ def labels_from_events(table: Table, options: ReadOptions, length: int, rate: fl
     return labels
 
 
-def _spans(events: Sequence[Event]) -> list[tuple[float, float, str]]:
+def _times(table: Table, length: int, rate: float | None) -> np.ndarray:
+    """Of each sample, on the events' clock."""
+    if table.times is not None:
+        return table.times[:length]
+    if rate is None:
+        raise EmgtlError(f"{table.path} has events in seconds, but no sampling rate. Give it in Hz with rate=.")
+    return (np.arange(length) + 0.5) / rate  # half a sample of slack keeps rounding from moving an edge
+
+
+def without_bad_spans(table: Table, labels: np.ndarray, rate: float | None) -> np.ndarray:
+    """With no label where an event such as BAD_movement lasts."""
+    bad = [event for own in table.events.values() for event in own if event.duration and _BAD.match(event.text)]
+    if not bad:
+        return labels
+    labels, times = labels.copy(), _times(table, len(labels), rate)
+    for event in bad:
+        labels[slice(*np.searchsorted(times, [event.onset, event.onset + event.duration]))] = ""
+    table.notes.append(f"Samples marked {', '.join(dict.fromkeys(event.text for event in bad))} have no label.")
+    return labels
+
+
+def pulse_starts(labels: np.ndarray, rate: float | None) -> np.ndarray:
+    """Where the triggers start, if the labels leave one idle value only for moments. Otherwise empty."""
+    starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
+    lengths = np.diff(starts, append=len(labels))
+    pulses = labels[starts] != labels[starts[lengths.argmax()]]
+    brief = lengths[pulses] < _LONGEST_PULSE * (rate or 200)
+    # One short run at an edge of the file is a gesture that was cut off.
+    inside = pulses[1:-1].any() and lengths[pulses].sum() < len(labels) / 5
+    return starts[pulses] if inside and brief.all() else starts[:0]
+
+
+class _Span(NamedTuple):
+    start: float
+    stop: float
+    gesture: str
+    open_ended: bool  # the next event ends it
+
+
+def _spans(table: Table, source: str, events: Sequence[Event], is_chosen: bool) -> list[_Span]:
+    """Where other events have a duration, one without is an instant. `is_chosen`: the user says that all are cues."""
     meant = [(event, *_meaning(event)) for event in sorted(events, key=lambda event: event.onset)]
     marks = [(event, name, ends) for event, name, ends in meant if name or ends]
-    following = [event.onset for event, _, _ in marks[1:]] + [np.inf]
-    return [
-        (event.onset, event.onset + event.duration if event.duration else then, name)
-        for (event, name, ends), then in zip(marks, following, strict=True)
-        if not ends
-    ]
+    timed = any(event.duration for event, _, _ in marks)
+    spans, instants = [], []
+    for (event, name, ends), following in zip(marks, [*marks[1:], None], strict=True):
+        if ends:
+            continue
+        is_ended = following is not None and following[2]
+        if event.duration:
+            spans.append(_Span(event.onset, event.onset + event.duration, name, False))
+        elif (event.instant or timed) and not (is_chosen or is_ended):
+            instants.append(name)
+        else:
+            spans.append(_Span(event.onset, following[0].onset if following else np.inf, name, True))
+    if instants:
+        table.warnings.append(
+            f"{table.path}: {len(instants)} events of {source}, such as {instants[0][:40]!r}, have no duration and "
+            f"label nothing. If each lasts until the next, set label_column={source}."
+        )
+    return spans
+
+
+def _share_a_clock(table: Table, source: str, spans: Sequence[_Span], end: float) -> bool:
+    """Whether any event belongs to a signal that lasts from 0 to `end`."""
+    reaches = [span.start > -_LONGEST_LEAD or (not span.open_ended and span.stop > 0) for span in spans]
+    if any(span.start <= end and reached for span, reached in zip(spans, reaches, strict=True)):
+        return True
+    side, apart = (
+        ("after", spans[0].start - end) if spans[0].start > end else ("before", min(abs(s.start) for s in spans))
+    )
+    table.warnings.append(
+        f"{table.path}: {source} has only events {side} the signal, by {apart:,.0f} s or more. They may be on another "
+        "clock or in another unit, and give no labels."
+    )
+    return False

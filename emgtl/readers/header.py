@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from emgtl.readers import names as words
+from emgtl.readers._units import voltage
 from emgtl.readers.cells import number, split
 
 _MOST_ROWS = 16
 _UNIT = re.compile(
-    r"[\[(].*[\])]|[muµμn]?(v|volts?|s|sec)|min|hz|%(mvc)?|-|\*|a\.?u\.?|counts?|bits?|adc|lsb|no.?units?|none|n/a|"
+    r"[\[(].*[\])]|[muµμn]?(v|volts?|s|sec)|min|hz|%(mvc)?|-|\*|a\.?u\.?|counts?|samples?|frames?|bits?|adc|lsb|no.?units?|none|n/a|"
     + words.OTHER_UNIT.pattern,
     re.I,
 )
@@ -97,7 +98,9 @@ def _read_description(header: Header, cells: list[str], width: int) -> bool:
         return True
     marked = cells[0].endswith(("=", ":")) and not (len(cells) > 1 and cells[-1].endswith(":"))
     key = next((key for key, form in _KEYS.items() if re.fullmatch(form, cells[0].rstrip("=: "), re.I)), None)
-    if key and len(cells) >= width and (marked or len(cells) == width + 1):
+    if key == "other" and not marked and len(cells) == width and any(map(voltage, cells[1:])):
+        key = "units"  # samples, mV: the first is the clock's unit
+    elif key and len(cells) >= width and (marked or len(cells) == width + 1):
         # The key stands above the time column, if there is one.
         cells = cells[1:] if len(cells) == width + 1 else ["", *cells[1:]]
     elif key in ("units", "rates", "other") and len(cells) == width > 1 and _kind_of(cells[1:]):
@@ -227,7 +230,7 @@ def _read_json(header: Header, above: Sequence[str], width: int) -> None:
         )
         found.names += names
         found.units += units
-        found.kinds += ["" if re.match("raw|custom|unknown", sensor, re.I) else sensor for sensor in sensors]
+        found.kinds += map(words.stated_kind, sensors)
         found.rates += [float(rates[0]) if rates else None for _ in names]
     if len(found.names) == width:
         own_row = any(header.names) and not re.search(r'[{}"]', "".join(header.names))

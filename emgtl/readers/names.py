@@ -14,19 +14,24 @@ MUSCLE = r"flex\w*|ext\w*|abd\w*|add\w*|finger|muscle"
 ENVELOPE = r"env|envelope|rms|mav|rect\w*ed"
 SUBJECT = "subject|subj|participant|person|user"
 SESSION = "session|day"
+UNUSED = "empty|unused|spare|dummy|(un|dis|not )connected"
 OTHER = (
     "imu|[agmq][xyz]|qw|markers?|trigger|trig|ttl|events?|status|sync|digital|aux|used|battery|vbat|activity|comment|notes?|"
-    r"force|torque|pressure|angle|gonio\w*|velocity|glove|temp|temperature|e[ck]g|eeg|eog|ppg|eda|gsr|respiration|"
-    rf"trial|rep|reps|(re)?repetition|{SUBJECT}|{SESSION}"
+    r"force|torque|pressure|angle|gonio\w*|velocity|glove|temp|temperature|e[ck]g|eeg|eog|ppg|eda|gsr|pulse|spo2|"
+    rf"resp|rsp|respirat\w+|breath\w*|{UNUSED}|trial|rep|reps|(re)?repetition|{SUBJECT}|{SESSION}"
 )
 # A sensor lends its name to these, as in EMG_Battery.
 HOUSEKEEPING = "status|battery|vbat|markers?|quality|impedance"
 # These may as well be part of a muscle's or an input's name: Add Mag, index flexor, AUX 1.
 VAGUE = "aux|temp|mag|acc|activity|index|samples?|id|row|targets?|movement|time|tempo"
 RATE = re.compile(
-    r"(.*\.)?(emg_?)?(fs|sr|srate|sfreq|rate|freq(uency)?|sampl(e|ing)[_ ]?(rate|freq(uency)?)?)(_?hz)?", re.I
+    r"(.*\.)?(emg[_ ]?)?(f_?s|sr|srate|sfreq|rate|freq(uency)?|(samp|sampl(e|ing)|acquisition)[_ -]?(rate|freq(uency)?)"
+    r"|sampl(e|ing))([_ ]?[\[(]?hz[\])]?)?",
+    re.I,
 )
-OTHER_UNIT = re.compile(r"g|n|nm|n\.m|kgf?|lbf?|mmhg|k?pa|bpm|°c|[uµ]?t|(deg|degrees|rad|°|m|mm)(/s.*)?", re.I)
+OTHER_UNIT = re.compile(
+    r"g|n|nm|n\.m|kgf?|lbf?|mmhg|k?pa|bpm|°c|[uµ]?t|\w*siemens|(deg|degrees|rad|°|m|mm)(/s.*)?", re.I
+)
 SECONDS = {r"ms|millis\w*|msec": 1e-3, r"[uµμ]s|[uµμ]sec|micros\w*": 1e-6, "ns": 1e-9, "s|sec|seconds": 1.0}
 
 
@@ -43,7 +48,17 @@ def unit_in(name: str) -> str:
 
 
 def says_emg(text: str) -> bool:
-    return re.search("e[mx]g", text, re.I) is not None
+    return re.search("e[mx]g(?!tl)|electromyo", text, re.I) is not None
+
+
+def stated_kind(sensor: str) -> str:
+    """The type of a channel, unless the file's word for it leaves that open."""
+    return "" if re.match("raw|custom|unknown|n/a", sensor, re.I) else sensor
+
+
+def counts_samples(clock: str) -> bool:
+    """Whether a clock's name ends with samples for its unit, as Time [samples] does and Sample time does not."""
+    return re.search(r"[\W_](samples?|frames?|ticks?|points?|pts|index|counts?)\W*$", clock, re.I) is not None
 
 
 def is_exactly(text: str, words: str) -> bool:

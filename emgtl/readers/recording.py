@@ -13,13 +13,15 @@ import numpy as np
 from emgtl._utils.settings import parse
 from emgtl.errors import EmgtlError
 from emgtl.readers import names
+from emgtl.readers._preamble import check_stated_length, stated_unit
+from emgtl.readers._units import factor
 from emgtl.readers.arrays import read_hdf5, read_json, read_mat, read_numpy
 from emgtl.readers.bids import add_sidecars, sidecar
 from emgtl.readers.cells import factorize, label_text
 from emgtl.readers.devices import read_acqknowledge, read_c3d, read_wfdb, read_xdf, wfdb_signal_files
 from emgtl.readers.doubts import FEWEST_UNUSED, check_speed
 from emgtl.readers.edf import read_edf
-from emgtl.readers.events import labels_from_events
+from emgtl.readers.events import labels_from_events, pulse_starts, without_bad_spans
 from emgtl.readers.roles import Chosen, Role, choose_columns
 from emgtl.readers.shapes import check_one_sample_a_row, check_shape, has_a_channel_a_row, is_wide, unpack
 from emgtl.readers.table import Column, ReadOptions, Table, listed
@@ -59,7 +61,7 @@ class SignalFile:
     """One recording as it was read."""
 
     path: Path
-    signal: np.ndarray  # samples × channels, in the file's units
+    signal: np.ndarray  # samples × channels, in the file's own unit
     rate: float | None  # None if the file does not tell
     channels: list[str]
     named: bool  # whether those names are the file's own
@@ -71,6 +73,8 @@ class SignalFile:
     ready_cut: int | None = None  # the signal is windows of this size, end to end
     columns: tuple[int, ...] = ()  # where the channels are in the file
     label_column: int | None = None
+    unit: str = ""  # V, mV, µV or nV, if the file states it
+    stated_units: tuple[str, ...] = ()  # of each channel, if they differed and were converted to `unit`
 
     def report(self) -> list[str]:
         size = f"{len(self.signal):,} samples of {len(self.channels)} channel{'' if len(self.channels) == 1 else 's'}"
@@ -86,7 +90,17 @@ class SignalFile:
         notes = (*self.notes, f"Left out as {why}: {', '.join(left)}.") if left else self.notes
         columns = tuple(self.columns[index] for index in kept) if self.columns else ()
         channels = [self.channels[index] for index in kept]
-        return replace(self, signal=self.signal[:, kept], channels=channels, notes=notes, columns=columns)
+        units = tuple(self.stated_units[index] for index in kept) if self.stated_units else ()
+        return replace(
+            self, signal=self.signal[:, kept], channels=channels, notes=notes, columns=columns, stated_units=units
+        )
+
+    def in_unit(self, unit: str) -> "SignalFile":
+        """In another of V, mV, µV and nV. It stays as it is if either unit is not known."""
+        if (gain := factor(self.unit, unit)) == 1:
+            return self
+        notes = (*self.notes, f"Converted from {self.unit} to {unit}.")
+        return replace(self, signal=self.signal * gain, unit=unit, notes=notes)
 
 
 def read_recording(path: str | PathLike[str], *, quiet: bool = False, **options: Any) -> SignalFile:
@@ -94,7 +108,8 @@ def read_recording(path: str | PathLike[str], *, quiet: bool = False, **options:
 
     It prints what was decided, unless `quiet`. Where the file is ambiguous, it raises an EmgtlError that names the
     option to set: `channels`, `label_column`, `rate`, `layout`, `samples_per_row`, `table`, `encoding`, `separator`
-    or `decimal`. The result has `signal` (samples × channels), `rate`, `channels` and `labels` (one a sample).
+    or `decimal`. The result has `signal` (samples × channels), `rate`, `unit`, `channels` and `labels` (one a
+    sample).
     """
     settings = parse(ReadOptions, options)
     (recording,) = without_unused([read_file(Path(path).expanduser(), settings)], settings)
@@ -163,9 +178,14 @@ def interpret(table: Table, options: ReadOptions, expected_channels: int | None 
     check_one_sample_a_row(table, chosen)
     _note_columns(table, chosen)
     rate, measured = rate_and_source(table, chosen, options.rate)
-    if not options.channels and chosen.roles[chosen.channels[0]] != Role.EMG:
-        check_speed(table, chosen.channels, rate)
     signal = _signal(table, chosen.channels)
+    if not options.channels:
+        check_speed(table, chosen.channels, rate, rate_given=bool(options.rate))
+    check_stated_length(table, chosen.channels, len(signal))
+    unit, stated_units = _units(table, chosen.channels)
+    if stated_units:
+        signal *= [factor(own, unit) for own in stated_units]
+    labels = _find_labels(table, chosen, options, len(signal), rate)
     titles = [column.name or f"channel {place}" for place, column in enumerate(chosen.channels)]
     return SignalFile(
         table.path,
@@ -173,7 +193,7 @@ def interpret(table: Table, options: ReadOptions, expected_channels: int | None 
         rate,
         channels=titles,
         named=all(column.name for column in chosen.channels) and len(set(titles)) == len(titles),
-        labels=_find_labels(table, chosen, options, len(signal), rate),
+        labels=None if labels is None else without_bad_spans(table, labels, rate),
         stretches=_stretches(table, chosen, len(signal)),
         notes=tuple(table.notes),
         warnings=tuple(table.warnings),
@@ -181,14 +201,38 @@ def interpret(table: Table, options: ReadOptions, expected_channels: int | None 
         ready_cut=table.ready_cut,
         columns=tuple(column.index for column in chosen.channels),
         label_column=chosen.label.index if chosen.label else None,
+        unit=unit,
+        stated_units=stated_units,
     )
+
+
+def _units(table: Table, channels: Sequence[Column]) -> tuple[str, tuple[str, ...]]:
+    """The unit of most channels, and that of each if they differ."""
+    by_unit = {c.voltage: [other for other in channels if other.voltage == c.voltage] for c in channels if c.voltage}
+    if not by_unit:
+        by_unit = {stated_unit(table, channels): list(channels)}
+    unit = max(by_unit, key=lambda unit: len(by_unit[unit]))
+    if unit:
+        table.notes.append(f"Unit: {unit}, as the file states.")
+    table.notes += [f"Converted from {own} to {unit}: {listed(by_unit[own])}." for own in by_unit if own != unit]
+    return unit, tuple(column.voltage for column in channels) if len(by_unit) > 1 else ()
 
 
 def _find_labels(
     table: Table, chosen: Chosen, options: ReadOptions, length: int, rate: float | None
 ) -> np.ndarray | None:
     if chosen.label:
-        return _labels(table, chosen.label, length)
+        labels = _labels(table, chosen.label, length)
+        if not len(starts := pulse_starts(labels, rate)):
+            return labels
+        if options.label_column is None:
+            table.warnings.append(
+                f"{table.path}: {chosen.label} labels single samples or brief pulses only. If each starts a gesture "
+                f"that lasts until the next, set label_column={chosen.label.index}."
+            )
+            return np.where(np.isin(labels, labels[starts]), labels, "")
+        table.notes.append(f"{chosen.label} holds {len(starts)} pulses. Each labels the samples until the next.")
+        return np.repeat(np.append("", labels[starts]), np.diff([0, *starts, length]))
     labels = labels_from_events(table, options, length, rate)
     if labels is None and options.label_column is None and "gesture" in table.facts:
         table.notes.append(f"Labels: {table.facts['gesture']} throughout, as the file states.")
@@ -278,10 +322,4 @@ def _labels(table: Table, column: Column, length: int) -> np.ndarray:
                 f"{table.where(int(np.argmax(codes == code)))}: the label {name!r} is not UTF-8. "
                 "Name the file's code page, as in encoding=cp1252, or save it as UTF-8."
             )
-    labels = np.array(texts, dtype=object)[codes]
-    marked = np.flatnonzero(labels != "")
-    if 0 < len(marked) < length / 100 and (np.diff(marked) > 1).all():
-        table.warnings.append(
-            f"{table.path}: {column} labels single samples only. If each is a gesture's start, fill the rows below it."
-        )
-    return labels
+    return np.array(texts, dtype=object)[codes]

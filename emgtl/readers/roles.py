@@ -90,6 +90,8 @@ def _by_name(column: Column, content: Role, is_axis: bool) -> Verdict | None:
     # Where a name says two things, as EMG time and target EMG do, the content decides.
     if says_emg(name) and content == Role.SIGNAL and column.profile.raw and not says(name, names.MOTION):
         return Verdict(Role.EMG, "its name says so")
+    if says(name, f"{names.TIME}|t|x") and names.counts_samples(f"{name} {unit}") and content != Role.SIGNAL:
+        return Verdict(Role.COUNTER, "its unit is samples, so it tells no time")
     if says(name, names.TIME) or unit in ("s", "ms", "us", "µs") or (content == Role.COUNTER and says(name, "t|ms")):
         return Verdict(Role.TIME, "its name says so")
     if re.fullmatch(names.LINE, name, re.I) and column.profile.low in (0, 1) and column.profile.high in (0, 1):
@@ -112,12 +114,14 @@ def judge(table: Table) -> dict[Column, tuple[Verdict, Verdict]]:
     """For each column, what it is taken for and what its content alone suggests."""
     contents = {column: by_content(column) for column in table.columns}
     axes = names.axes([column.name for column in table.columns])
-    verdicts = {}
-    for column, content in contents.items():
-        verdict = _by_name(column, content.role, column.name in axes) or content
-        if verdict.role == Role.SIGNAL and says_emg(column.group):
-            verdict = Verdict(Role.EMG, f"it belongs to {column.group}")
-        verdicts[column] = verdict
+    verdicts = {c: _by_name(c, content.role, c.name in axes) or content for c, content in contents.items()}
+    # A device's name counts for less than its content and a channel's own name: force plates go into "Analog EMG".
+    devices = {column.group for column in verdicts}
+    if any(verdict.role == Role.EMG and c.profile.raw for c, verdict in verdicts.items()):
+        devices = {c.group for c, verdict in verdicts.items() if verdict.role == Role.EMG or c.profile.raw}
+    for column, verdict in verdicts.items():
+        if verdict.role == Role.SIGNAL and says_emg(column.group) and column.group in devices:
+            verdicts[column] = Verdict(Role.EMG, f"it belongs to {column.group}")
     live = [c for c, verdict in verdicts.items() if verdict.role == Role.SIGNAL and not c.profile.constant]
     inputs = {names.series(column.name) for column in live}
     for column, verdict in verdicts.items():
@@ -185,7 +189,7 @@ def _is_weakly_named(column: Column, role: Role, channels: Sequence[Column]) -> 
     groups = [channel.group for channel in channels if says_emg(channel.group)]
     if (len(groups) > len(set(groups)) and column.group not in groups) or any(channel.kind for channel in channels):
         return False
-    vague = says(column.name, names.VAGUE) and not re.search(r"[\[(](?!.?v)", column.name, re.I)
+    vague = says(column.name, f"{names.VAGUE}|{names.UNUSED}") and not re.search(r"[\[(](?!.?v)", column.name, re.I)
     return role == Role.SIGNAL or (vague and not says(column.name, "(acc|mag)?[xyz]"))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from emgtl.errors import EmgtlError
 from emgtl.readers import names
+from emgtl.readers._trial_rows import are_stamps, check_recorded_together, filled_lengths, matrices
 from emgtl.readers.cells import factorize
 from emgtl.readers.roles import Chosen, Role, by_content, find_columns, judge
 from emgtl.readers.table import Column, ReadOptions, Table
@@ -38,11 +39,14 @@ def check_shape(table: Table, expected: int | None) -> None:
     shape = f"{table.path} has {len(table.columns[0].values):,} rows of {len(table.columns):,} values"
     if is_wide(table):
         raise EmgtlError(f"{shape}, too few rows to be samples. {_LAYOUTS}")
-    if len(table.columns) < 4 or any(column.kind for column in table.columns):
+    if len(table.columns) < 3 or any(column.kind for column in table.columns):
         return
     verdicts = judge(table)
     signals = [column for column, (verdict, _) in verdicts.items() if verdict.role in (Role.SIGNAL, Role.EMG)]
     live = [column for column in signals if not column.profile.constant]
+    clocks = [column for column, (verdict, _) in verdicts.items() if verdict.role == Role.TIME]
+    if table.from_arrays:
+        check_recorded_together(table, live, clocks)
     if expected in (len(signals), len(live)) or len(live) < 4 or min(column.profile.count for column in live) < 30:
         return
     named = any(c.rate or re.search("e[mx]g|^ch", c.name + c.group, re.I) for c in live)
@@ -55,8 +59,7 @@ def check_shape(table: Table, expected: int | None) -> None:
                 f"{shape}, {why}. If a row holds several samples, set layout=interleaved "
                 f"samples_per_row={len(live) // channels}. If it is one sample, set layout=samples."
             )
-    timed = any(verdict.role == Role.TIME for verdict, _ in verdicts.values())
-    if len(live) > _MOST_PLAIN and not (named or timed) and np.median([c.profile.roughness for c in live]) > 1.7:
+    if len(live) > _MOST_PLAIN and not (named or clocks) and np.median([c.profile.roughness for c in live]) > 1.7:
         raise EmgtlError(
             f"{shape}, and no row follows from the one before, as a sample of so many channels would. {_LAYOUTS}"
         )
@@ -114,6 +117,7 @@ def unpack(table: Table, options: ReadOptions) -> Table:
     count = options.samples_per_row
     if count is None and options.layout == "interleaved":
         raise EmgtlError("layout=interleaved needs the number of samples in a row. Give it, as in samples_per_row=8.")
+    stamps = _take_stamps(table) if options.layout == "windows" else None
     roles = {column: verdict.role for column, (verdict, _) in judge(table).items()}
     # Few rows say little of a column, so only names and the table's edges can take one out.
     edges = {*table.columns[:2], *table.columns[-2:]}
@@ -136,10 +140,18 @@ def unpack(table: Table, options: ReadOptions) -> Table:
         )
     rows = np.stack([table.numbers(column) for column in packed], axis=1)
     if options.layout == "windows":
-        signal = rows.reshape(len(rows), -1, count).transpose(0, 2, 1).reshape(len(rows) * count, -1)
+        windows = rows.reshape(len(rows), -1, count)
+        if (shortest := int(filled_lengths(windows.reshape(-1, count)).min())) < count:
+            table.notes.append(f"The rows are padded to {count} samples, and are cut to the shortest.")
+            count = shortest
+        signal = windows[:, :, :count].transpose(0, 2, 1).reshape(len(rows) * count, -1)
     else:
         signal = rows.reshape(len(rows) * count, -1)
-    columns = [Column(at, "", values, kind="EMG", rate=packed[0].rate) for at, values in enumerate(signal.T)]
+    unit, rate = packed[0].voltage, packed[0].rate
+    columns = [Column(at, "", values, unit=unit, kind="EMG", rate=rate) for at, values in enumerate(signal.T)]
+    if stamps is not None:  # with the pauses between the rows closed
+        step = np.diff(stamps[:, :count]).mean()
+        columns.append(Column(len(columns), "time", step * np.arange(len(signal))))
     # Windows may overlap or lie apart, so their times do not tell the rate.
     clocks = [c for c in extras if roles[c] == Role.TIME and options.layout == "interleaved"]
     for column, name in [*((clock, clock.name) for clock in clocks), *([(label, "label")] if label else [])]:
@@ -153,6 +165,16 @@ def unpack(table: Table, options: ReadOptions) -> Table:
         notes=[*table.notes, f"Each row is {what} {count} samples of {signal.shape[1]} channels."],
         ready_cut=count if options.layout == "windows" else None,
     )
+
+
+def _take_stamps(table: Table) -> np.ndarray | None:
+    """Take a matrix of time stamps out of the table, if there is one beside the windows."""
+    found = matrices(table.columns) if table.from_arrays else {}
+    for own in found.values() if len(found) > 1 else ():
+        if are_stamps(rows := np.stack([column.values for column in own], axis=1)):
+            table.columns = [column for column in table.columns if column.group != own[0].group]
+            return rows
+    return None
 
 
 def _label(table: Table, packed: list[Column], likely: list[Column], options: ReadOptions) -> Column | None:

@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, StrictInt
 
 from emgtl._utils.settings import Settings, Text
 from emgtl.errors import EmgtlError
+from emgtl.readers._units import voltage, voltage_in
 from emgtl.readers.content import Profile, profile
 
 MAX_FILE_BYTES = 500_000_000
@@ -47,6 +49,7 @@ class Event(NamedTuple):
     onset: float  # seconds from the first sample
     duration: float  # 0 if it has none
     text: str
+    instant: bool = False  # the file states that it does not last
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +66,11 @@ class Column:
     @cached_property
     def profile(self) -> Profile:
         return profile(self.values)
+
+    @cached_property
+    def voltage(self) -> str:
+        """V, mV, µV or nV, if the file or the name says so."""
+        return voltage(self.unit) or voltage_in(self.name)
 
     def __str__(self) -> str:
         return self.name or f"column {self.index}"
@@ -82,9 +90,15 @@ class Table:
     events: dict[str, list[Event]] = field(default_factory=dict)  # by where they come from
     times: np.ndarray | None = None  # of each row on the events' clock, if the rate does not tell them
     ready_cut: int | None = None  # the rows are windows of this size, end to end
+    from_arrays: bool = False  # each group of columns is a variable
 
     def where(self, row: int) -> str:
         return f"{self.path}, " + (f"sample {row}" if self.lines is None else f"{self.line_word} {self.lines[row]}")
+
+    def check_length(self, stated: int, held: int, what: str = "samples") -> None:
+        if held != stated:
+            fault = "It may be cut off." if held < stated else "Its header may not have been finished."
+            self.warnings.append(f"{self.path} holds {held:,} {what}, where it states {stated:,}. {fault}")
 
     def numbers(self, column: Column, mend: str = "Mend that cell.") -> np.ndarray:
         """Its values, with NaN for missing ones. Text is refused."""
@@ -119,6 +133,13 @@ def choose_table(table: Table, every: Sequence[str], likely: Sequence[str], opti
     return found[0]
 
 
+def finite_floats(values: ArrayLike) -> np.ndarray:
+    """A copy, with NaN in place of infinities."""
+    floats = np.array(values, dtype=np.float64)
+    floats[np.isinf(floats)] = np.nan
+    return floats
+
+
 def is_missing(cell: str) -> bool:
     return cell.lower().lstrip("+-#") in ("", "nan", "na", "n/a", "null", "inf", "infinity", "?")
 
@@ -147,8 +168,12 @@ def damage_named(path: Path, kind: str) -> Iterator[None]:
     """The libraries have no one error for a damaged file."""
     try:
         yield
-    except (EmgtlError, PermissionError, MemoryError, ImportError):
+    except (EmgtlError, PermissionError, ImportError):
         raise
+    except MemoryError:
+        raise EmgtlError(
+            f"{path} declares more than fits in memory. Restore it if it is damaged, or split it."
+        ) from None
     except Exception as error:
         reason = " ".join(str(error).split())[:200] or type(error).__name__
         raise EmgtlError(f"{path} is damaged or no {kind} file ({reason}). Restore it, or save it again.") from None

@@ -47,6 +47,13 @@ def rate_and_source(table: Table, chosen: Chosen, given: float | None) -> tuple[
             _report_gaps(table, steps, steps > 1, f"{counter} jumps by {{:g}}")
     stated = sorted(_stated(table, chosen.channels))
     stated = stated or ([] if implied else sorted(_in_names(table, chosen.channels)))
+    if clock and implied and _only_counts(clock):
+        if given or stated:
+            implied = None
+        else:
+            table.notes.append(
+                f"{clock} counts in ones, and is taken for milliseconds. If they are samples, set rate=."
+            )
     if len(stated) > 1 and implied:
         stated = [min(stated, key=lambda rate: abs(rate - implied))]
     if given:
@@ -64,6 +71,12 @@ def rate_and_source(table: Table, chosen: Chosen, given: float | None) -> tuple[
     else:
         table.notes.append(f"Rate: {implied:g} Hz, from {clock}." if implied else "The rate is not stated; set rate=.")
     return (stated[0], False) if stated else (implied, implied is not None)
+
+
+def _only_counts(clock: Column) -> bool:
+    """Without a unit, 0, 1, 2 may be samples as well as milliseconds."""
+    has_unit = clock.unit or any(says(clock.name, words) for words in SECONDS)
+    return not has_unit and bool((np.diff(clock.values) == 1).all())
 
 
 def _clock(chosen: Chosen) -> Column | None:

@@ -9,9 +9,11 @@ import numpy as np
 
 from emgtl.errors import EmgtlError
 from emgtl.readers import names
+from emgtl.readers._trial_rows import are_stamps
+from emgtl.readers._units import voltage
 from emgtl.readers.cells import label_text, number
 from emgtl.readers.content import profile
-from emgtl.readers.table import Column, ReadOptions, Table, check_unpacked, damage_named
+from emgtl.readers.table import Column, ReadOptions, Table, check_unpacked, damage_named, finite_floats
 from emgtl.readers.trials import labchart_channels, one_trial
 
 _MOST_COLUMNS = 2048
@@ -21,12 +23,13 @@ _CHANNEL_NAMES = (
 )
 _INTERVAL = r"(.*\.)?(isi|dt|interval|(sampl(e|ing)_?)(interval|period))"
 _OWN_SAMPLES = r"(.+)\.(values|samples|data|signal)"
+_LENGTH = r"(.*\.)?(n|num|number[_ ]of)[_ ]?samples"
 _FACTS = {"subject": names.SUBJECT, "session": names.SESSION, "gesture": "gesture|label|class|movement"}
 
 
 def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> Table:
     """Matrices give columns. Single values give the rate, the subject and the gesture, and lists of text give names."""
-    table = Table(path)
+    table = Table(path, from_arrays=True)
     arrays = {name: _array(value) for name, value in variables.items()}
     with damage_named(path, "LabChart"):
         arrays = labchart_channels(table, arrays, options)
@@ -51,7 +54,6 @@ def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> 
         if a.dtype.kind == "U" and n not in matrices
     }
     wide = [name for name, matrix in matrices.items() if matrix.shape[1] > 1]
-    rate = _rate(scalars)
     for name, matrix in matrices.items():
         if matrix.shape[1] > _MOST_COLUMNS and options.layout in (None, "samples", "channels"):
             raise EmgtlError(f"{path} has an array of shape {matrix.shape}. Say what a row is with layout=.")
@@ -71,21 +73,44 @@ def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> 
         )
         if name in fields:
             titles, units, rates = [titled[name]], [str(fields[name].get("units", "")).strip()], [_rate(fields[name])]
+        scopes = _scopes(name, scalars)
+        rate = next(filter(None, map(_rate, scopes)), None)
+        unit = next(filter(None, (voltage(_field(own, "((emg|signal|data|y)_?)?units?")) for own in scopes[:-1])), "")
+        kind = names.stated_kind(_field(scopes[0], "sensor|modality")) if width == 1 else ""
+        if width == 1 and len(matrices) > 1 and (label := _field(scopes[0], "label|name")):
+            titles = titles or [label]
+            scalars.pop(f"{name}.label", None)  # it names a channel, and no gesture
         for place, cells in enumerate(matrix.T):
             words = cells.astype(object) if cells.dtype.kind == "U" else None
-            values = np.array(cells, dtype=np.float64) if words is None else np.full(len(cells), np.nan)
-            values[np.isinf(values)] = np.nan
+            values = finite_floats(cells) if words is None else np.full(len(cells), np.nan)
             unnamed = name if name not in wide else f"{name} {place}" if len(wide) > 1 else ""
             title = titles[place] if titles else unnamed
             own_rate = rates[place] if rates and (rates[place] or 0) > 0 else rate
-            table.columns.append(
-                Column(len(table.columns), title, values, words, name, units[place] if units else "", own_rate)
-            )
+            own_unit = units[place] if units else unit
+            table.columns.append(Column(len(table.columns), title, values, words, name, own_unit, own_rate, kind))
+    lengths = {value for name, value in scalars.items() if re.fullmatch(_LENGTH, name, re.I)}
+    sizes = {size for array in usable.values() for size in (*array.shape, array.size)}
+    if len(lengths) == 1 and not lengths & sizes and isinstance(stated := lengths.pop(), int | float) and stated >= 1:
+        table.check_length(int(stated), len(table.columns[0].values))
     for fact, form in _FACTS.items():
         found = {label_text(value) for name, value in scalars.items() if names.is_exactly(name, form)}
         if len(found) == 1 and found != {""}:
             table.facts[fact] = found.pop()
     return table
+
+
+def _scopes(name: str, scalars: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The single values that may describe an array, nearest first: its own, each enclosing group's, and then all."""
+    parts = name.split(".")
+    prefixes = ["".join(f"{part}." for part in parts[:depth]) for depth in range(len(parts), -1, -1)]
+    within = [{key.removeprefix(p): value for key, value in scalars.items() if key.startswith(p)} for p in prefixes]
+    return [*({key: value for key, value in own.items() if "." not in key} for own in within), dict(scalars)]
+
+
+def _field(scope: Mapping[str, Any], form: str) -> str:
+    """The text of the one value with such a name."""
+    found = {value.strip() for key, value in scope.items() if isinstance(value, str) and re.fullmatch(form, key, re.I)}
+    return found.pop() if len(found) == 1 else ""
 
 
 def _own_fields(name: str, scalars: Mapping[str, Any]) -> dict[str, Any]:
@@ -158,6 +183,8 @@ def _signal_matrices(table: Table, matrices: Mapping[str, np.ndarray], options: 
     ]
     alike = [name for name, matrix in matrices.items() if len(matrix) == length and not names.says(name, names.TIME)]
     wide = [name for name in alike if matrices[name].shape[1] > 1]
+    if len(wide) > 1 and not named:
+        wide = [n for n in wide if n not in numeric or not any(map(are_stamps, (matrices[n], matrices[n].T)))]
     if options.channels is None and (trials or (len(wide) > 1 and not named)):
         every = [*(wide or [longest]), *trials]
         raise EmgtlError(
@@ -182,7 +209,8 @@ def _listed(texts: Mapping[str, list[str]], form: str, matrix: str, width: int) 
 
 
 def _rate(scalars: Mapping[str, Any]) -> float | None:
-    numbers = {name: found[0] for name, value in scalars.items() if (found := number(str(value))) and found[0] > 0}
+    texts = {name: str(value).lower().removesuffix("hz").strip() for name, value in scalars.items()}
+    numbers = {name: found[0] for name, text in texts.items() if (found := number(text)) and found[0] > 0}
     rates = {name: value for name, value in numbers.items() if names.RATE.fullmatch(name)}
     distinct = {rate for name, rate in rates.items() if names.says_emg(name)} or set(rates.values())
     if distinct:

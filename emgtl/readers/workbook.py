@@ -12,6 +12,7 @@ from emgtl.readers.table import ReadOptions, Table, check_size, check_unpacked, 
 from emgtl.readers.text import parse_text
 
 MAX_UNPACKED_WORKBOOK_BYTES = 250_000_000
+_MOST_ROWS = 1_048_576  # that the format allows
 _FEWEST_NUMBERS = 50  # in a sheet's first rows, for it to be a recording and not notes
 
 
@@ -44,7 +45,10 @@ def read_workbook(path: Path, options: ReadOptions) -> Table:
 
 def _rows(sheet: Any) -> Iterator[tuple[object, ...]]:
     sheet.reset_dimensions()  # some programs state them wrongly
-    return iter(sheet.iter_rows(values_only=True))
+    for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
+        if number > _MOST_ROWS:  # openpyxl makes up each row that the file skips
+            raise ValueError(f"a row is numbered beyond {_MOST_ROWS:,}, the last that a sheet can have")
+        yield row
 
 
 def _holds_numbers(sheet: Any) -> bool:

@@ -36,7 +36,7 @@ def read(tmp_path, lines, **options):
         ("myo_labelled/44444-1/0.txt", (None, 8), None, "channel 0", None),
         ("myo_labelled/44444-2/1.txt", (None, 8), None, "channel 0", 0),
         ("delsys_emgworks/truncated_trigno_sample.csv", (2519, 2), 1259.259, "Mini sensor 10: EMG 10", 0),
-        ("vicon/analogs.csv", (11600, None), 2000, "1", -0.0220516),
+        ("vicon/analogs.csv", (11600, 13), 2000, "EMG1", -2.61e-05),
         ("openbci_gui/OpenBCI_GUI-v6-blinks-jawClench-alpha.txt", (None, 8), 250, "EXG Channel 0", 61379.36),
         ("edf/sub-01_task-typing_emg.edf", (1000, 32), 2000, "EMG0", None),
         ("noraxon_like/export.csv", (400, 2), 2000.4, "FLEX.CARP.R. RT (uV)", 3.143256),
