@@ -18,7 +18,7 @@ from emgtl.datasets.cache import Collector, cached, compact_type, fingerprint
 from emgtl.datasets.corpus import MIXED, Corpus
 from emgtl.datasets.runs import Run, find_pause, find_runs, number_runs
 from emgtl.errors import EmgtlError
-from emgtl.readers._units import bare_name
+from emgtl.readers._units import bare_name, commonest
 from emgtl.readers.file_index import Placed, is_simulated, natural, place_files
 from emgtl.readers.people import Evidence, grouped, identify, names_people_or_sessions, session_order, shared_places
 from emgtl.readers.recording import SignalFile, files_of, read_file, without_unused
@@ -284,7 +284,7 @@ def _read_alike(placed: Sequence[Placed], options: ReadOptions) -> list[SignalFi
 def _in_one_unit(files: list[SignalFile]) -> tuple[list[SignalFile], str, list[str]]:
     """The files in the unit that most of them state, with that unit and what there is to say of it."""
     counts = Counter(file.unit for file in files if file.unit)
-    unit = max(counts, key=counts.__getitem__, default="")
+    unit = commonest(counts.elements())
     example = {file.unit: file.path for file in reversed(files)}
     notes = [
         f"Converted from {own} to {unit}, the unit of {example[unit]}: {example[own]} ({count} such in all)."

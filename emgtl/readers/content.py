@@ -1,6 +1,7 @@
 """What a column's values look like, whatever its name says."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -83,15 +84,20 @@ def _has_bursts(steps: np.ndarray, block: int = 32) -> bool:
     return bool(active > 2.5 * quiet)
 
 
+def _excerpts(values: np.ndarray) -> np.ndarray:
+    if len(values) <= _STRETCHES * _STRETCH:
+        return values
+    starts = np.linspace(0, len(values) - _STRETCH, _STRETCHES).astype(int)
+    return np.concatenate([values[start : start + _STRETCH] for start in starts])
+
+
 def profile(values: np.ndarray) -> Profile:
     """The statistics of one column, passing over its NaNs."""
     values = values[np.isfinite(values)]
     if len(values) < 3:
         return Profile(len(values), 0, 0, 0, 0, 0, 1, False, False, (1.0,) * len(BLOCKS))
     count, low, high = len(values), float(values.min()), float(values.max())
-    if count > _STRETCHES * _STRETCH:
-        starts = np.linspace(0, count - _STRETCH, _STRETCHES).astype(int)
-        values = np.concatenate([values[start : start + _STRETCH] for start in starts])
+    values = _excerpts(values)
     with np.errstate(all="ignore"):  # absurd values get their own message later
         steps = np.diff(values)
         bend = np.nan_to_num(np.diff(steps).var() / steps.var())
@@ -109,3 +115,24 @@ def profile(values: np.ndarray) -> Profile:
             pitch=float(np.arcsin(min(1, np.sqrt(bend) / 2)) / np.pi),
             bursts=_has_bursts(steps),
         )
+
+
+def signal_kind(signal: np.ndarray) -> Literal["raw", "envelope"] | None:
+    """What most channels of samples × channels clearly are. None if they could be either, as at rest with an offset."""
+    if len(signal) < _FEWEST_TO_JUDGE:
+        return None
+    kinds = [_channel_kind(values) for values in _excerpts(signal).astype(np.float64).T if np.ptp(values)]
+    if 3 * kinds.count("raw") > 2 * len(kinds):
+        return "raw"
+    return "envelope" if 2 * kinds.count("envelope") > len(kinds) and "raw" not in kinds else None
+
+
+def _channel_kind(values: np.ndarray) -> str:
+    """Activity takes a raw signal to both sides of its resting level, and an envelope only upward."""
+    low, lower, middle, upper, high = np.percentile(values, [0.5, 25, 50, 75, 99.5])
+    below, above, slow = middle - low, high - middle, slow_share(values, BLOCKS[0])
+    both_ways = min(below, above) > max(2.2 * (upper - lower), 0.5 * max(below, above)) and upper > lower
+    if (low < -0.3 * high < 0 and profile(values).raw) or (both_ways and slow < 0.3):
+        return "raw"
+    follows_effort = slow > 0.6 and high > 1.5 * low  # drift is small beside its offset
+    return "envelope" if low >= -0.1 * high and (above > 3 * below or follows_effort) else ""

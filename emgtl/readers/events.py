@@ -8,7 +8,7 @@ import numpy as np
 
 from emgtl.errors import EmgtlError
 from emgtl.readers.cells import label_text
-from emgtl.readers.table import Event, ReadOptions, Table
+from emgtl.readers.table import Column, Event, ReadOptions, Table
 
 _START, _END = "start|starts|begin|onset", "end|ends|stop|offset"
 _EDGE = re.compile(rf"(?:({_START}|{_END})(?:[ _:/-]+|$))?(.*?)(?:[ _:/-]+({_START}|{_END}))?", re.I | re.S)
@@ -82,15 +82,27 @@ def without_bad_spans(table: Table, labels: np.ndarray, rate: float | None) -> n
     return labels
 
 
-def pulse_starts(labels: np.ndarray, rate: float | None) -> np.ndarray:
-    """Where the triggers start, if the labels leave one idle value only for moments. Otherwise empty."""
+def labels_from_pulses(
+    table: Table, column: Column, options: ReadOptions, labels: np.ndarray, rate: float | None
+) -> np.ndarray:
+    """A column's `labels` as they are, unless they leave one idle value only for moments, as triggers do."""
     starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
     lengths = np.diff(starts, append=len(labels))
     pulses = labels[starts] != labels[starts[lengths.argmax()]]
     brief = lengths[pulses] < _LONGEST_PULSE * (rate or 200)
     # One short run at an edge of the file is a gesture that was cut off.
     inside = pulses[1:-1].any() and lengths[pulses].sum() < len(labels) / 5
-    return starts[pulses] if inside and brief.all() else starts[:0]
+    if not (inside and brief.all()):
+        return labels
+    starts = starts[pulses]
+    if options.label_column is None:
+        table.warnings.append(
+            f"{table.path}: {column} labels single samples or brief pulses only. If each starts a gesture that lasts "
+            f"until the next, set label_column={column.index}."
+        )
+        return np.where(np.repeat(pulses, lengths), labels, "")
+    table.notes.append(f"{column} holds {len(starts)} pulses. Each labels the samples until the next.")
+    return np.repeat(np.append("", labels[starts]), np.diff([0, *starts, len(labels)]))
 
 
 class _Span(NamedTuple):

@@ -14,14 +14,14 @@ from emgtl._utils.settings import parse
 from emgtl.errors import EmgtlError
 from emgtl.readers import names
 from emgtl.readers._preamble import check_stated_length, stated_unit
-from emgtl.readers._units import factor
+from emgtl.readers._units import commonest, factor
 from emgtl.readers.arrays import read_hdf5, read_json, read_mat, read_numpy
 from emgtl.readers.bids import add_sidecars, sidecar
 from emgtl.readers.cells import factorize, label_text
 from emgtl.readers.devices import read_acqknowledge, read_c3d, read_wfdb, read_xdf, wfdb_signal_files
 from emgtl.readers.doubts import FEWEST_UNUSED, check_speed
 from emgtl.readers.edf import read_edf
-from emgtl.readers.events import labels_from_events, pulse_starts, without_bad_spans
+from emgtl.readers.events import labels_from_events, labels_from_pulses, without_bad_spans
 from emgtl.readers.roles import Chosen, Role, choose_columns
 from emgtl.readers.shapes import check_one_sample_a_row, check_shape, has_a_channel_a_row, is_wide, unpack
 from emgtl.readers.table import Column, ReadOptions, Table, listed
@@ -208,31 +208,20 @@ def interpret(table: Table, options: ReadOptions, expected_channels: int | None 
 
 def _units(table: Table, channels: Sequence[Column]) -> tuple[str, tuple[str, ...]]:
     """The unit of most channels, and that of each if they differ."""
-    by_unit = {c.voltage: [other for other in channels if other.voltage == c.voltage] for c in channels if c.voltage}
-    if not by_unit:
-        by_unit = {stated_unit(table, channels): list(channels)}
-    unit = max(by_unit, key=lambda unit: len(by_unit[unit]))
-    if unit:
+    units = tuple(column.voltage for column in channels)
+    if unit := commonest(units) or stated_unit(table, channels):
         table.notes.append(f"Unit: {unit}, as the file states.")
-    table.notes += [f"Converted from {own} to {unit}: {listed(by_unit[own])}." for own in by_unit if own != unit]
-    return unit, tuple(column.voltage for column in channels) if len(by_unit) > 1 else ()
+    others = sorted(set(units) - {unit, ""})
+    for own in others:
+        table.notes.append(f"Converted from {own} to {unit}: {listed([c for c in channels if c.voltage == own])}.")
+    return unit, units if others else ()
 
 
 def _find_labels(
     table: Table, chosen: Chosen, options: ReadOptions, length: int, rate: float | None
 ) -> np.ndarray | None:
     if chosen.label:
-        labels = _labels(table, chosen.label, length)
-        if not len(starts := pulse_starts(labels, rate)):
-            return labels
-        if options.label_column is None:
-            table.warnings.append(
-                f"{table.path}: {chosen.label} labels single samples or brief pulses only. If each starts a gesture "
-                f"that lasts until the next, set label_column={chosen.label.index}."
-            )
-            return np.where(np.isin(labels, labels[starts]), labels, "")
-        table.notes.append(f"{chosen.label} holds {len(starts)} pulses. Each labels the samples until the next.")
-        return np.repeat(np.append("", labels[starts]), np.diff([0, *starts, length]))
+        return labels_from_pulses(table, chosen.label, options, _labels(table, chosen.label, length), rate)
     labels = labels_from_events(table, options, length, rate)
     if labels is None and options.label_column is None and "gesture" in table.facts:
         table.notes.append(f"Labels: {table.facts['gesture']} throughout, as the file states.")

@@ -54,6 +54,10 @@ def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> 
         if a.dtype.kind == "U" and n not in matrices
     }
     wide = [name for name, matrix in matrices.items() if matrix.shape[1] > 1]
+    # Where each channel is an array, its label is its name and no gesture.
+    vectors = {
+        n for n, own in by_sample.items() if own.shape[1] == 1 and (len(matrices) > 1 or f"{n}.sensor" in scalars)
+    }
     for name, matrix in matrices.items():
         if matrix.shape[1] > _MOST_COLUMNS and options.layout in (None, "samples", "channels"):
             raise EmgtlError(f"{path} has an array of shape {matrix.shape}. Say what a row is with layout=.")
@@ -77,9 +81,8 @@ def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> 
         rate = next(filter(None, map(_rate, scopes)), None)
         unit = next(filter(None, (voltage(_field(own, "((emg|signal|data|y)_?)?units?")) for own in scopes[:-1])), "")
         kind = names.stated_kind(_field(scopes[0], "sensor|modality")) if width == 1 else ""
-        if width == 1 and len(matrices) > 1 and (label := _field(scopes[0], "label|name")):
+        if name in vectors and (label := _field(scopes[0], "label|name")):
             titles = titles or [label]
-            scalars.pop(f"{name}.label", None)  # it names a channel, and no gesture
         for place, cells in enumerate(matrix.T):
             words = cells.astype(object) if cells.dtype.kind == "U" else None
             values = finite_floats(cells) if words is None else np.full(len(cells), np.nan)
@@ -92,6 +95,7 @@ def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> 
     sizes = {size for array in usable.values() for size in (*array.shape, array.size)}
     if len(lengths) == 1 and not lengths & sizes and isinstance(stated := lengths.pop(), int | float) and stated >= 1:
         table.check_length(int(stated), len(table.columns[0].values))
+    scalars = {n: value for n, value in scalars.items() if n.removesuffix(".label") not in vectors}
     for fact, form in _FACTS.items():
         found = {label_text(value) for name, value in scalars.items() if names.is_exactly(name, form)}
         if len(found) == 1 and found != {""}:

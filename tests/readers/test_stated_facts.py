@@ -23,7 +23,7 @@ def write(path, header, *columns):
 
 @pytest.mark.parametrize(
     "header",
-    ["EMG1 (uV),EMG2 (mV)", "emg1_uV,emg2_mv", "EMG1 [μV],EMG2 [mV]", "EMG1,EMG2\nmicrovolts,mV", "a (µV),b (mV)"],
+    ["EMG1 (uV),EMG2 (mV)", "emg1_uV,emg2_mv", "EMG1 [μV],EMG2 [mV]", "EMG1,EMG2\nmicrovolts,mV", "a （µV）,b (mV)"],
 )
 def test_units_however_they_are_written(tmp_path, header):
     file = read_recording(write(tmp_path / "a.csv", header, SIGNAL * [1, 1e-3]))
