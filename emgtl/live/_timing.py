@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgtl.errors import EmgtlError
 from emgtl.live._base import Chunk, Say
 
 _WARM_UP_S = 1.0  # of signal that is held back until its rate has been checked; twice that if none is stated
@@ -167,6 +168,7 @@ class Timing:
             self._unconfirmed = None if self.rate == self._expected else []
 
     def _confirm_rate(self, latest: Chunk) -> None:
+        """A rate that proves wrong ends the stream, since whoever reads it has taken that rate for good."""
         if self._unconfirmed is None:
             return
         if latest.gap is not None:
@@ -177,11 +179,10 @@ class Timing:
         stamps, self._unconfirmed = np.concatenate(self._unconfirmed), None
         found = measure_rate(stamps[len(stamps) // 2 :], None)
         if abs(found / self.rate - 1) > _RATE_TOLERANCE:
-            self._say(
-                f"Warning: {self._what} is at {found:g} Hz, and not at the {self.rate:g} Hz that were measured at "
-                f"first. It is read as {found:g} Hz from now on. Record again what you recorded meanwhile."
+            raise EmgtlError(
+                f"{self._what} is at {found:g} Hz, and not at the {self.rate:g} Hz that were measured at first. "
+                f"Connect again with the rate {found:g}. If you recorded meanwhile, record again in another folder."
             )
-            self.rate, self._unconfirmed = found, []
 
     def _report_jump(self, step: float) -> None:
         if step >= 0:

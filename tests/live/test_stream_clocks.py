@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from test_stream_timing import KINDS, after_gaps, receive, stamped
 
+from emgtl.errors import EmgtlError
+
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("stated", [200, 0])
@@ -44,10 +46,14 @@ def test_a_slow_start_does_not_set_the_rate(expected):
     assert receive(arrivals(0.14, 2.14)[:8000], 0, expected, pull=50)[0].rate == pytest.approx(1000, abs=2)
 
 
-def test_a_rate_that_proves_wrong_is_corrected_aloud():
-    timing, _, said = receive(arrivals(0.4, 6.1), 0, None, pull=50)
-    assert timing.rate == pytest.approx(1000, abs=2)
-    assert len(said) == 1 and "not at the 1070 Hz" in said[0]
+def test_a_rate_that_proves_wrong_is_not_kept():
+    with pytest.raises(EmgtlError, match=r"not at the 1070 Hz .* with the rate 1000\."):
+        receive(arrivals(0.4, 6.1), 0, None, pull=50)
+
+
+def test_a_rate_that_proves_right_is_kept_in_silence():
+    timing, _, said = receive(arrivals(0.14, 2.14), 0, None, pull=50)
+    assert (timing.rate, said) == (1000, [])
 
 
 @given(st.floats(0, 4.5), st.floats(0.05, 0.4))
