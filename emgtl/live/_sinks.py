@@ -3,10 +3,14 @@
 import csv
 import hashlib
 import platform
+import tempfile
 import uuid
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
+
+from filelock import BaseFileLock, FileLock
 
 from emgtl.decoding._files import HEADER, decision_cells
 from emgtl.decoding._opening import findings
@@ -103,12 +107,13 @@ class Outlet(Sink):
 
     A consumer that loses a stream goes on with any that has the same source ID. So that is made from this machine, the
     gestures, and `wearer`: a text that tells this wearer from others here, and is the same after a restart.
+    Without that text, or if a running outlet has it already, the ID lasts only as long as this process.
     """
 
-    def __init__(self, name: str, decoder: Decoder, wearer: str = _THIS_PROCESS) -> None:
+    def __init__(self, name: str, decoder: Decoder, wearer: str | None = None) -> None:
         lsl, self._classes = pylsl(), decoder.recipe.classes
-        origin = platform.node(), uuid.getnode(), list(self._classes), wearer  # cloned machines can share a name
-        identity = hashlib.sha256(ascii(origin).encode()).hexdigest()[:12]
+        self._claim: BaseFileLock | None = None
+        identity = self._identity(name, wearer)
         info = lsl.StreamInfo(name, "Decisions", 2, lsl.IRREGULAR_RATE, "string", f"emgtl {name} {identity}")
         channels, classes = info.desc().append_child("channels"), info.desc().append_child("classes")
         for label in ("label", "confidence"):
@@ -123,6 +128,22 @@ class Outlet(Sink):
         for label in self._classes:
             channels.append_child("channel").append_child_value("label", label)
         self._outlet, self._efforts = lsl.StreamOutlet(info), lsl.StreamOutlet(effort)
+
+    def _identity(self, name: str, wearer: str | None) -> str:
+        def digest(own: str) -> str:
+            origin = platform.node(), uuid.getnode(), name, list(self._classes), own  # cloned machines can share a name
+            return hashlib.sha256(ascii(origin).encode()).hexdigest()[:12]
+
+        if wearer is not None:
+            self._claim = FileLock(Path(tempfile.gettempdir(), f"emgtl-outlet-{digest(wearer)}.lock"))
+            with suppress(OSError):  # two wearers run the same command
+                self._claim.acquire(blocking=False)
+                return digest(wearer)
+        return digest(_THIS_PROCESS)
+
+    def close(self) -> None:
+        if self._claim:
+            self._claim.release()
 
     def send(self, output: Output) -> None:
         self.publish(*output)

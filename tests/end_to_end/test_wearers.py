@@ -1,6 +1,7 @@
 """Several wearers publish under one name, and a consumer stays with its own."""
 
 import uuid
+from contextlib import closing
 
 import numpy as np
 import pylsl
@@ -26,3 +27,10 @@ def test_a_source_id_outlasts_a_restart_and_belongs_to_one_wearer(tmp_path, monk
 
     Outlet(name, emgtl.load_decoder("myo"))  # as the page does, which no command describes
     assert seen[-1] not in seen[:-1]
+
+
+def test_two_wearers_who_run_the_same_command_at_once_have_their_own_ids():
+    name, decoder = uuid.uuid4().hex, emgtl.load_decoder("myo")
+    with closing(Outlet(name, decoder, "same")), closing(Outlet(name, decoder, "same")):
+        found = pylsl.resolve_byprop("name", name, minimum=2, timeout=60)
+    assert len({info.source_id() for info in found}) == 2
