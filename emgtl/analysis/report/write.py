@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.resources import files
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 import pandas as pd
 from filelock import FileLock
@@ -37,7 +37,7 @@ _PROBLEMS_SHOWN = 200
 def _ours(folder: Path) -> set[str]:
     manifest = folder / MANIFEST
     names = manifest.read_text("utf-8", errors="replace").splitlines() if manifest.is_file() else []
-    return {name for name in names if name and not name.startswith("/") and ".." not in PurePosixPath(name).parts}
+    return {name for name in names if name and not Path(name).anchor and ".." not in Path(name).parts}
 
 
 def _record(folder: Path, names: Collection[str]) -> None:
