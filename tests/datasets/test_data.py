@@ -72,17 +72,21 @@ def test_text_is_parsed_once_and_a_changed_file_again(small_3dc, tmp_path, monke
         patch.setattr(ThreeDC, "read", lambda *_: pytest.fail("parsed again"))
         assert load().digest == first.digest
     assert isinstance(first.signal.base.base, np.memmap)
+    digest = first.digest
+    del first  # Windows cannot delete a file that is mapped
 
     path = path_3dc(small_3dc, 0, 0, 0)
     status = path.stat()
     path.write_text(path.read_text().replace("3", "4"))  # the same size, and then the same time
-    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+    if os.name != "nt":  # Windows gives no change time, which shows such an edit
+        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
     changed = load()
-    assert changed.digest != first.digest
+    assert changed.digest != digest
     np.testing.assert_array_equal(changed.samples(changed.recordings[0]), np.loadtxt(path, delimiter=","))
 
     (signal,) = (tmp_path / "cache").rglob("signal.bin")  # the outdated one is gone
     expected = changed.signal.copy()
+    del changed
     with signal.open("r+b") as file:
         file.write(bytes(100))
     np.testing.assert_array_equal(load().signal, expected)
@@ -109,7 +113,7 @@ def test_a_copy_is_used_as_it_is(small_3dc):
 
 
 def test_a_wrong_root_says_what_belongs_there(tmp_path):
-    run("audit", f"dataset.root={tmp_path}").refused("holds no 3dc", "Participant1/train/EMG")
+    run("audit", f"dataset.root={tmp_path}").refused("holds no 3dc", os.path.normpath("Participant1/train/EMG"))
 
 
 def test_a_published_file_cut_at_a_line_end_is_found(real_data, tmp_path):

@@ -143,7 +143,7 @@ def test_nearlabs_flat_folder_has_a_subject_for_each_name(tmp_path):
     write_nearlab(tmp_path / "folders", rounds=1)
     (flat := tmp_path / "flat/Basic Movements").mkdir(parents=True)
     for folder, number in (("S1", 2), ("S2", 10)):
-        (flat / f"Nearlab_sbj{number}_WL512_S128_r1.csv").symlink_to(tmp_path / f"folders/{folder}/round1.csv")
+        (flat / f"Nearlab_sbj{number}_WL512_S128_r1.csv").hardlink_to(tmp_path / f"folders/{folder}/round1.csv")
     corpus = emgtl.load_dataset("nearlab", root=tmp_path / "flat")
     assert corpus.subject_digests == emgtl.load_dataset("nearlab", root=tmp_path / "folders").subject_digests
     assert "Subjects, from 0: sbj2, sbj10." in corpus.notes

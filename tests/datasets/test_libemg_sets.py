@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from support import run
+from support import require, run
 
 import emgtl
 from emgtl.errors import EmgtlError
@@ -141,6 +141,7 @@ def test_only_one_subject_is_asked_for_at_a_time_and_only_those_wanted(tmp_path,
 
 
 def test_a_set_is_cloned_into_any_folder_or_not_at_all(tmp_path, monkeypatch):
+    require("git")
     origin = tmp_path / "origin"
     # git reaches this folder in place of GitHub, and may use no network.
     monkeypatch.setenv("GIT_ALLOW_PROTOCOL", "file")
