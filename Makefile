@@ -14,12 +14,8 @@ install install-core demo:
 test:
 	$(PYTHON) bootstrap.py --venv $(VENV) test $(ARGS)
 
-# The quick tests, and the main commands from end to end. Wine is several times slower than Linux.
-WINDOWS_TESTS = -k 'not end_to_end or test_windows or test_devices or test_calibrate_scores_each_gesture \
-	or test_a_replay_gives_the_decisions or test_a_closed_tab_or_a_killed_server or test_a_path_reaches_the_command'
-
 test-windows:
-	.ci/wine "$(WINE_DIR)" -m pytest $(or $(ARGS),$(WINDOWS_TESTS))
+	.ci/wine "$(WINE_DIR)" -m pytest $(or $(ARGS),-m windows)
 
 lint: install
 	$(BIN)/ruff check .

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import sysconfig
 import venv
+from importlib.util import find_spec
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parent
@@ -27,8 +28,17 @@ def extras():
     return [name for name in names if name not in left_out]
 
 
+def call(line, cwd=None):
+    """The child hears Ctrl-C too. subprocess.call would kill it before it has stopped in order."""
+    child = subprocess.Popen(line, cwd=cwd)
+    try:
+        return child.wait()
+    finally:
+        child.wait()
+
+
 def run(*arguments, check=True):
-    status = subprocess.call([sys.executable, "-m", *arguments], cwd=CHECKOUT)
+    status = call([sys.executable, "-m", *arguments], cwd=CHECKOUT)
     if status and check:
         sys.exit(status)
 
@@ -40,6 +50,11 @@ def install(everything):
     changed = max((CHECKOUT / name).stat().st_mtime for name in ("pyproject.toml", "constraints.txt"))
     if done.exists() and done.stat().st_mtime >= changed:
         return
+    # A new environment has no pip yet. Debian and Ubuntu package the module that installs it apart from Python.
+    if not find_spec("pip"):
+        if not find_spec("ensurepip"):
+            sys.exit("Error: this Python cannot install pip. On Debian or Ubuntu, run: sudo apt install python3-venv")
+        run("ensurepip", "--default-pip")
     wanted = f".[{','.join(extras())}]" if everything else "."
     print(f"Installing {wanted} into {sys.prefix}. This takes some minutes.", flush=True)
     run("pip", "install", "--quiet", "--no-compile", "-c", "constraints.txt", "-e", wanted)
@@ -63,10 +78,10 @@ def main():
         if not python.exists():
             if sys.version_info < (3, 11):  # noqa: UP036
                 sys.exit(f"Error: emgtl needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
-            venv.create(given.venv, with_pip=True, symlinks=sys.platform != "win32")
+            venv.create(given.venv, symlinks=sys.platform != "win32")
         if not (given.venv / "pyvenv.cfg").exists():
             sys.exit(f"Error: {given.venv} is not a virtual environment. Remove it, or choose another with --venv.")
-        sys.exit(subprocess.call([str(python), __file__, *sys.argv[1:]]))
+        sys.exit(call([str(python), __file__, *sys.argv[1:]]))
 
     install(everything=given.task in ("test", "install"))
     if given.task == "demo":
@@ -75,7 +90,9 @@ def main():
     elif given.task == "test":
         # Compiled first, or with PYTHONDONTWRITEBYTECODE set every process that a test starts would do it again.
         run("compileall", "-q", "emgtl")
-        run("pytest", "-n", "2", "--dist", "worksteal", *given.args)
+        # Many of the other tests send POSIX signals or need Linux's tools. A later -m overrides this one.
+        chosen = ["-m", "windows"] if sys.platform == "win32" else []
+        run("pytest", "-n", "2", "--dist", "worksteal", *chosen, *given.args)
 
 
 if __name__ == "__main__":

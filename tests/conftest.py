@@ -19,6 +19,18 @@ os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg"))
 
 REAL_DATA = Path(os.environ.get("EMGTL_DATA") or platformdirs.user_cache_dir("emgtl"))
 
+# These files and tests run on Windows too, beside the quick ones. They take the main commands from end to end.
+ON_WINDOWS = {
+    "test_windows.py",
+    "test_devices.py",
+    "test_wearers.py",
+    "test_a_path_reaches_the_command_unchanged",
+    "test_calibrate_scores_each_gesture_and_predict_scores_a_recording",
+    "test_a_replay_gives_the_decisions_of_predict_and_does_not_run_ahead",
+    "test_a_closed_tab_or_a_killed_server_loses_no_take",
+    "test_the_demo_installs_no_extra_and_the_tests_install_all_once",
+}
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
@@ -26,6 +38,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.parent.name == "end_to_end" or {"new_study", "real_data"} & set(item.fixturenames):
             item.add_marker("end_to_end")
+        if not item.get_closest_marker("end_to_end") or {item.path.name, item.originalname} & ON_WINDOWS:
+            item.add_marker("windows")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -19,7 +19,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 def started_by(task, monkeypatch, venv):
     """What bootstrap.py would run, once it is in its environment."""
     started = []
-    monkeypatch.setattr(bootstrap.subprocess, "call", lambda line, cwd: started.append(" ".join(line[2:])))
+    monkeypatch.setattr(bootstrap, "call", lambda line, cwd: started.append(" ".join(line[2:])))
     monkeypatch.setattr(bootstrap.sys, "prefix", str(venv))
     monkeypatch.setattr(bootstrap.sys, "argv", ["bootstrap.py", "--venv", str(venv), *task.split()])
     bootstrap.main()
