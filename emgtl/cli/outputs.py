@@ -43,6 +43,8 @@ def check_output(out: Path, *inputs: Path | None, mark: bytes | None = None) -> 
     """Before any work. With `mark`, only a file that has it near its start is replaced, which keeps recordings safe."""
     if out.is_dir():
         raise EmgtlError(f"out={out} is a folder. Name a file.")
+    if any(path and not out.exists() and out.resolve() == path.resolve() for path in inputs):
+        raise EmgtlError(f"out={out} is also named by another key, such as state=. Give each its own file.")
     if out.is_file():
         with out.open("rb") as file:
             beginning = file.read(65_536)

@@ -7,12 +7,13 @@ from emgtl._utils.settings import Settings, Text, UserPath
 from emgtl.app import viewer
 from emgtl.cli.outputs import GestureNames, check_output, part
 from emgtl.config.composer import Invocation
-from emgtl.decoding._files import HEADER, Decoded, decode_file, score_files, table
+from emgtl.decoding._files import HEADER, Decoded, decode_file, is_log, score_files, table
 from emgtl.decoding._opening import Adapting, findings, keep_state, open_decoder
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import check_gestures, read_for
 from emgtl.decoding.stream import Smoothing, StreamDecoder
+from emgtl.errors import EmgtlError
 from emgtl.readers.file_index import libemg_place, place_files
 from emgtl.readers.table import ReadOptions, check_size
 
@@ -38,6 +39,8 @@ def predict(invocation: Invocation) -> None:
     files, options, smoothing = part(Files, values), part(ReadOptions, values), part(Smoothing, values)
     adapting = part(Adapting, values)
     check_output(files.out, files.input, files.decoder, adapting.state, mark=HEADER)
+    if is_log(files.out):
+        raise EmgtlError(f"out={files.out} is the log of a stream, so it is not overwritten. Name another file.")
     folder = files.input if files.input.is_dir() else None
     if not folder:
         check_size(files.input)
@@ -59,9 +62,9 @@ def predict(invocation: Invocation) -> None:
 def view(invocation: Invocation) -> None:
     values = invocation.values()
     files, options, smoothing = part(Files, values), part(ReadOptions, values), part(Smoothing, values)
-    check_output(files.out, files.input, files.decoder, mark=b"emgtl</title>")
-    check_size(files.input)
     adapting = part(Adapting, values)
+    check_output(files.out, files.input, files.decoder, adapting.state, mark=b"emgtl</title>")
+    check_size(files.input)
     decoder = open_decoder(files.decoder, adapting)
     session = StreamDecoder(decoder, smoothing, check_fit=True)
     check_gestures(decoder, files.gestures or {})

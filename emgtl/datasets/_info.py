@@ -1,6 +1,8 @@
 """What kind of signal an armband gives."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 from emgtl.readers.timing import same_rate
 
@@ -13,11 +15,19 @@ class SignalInfo:
         rate: Samples a second.
         channels: How many there are.
         ring: Whether the channels, in order, go evenly round the arm.
+        unit: V, mV, µV or nV. Empty if the recordings state none.
+        envelope: Whether it is an envelope rather than raw EMG. None if that is not known.
     """
 
     rate: float
     channels: int
     ring: bool = False
+    unit: str = ""
+    envelope: bool | None = None
+
+    def with_stored(self, about: Mapping[str, Any]) -> "SignalInfo":
+        """With what a checkpoint records beside its recipe. Those of earlier releases record neither."""
+        return replace(self, unit=str(about.get("unit") or ""), envelope=about.get("envelope"))
 
     def like(self, other: "SignalInfo") -> bool:
         """Whether a model of the other signal can read this one."""

@@ -82,6 +82,7 @@ class Corpus:
     window: tuple[int, int] | None = None  # the data set's own window size and step, in samples
     reaction: float = 0  # seconds after each change of label that are fed to a decoder but not scored
     session_names: tuple[str, ...] = ()  # by session, where they are the same for all: the armband's position
+    unit: str = ""  # V, mV, µV or nV, if the files state it
 
     @property
     def channels(self) -> int:
@@ -89,7 +90,7 @@ class Corpus:
 
     @property
     def info(self) -> SignalInfo:
-        return SignalInfo(self.rate, self.channels, self.ring)
+        return SignalInfo(self.rate, self.channels, self.ring, self.unit)
 
     @cached_property
     def by_subject(self) -> dict[int, tuple[Recording, ...]]:

@@ -102,6 +102,7 @@ class Folder(ReadOptions, DatasetSource):
             continuous=files[0].gesture is None and not parsed.about["ready_cut"],
             ready_cut=parsed.about["ready_cut"],
             channel_names=tuple(parsed.about["channels"]),
+            unit=parsed.about["unit"],
         )
 
     def _fill(self, placed: list[Placed], options: ReadOptions, collector: Collector) -> None:

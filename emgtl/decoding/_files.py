@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -87,6 +88,19 @@ def _stream_scores(files: Sequence[Decoded], decoder: Decoder) -> list[str]:
 
 def decision_cells(decision: Decision) -> list[object]:
     return [round(decision.time, 6), guarded(decision.label), f"{decision.confidence:.4f}"]
+
+
+def log_cells(decision: Decision) -> list[object]:
+    """A live log cannot be made again. The seventh decimal of its times, always 0, tells it from predict's table."""
+    time, *rest = decision_cells(decision)
+    return [f"{time:.7f}", *rest]
+
+
+def is_log(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return re.match(HEADER + rb".*\n\d+\.\d{7},", file.read(1000)) is not None
 
 
 def table(decoded: Sequence[Decoded], folder: Path | None, effort: bool) -> str:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from emgtl._utils.files import write_atomic
+from emgtl.decoding._damage import check_state
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.adaptation.online import Adapter
 from emgtl.dsp.adaptation.search import Placement
@@ -95,4 +96,6 @@ def load_state(adapter: Adapter, path: str | PathLike[str]) -> None:
         raise EmgtlError(f"{file} is not a saved state of adapt=true. Name another file.")
     if checkpoint.about["state_of"] != _fingerprint(adapter.model):
         raise EmgtlError(f"{file} is the state of another decoder, or of other classes. Name another file.")
-    adapter.restore({name.removeprefix(_STATE): array for name, array in checkpoint.arrays.items()})
+    state = {name.removeprefix(_STATE): array for name, array in checkpoint.arrays.items()}
+    check_state(state, adapter, file)
+    adapter.restore(state)

@@ -18,6 +18,7 @@ from emgtl.datasets._annotations import rest_class, stored_rest
 from emgtl.datasets.base import Window, end_to_end
 from emgtl.datasets.corpus import Corpus
 from emgtl.decoding import builtin
+from emgtl.decoding._damage import check_checkpoint
 from emgtl.decoding._stages import Classify, Frame, Read, Windower, run
 from emgtl.decoding._update import NewSession
 from emgtl.decoding.adapting import chosen_classes, load_state, save_state, unused_when_adapting
@@ -62,7 +63,7 @@ class Decoder:
         self.checkpoint = checkpoint
         self.recipe = recipe = Recipe.read(checkpoint.about, origin)
         self.rate, self.channels, self.window = recipe.rate, recipe.channels, recipe.window
-        self.features, self.info = recipe.feature_set(), recipe.info
+        self.features, self.info = recipe.feature_set(), recipe.info.with_stored(checkpoint.about)
         self._described = self.info if is_ours(type(self.features).__module__) else self.armband
         self.rest = (
             stored_rest(checkpoint.about, recipe.classes) if rest is None else rest_class(recipe.classes, str(rest))
@@ -78,7 +79,7 @@ class Decoder:
                 self.dense = Dense(checkpoint.arrays, self._shape[0], len(recipe.classes))
             else:
                 self.network.eval()
-        except (RuntimeError, ValueError):
+        except (RuntimeError, ValueError, KeyError):
             raise EmgtlError(f"{origin} has weights that do not fit its settings. Restore it from a copy.") from None
         self.reads_myo = checkpoint.about.get("device") == myo.DEVICE  # in counts, or in counts over 128
         self._judged = False
@@ -255,9 +256,11 @@ class Decoder:
 def read_checkpoint(path: Path) -> Checkpoint:
     check_size(path)
     try:
-        return Checkpoint.load(path)
+        checkpoint = Checkpoint.load(path)
     except DamagedCheckpointError:
         raise EmgtlError(f"{path} is damaged, or no file of emgtl. Restore it from a copy, or make it again.") from None
+    check_checkpoint(checkpoint.arrays, checkpoint.about, len(Recipe.read(checkpoint.about, path).classes), path)
+    return checkpoint
 
 
 def load_decoder(

@@ -1,6 +1,7 @@
 """Read a recording for a decoder, and check that it is the kind of signal that the decoder knows."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,8 @@ import numpy as np
 from emgtl.datasets._annotations import Annotations, plain_name, renamed
 from emgtl.decoding.builtin import myo
 from emgtl.errors import EmgtlError
+from emgtl.readers._units import bare_name, factor
+from emgtl.readers.content import is_envelope
 from emgtl.readers.file_index import Placed
 from emgtl.readers.recording import SignalFile, read_file, without_unused
 from emgtl.readers.table import ReadOptions
@@ -43,9 +46,50 @@ def level_warnings(decoder: "Decoder", what: object, signal: np.ndarray) -> list
     usual, found = decoder.checkpoint.about.get("level"), level(signal)
     if not usual or 1 / _OTHER_UNITS < found / usual < _OTHER_UNITS:
         return []
+    unit = f", which was in {decoder.info.unit}" * bool(decoder.info.unit)
     return [
-        f"{what} has {found / usual:.3g} times the amplitude of the calibration. In other units, decisions are wrong."
+        f"{what} has {found / usual:.3g} times the amplitude of the calibration{unit}. "
+        "In other units, decisions are wrong."
     ]
+
+
+def kind_warnings(decoder: "Decoder", what: object, signal: np.ndarray) -> list[str]:
+    """If the signal is clearly an envelope and the calibration was raw, or the other way round."""
+    calibrated = decoder.info.envelope
+    if calibrated is None or is_envelope(signal) in (None, calibrated):
+        return []
+    found, known = ("raw EMG", "an envelope") if calibrated else ("an envelope", "raw EMG")
+    return [
+        f"{what} looks like {found}, but the decoder was calibrated on {known}, so its decisions will be wrong. "
+        "Record the same kind of signal, or calibrate on this one."
+    ]
+
+
+def _read_calibrated_channels(decoder: "Decoder", place: Placed, options: ReadOptions) -> SignalFile:
+    """Columns that the calibration used are read even if they would not be taken for EMG now."""
+    wanted, refusal = decoder.recipe.channel_names, None
+    try:
+        file = read_file(place.path, options, decoder.channels)
+        if len(file.channels) >= len(wanted):
+            return file
+    except EmgtlError as error:
+        refusal = error
+    if wanted and not options.channels:
+        with suppress(EmgtlError):
+            named = read_file(place.path, options.model_copy(update={"channels": wanted}))
+            if tuple(named.channels) == wanted:
+                return named
+    if refusal:
+        raise refusal
+    return file
+
+
+def _in_calibrated_unit(decoder: "Decoder", file: SignalFile) -> SignalFile:
+    if "unit" in decoder.checkpoint.about or not file.stated_units:
+        return file.in_unit(decoder.info.unit)
+    # Earlier releases calibrated on each channel in its own unit.
+    signal = file.signal * [factor(file.unit, own) for own in file.stated_units]
+    return replace(file, signal=signal, notes=(*file.notes, "This decoder takes each channel in its own unit again."))
 
 
 def annotations(decoder: "Decoder", labels: np.ndarray, reaction: float = 0) -> Annotations:
@@ -65,9 +109,9 @@ def read_for(
     decoder: "Decoder", place: Placed, options: ReadOptions, gestures: Mapping[str, str] | None = None
 ) -> SignalFile:
     """With its labels under the decoder's names for them. `gestures` gives such names to the file's own labels."""
-    file, notes, warnings = read_file(place.path, options, decoder.channels), [], []
-    wanted, names = ([name.casefold() for name in own] for own in (decoder.recipe.channel_names, file.channels))
-    if wanted and file.named and not options.channels:
+    file, notes, warnings = _read_calibrated_channels(decoder, place, options), [], []
+    wanted, names = (list(map(bare_name, own)) for own in (decoder.recipe.channel_names, file.channels))
+    if wanted and wanted != names and file.named and not options.channels:
         if set(wanted) <= set(names):
             file = file.only([names.index(name) for name in wanted], "unknown to the decoder")
         else:
@@ -77,6 +121,7 @@ def read_for(
     if len(file.channels) != decoder.channels:
         (file,) = without_unused([file], options)
     check_signal(decoder, file.path, len(file.channels), file.rate)
+    file = _in_calibrated_unit(decoder, file)
     if len(file.signal) < decoder.window.size:
         raise EmgtlError(
             f"{file.path} has {len(file.signal)} samples, and one window needs "
@@ -95,6 +140,6 @@ def read_for(
         same = dict(zip(classes, classes, strict=True))
         new = dict(zip(own, renamed(renamed(own, same | recorded_as | dict(gestures or {})), same), strict=True))
         labels = np.array([new[label] for label in labels], dtype=object)
-    warnings += level_warnings(decoder, file.path, file.signal)
+    warnings += level_warnings(decoder, file.path, file.signal) + kind_warnings(decoder, file.path, file.signal)
     kept = [note for note in file.notes if file.rate or "rate=" not in note]
     return replace(file, labels=labels, notes=(*kept, *notes), warnings=(*file.warnings, *warnings))

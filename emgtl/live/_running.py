@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from emgtl.decoding.decoder import Decoder
-from emgtl.decoding.inputs import check_signal, level_warnings
+from emgtl.decoding.inputs import check_signal, kind_warnings, level_warnings
 from emgtl.decoding.stream import StreamDecoder
 from emgtl.errors import EmgtlError
 from emgtl.live._base import Chunk, Say, Source
@@ -23,6 +23,7 @@ class RunningDecoder:
         self.decisions = 0
         self._began, self._samples = 0.0, 0  # of the stretch since the last gap
         self._opening: list[np.ndarray] = []  # the samples up to the first decision
+        self._unjudged: list[np.ndarray] | None = []  # the samples until there are enough to tell their kind
 
     @property
     def time(self) -> float:
@@ -46,6 +47,7 @@ class RunningDecoder:
                 sink.send(outputs[-1])
         if not self.decisions:
             self._check_level(chunk.samples, decided=bool(outputs))
+        self._check_kind(chunk.samples)
         self.decisions += len(outputs)
         return outputs
 
@@ -71,6 +73,15 @@ class RunningDecoder:
                     f"{source.name} loses so many samples that {undecided:,} in a row held no whole window. "
                     "Check the radio and the battery, or raise wait=."
                 )
+
+    def _check_kind(self, samples: np.ndarray) -> None:
+        if self._unjudged is None:
+            return
+        self._unjudged.append(samples)
+        if sum(map(len, self._unjudged)) >= max(200, self.session.decoder.rate):
+            for warning in kind_warnings(self.session.decoder, "The signal", np.concatenate(self._unjudged)):
+                self._say(f"Warning: {warning}")
+            self._unjudged = None
 
     def _check_level(self, samples: np.ndarray, decided: bool) -> None:
         self._opening.append(samples)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import NamedTuple
 
-from emgtl.decoding._files import HEADER, decision_cells
+from emgtl.decoding._files import HEADER, log_cells
 from emgtl.decoding._opening import findings
 from emgtl.decoding.adapting import SURE
 from emgtl.decoding.decoder import Decoder
@@ -42,7 +42,7 @@ class Log(Sink):
         self._writer.writerow([*HEADER.decode().split(","), *["effort"] * effort])
 
     def send(self, output: Output) -> None:
-        self._writer.writerow([*decision_cells(output.decision), *[f"{output.effort:.3f}"] * self._effort])
+        self._writer.writerow([*log_cells(output.decision), *[f"{output.effort:.3f}"] * self._effort])
 
     def close(self) -> None:
         self._file.close()

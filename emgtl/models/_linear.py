@@ -164,8 +164,12 @@ class Dense:
             depth = sum(name.startswith("backbone.") for name in arrays) // 2
             self.hidden = [layer(f"backbone.{2 * at}") for at in range(depth)]  # a ReLU follows each
             self.head = layer("head")
-            fits = self(np.zeros((1, features))).shape == (1, classes)
-        except (KeyError, IndexError):
+            # NumPy would stretch a single value over a whole layer.
+            vectors = [(self.order, features), (self.mean, features), (self.scale, features)]
+            vectors += [(bias, len(weight)) for weight, bias in (*self.hidden, self.head)]
+            fits = all(vector.shape == (length,) for vector, length in vectors)
+            fits = fits and self(np.zeros((1, features))).shape == (1, classes)
+        except (KeyError, IndexError, TypeError):
             fits = False
         if not fits:
             raise ValueError("The weights do not fit the features and the classes.")

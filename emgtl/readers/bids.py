@@ -80,7 +80,7 @@ def _add_events(table: Table, path: Path, options: ReadOptions) -> None:
     for line, row in rows:
         onset, duration = number(row["onset"]), number(row["duration"])
         if onset is None or (duration[0] < 0 if duration else row["duration"].lower() not in ("n/a", "")):
-            raise EmgtlError(f"{path}, line {line}: onset and duration must be seconds. Mend or remove that line.")
+            raise EmgtlError(f"{path}, line {line}: onset and duration must be seconds. Fix or remove that line.")
         # In BIDS a duration of 0 is an impulse, and n/a is one that is not known.
         seconds = duration[0] if duration else 0
         events.append(Event(onset[0], seconds, row[key], instant=duration is not None and not seconds))

@@ -1,7 +1,6 @@
 """What a column's values look like, whatever its name says."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -9,7 +8,7 @@ BLOCKS = (16, 64, 256)  # samples; at any usual rate, one of these averages EMG 
 _SLOWEST_RAW, _SLOWEST_ENVELOPE = 40, 10  # Hz
 _LOWEST_PITCH = 15  # Hz. EMG has its power above 20
 _FEWEST_SAMPLES, _FEWEST_TO_JUDGE = 8, 100
-_STRETCHES, _STRETCH = 20, 10_240  # of a long column, only so many stretches of so many samples are looked at
+_STRETCHES, _STRETCH = 20, 10_240  # of a long column, only 20 stretches are looked at
 
 
 @dataclass(frozen=True)
@@ -117,14 +116,14 @@ def profile(values: np.ndarray) -> Profile:
         )
 
 
-def signal_kind(signal: np.ndarray) -> Literal["raw", "envelope"] | None:
-    """What most channels of samples × channels clearly are. None if they could be either, as at rest with an offset."""
+def is_envelope(signal: np.ndarray) -> bool | None:
+    """Whether samples × channels are an envelope or raw. None if they could be either, as at rest with an offset."""
     if len(signal) < _FEWEST_TO_JUDGE:
         return None
     kinds = [_channel_kind(values) for values in _excerpts(signal).astype(np.float64).T if np.ptp(values)]
     if 3 * kinds.count("raw") > 2 * len(kinds):
-        return "raw"
-    return "envelope" if 2 * kinds.count("envelope") > len(kinds) and "raw" not in kinds else None
+        return False
+    return True if 2 * kinds.count("envelope") > len(kinds) and "raw" not in kinds else None
 
 
 def _channel_kind(values: np.ndarray) -> str:

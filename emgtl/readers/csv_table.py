@@ -99,7 +99,7 @@ def read_sheet(path: Path, required: Sequence[str], example: str = "a report's f
     for line, cells in rows:
         if len(cells) < width or any(cells[len(header) :]):
             raise EmgtlError(
-                f"{path}, line {line}, has {len(cells)} cells where the header has {width}. Mend or remove "
+                f"{path}, line {line}, has {len(cells)} cells where the header has {width}. Fix or remove "
                 "that line; a value that holds the separator needs double quotes around it."
             )
     return Sheet([header[i] for i in named], [(line, [cells[i] for i in named]) for line, cells in rows])

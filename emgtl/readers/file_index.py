@@ -219,6 +219,6 @@ def _by_manifest(root: Path, manifest: Path, paths: list[Path]) -> list[Placed]:
                 if empty
                 else f"{name} is listed twice"
             )
-            raise EmgtlError(f"{manifest}, line {line}: {fault}. Mend or remove that line.")
+            raise EmgtlError(f"{manifest}, line {line}: {fault}. Fix or remove that line.")
         placed[path] = Placed(path, **{field: label_text(row[field]) for field in _FIELDS if field in row})
     return list(placed.values())

@@ -267,7 +267,7 @@ def _note_columns(table: Table, chosen: Chosen) -> None:
 def _signal(table: Table, channels: Sequence[Column]) -> np.ndarray:
     if len({len(column.values) for column in channels}) > 1:
         raise EmgtlError(f"In {table.path}, {listed(channels)} differ in length. Choose those of one with channels=.")
-    signal = np.stack([table.numbers(c, "Mend it, or choose other channels=.") for c in channels], axis=1)
+    signal = np.stack([table.numbers(c, "Fix it, or choose other channels=.") for c in channels], axis=1)
     missing = np.isnan(signal)
     if missing.all():
         raise EmgtlError(f"{table.path} has no samples in {listed(channels)}. Choose other channels=.")
@@ -294,7 +294,7 @@ def _signal(table: Table, channels: Sequence[Column]) -> np.ndarray:
     if (huge := np.abs(signal) > _LARGEST).any():
         row, place = np.argwhere(huge)[0]
         raise EmgtlError(
-            f"{table.where(row)}: {channels[place]} is {signal[row, place]:g}, too large for a sample. Mend it."
+            f"{table.where(row)}: {channels[place]} is {signal[row, place]:g}, too large for a sample. Fix it."
         )
     return signal
 

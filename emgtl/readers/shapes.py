@@ -61,7 +61,7 @@ def check_shape(table: Table, expected: int | None) -> None:
             )
     if len(live) > _MOST_PLAIN and not (named or clocks) and np.median([c.profile.roughness for c in live]) > 1.7:
         raise EmgtlError(
-            f"{shape}, and no row follows from the one before, as a sample of so many channels would. {_LAYOUTS}"
+            f"{shape}, and no row follows from the one before, as a sample of that many channels would. {_LAYOUTS}"
         )
 
 

@@ -100,7 +100,7 @@ class Table:
             fault = "It may be cut off." if held < stated else "Its header may not have been finished."
             self.warnings.append(f"{self.path} holds {held:,} {what}, where it states {stated:,}. {fault}")
 
-    def numbers(self, column: Column, mend: str = "Mend that cell.") -> np.ndarray:
+    def numbers(self, column: Column, mend: str = "Fix that cell.") -> np.ndarray:
         """Its values, with NaN for missing ones. Text is refused."""
         if column.texts is not None:
             row = next(i for i in np.flatnonzero(np.isnan(column.values)) if not is_missing(column.texts[i]))

@@ -49,7 +49,7 @@ def parse_text(table: Table, text: str, options: ReadOptions, typed: bool = Fals
     if _are_samples(layout.names):
         raise EmgtlError(
             f"{path}, {table.line_word} {numbers[layout.first - 1]}, looks like samples, but has text where the later "
-            "ones have numbers. Mend or remove it."
+            "ones have numbers. Fix or remove it."
         )
     table.lines = np.array(numbers[layout.first :])
     table.preamble += [split(line, layout.separator) for line in lines[: layout.first]]
@@ -94,7 +94,7 @@ def _transposed(
         if counts[at] < max(counts[first:]) - 1:
             raise EmgtlError(
                 f"{table.path}, line {numbers[at]}, has {counts[at]:,} values, and others {max(counts):,}. "
-                "Mend or remove that line."
+                "Fix or remove that line."
             )
     if not rows:
         raise EmgtlError(f"{table.path} has no rows of numbers. Is it a recording?")
@@ -135,7 +135,7 @@ def _whole_rows(table: Table, rows: list[str], layout: Layout) -> tuple[list[str
     allowed = max(layout.needed, len(layout.names))
     for row in np.flatnonzero(counts > max(allowed, np.bincount(counts).argmax())):
         if any(split(rows[row], layout.separator)[allowed:]):
-            raise EmgtlError(f"{table.where(row)} has {counts[row]} values, and the others {allowed}. Mend that line.")
+            raise EmgtlError(f"{table.where(row)} has {counts[row]} values, and the others {allowed}. Fix that line.")
     short = np.flatnonzero(counts < layout.needed)
     if len(short) > max(1, _MOST_INCOMPLETE * len(rows)) or len(short) == len(rows):
         raise EmgtlError(

@@ -24,7 +24,7 @@ def read_values(
 ) -> list[Values]:
     """One entry a column. `typed`: the text was made from numbers, so a point is a decimal mark."""
     if odd := [at for at, row in enumerate(rows) if '"' in row and row.count('"') % 2]:
-        raise EmgtlError(f"{table.where(odd[0])} has a quote that is not closed. Mend that line.")
+        raise EmgtlError(f"{table.where(odd[0])} has a quote that is not closed. Fix that line.")
     plain = None if decimal else _plain_cells(rows, width, separator)
     cells = plain or _any_cells(table, rows, width, separator, as_text=decimal is not None)
     columns = [_values(table, own, decimal) for own in cells]

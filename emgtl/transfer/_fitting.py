@@ -27,6 +27,7 @@ from emgtl.features.windows import Examples
 from emgtl.models._base import Model
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.recipe import Recipe
+from emgtl.readers.content import is_envelope
 from emgtl.training._process import own_randomness
 from emgtl.training.prediction import model_logits, predict_proba
 from emgtl.training.settings import AlignmentSettings, FitSettings
@@ -38,8 +39,9 @@ from emgtl.transfer.retarget import retarget, sources_record
 
 OnEpoch = Callable[[int], None]
 
-# The level and the windows' powers of each recording, since folds share most of theirs.
-_AMPLITUDES: WeakKeyDictionary[Corpus, dict[tuple[Recording, Window], tuple[float, np.ndarray]]] = WeakKeyDictionary()
+# Each recording's level, its windows' powers and whether it is an envelope, since folds share most recordings.
+_Amplitude = tuple[float, np.ndarray, bool | None]
+_AMPLITUDES: WeakKeyDictionary[Corpus, dict[tuple[Recording, Window], _Amplitude]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,7 @@ class Fitting:
     def about(self) -> dict[str, Any]:
         """What every model that it fits records."""
         rest = stated_rest(self.inputs.corpus.classes, self.settings.rest)
-        return {"recipe": self.recipe.model_dump(mode="json"), "rest": rest}
+        return {"recipe": self.recipe.model_dump(mode="json"), "rest": rest, "unit": self.inputs.corpus.unit}
 
     def _calibration(self, split: Split, **arguments: Any) -> Calibration:
         in_numpy = self.strategy.in_numpy(self.settings)
@@ -207,19 +209,24 @@ class Fitted:
         return checkpoint.with_signal_model(signal) if signal else checkpoint
 
     def _amplitudes(self) -> dict[str, Any]:
-        """The signal's level, by which other units are noticed, and the scale of effort."""
+        """The signal's level, by which other units are noticed, its kind, and the scale of effort."""
         corpus, window, recordings = self.fitting.inputs.corpus, self.fitting.inputs.window, self.split.train
         if not recordings:
             return {"level": None}
-        levels, powers = zip(*(_amplitude(corpus, recording, window) for recording in recordings), strict=True)
+        levels, powers, envelopes = zip(
+            *(_amplitude(corpus, recording, window) for recording in recordings), strict=True
+        )
         labels = np.repeat([recording.gesture for recording in recordings], list(map(len, powers)))
         rest = rest_class(corpus.classes, self.fitting.settings.rest)
         effort = None if MIXED in labels else effort_scale(np.concatenate(powers), labels, len(corpus.classes), rest)
-        return {"level": float(np.median(levels)), "effort": effort}
+        votes = envelopes.count(True), envelopes.count(False)
+        envelope = votes[0] > votes[1] if 4 * min(votes) < max(votes) else None
+        return {"level": float(np.median(levels)), "effort": effort, "envelope": envelope}
 
 
-def _amplitude(corpus: Corpus, recording: Recording, window: Window) -> tuple[float, np.ndarray]:
+def _amplitude(corpus: Corpus, recording: Recording, window: Window) -> _Amplitude:
     known = _AMPLITUDES.setdefault(corpus, {})
     if (recording, window) not in known:
-        known[recording, window] = level(corpus.samples(recording)), window_powers(corpus.samples(recording), window)
+        samples = corpus.samples(recording)
+        known[recording, window] = level(samples), window_powers(samples, window), is_envelope(samples)
     return known[recording, window]

@@ -19,13 +19,11 @@ from emgtl.decoding.decoder import read_checkpoint
 from emgtl.errors import EmgtlError, InputError
 from emgtl.evaluation.protocols import require_windows, source_split
 from emgtl.models.checkpoint import Checkpoint
-from emgtl.models.recipe import Recipe
 from emgtl.transfer._method import Method
 
 
 def read_pretrained(path: Path) -> Checkpoint:
     start = read_checkpoint(path)
-    Recipe.read(start.about, path)
     if "sources" not in start.about:
         raise InputError(f"{path} is one person's decoder. Name a file from a study's pretrained/ folder.")
     return start

@@ -114,6 +114,8 @@ class Wearer:
                 "Warning: the model was pre-trained on some of these very recordings, so the held-out score is "
                 "too high."
             )
+        if (unit := start.about.get("unit")) and self.corpus.unit not in ("", unit):
+            yield f"Warning: the model was pre-trained in {unit}, and these recordings are in {self.corpus.unit}."
         if start.about["recipe"]["simulated"]:
             yield "Warning: the model was pre-trained on simulated data."
 

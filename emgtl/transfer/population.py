@@ -24,6 +24,7 @@ from emgtl.features.sets import Covariance
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.recipe import Recipe
 from emgtl.models.spec import DISCRIMINANT, PLAIN_DISCRIMINANT, ModelSpec
+from emgtl.readers.content import is_envelope
 from emgtl.training.settings import FitSettings
 from emgtl.transfer.base import Strategy
 from emgtl.transfer.retarget import sources_record
@@ -156,6 +157,8 @@ def population_decoder(
         "settings": {"strategy": "population", "alignment.centre": "true", "alignment.ring": "true"},
         "rest": stated,
         "level": _level(first),
+        "unit": first.unit,
+        "envelope": is_envelope(first.signal),
         "device": myo.DEVICE if any(map(myo.is_myo, corpora)) else None,
         "people": [[corpus.name, len(own)] for corpus, own in zip(corpora, found, strict=True)],
         **sources_record(zip(corpora, used, strict=True)),

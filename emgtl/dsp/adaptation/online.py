@@ -119,6 +119,11 @@ class Adapter:
         return self._search.placement(self._latest)
 
     @property
+    def placements(self) -> int:
+        """How many placements of the armband it tells apart."""
+        return len(self._search.order)
+
+    @property
     def rule(self) -> Rule:
         """What `decide` would do with the next window, for the exports."""
         arrays = self._orders, self._search.basis, self._means, self._precisions, self._biases

@@ -1,0 +1,102 @@
+"""Stored arrays that cannot be right. A checksum shows damage on disk, but not a file that was written wrongly."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from emgtl.dsp.adaptation.online import Adapter
+from emgtl.dsp.adaptation.search import Beam
+from emgtl.errors import EmgtlError
+
+# The arrays that come as a set, each with its axes and its kind of number. c: classes, f: features, o: orientations.
+_SETS = {
+    "signal": {
+        "means": ("cf", "f"),
+        "known": ("c", "b"),
+        "within": ("ff", "f"),
+        "drift": ("ff", "f"),
+        "shared": ("", "f"),
+        "orders": ("of", "i"),
+        "oriented": ("", "b"),
+    },
+    "prior": {
+        "orders": ("of", "i"),
+        "people": ("", "i"),
+        "means": ("cf", "f"),
+        "within": ("ff", "f"),
+        "drift": ("ff", "f"),
+        "between": ("ff", "f"),
+    },
+}
+
+
+def check_checkpoint(arrays: Mapping[str, np.ndarray], about: Mapping[str, Any], classes: int, origin: object) -> None:
+    """Refuse a decoder or a pre-trained model. Whether its weights fit its network shows when they are loaded."""
+    try:
+        _check_finite(arrays)
+        _check_about(about, classes)
+        for prefix, layout in _SETS.items():
+            if stored := {name for name in arrays if name.startswith(f"{prefix}.")}:
+                sizes = {"c": classes} | ({"f": arrays["scaler.mean"].size} if "scaler.mean" in arrays else {})
+                for name, (axes, kind) in layout.items():
+                    _check_array(arrays, f"{prefix}.{name}", axes, kind, sizes)
+                _require(len(stored) == len(layout), f"it has unknown {prefix} arrays")
+                _check_range(arrays, f"{prefix}.orders", sizes["f"])
+        if "signal.within" in arrays:
+            _require(np.linalg.eigvalsh(arrays["signal.within"].astype(float))[0] > 0, "signal.within is no covariance")
+            _require(arrays["signal.known"].any(), "it knows no gesture")
+    except ValueError as fault:
+        raise EmgtlError(f"{origin} is damaged: {fault}. Restore it from a copy, or make it again.") from None
+
+
+def check_state(state: Mapping[str, np.ndarray], adapter: Adapter, origin: object) -> None:
+    """Refuse a state that the adapter could not go on from."""
+    model, fresh = adapter.model, adapter.state()
+    try:
+        _check_finite(state)
+        sizes = {"c": int(model.known.sum()), "f": model.means.shape[1], "2": 2}
+        for name, axes, kind in (("total", "f", "f"), ("counts", "2", "i"), ("windows", "h", "f"), ("gains", "h", "f")):
+            _check_array(state, name, axes, kind, sizes)
+        _check_array(state, "holds", "hf" if sizes["h"] else "h", "f", sizes)
+        _check_array(state, "queue", "q", "i", sizes)
+        _check_range(state, "queue", sizes["h"])
+        _require((state["windows"] > 0).all() and (state["counts"] >= 0).all(), "it counts fewer than no windows")
+        for beam in ("beam", "revision", "latest"):
+            own = dict(sizes)  # r: its rows, l: its labels
+            for field, axes in zip(Beam._fields, ("r", "rl", "rc", "rcf", "r", "r", "r"), strict=True):
+                _check_array(state, f"{beam}.{field}", axes, fresh[f"{beam}.{field}"].dtype.kind, own)
+            _require(own["r"] and (beam != "revision" or own["l"] <= sizes["q"]), f"its {beam} does not fit its holds")
+            _check_range(state, f"{beam}.placement", adapter.placements)
+    except ValueError as fault:
+        raise EmgtlError(f"{origin} is damaged: {fault}. Delete it to start afresh.") from None
+
+
+def _require(condition: object, fault: str) -> None:
+    if not condition:
+        raise ValueError(fault)
+
+
+def _check_finite(arrays: Mapping[str, np.ndarray]) -> None:
+    for name, array in arrays.items():
+        _require(np.isfinite(array).all(), f"{name} holds NaN or infinite values")
+
+
+def _check_about(about: Mapping[str, Any], classes: int) -> None:
+    for key, shape in (("temperature", ()), ("log_priors", (classes,))):
+        value = np.array(about.get(key, np.ones(shape)))
+        is_sound = value.dtype.kind in "if" and value.shape == shape and np.isfinite(value).all()
+        _require(is_sound and (shape or value > 0), f"its {key} is {about.get(key)}")
+
+
+def _check_array(arrays: Mapping[str, np.ndarray], name: str, axes: str, kind: str, sizes: dict[str, int]) -> None:
+    """Each letter of `axes` stands for one length. The first array to have it puts that in `sizes`."""
+    _require(name in arrays, f"it lacks the array {name}")
+    shape, dtype = arrays[name].shape, arrays[name].dtype
+    fits = len(shape) == len(axes) and all(sizes.setdefault(axis, n) == n for axis, n in zip(axes, shape, strict=True))
+    _require(fits, f"{name} has the wrong shape, {shape}")
+    _require(dtype.kind == kind or (kind, dtype.kind) == ("f", "i"), f"{name} has the wrong type, {dtype}")
+
+
+def _check_range(arrays: Mapping[str, np.ndarray], name: str, count: int) -> None:
+    _require(((arrays[name] >= 0) & (arrays[name] < count)).all(), f"{name} is out of range")
