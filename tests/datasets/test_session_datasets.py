@@ -10,6 +10,7 @@ from support import run
 
 import emgtl
 from emgtl.datasets.ciil import CIIL
+from emgtl.datasets.daily import ACTIVITIES, Daily
 from emgtl.datasets.duplicates import copies
 from emgtl.datasets.kanoga import Kanoga, find_onset
 from emgtl.datasets.kanoga_days import KanogaDays
@@ -26,6 +27,10 @@ def noise(seed, rows, level=10):
 def save(path, table, form="%d"):
     path.parent.mkdir(parents=True, exist_ok=True)
     np.savetxt(path, table, form, delimiter=",")
+
+
+def timed(samples):
+    return np.c_[1701540044 + np.arange(len(samples)) / 200, samples]
 
 
 def cued(seed, label, lengths=(210, 60) * 6):
@@ -135,6 +140,24 @@ def test_kanoga_is_cut_at_the_onset_and_loads_in_the_armbands_units(tmp_path):
         assert (len(part.classes), part.classes[0], [r.gesture for r in part.recordings]) == (count, first, [0, 1])
 
 
+def test_daily_reads_the_same_samples_however_they_were_saved(tmp_path):
+    samples, home = noise(0, 60), tmp_path / "DiscoDataset/S12/ADL"
+    walk, phone, typing, write, other = (home / f"{activity}_EMG.csv" for activity in ACTIVITIES)
+    save(walk, timed(samples), ["%.6f", *["%.1f"] * 8])  # as published
+    save(phone, timed(samples), ["%.4f", *["%d"] * 8])
+    typing.write_text(walk.read_text().replace(",", ";").replace(".", ","), encoding="utf-8-sig")
+    save(write, timed(samples / 128), "%.4f")
+    save(other, samples)
+    save(home / "calibration_EMG.csv", timed(samples), "%.4f")
+    corpus = emgtl.load_dataset("daily", root=tmp_path)
+    assert [r[:3] for r in corpus.recordings] == [(11, 0, 0), (11, 0, 1), (11, 0, 2)]
+    assert all(np.array_equal(corpus.samples(r), samples) for r in corpus.recordings)
+    fractions, untimed = (problem.message for problem in corpus.problems)
+    assert "whole numbers" in fractions
+    assert "8 columns" in untimed
+    assert corpus.notes == ("This copy of daily is not the whole data set: its subjects are 11.",)
+
+
 @pytest.mark.parametrize(
     ("kind", "name", "table", "form"),
     [
@@ -142,8 +165,9 @@ def test_kanoga_is_cut_at_the_onset_and_loads_in_the_armbands_units(tmp_path):
         (MyoReadings, "myo_readings", cued(0, 0), "%d"),
         (Kanoga, "kanoga", noise(0, 1000) / 128, "%.5g"),
         (KanogaDays, "kanoga_days", noise(0, 300) / 128, "%.5g"),
+        (Daily, "daily", timed(noise(0, 60)), "%.4f"),
     ],
-    ids=["ciil", "myo_readings", "kanoga", "kanoga_days"],
+    ids=["ciil", "myo_readings", "kanoga", "kanoga_days", "daily"],
 )
 def test_a_download_is_kept_only_if_its_samples_are_the_published_ones(kind, name, table, form, tmp_path):
     first, published = kind.example_file, tmp_path / "published"
@@ -199,6 +223,13 @@ def test_real_ciil(real_data):
     assert {session: len(own) for session, own in corpus.sessions(13).items()} == {0: 25, 1: 40}
     levels = [np.mean([corpus.samples(r).std() for r in corpus.recordings if r.gesture == g]) for g in range(5)]
     assert corpus.classes[np.argmin(levels)] == "rest"
+
+
+def test_real_daily(real_data):
+    corpus = emgtl.load_dataset("daily", root=real_data("daily"))
+    assert (corpus.subjects[:10], corpus.problems, copies(corpus)) == (list(range(10)), (), {})
+    assert not any("differ" in note for note in corpus.notes)
+    assert all(115 < r.length / corpus.rate < 125 for r in corpus.recordings if r.subject < 10)
 
 
 def test_real_myo_readings_has_the_defects_that_the_manual_lists(real_data, tmp_path):
