@@ -1,10 +1,11 @@
 """A classifier that follows rotation and drift while it decides, from the past alone and without labels."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from emgtl.dsp.adaptation.holds import Hold, HoldFinder
+from emgtl.dsp.adaptation._lessons import Lesson, Lessons, pack, part, prefixed, unpack
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.adaptation.rule import Rule
 from emgtl.dsp.adaptation.search import Beam, Placement, Search
@@ -22,22 +23,34 @@ _ANCHOR = 0.35  # the share of the way back to a wearer's calibrated means when 
 _SHARPNESS = 20.0  # a window counts as this many independent numbers
 _LEAST_DISTANCE = 0.1  # added to each squared distance, which keeps its logarithm finite
 _RESTART = 12.0  # older holds are dropped if the newer ones are this much more probable without them, in log odds
+_CONFIRMING = 4  # the gestures after which that is final, even if the wearer then turns to other things
+
+
+class Expectation(NamedTuple):
+    """Where the best explanation expects each known class, in the terms of `features[order] @ basis`."""
+
+    order: np.ndarray
+    means: np.ndarray  # classes × dimensions
+    variances: np.ndarray  # of those means
 
 
 class Adapter:
     """Takes one window's features at a time. `step` is the time between windows, in seconds.
 
     It remembers the last few holds of each gesture. A beam search explains them, and is repeated from the start, a
-    little with each window, so that no early mistake is final.
+    little with each window, so that no early mistake is final. `lessons` chooses the holds; by default all teach.
     """
 
-    def __init__(self, model: SignalModel, step: float) -> None:
+    def __init__(self, model: SignalModel, step: float, lessons: Lessons | None = None) -> None:
         self.model = model
-        self._search, self._finder = Search(model), HoldFinder(model, step)
+        self._search, self._lessons = Search(model), lessons or Lessons(model, step)
+        self._finder = self._lessons.finder
         wide = int(np.clip(_WIDE_WORK // self._search.means[0].size, _WIDTH, _WIDEST))
         self._width = _WIDTH if model.oriented else wide
-        self._holds: list[Hold] = []  # the oldest first
+        self._holds: list[Lesson] = []  # the oldest first
         self._gains: list[float] = []  # the log probability of each, given those before it
+        self._former: list[Lesson] = []  # the holds that were dropped for a change that is not confirmed yet
+        self._former_gains: list[float] = []
         self._beam = self._search.start()
         self._revision = self._search.start()  # the repeated search
         self._queue: list[int] = []  # its order of the holds
@@ -57,21 +70,36 @@ class Adapter:
         odds = np.exp(logits - logits.max()).sum(0)
         probabilities = np.zeros(len(self.model.known))
         probabilities[self.model.known] = odds / odds.sum()
-        return probabilities
+        rest_level = self._lessons.rest_level
+        return rest_level.weigh(probabilities, features) if rest_level else probabilities
 
     def learn(self, features: np.ndarray) -> None:
-        hold = self._finder.push(features)
-        if hold is not None:
-            beam = self._search.extend(self._beam, *hold, self._width)
-            self._holds.append(hold)
+        lesson = self._lessons.push(features)
+        if lesson is not None:
+            beam = self._extended(self._beam, lesson)
+            self._holds.append(lesson)
             self._gains.append(beam.score[0] - self._beam.score[0])
             self._beam = beam
+        if self._former:
+            self._settle_change()
         revised = self._revise()
         count = self._finder.count
-        if count >= _LOOKS[0] and (revised or count in _LOOKS):
-            self._use(self._search.extend(self._beam, *self._finder.current(), self._width))
-        elif revised or count == 1:
+        looks = count >= _LOOKS[0] and (revised or count in _LOOKS)
+        if looks and (ongoing := self._lessons.ongoing()) is not None:
+            self._use(self._extended(self._beam, ongoing))
+        elif (looks or revised or count == 1) and self._latest is not self._beam:
             self._use(self._beam)
+
+    def _extended(self, beam: Beam, lesson: Lesson) -> Beam:
+        return self._search.extend(beam, *lesson.hold, self._width, lesson.label)
+
+    def _settle_change(self) -> None:
+        """A few strange holds, followed by no more gestures, were other activity and no move of the armband."""
+        if sum(label is None for _, label in self._holds) >= _CONFIRMING:
+            self._former, self._former_gains = [], []
+        elif self._lessons.interrupted:
+            self._holds, self._gains, self._former, self._former_gains = self._former, self._former_gains, [], []
+            self._revision, self._queue, self._covered = self._search.start(), [], 0
 
     def _revise(self) -> bool:
         """Take the repeated search a few holds further. True if it has ended, and has replaced the running one.
@@ -85,12 +113,14 @@ class Adapter:
                     return False
                 self._queue = list(range(len(self._holds)))[::-1]
             self._queue.extend(range(len(self._queue), len(self._holds)))
-            self._revision = self._search.extend(self._revision, *self._holds[self._queue[done]], self._width)
+            self._revision = self._extended(self._revision, self._holds[self._queue[done]])
             done += 1
             first = self._queue[0] + 1
             if done < first:
                 gain = self._revision.score[0] - sum(self._gains[first - done : first])
                 if gain > _RESTART:
+                    if not self._former:
+                        self._former, self._former_gains = self._holds[: first - done], self._gains[: first - done]
                     del self._holds[: first - done], self._gains[: first - done]
                     self._revision, self._queue, self._covered = self._search.start(), [], 0
                     continue
@@ -112,6 +142,7 @@ class Adapter:
         self._precisions = 1 / (1 + _DOUBT * variances)
         self._biases = best.score[:, None] + _SHARPNESS / 2 * np.log(self._precisions).mean(2)
         self._orders = self.model.orders[self._search.order[best.placement]]
+        self.expectation = Expectation(self._orders[0], self._means[0], variances[0])
 
     @property
     def placement(self) -> Placement | None:
@@ -129,20 +160,23 @@ class Adapter:
         beams = {"beam": self._beam, "revision": self._revision, "latest": self._latest}
         state = {f"{name}.{field}": array for name, beam in beams.items() for field, array in beam._asdict().items()}
         state |= {
-            "holds": np.array([hold.mean for hold in self._holds], dtype=np.float32),
-            "windows": np.array([hold.windows for hold in self._holds]),
             "gains": np.array(self._gains),
             "queue": np.array(self._queue, dtype=np.int64),
             "total": self._finder.total,
             "counts": np.array([self._finder.count, self._covered]),
         }
+        state |= pack(self._holds) | prefixed("former", pack(self._former) | {"gains": np.array(self._former_gains)})
+        state |= self._lessons.state()
         return {name: array.copy() for name, array in state.items()}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         self._beam, self._revision, latest = (
             Beam(*(state[f"{name}.{field}"] for field in Beam._fields)) for name in ("beam", "revision", "latest")
         )
-        self._holds = list(map(Hold, state["holds"], state["windows"].tolist()))
+        self._holds = unpack(state)
+        former = part("former", state)
+        self._former, self._former_gains = (unpack(former), former["gains"].tolist()) if former else ([], [])
+        self._lessons.restore(state)
         self._gains, self._queue = state["gains"].tolist(), state["queue"].tolist()
         self._finder.total = state["total"].copy()
         self._finder.count, self._covered = state["counts"].tolist()
