@@ -9,20 +9,36 @@ from importlib.metadata import version
 from pathlib import Path
 
 import emgtl
-from benchmarks import adapting, classical, decoding, live, reading, safety, scaling, shares, smoothing, sources, speed
+from benchmarks import (
+    adapting,
+    bad_signal,
+    certainty,
+    classical,
+    dead_channels,
+    decoding,
+    guessed_labels,
+    live,
+    no_ring,
+    reading,
+    safety,
+    scaling,
+    shares,
+    smoothing,
+    sources,
+    speed,
+)
 
 USUAL = [speed.one_core, speed.sweep, speed.loading, scaling.rerun, scaling.workers, speed.same_science]
 USUAL += [decoding.features, decoding.decoder, adapting.adapting, adapting.start_up, live.live]
 USUAL += [speed.one_core_avx2, speed.sweep_avx2, classical.discriminant, classical.overhead, reading.reading]
-PARTS = {
-    part.__name__: part
-    for part in [*USUAL, speed.covnet, safety.safety, smoothing.smoothing, shares.shares, sources.sources]
-}
+ON_REQUEST = [speed.covnet, safety.safety, smoothing.smoothing, shares.shares, sources.sources, bad_signal.bad_signal]
+ON_REQUEST += [dead_channels.dead_channels, no_ring.no_ring, certainty.certainty, guessed_labels.guessed_labels]
+PARTS = {part.__name__: part for part in [*USUAL, *ON_REQUEST]}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all but the last five")
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default those before covnet")
     parser.add_argument("--keep", type=Path, help="a new output_dir for covnet's runs, which `make paper` can reuse")
     arguments = parser.parse_args()
     names = arguments.parts

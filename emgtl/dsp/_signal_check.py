@@ -51,7 +51,14 @@ class SignalCheck:
     """
 
     def __init__(
-        self, channels: int, size: float, step: float, *, envelope: bool = False, rests_at_zero: bool = False, unused: Sequence[int] = ()
+        self,
+        channels: int,
+        size: float,
+        step: float,
+        *,
+        envelope: bool = False,
+        rests_at_zero: bool = False,
+        unused: Sequence[int] = (),
     ) -> None:
         self._envelope, self._rests_at_zero = envelope, rests_at_zero
         self._used = ~np.isin(np.arange(channels), unused)
