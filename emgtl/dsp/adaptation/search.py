@@ -15,6 +15,10 @@ class _Trust(NamedTuple):
 
 # These were chosen on the even-numbered subjects of each data set.
 _WEARER, _OTHER_PEOPLE = _Trust(35.0, 0.8, 3.0), _Trust(20.0, 1.5, 0.0)  # by whose model it is
+_WEARER_WITHOUT_RING = _Trust(20.0, 1.2, 0.0)
+# Added to the offset's variance without a ring, in within-class variances. No placement then explains a moved electrode
+# or a new level of noise, and a narrow offset would have the search blame them on another gesture.
+_FREE_OFFSET = 3.0
 _FRACTIONS = (0.0, 1 / 3, -1 / 3)  # of the distance between electrodes
 _ROTATED, _MIRRORED = 3.0, 3.0  # what each costs in log probability, against the calibrated placement
 _WINDOW_NOISE = 2.0
@@ -74,6 +78,9 @@ class Search:
         cost = np.where(self.mirrored, _ROTATED + _MIRRORED, _ROTATED * np.minimum(abs(self.rotation), 1))
         self.placement_cost = cost if model.oriented else np.zeros(len(cost))
         self.trust = _WEARER if model.oriented else _OTHER_PEOPLE
+        self._offset_variance = self.shared * self.drift
+        if model.oriented and not electrodes:
+            self.trust, self._offset_variance = _WEARER_WITHOUT_RING, self._offset_variance + _FREE_OFFSET
 
     def project(self, features: np.ndarray) -> np.ndarray:
         """One window's or hold's features, to orders × dimensions."""
@@ -93,7 +100,7 @@ class Search:
         """The mean and variance of today's class means, each explanations × classes × dimensions."""
         weights = beam.weights[..., None]
         unknown = 1 / (weights * self.drift + 1)  # the share of a class's drift that its holds leave open
-        offset_variance = 1 / (1 / (self.shared * self.drift) + (weights * unknown).sum(1, keepdims=True))
+        offset_variance = 1 / (1 / self._offset_variance + (weights * unknown).sum(1, keepdims=True))
         offset = (beam.sums * unknown).sum(1, keepdims=True) * offset_variance
         means = self.placed_means(beam) + unknown * (offset + self.drift * beam.sums)
         return means, unknown * (self.drift + unknown * offset_variance)
