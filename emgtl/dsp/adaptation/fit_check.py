@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emgtl.dsp.adaptation._certainty import Certainty
 from emgtl.dsp.adaptation.holds import HoldFinder
 from emgtl.dsp.adaptation.model import SignalModel, linear_rule
 from emgtl.dsp.adaptation.search import NO_GESTURE, Placement, Search
@@ -16,12 +17,14 @@ class FitCheck:
 
     def __init__(self, model: SignalModel, step: float) -> None:
         self._search, self._finder = Search(model), HoldFinder(model, step)
+        self._certainty = Certainty(self._search, bool(model.oriented), step)
         self._weight, self._bias = (array[model.known] for array in linear_rule(model))
         self._beam = self._search.start()
         self._decided: list[int] = []
 
     def push(self, features: np.ndarray) -> bool:
         """Add one window's features. The result is true if they end a hold that shows the signal not to fit."""
+        self._certainty.push(features)
         hold = self._finder.push(features)
         if hold is None:
             return False
@@ -37,4 +40,4 @@ class FitCheck:
 
     @property
     def placement(self) -> Placement | None:
-        return self._search.placement(self._beam)
+        return self._certainty.placement(self._beam)
