@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgtl.dsp.alignment import Prior, ridge, scatter, symmetrise_covariance
+from emgtl.dsp.alignment import Prior, class_means, ridge, scatter, symmetrise_covariance
 from emgtl.dsp.rest import find_rest
 
 # These were chosen on the even-numbered subjects of 3DC and kanoga.
@@ -24,6 +24,12 @@ _FEWEST_WINDOWS = 5  # of a class on average; with fewer, a search for the share
 _MOST_REST = 1.5  # times the average gesture's windows; more is set aside
 _SEARCH_WINDOWS = 1200
 _ROUNDS, _SINKHORN_ROUNDS = 5, 20
+
+# These were chosen on the even-numbered subjects of 3DC, myo, myo_readings and ciil.
+LEAST_CLARITY = 0.05  # below this, guessed labels are often wrong
+_RIVAL_CHANGES = 0.3  # a rival naming gives more than this share of the gestures another name
+_AMPLE_LEAD = 0.14  # in correlation; a longer lead adds nothing, as when there is no rival
+_CLOSEST_PAIRS = 0.1  # the quantile of the contrasts between gestures
 
 
 class _Solution(NamedTuple):
@@ -48,6 +54,30 @@ def guess_labels(features: np.ndarray, prior: Prior) -> np.ndarray:
             dealt[np.flatnonzero(resting)[np.linspace(0, count - 1, usual).astype(int)]] = True
     labels[dealt] = _deal(features[dealt], prior)
     return labels
+
+
+def clarity(features: np.ndarray, labels: np.ndarray, prior: Prior) -> float:
+    """How clearly the sources support these labels of windows × features, from 0 upwards. Compare `LEAST_CLARITY`.
+
+    It is a product: how much better the gestures' means correlate with the sources' than under any rival naming, and
+    how far apart the closest gestures are, against the same gestures of the sources.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    space = _Space(prior)
+    means = class_means(features, labels, len(prior.means))[0]
+    turned = (means - means.mean(0))[:, space.orders].swapaxes(0, 1) @ space.basis
+    own, theirs = (table / np.sqrt(1 + space.between) for table in (turned, space.means))
+    sizes = np.linalg.norm(own, axis=(1, 2), keepdims=True) * np.linalg.norm(theirs)
+    tables = own @ theirs.T / (sizes + 1e-30)  # orientations × guessed classes × the sources' classes
+    correlations, rival = np.trace(tables, axis1=1, axis2=2), 0.0
+    for table in tables:
+        guessed, renamed = linear_sum_assignment(table, maximize=True)
+        if np.mean(guessed != renamed) > _RIVAL_CHANGES:
+            rival = max(rival, table[guessed, renamed].sum())
+    contrasts = space.separations(turned[correlations.argmax()]) / space.usual_separations
+    lead = np.clip(correlations.max() - rival, 0, _AMPLE_LEAD)
+    return float(lead * max(0, np.quantile(contrasts, _CLOSEST_PAIRS))) if len(contrasts) else _AMPLE_LEAD
 
 
 def _deal(features: np.ndarray, prior: Prior) -> np.ndarray:

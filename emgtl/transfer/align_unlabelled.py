@@ -4,18 +4,32 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emgtl.dsp.pseudo_labels import guess_labels
+from emgtl.dsp.pseudo_labels import LEAST_CLARITY, clarity, guess_labels
 from emgtl.transfer.align import Align
 
 if TYPE_CHECKING:
     from emgtl.features.windows import Examples
+    from emgtl.models.network import Network
     from emgtl.transfer.calibration import Calibration
+
+_UNSURE = (
+    "unsure: the recordings match the other people's gestures poorly, so the guessed labels may be wrong. "
+    "Check its decisions, or give labels and use strategy=align"
+)
 
 
 class AlignUnlabelled(Align):
     """The same, on guessed labels. Every gesture of the sources must occur, in any amount."""
 
     labelled = False
+
+    def adapt(self, calibration: "Calibration") -> "Network":
+        network = super().adapt(calibration)
+        guessed, prior = calibration.fitted_on, calibration.prior
+        assert guessed is not None and prior is not None
+        if clarity(calibration.aligner(self.alignment).features(guessed), guessed.labels, prior) < LEAST_CLARITY:
+            network.warning = network.warning or _UNSURE
+        return network
 
     def examples(self, calibration: "Calibration") -> tuple["Examples", "Examples"]:
         aligner, prior = calibration.aligner(self.alignment), calibration.prior
