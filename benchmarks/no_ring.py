@@ -58,7 +58,7 @@ def _kanoga_days() -> Iterator[Case]:
                     yield Case(f"`kanoga_days`, {count} gestures", subject, calibrated, parts)
 
 
-def _second_sessions(name: str, repetitions: int | None) -> Iterator[Case]:
+def _second_sessions(name: str, repetitions: int | None = None) -> Iterator[Case]:
     whole = emgtl.load_dataset(name, duplicates="drop")
     for start in range(2):
         corpus = _four_channels(whole, start)
@@ -91,17 +91,9 @@ def _changed_3dc() -> Iterator[Case]:
         yield Case("The same, with simulated noise added", subject, calibrated, with_noise(corpus, second))
 
 
-def cases() -> Iterator[Case]:
-    yield from _changed_3dc()
-    yield from _envelopes()
-    yield from _kanoga_days()
-    for name, repetitions in (("3dc", None), ("myo", None), ("ciil", None), ("myo_readings", 1)):
-        yield from _second_sessions(name, repetitions)
-
-
-def no_ring() -> Iterator[Row]:
+def _rows(cases: Iterator[Case]) -> Iterator[Row]:
     scores = defaultdict(list)
-    for at, (name, subject, calibrated, parts) in enumerate(cases()):
+    for at, (name, subject, calibrated, parts) in enumerate(cases):
         for order in range(_ORDERS):
             stream, adapter = days.shuffled(parts, _ORDERS * at + order), Adapter(calibrated.model, days.STEP_S)
             adapted = np.array([adapter.step(features).argmax() for features in stream.features])
@@ -113,3 +105,9 @@ def no_ring() -> Iterator[Row]:
         for half, own in days.halves(subjects):
             behind.append(f"{half} {gains[own].mean():+.3f}, {(gains[own] < -days.HARM).sum()} of {own.sum()} harmed")
         yield Row(f"{name}: gain from adapting", f"{gains.mean():+.3f}", "; ".join(behind))
+
+
+def no_ring() -> Iterator[Row]:
+    sources = [_envelopes(), _second_sessions("myo_readings", 1), _kanoga_days(), _changed_3dc()]
+    for cases in [*sources, *map(_second_sessions, ("ciil", "3dc", "myo"))]:
+        yield from _rows(cases)

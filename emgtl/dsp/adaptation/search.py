@@ -19,6 +19,9 @@ _WEARER_WITHOUT_RING = _Trust(20.0, 1.2, 0.0)
 # Added to the offset's variance without a ring, in within-class variances. No placement then explains a moved electrode
 # or a new level of noise, and a narrow offset would have the search blame them on another gesture.
 _FREE_OFFSET = 3.0
+# Without a ring, gestures that overlap are easily learnt as each other. If their mean squared distance from their
+# centre is this many within-class variances, half of what was learnt is used.
+_HALF_SEPARATED = 15.0
 _FRACTIONS = (0.0, 1 / 3, -1 / 3)  # of the distance between electrodes
 _ROTATED, _MIRRORED = 3.0, 3.0  # what each costs in log probability, against the calibrated placement
 _WINDOW_NOISE = 2.0
@@ -78,9 +81,11 @@ class Search:
         cost = np.where(self.mirrored, _ROTATED + _MIRRORED, _ROTATED * np.minimum(abs(self.rotation), 1))
         self.placement_cost = cost if model.oriented else np.zeros(len(cost))
         self.trust = _WEARER if model.oriented else _OTHER_PEOPLE
-        self._offset_variance = self.shared * self.drift
+        self._offset_variance, self._used_share = self.shared * self.drift, 1.0
         if model.oriented and not electrodes:
             self.trust, self._offset_variance = _WEARER_WITHOUT_RING, self._offset_variance + _FREE_OFFSET
+            separation = float(self.means[0].var(0).sum())
+            self._used_share = separation / (separation + _HALF_SEPARATED)
 
     def project(self, features: np.ndarray) -> np.ndarray:
         """One window's or hold's features, to orders × dimensions."""
@@ -97,17 +102,23 @@ class Search:
         return self.means[self.fraction[beam.placement]]
 
     def posterior(self, beam: Beam) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance of today's class means, each explanations × classes × dimensions."""
+        """The mean and variance of today's class means, each explanations × classes × dimensions.
+
+        Without a ring the means stay nearer the model's, the more its gestures overlap.
+        """
+        return self._moved(beam, self._used_share)
+
+    def _moved(self, beam: Beam, share: float) -> tuple[np.ndarray, np.ndarray]:
         weights = beam.weights[..., None]
         unknown = 1 / (weights * self.drift + 1)  # the share of a class's drift that its holds leave open
         offset_variance = 1 / (1 / self._offset_variance + (weights * unknown).sum(1, keepdims=True))
         offset = (beam.sums * unknown).sum(1, keepdims=True) * offset_variance
-        means = self.placed_means(beam) + unknown * (offset + self.drift * beam.sums)
+        means = self.placed_means(beam) + share * unknown * (offset + self.drift * beam.sums)
         return means, unknown * (self.drift + unknown * offset_variance)
 
     def _fits(self, beam: Beam, seen: np.ndarray, noise: np.float32) -> tuple[np.ndarray, np.ndarray]:
         """A hold's mean standardised squared error and mean log variance, each explanations × classes."""
-        means, variances = self.posterior(beam)
+        means, variances = self._moved(beam, 1.0)
         variances += noise
         return (np.square(seen[:, None] - means) / variances).mean(2), np.log(variances).mean(2)
 
