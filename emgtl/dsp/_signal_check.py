@@ -115,7 +115,8 @@ class SignalCheck:
 
 def describe_faults(faults: np.ndarray, names: Sequence[str] = ()) -> str | None:
     """One window's `faults` in words, such as "Channel 3 is flat. Check the electrodes and the connection."."""
-    sentences, advice = [], {}
+    sentences: list[str] = []
+    advice: list[str] = []
     for fault, (state, fix) in _WORDS.items():
         channels = [names[at] if names else str(at) for at in np.flatnonzero(faults == fault)]
         if len(channels) == len(faults):
@@ -124,6 +125,6 @@ def describe_faults(faults: np.ndarray, names: Sequence[str] = ()) -> str | None
             sentences.append(f"Channels {', '.join(channels[:-1])} and {channels[-1]} are {state}.")
         elif channels:
             sentences.append(f"Channel {channels[0]} is {state}.")
-        if channels:
-            advice[fix] = None
+        if channels and fix not in advice:
+            advice.append(fix)
     return " ".join([*sentences, *advice]) or None
