@@ -8,7 +8,7 @@ from emgtl.app import viewer
 from emgtl.cli.outputs import GestureNames, check_output, part
 from emgtl.config.composer import Invocation
 from emgtl.decoding._files import HEADER, Decoded, decode_file, is_log, score_files, table
-from emgtl.decoding._opening import Adapting, findings, keep_state, open_decoder
+from emgtl.decoding._opening import Adapting, check_state_can_be_kept, findings, keep_state, open_decoder
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import check_gestures, read_for
@@ -37,7 +37,7 @@ def _scores(decoded: Sequence[Decoded], decoder: Decoder, files: Files) -> list[
 def predict(invocation: Invocation) -> None:
     values = invocation.values()
     files, options, smoothing = part(Files, values), part(ReadOptions, values), part(Smoothing, values)
-    adapting = part(Adapting, values)
+    check_state_can_be_kept(adapting := part(Adapting, values))
     check_output(files.out, files.input, files.decoder, adapting.state, mark=HEADER)
     if is_log(files.out):
         raise EmgtlError(f"out={files.out} is the log of a stream, so it is not overwritten. Name another file.")
@@ -62,7 +62,7 @@ def predict(invocation: Invocation) -> None:
 def view(invocation: Invocation) -> None:
     values = invocation.values()
     files, options, smoothing = part(Files, values), part(ReadOptions, values), part(Smoothing, values)
-    adapting = part(Adapting, values)
+    check_state_can_be_kept(adapting := part(Adapting, values))
     check_output(files.out, files.input, files.decoder, adapting.state, mark=b"emgtl</title>")
     check_size(files.input)
     decoder = open_decoder(files.decoder, adapting)
@@ -72,6 +72,7 @@ def view(invocation: Invocation) -> None:
     viewer.check_viewable(file)
     decoded = decode_file(session, file)
     score = _scores([decoded], decoder, files)
-    summary = " ".join(f"{line.rstrip('.')}." for line in [*score[:1], *findings(session), *file.warnings])
+    headline = [line for line in score[:1] if not line.startswith("Not scored")]  # the page says that itself
+    summary = " ".join(f"{line.rstrip('.')}." for line in [*headline, *findings(session), *file.warnings])
     write_atomic(files.out, viewer.page(decoder, file, decoded.decisions, decoded.true, summary))
     print(*file.report(), *score, *findings(session), *keep_state(decoder, adapting), f"Open {files.out}", sep="\n")

@@ -1,4 +1,7 @@
-"""All that the page can ask for. Each is a JSON object whose `do` names a method of `Controller`."""
+"""All that the page can ask for.
+
+Each is a JSON object whose `do` names a method of `Controller`, private if its class is.
+"""
 
 from typing import Annotated, Literal
 
@@ -17,17 +20,25 @@ class Connect(Settings):
     do: Literal["connect"]
     key: Short
     channels: Short = ""
+    rate: float | None = Field(default=None, gt=0, le=1e6)
 
 
 class ChooseSession(Settings):
     do: Literal["choose_session"]
     session: Short | None
+    folder: str | None = None  # one of those that the page lists
 
 
 class Record(Settings):
     do: Literal["record"]
     gestures: list[Short] = Field(max_length=1000)
     repetitions: int = Field(ge=1, le=20)
+    rest: Short | None = None
+
+
+class _ChooseRest(Settings):
+    do: Literal["choose_rest"]
+    rest: Short
 
 
 class Redo(Settings):
@@ -65,5 +76,33 @@ class Direct(Settings):
     rotation: int = Field(ge=-64, le=64)
 
 
-Command = Bare | Connect | ChooseSession | Record | Redo | Calibrate | ChooseDecoder | Switch | Test | Direct
+class _Seen(Settings):
+    """The page has shown the notices up to this one."""
+
+    do: Literal["mark_seen"]
+    notice: int
+
+
+class _Visible(Settings):
+    """The page has been hidden, or is in view again."""
+
+    do: Literal["visible"]
+    visible: bool
+
+
+Command = (
+    Bare
+    | Connect
+    | ChooseSession
+    | Record
+    | Redo
+    | Calibrate
+    | ChooseDecoder
+    | Switch
+    | Test
+    | Direct
+    | _ChooseRest
+    | _Seen
+    | _Visible
+)
 COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="do")])
