@@ -29,6 +29,7 @@ _SETS = {
         "between": ("ff", "f"),
     },
 }
+_BEAMS = ("beam", "revision", "latest")
 
 
 def check_checkpoint(arrays: Mapping[str, np.ndarray], about: Mapping[str, Any], classes: int, origin: object) -> None:
@@ -55,14 +56,23 @@ def check_state(state: Mapping[str, np.ndarray], adapter: Adapter, origin: objec
     model, fresh = adapter.model, adapter.state()
     try:
         _check_finite(state)
-        sizes = {"c": int(model.known.sum()), "f": model.means.shape[1], "2": 2}
-        for name, axes, kind in (("total", "f", "f"), ("counts", "2", "i"), ("windows", "h", "f"), ("gains", "h", "f")):
-            _check_array(state, name, axes, kind, sizes)
-        _check_array(state, "holds", "hf" if sizes["h"] else "h", "f", sizes)
+        sizes = {"c": int(model.known.sum()), "f": model.means.shape[1]}
         _check_array(state, "queue", "q", "i", sizes)
-        _check_range(state, "queue", sizes["h"])
-        _require((state["windows"] > 0).all() and (state["counts"] >= 0).all(), "it counts fewer than no windows")
-        for beam in ("beam", "revision", "latest"):
+        # A part is all the arrays of one prefix. Other settings and earlier releases save fewer parts.
+        parts = {name.rpartition(".")[0] for name in state} | {""}
+        for name, array in fresh.items():
+            part, _, field = name.rpartition(".")
+            if part not in parts or part in _BEAMS or name == "queue" or field in ("windows", "labels", "gains"):
+                continue
+            if field == "holds":
+                _check_holds(state, name.removesuffix(field), fresh, dict(sizes))
+            else:
+                axes = "xyz"[: array.ndim]
+                fixed = {axis: n for axis, n in zip(axes, array.shape, strict=True) if n}  # an empty one may grow
+                _check_array(state, name, axes, array.dtype.kind, fixed)
+        _check_range(state, "queue", len(state["holds"]))
+        _require((state["counts"] >= 0).all(), "it counts fewer than no windows")
+        for beam in _BEAMS:
             own = dict(sizes)  # r: its rows, l: its labels
             for field, axes in zip(Beam._fields, ("r", "rl", "rc", "rcf", "r", "r", "r"), strict=True):
                 _check_array(state, f"{beam}.{field}", axes, fresh[f"{beam}.{field}"].dtype.kind, own)
@@ -70,6 +80,19 @@ def check_state(state: Mapping[str, np.ndarray], adapter: Adapter, origin: objec
             _check_range(state, f"{beam}.placement", adapter.placements)
     except ValueError as fault:
         raise EmgtlError(f"{origin} is damaged: {fault}. Delete it to start afresh.") from None
+
+
+def _check_holds(
+    state: Mapping[str, np.ndarray], prefix: str, fresh: Mapping[str, np.ndarray], sizes: dict[str, int]
+) -> None:
+    _check_array(state, f"{prefix}windows", "h", "f", sizes)
+    _check_array(state, f"{prefix}holds", "hf" if sizes["h"] else "h", "f", sizes)
+    _require((state[f"{prefix}windows"] > 0).all(), "it has a hold of no windows")
+    if f"{prefix}gains" in fresh:
+        _check_array(state, f"{prefix}gains", "h", "f", sizes)
+    if (labels := f"{prefix}labels") in state:  # earlier releases saved none
+        _check_array(state, labels, "h", "i", sizes)
+        _require(((state[labels] >= -1) & (state[labels] < sizes["c"])).all(), f"{labels} is out of range")
 
 
 def _require(condition: object, fault: str) -> None:

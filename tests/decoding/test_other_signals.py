@@ -124,11 +124,15 @@ def test_any_damaged_array_of_a_decoder_gets_one_message(tmp_path, stored):
                 emgtl.load_decoder(with_fault(source, tmp_path / "a.emgtl", name, value))
 
 
-def test_any_damaged_array_of_a_state_gets_one_message(tmp_path):
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_any_damaged_array_of_a_state_gets_one_message(tmp_path, saved_again):
     source, decoder = STORED / "state_2.state", STORED / "decoder_adapting_2.emgtl"
-    assert emgtl.load_decoder(decoder, adapt=True, state=source).adapter
+    sound = emgtl.load_decoder(decoder, adapt=True, state=source)
+    if saved_again:
+        sound.save_state(source := tmp_path / "today.state")
     for name, value in faults(Checkpoint.load(source).arrays):
-        if name != "state.queue" or value is None:  # a longer queue may be right
+        # A longer queue may be right, and earlier releases saved no labels or levels.
+        if not (name.endswith((".labels", ".levels")) if value is None else name == "state.queue"):
             with pytest.raises(EmgtlError, match=r"a\.state is damaged.*start afresh"):
                 emgtl.load_decoder(decoder, adapt=True, state=with_fault(source, tmp_path / "a.state", name, value))
 
