@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgtl.dsp.adaptation._certainty import Certainty
 from emgtl.dsp.adaptation._lessons import Lesson, Lessons, pack, part, prefixed, unpack
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.adaptation.rule import Rule
@@ -44,7 +45,7 @@ class Adapter:
     def __init__(self, model: SignalModel, step: float, lessons: Lessons | None = None) -> None:
         self.model = model
         self._search, self._lessons = Search(model), lessons or Lessons(model, step)
-        self._finder = self._lessons.finder
+        self._finder, self._certainty = self._lessons.finder, Certainty(self._search, bool(model.oriented), step)
         wide = int(np.clip(_WIDE_WORK // self._search.means[0].size, _WIDTH, _WIDEST))
         self._width = _WIDTH if model.oriented else wide
         self._holds: list[Lesson] = []  # the oldest first
@@ -74,6 +75,7 @@ class Adapter:
         return rest_level.weigh(probabilities, features) if rest_level else probabilities
 
     def learn(self, features: np.ndarray) -> None:
+        self._certainty.push(features)
         lesson = self._lessons.push(features)
         if lesson is not None:
             beam = self._extended(self._beam, lesson)
@@ -147,7 +149,7 @@ class Adapter:
     @property
     def placement(self) -> Placement | None:
         """What it has found so far, or None without a ring."""
-        return self._search.placement(self._latest)
+        return self._certainty.placement(self._latest)
 
     @property
     def rule(self) -> Rule:
@@ -162,6 +164,7 @@ class Adapter:
         state |= {
             "gains": np.array(self._gains),
             "queue": np.array(self._queue, dtype=np.int64),
+            "placements": self._certainty.belief,
             "total": self._finder.total,
             "counts": np.array([self._finder.count, self._covered]),
         }
@@ -180,4 +183,6 @@ class Adapter:
         self._gains, self._queue = state["gains"].tolist(), state["queue"].tolist()
         self._finder.total = state["total"].copy()
         self._finder.count, self._covered = state["counts"].tolist()
+        # An older state lacks this, and its certainty is found again within a few seconds.
+        self._certainty.belief = state.get("placements", self._certainty.belief).copy()
         self._use(latest)
