@@ -19,6 +19,7 @@ classes: null # only these gestures
 gestures: null # names for them: in their order, as in {0:rest,7:fist}, or source for those of what it starts from
 ring: null # whether the channels go evenly round the arm; null: as in what it starts from, else no
 pretrained: null # a file to start from, or myo; or name a dataset to pre-train on
+background: null # a file or folder of the wearer's daily activity, for gate=true to ignore
 held_out: true # score each repetition by a model of the others
 
 window: # in samples; null: 200 ms, and half a window

@@ -12,6 +12,8 @@ classes: null # decide among these gestures only
 
 # For C:
 rest: null # which gesture is rest, or none; null: as the decoder says
+gate: null # true: reject what is no known gesture; or a strictness, where true is 1
+background: null # with gate: a file or folder of the wearer's activity, which it then ignores too
 smooth: false # keep a decision until another gesture is very probable
 vote: 1 # majority vote over the last N windows
 reject: 0.0 # a window below this confidence votes for no gesture

@@ -20,6 +20,7 @@ fold: all # or an index, or balanced
 
 adapt: false # decode the test part as a stream, and learn from it without labels
 smooth: false # decode it as a stream, and filter the decisions over time
+gate: null # decode it as a stream, and reject what is no known gesture: true, or a strictness, where true is 1
 save_models: true # keep each fold's weights with its run
 max_jobs: null # jobs at a time on a cluster; null: one a target subject
 dry_run: false # check the settings, print the plan and stop

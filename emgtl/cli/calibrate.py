@@ -17,7 +17,7 @@ from emgtl.datasets.corpus import Corpus
 from emgtl.datasets.duplicates import drop_copies
 from emgtl.datasets.folder import Folder
 from emgtl.datasets.loading import load_corpus, require_recordings
-from emgtl.decoding._opening import Adapting, open_decoder
+from emgtl.decoding._opening import Adapting, open_decoder, with_background
 from emgtl.decoding._update import update_decoder
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.inputs import check_gestures, read_for
@@ -54,8 +54,8 @@ _UPDATE_KEYS = (
     "manifest",
     "cache_dir",
     "data_dir",
+    "background",
 )
-_say = partial(print, flush=True)
 
 
 def _names(value: object) -> object:
@@ -73,6 +73,7 @@ class CalibrateSettings(Settings):
     held_out: bool
     decoder: DecoderPath | None = None
     use_labels: bool = True
+    background: UserPath | None = None
     rest: Text | None = None
     pattern: Text | None = None
     manifest: UserPath | None = None
@@ -140,6 +141,11 @@ def _update(invocation: Invocation, settings: CalibrateSettings, options: ReadOp
     files = [read_for(decoder, place, options, names) for place in places]
     _say(*notes, *files[0].report(), *(f"Warning: {line}" for file in files[1:] for line in file.warnings), sep="\n")
     updated, report = update_decoder(decoder, files, settings.use_labels)
+    if settings.background:
+        updated, more = with_background(updated, settings.background, options)
+        report += more
+    elif decoder.checkpoint.background:
+        report.append("Warning: the old background fits the old session, and is left out. Give a new background=.")
     updated.save(settings.out)
     _say(*report, f"The updated decoder is in {settings.out}", sep="\n")
 
@@ -150,6 +156,8 @@ def calibrate(invocation: Invocation) -> None:
     )
     settings = part(CalibrateSettings, values)
     check_output(settings.out, settings.pretrained, settings.decoder, mark=DECODER_MARK)
+    if settings.background:
+        place_files(settings.background, None, None)  # a wrong path is refused before the work
     if settings.decoder:
         _update(invocation, settings, part(ReadOptions, values))
         return
@@ -172,6 +180,8 @@ def calibrate(invocation: Invocation) -> None:
         values = _with_strategy(invocation, "align" if values["model"].get("gradient", True) else "scratch")
     method = method_of(values, wearer)
     _check_has_start(method, bool(start or source))
+    if settings.background and not method.follows_sessions:
+        raise EmgtlError("background= is for the gate, which takes model=discriminant, covnet or lda on covariances.")
     prepare_process(with_torch=not method.strategy.in_numpy(method))
 
     sources = load_corpus(*source) if source else Recipe.read(start.about, settings.pretrained) if start else None
@@ -196,6 +206,9 @@ def calibrate(invocation: Invocation) -> None:
         _say(line)
     held_out = fitting.held_out() if settings.held_out else HeldOut([])
     decoder = fitting.decoder(recorded_as, held_out.temperature)
+    if settings.background:
+        decoder, report = with_background(decoder, settings.background, part(ReadOptions, values))
+        _say(*report, "Decode with gate=true to use it.", sep="\n")
     decoder.save(settings.out)
     _say(f"Calibrated with strategy={method.strategy.name}: {decoder}")
     if warning := decoder.checkpoint.about["warning"]:

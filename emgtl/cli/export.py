@@ -34,7 +34,7 @@ def _check_keys(values: Mapping[str, Any], suffix: str) -> None:
     """A key that the format would ignore is refused."""
     if suffix not in (".c", ".onnx", ".emgtl"):
         raise EmgtlError(f"out={values['out']} does not say what to write. End it in .c, .onnx or .emgtl.")
-    for_c = {**Smoothing().model_dump(), "quantise": None, "rest": None}
+    for_c = {**Smoothing().model_dump(), "quantise": None, "rest": None, "gate": None, "background": None}
     unusable = {".c": {}, ".onnx": for_c, ".emgtl": for_c | Adapting().model_dump()}[suffix]
     for key, default in unusable.items():
         if values.get(key, default) != default:

@@ -1,13 +1,14 @@
 """The `predict` and `view` commands."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from emgtl._utils.files import write_atomic
 from emgtl._utils.settings import Settings, Text, UserPath
 from emgtl.app import viewer
 from emgtl.cli.outputs import GestureNames, check_output, part
 from emgtl.config.composer import Invocation
-from emgtl.decoding._files import HEADER, Decoded, decode_file, is_log, score_files, table
+from emgtl.decoding._files import HEADER, Decoded, decode_file, is_log, rejections, score_files, table
 from emgtl.decoding._opening import Adapting, check_state_can_be_kept, findings, keep_state, open_decoder
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.decoder import Decoder
@@ -31,7 +32,11 @@ class Files(Settings):
 def _scores(decoded: Sequence[Decoded], decoder: Decoder, files: Files) -> list[str]:
     if files.gestures and not any(one.labels for one in decoded):
         return ["Warning: gestures= names labels, and the input has none. If it has, point to them with label_column=."]
-    return score_files(decoded, decoder)
+    return [*score_files(decoded, decoder), *rejections(decoded, decoder)]
+
+
+def _fault_lines(faults: Sequence[str], path: Path) -> list[str]:
+    return [f"Warning: in {path.name}: {fault}" for fault in dict.fromkeys(faults)]
 
 
 def predict(invocation: Invocation) -> None:
@@ -45,15 +50,19 @@ def predict(invocation: Invocation) -> None:
     if not folder:
         check_size(files.input)
     places, notes = place_files(files.input, files.pattern, files.manifest)
-    decoder, decoded = open_decoder(files.decoder, adapting), list[Decoded]()
+    decoder, decoded = open_decoder(files.decoder, adapting, options), list[Decoded]()
     check_gestures(decoder, files.gestures or {})
-    session = StreamDecoder(decoder, smoothing, check_fit=True)
+    faults: list[str] = []
+    session = StreamDecoder(decoder, smoothing, check_fit=True, on_fault=faults.append)
     for place in places:
         file = read_for(decoder, place, options, files.gestures)
         for line in [f"Warning: {warning}" for warning in file.warnings] if decoded else [*notes, *file.report()]:
             print(line)
         decoded.append(decode_file(session, file))
-    write_atomic(files.out, table(decoded, folder, files.effort))
+        for line in _fault_lines(faults, file.path):
+            print(line)
+        faults.clear()
+    write_atomic(files.out, table(decoded, folder, files.effort, novelty=bool(decoder.gate)))
     count = sum(len(one.decisions) for one in decoded)
     lines = [*_scores(decoded, decoder, files), *findings(session), *keep_state(decoder, adapting)]
     print(*lines, f"{count:,} decisions are in {files.out}", sep="\n")
@@ -65,14 +74,15 @@ def view(invocation: Invocation) -> None:
     check_state_can_be_kept(adapting := part(Adapting, values))
     check_output(files.out, files.input, files.decoder, adapting.state, mark=b"emgtl</title>")
     check_size(files.input)
-    decoder = open_decoder(files.decoder, adapting)
-    session = StreamDecoder(decoder, smoothing, check_fit=True)
+    decoder, faults = open_decoder(files.decoder, adapting, options), list[str]()
+    session = StreamDecoder(decoder, smoothing, check_fit=True, on_fault=faults.append)
     check_gestures(decoder, files.gestures or {})
     file = read_for(decoder, libemg_place(files.input), options, files.gestures)
     viewer.check_viewable(file)
     decoded = decode_file(session, file)
     score = _scores([decoded], decoder, files)
+    found = [*_fault_lines(faults, file.path), *findings(session)]
     headline = [line for line in score[:1] if not line.startswith("Not scored")]  # the page says that itself
-    summary = " ".join(f"{line.rstrip('.')}." for line in [*headline, *findings(session), *file.warnings])
+    summary = " ".join(f"{line.rstrip('.')}." for line in [*headline, *found, *file.warnings])
     write_atomic(files.out, viewer.page(decoder, file, decoded.decisions, decoded.true, summary))
-    print(*file.report(), *score, *findings(session), *keep_state(decoder, adapting), f"Open {files.out}", sep="\n")
+    print(*file.report(), *score, *found, *keep_state(decoder, adapting), f"Open {files.out}", sep="\n")

@@ -3,7 +3,6 @@
 import sys
 from contextlib import closing
 
-import numpy as np
 from pydantic import Field, PositiveFloat
 
 from emgtl._utils.settings import Settings, Text, UserPath
@@ -77,17 +76,16 @@ def stream(invocation: Invocation) -> None:
     if settings.replay:
         check_size(settings.replay)
     require_extra("pylsl", "live", "Lab Streaming Layer")
-    decoder = open_decoder(settings.decoder, adapting)
-    # Once on silence, so that imports delay no decision.
-    StreamDecoder(decoder, adapt=False).push(np.zeros((decoder.window.size, decoder.channels)))
+    decoder = open_decoder(settings.decoder, adapting, options)
+    decoder._warm_up()
     wearer = settings.decoder, adapting.state, settings.source, settings.device, settings.replay, options.channels
     outlet = Outlet(settings.name, decoder, repr(wearer))
     _say(f"Publishing decisions as the stream {settings.name}, and effort as {settings.name}-effort.")
-    session = StreamDecoder(decoder, smoothing, check_fit=True)
+    session = StreamDecoder(decoder, smoothing, check_fit=True, on_fault=lambda text: _say(f"Warning: {text}"))
     running = RunningDecoder(session, [outlet, Terminal(session, _say)], _say)
     with closing(_open_source(decoder, settings, options)) as source, closing(running):
         if settings.out:  # only now, so that a source that fails to open costs no earlier log
-            running.sinks.append(Log(settings.out, settings.effort))
+            running.sinks.append(Log(settings.out, settings.effort, novelty=bool(decoder.gate)))
         if adapting.state:
             running.sinks.append(StateFile(decoder, adapting.state, _say))
         try:

@@ -47,7 +47,7 @@ class Daily(GroupedDataset):
         samples = values[:, 1:]
         if np.isnan(samples[-1, -1]):
             raise TruncatedError(f"{path} is cut off in its last row.")
-        if not (usable := ((samples == np.rint(samples)) & (-128 <= samples) & (samples <= 127)).all(axis=1)).all():
+        if not (usable := ((samples == np.rint(samples)) & (samples >= -128) & (samples <= 127)).all(axis=1)).all():
             raise EmgtlError(f"{path}, row {usable.argmin() + 1}, is not a time and 8 whole numbers from -128 to 127.")
         return samples.astype(np.int16)
 

@@ -9,7 +9,7 @@ from emgtl.dsp.adaptation.online import Adapter
 from emgtl.dsp.adaptation.search import Beam
 from emgtl.errors import EmgtlError
 
-# The arrays that come as a set, each with its axes and its kind of number. c: classes, f: features, o: orientations.
+# The arrays that come as a set, each with its axes and its kind of number. c: classes, f: features, o and k: any.
 _SETS = {
     "signal": {
         "means": ("cf", "f"),
@@ -20,6 +20,7 @@ _SETS = {
         "orders": ("of", "i"),
         "oriented": ("", "b"),
     },
+    "background": {"means": ("kf", "f"), "covariance": ("ff", "f")},
     "prior": {
         "orders": ("of", "i"),
         "people": ("", "i"),
@@ -43,9 +44,11 @@ def check_checkpoint(arrays: Mapping[str, np.ndarray], about: Mapping[str, Any],
                 for name, (axes, kind) in layout.items():
                     _check_array(arrays, f"{prefix}.{name}", axes, kind, sizes)
                 _require(len(stored) == len(layout), f"it has unknown {prefix} arrays")
-                _check_range(arrays, f"{prefix}.orders", sizes["f"])
-        if "signal.within" in arrays:
-            _require(np.linalg.eigvalsh(arrays["signal.within"].astype(float))[0] > 0, "signal.within is no covariance")
+                if "orders" in layout:
+                    _check_range(arrays, f"{prefix}.orders", sizes["f"])
+        for name in arrays.keys() & {"signal.within", "background.covariance"}:
+            _require(np.linalg.eigvalsh(arrays[name].astype(float))[0] > 0, f"{name} is no covariance")
+        if "signal.known" in arrays:
             _require(arrays["signal.known"].any(), "it knows no gesture")
     except ValueError as fault:
         raise EmgtlError(f"{origin} is damaged: {fault}. Restore it from a copy, or make it again.") from None

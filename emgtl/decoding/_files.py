@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgtl.datasets._annotations import Role, WindowLabels
+from emgtl.datasets._annotations import REJECTED, Role, WindowLabels
 from emgtl.datasets.corpus import MIXED
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import annotations
 from emgtl.decoding.stream import Decision, StreamDecoder
 from emgtl.evaluation._scoring import score_lines, stream_lines
+from emgtl.evaluation.streams import activations
 from emgtl.readers.csv_table import guarded
 from emgtl.readers.recording import SignalFile
 
@@ -46,8 +47,11 @@ def decode_file(session: StreamDecoder, file: SignalFile) -> Decoded:
     return Decoded(file.path, decisions, labels.name.tolist(), labels.share, labels, seen)
 
 
-def _joined(files: Sequence[Decoded]) -> tuple[WindowLabels, np.ndarray]:
+def _joined(files: Sequence[Decoded], decoder: Decoder) -> tuple[WindowLabels, np.ndarray]:
+    """Behind a gate, a rejected window counts as rest."""
     decided = np.array([decision.label for one in files for decision in one.decisions], dtype=object)
+    if decoder.gate and decoder.rest is not None:
+        decided[decided == REJECTED] = decoder.recipe.classes[decoder.rest]
     return WindowLabels.joined([one.labels for one in files if one.labels]), decided
 
 
@@ -55,7 +59,7 @@ def score_files(decoded: Sequence[Decoded], decoder: Decoder) -> list[str]:
     """The scores in words. Windows of a gesture that the decoder does not decide are left out."""
     if not (labelled := [one for one in decoded if one.labels]):
         return []
-    (labels, decided), lines = _joined(labelled), []
+    (labels, decided), lines = _joined(labelled, decoder), []
     known = np.isin(labels.gesture, np.flatnonzero(decoder.allowed))
     if known.any():
         first, *table = score_lines(labels.name[known].tolist(), decided[known].tolist(), decoder.gestures)
@@ -79,11 +83,30 @@ def score_files(decoded: Sequence[Decoded], decoder: Decoder) -> list[str]:
 
 
 def _stream_scores(files: Sequence[Decoded], decoder: Decoder) -> list[str]:
-    (labels, decided), allowed = _joined(files), np.flatnonzero(decoder.allowed)
+    (labels, decided), allowed = _joined(files, decoder), np.flatnonzero(decoder.allowed)
     places = {name: place for place, name in enumerate(decoder.recipe.classes)}
     labels = labels._replace(latest=np.where(np.isin(labels.latest, allowed), labels.latest, MIXED))
     rest = decoder.rest if decoder.rest in allowed.tolist() else None
     return stream_lines(np.array([places.get(name, MIXED) for name in decided]), labels, rest, decoder.step_seconds)
+
+
+def rejections(decoded: Sequence[Decoded], decoder: Decoder) -> list[str]:
+    """What a gate has let through, in words."""
+    if not decoder.gate:
+        return []
+    places = {name: place for place, name in enumerate(decoder.recipe.classes)}
+    streams = [np.array([places.get(decision.label, MIXED) for decision in one.decisions]) for one in decoded]
+    count = sum(int(activations(own, MIXED if decoder.rest is None else decoder.rest).sum()) for own in streams)
+    rejected = np.concatenate(streams) == MIXED
+    as_rest = ", which count as rest" * (decoder.rest is not None and any(one.labels for one in decoded))
+    return [
+        f"The gate rejected {rejected.mean():.1%} of the windows{as_rest}. A gesture began {count:,} "
+        f"time{'s' * (count != 1)} in {len(rejected) * decoder.step_seconds:,.0f} s."
+    ]
+
+
+def novelty_cell(decision: Decision) -> str:
+    return "" if decision.novelty is None else f"{decision.novelty:.2f}"
 
 
 def decision_cells(decision: Decision) -> list[object]:
@@ -103,15 +126,16 @@ def is_log(path: Path) -> bool:
         return re.match(HEADER + rb".*\n\d+\.\d{7},", file.read(1000)) is not None
 
 
-def table(decoded: Sequence[Decoded], folder: Path | None, effort: bool) -> str:
+def table(decoded: Sequence[Decoded], folder: Path | None, effort: bool, novelty: bool = False) -> str:
     """A CSV with a row for each decision. With a `folder`, rows name their file in it."""
     labelled, text = any(one.true for one in decoded), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    more = [*["true", "share"] * labelled, *["file"] * bool(folder), *["effort"] * effort]
+    more = [*["true", "share"] * labelled, *["file"] * bool(folder), *["effort"] * effort, *["novelty"] * novelty]
     writer.writerow([*HEADER.decode().split(","), *more])
     for one in decoded:
         name = [guarded(Path(os.path.relpath(one.path, folder)).as_posix())] if folder else []
         for at, decision in enumerate(one.decisions):
             truth = [guarded(one.labels.name[at]), f"{one.labels.share[at]:.4g}"] if one.labels else ["", ""] * labelled
-            writer.writerow([*decision_cells(decision), *truth, *name, *[f"{decision.effort:.3f}"] * effort])
+            measures = [*[f"{decision.effort:.3f}"] * effort, *[novelty_cell(decision)] * novelty]
+            writer.writerow([*decision_cells(decision), *truth, *name, *measures])
     return text.getvalue()

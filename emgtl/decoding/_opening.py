@@ -8,11 +8,15 @@ from typing import Annotated
 from pydantic import BeforeValidator
 
 from emgtl._utils.settings import Settings, Text, UserPath, as_tuple
+from emgtl.decoding._gating import Strictness, check_can_gate
 from emgtl.decoding.adapting import describe
 from emgtl.decoding.decoder import Decoder, load_decoder
+from emgtl.decoding.inputs import read_for
 from emgtl.decoding.stream import StreamDecoder
 from emgtl.errors import EmgtlError
-from emgtl.readers.table import check_size
+from emgtl.readers.file_index import Placed, place_files
+from emgtl.readers.recording import SignalFile
+from emgtl.readers.table import ReadOptions, check_size
 from emgtl.training._process import prepare_process
 
 
@@ -21,20 +25,49 @@ class Adapting(Settings):
     state: UserPath | None = None
     classes: Annotated[tuple[Text, ...] | None, BeforeValidator(as_tuple)] = None
     rest: Text | None = None
+    gate: Strictness | None = None
+    background: UserPath | None = None
 
 
-def open_decoder(path: Path, adapting: Adapting | None = None) -> Decoder:
+def with_background(decoder: Decoder, path: Path, options: ReadOptions) -> tuple[Decoder, list[str]]:
+    """The decoder with the activity in this file or folder as its background, and a report."""
+    check_can_gate(decoder, "background")
+    files = [_read_activity(decoder, place, options) for place in place_files(path, None, None)[0]]
+    seconds = sum(len(file.signal) for file in files) / decoder.rate
+    lines = [f"Warning: {warning}" for file in files for warning in file.warnings]
+    new = decoder.with_background([file.signal for file in files])
+    return new, [*lines, f"The gate has learnt to ignore the {seconds:.0f} s of activity in {path}."]
+
+
+def _read_activity(decoder: Decoder, place: Placed, options: ReadOptions) -> SignalFile:
+    """The keys that read the gestures' files may name a column of labels, which these need not have."""
+    try:
+        return read_for(decoder, place, options)
+    except EmgtlError:
+        if options.label_column is None:
+            raise
+        return read_for(decoder, place, options.model_copy(update={"label_column": None}))
+
+
+def open_decoder(path: Path, adapting: Adapting | None = None, options: ReadOptions | None = None) -> Decoder:
+    """`options` say how to read a background."""
     check_size(path)
     adapting = adapting or Adapting(adapt=False)
     saved = adapting.state if adapting.state and adapting.state.exists() else None
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
-        decoder = load_decoder(path, adapt=adapting.adapt, classes=adapting.classes, state=saved, rest=adapting.rest)
+        keys = adapting.model_dump(include={"adapt", "classes", "rest", "gate"})
+        decoder = load_decoder(path, state=saved, **keys)
     if adapting.state and not decoder.adapter:
         raise EmgtlError("state= keeps what adapting has learnt. Set adapt=true as well.")
+    if adapting.background and not decoder.gate:
+        raise EmgtlError("background= is what the gate ignores. Set gate=true as well.")
     prepare_process(with_torch=not decoder.dense)  # a window is too small to share among threads
     print(f"Decoder: {decoder}", *(f"Warning: {warning.message}" for warning in caught), sep="\n")
     if saved:
         print(f"Going on from the state in {saved}")
+    if adapting.background:
+        decoder, report = with_background(decoder, adapting.background, options or ReadOptions())
+        print(*report, sep="\n")
     return decoder
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from emgtl.datasets.base import Window
 from emgtl.decoding.adapting import SURE, describe
+from emgtl.dsp._gate import Gate
 from emgtl.dsp.adaptation.fit_check import FitCheck
 from emgtl.dsp.adaptation.online import Adapter
 from emgtl.dsp.sticky import StickyFilter
@@ -29,11 +30,25 @@ class Frame:
     time: np.ndarray  # seconds from the first sample to the window's end
     raw: np.ndarray  # windows × channels × samples
     filtered: np.ndarray  # the same after the decoder's `preprocess`
+    dead: np.ndarray | None = None  # windows × channels, once they are checked
+    usable: bool = True  # if not, the frame is decided already, and is a gap to the stages
+    accepted: np.ndarray | None = None  # windows × classes: whether the gate is open to it
+    novelty: np.ndarray | None = None
     inputs: np.ndarray = field(init=False)  # what the model reads
     probabilities: np.ndarray = field(init=False)  # windows × classes
     gesture: np.ndarray = field(init=False)  # the decision, as a place among the classes or NO_GESTURE
     confidence: np.ndarray = field(init=False)
     effort: np.ndarray = field(init=False)
+
+    @property
+    def healthy(self) -> np.ndarray:
+        """For each window, whether every channel works."""
+        return np.ones(len(self.time), dtype=bool) if self.dead is None else ~self.dead.any(1)
+
+    def decide(self, gestures: np.ndarray) -> None:
+        """These places among the classes become the `gesture`, where the gate is open to them."""
+        accepted = True if self.accepted is None else self.accepted[np.arange(len(gestures)), gestures]
+        self.gesture = np.where(accepted, gestures, NO_GESTURE)
 
     @classmethod
     def batches(cls, time: np.ndarray, raw: np.ndarray, filtered: np.ndarray) -> Iterator["Frame"]:
@@ -55,7 +70,10 @@ def run(stages: Sequence[Stage], frames: Iterator[Frame]) -> Iterator[Frame]:
     """Each frame, once it has been through the stages."""
     for frame in frames:
         for stage in stages:
-            stage.push(frame)
+            if frame.usable:
+                stage.push(frame)
+            else:
+                stage.reset()
         yield frame
 
 
@@ -91,29 +109,59 @@ class Read(Stage):
 
     def push(self, frame: Frame) -> None:
         frame.raw, frame.filtered = self._decoder._in_own_units(frame.raw, frame.filtered)
+        if frame.dead is not None and frame.dead.any():  # a saturated channel would swamp the others
+            frame.filtered = frame.filtered * ~frame.dead[..., None]
         frame.inputs = self._decoder._read(frame.filtered)
 
 
 class Classify(Stage):
-    """Gives `probabilities`, and the most probable `gesture`. An adapter learns from each window after deciding it."""
+    """Gives `probabilities`, and the most probable `gesture`. An adapter learns from each window after deciding it.
 
-    def __init__(self, decoder: "Decoder", adapter: Adapter | None, allowed: np.ndarray) -> None:
+    With a `strictness` it gives the gate's `novelty` and `accepted` too. The gate asks the adapter what to expect and
+    tells it what to learn from, window by window, so the two are one stage.
+    """
+
+    def __init__(self, decoder: "Decoder", adapter: Adapter | None, allowed: np.ndarray, strictness: float = 0) -> None:
         self._decoder, self._adapter, self._allowed = decoder, adapter, allowed
+        self._gate: Gate | None = None
+        if strictness:
+            self._gate, self._expecting = decoder._gate(adapter, allowed, strictness)
+
+    def reset(self) -> None:
+        if self._gate:
+            self._gate.reset()
 
     def push(self, frame: Frame) -> None:
-        frame.probabilities = self._decoder.classify(frame.inputs, self._adapter, self._allowed)
-        frame.gesture = frame.probabilities.argmax(1)
+        if self._gate is None or self._adapter is None:
+            frame.probabilities = self._decoder.classify(frame.inputs, self._adapter, self._allowed)
+        if self._gate:
+            self._through_gate(frame, self._gate)
+        frame.decide(frame.probabilities.argmax(1))
+
+    def _through_gate(self, frame: Frame, gate: Gate) -> None:
+        adapter, odds = self._adapter, []
+        frame.novelty, frame.accepted = np.empty(len(frame.time)), np.empty((len(frame.time), len(gate.open)), bool)
+        for at, features in enumerate(frame.inputs):
+            frame.novelty[at], frame.accepted[at] = gate.push(features, self._expecting.expectation), gate.open
+            if adapter:
+                odds.append(adapter.decide(features))
+                adapter.learn(features, bool(gate.open[odds[-1].argmax()]))
+        if adapter:
+            frame.probabilities = self._decoder._with_priors(np.array(odds), self._allowed)
 
 
 class WatchFit(Stage):
     """For a decoder that does not adapt: sets `misfit` once the signal no longer fits the calibration."""
 
     def __init__(self, decoder: "Decoder", allowed: np.ndarray) -> None:
-        self._check = FitCheck(decoder.adaptable(allowed), decoder.step_seconds)
+        model = decoder.adaptable(allowed)
+        self._check = FitCheck(model, decoder.step_seconds, channels=decoder.channels, rest=decoder.rest)
         self.misfit: str | None = None
 
     def push(self, frame: Frame) -> None:
-        if self.misfit is None and any(map(self._check.push, frame.inputs)):
+        rows = np.flatnonzero(frame.healthy)  # a dead channel has its own warning, and adapting would not cure it
+        accepted = [None if frame.accepted is None else bool(frame.gesture[at] != NO_GESTURE) for at in rows]
+        if self.misfit is None and any(map(self._check.push, frame.inputs[rows], accepted)):
             found = self._check.placement
             moved = found and found.certainty >= SURE and (found.mirrored or round(found.rotation))
             self.misfit = (
@@ -135,18 +183,21 @@ class Smooth(Stage):
     """Keeps a `gesture` until another is very probable, and filters the `probabilities` over time."""
 
     def __init__(self, decoder: "Decoder", allowed: np.ndarray) -> None:
-        self._decoder, self._allowed, self._places = decoder, allowed, np.flatnonzero(allowed)
-        self.reset()
+        self._filter, self._allowed, self._places = sticky_filter(decoder, allowed), allowed, np.flatnonzero(allowed)
 
     def reset(self) -> None:
-        self._filter = sticky_filter(self._decoder, self._allowed)
+        self._filter.restart()
 
     def push(self, frame: Frame) -> None:
-        beliefs = np.zeros(frame.probabilities.shape)
+        beliefs, gestures = np.zeros(frame.probabilities.shape), np.empty(len(frame.time), dtype=np.int64)
         for at, probabilities in enumerate(frame.probabilities[:, self._allowed]):
-            frame.gesture[at] = self._places[self._filter.step(probabilities)]
+            kept = self._filter.decision
+            if frame.accepted is not None and kept != self._filter.rest and not frame.accepted[at, self._places[kept]]:
+                self._filter.restart()  # what the gate refuses is not kept, so the next gesture is not delayed
+            gestures[at] = self._places[self._filter.step(probabilities)]
             beliefs[at, self._allowed] = self._filter.belief
         frame.probabilities = beliefs
+        frame.decide(gestures)
 
 
 class Vote(Stage):
@@ -162,6 +213,7 @@ class Vote(Stage):
     def push(self, frame: Frame) -> None:
         frame.confidence = np.empty(len(frame.time))
         for at, (best, probabilities) in enumerate(zip(frame.gesture.tolist(), frame.probabilities, strict=True)):
-            self._votes.appendleft(best if probabilities[best] >= self._reject else NO_GESTURE)
+            own = probabilities.max() if best == NO_GESTURE else probabilities[best]
+            self._votes.appendleft(best if own >= self._reject else NO_GESTURE)
             winner = Counter(self._votes).most_common(1)[0][0]  # of equals the first, which is the latest
-            frame.gesture[at], frame.confidence[at] = winner, probabilities[best if winner == NO_GESTURE else winner]
+            frame.gesture[at], frame.confidence[at] = winner, own if winner == NO_GESTURE else probabilities[winner]

@@ -45,10 +45,10 @@ def going_on(decoder: "Decoder", allowed: np.ndarray) -> Adapter:
         return old
     state = old.state()
     if not len(state["holds"]):
-        return Adapter(model, decoder.step_seconds)
+        return decoder._new_adapter(allowed)
     if not (model.known & ~old.model.known).any():  # the other gestures' holds still tell where the armband is
         return old
-    new = Adapter(model._replace(known=model.known | old.model.known), decoder.step_seconds)
+    new = decoder._new_adapter(model.known | old.model.known)
     for mean, windows in zip(state["holds"], state["windows"], strict=True):
         for _ in range(round(windows * _HOLD_STEP_S / decoder.step_seconds)):
             new.learn(mean)

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
 from functools import cached_property
 from itertools import compress
 from os import PathLike
@@ -14,15 +15,18 @@ from numpy.typing import ArrayLike
 
 from emgtl._utils.files import write_atomic
 from emgtl._utils.revisions import is_ours
-from emgtl.datasets._annotations import rest_class, stored_rest
+from emgtl.datasets._annotations import REJECTED, rest_class, stored_rest
 from emgtl.datasets.base import Window, end_to_end
 from emgtl.datasets.corpus import Corpus
 from emgtl.decoding import builtin
 from emgtl.decoding._damage import check_checkpoint
-from emgtl.decoding._stages import Classify, Frame, Read, Windower, run
+from emgtl.decoding._faults import Check, Repair
+from emgtl.decoding._gating import backgrounds, check_can_gate, fit_activity, make_gate, strictness
+from emgtl.decoding._stages import NO_GESTURE, Classify, Frame, Read, Stage, Windower, run
 from emgtl.decoding._update import NewSession
 from emgtl.decoding.adapting import chosen_classes, load_state, save_state, unused_when_adapting
 from emgtl.decoding.builtin import myo
+from emgtl.dsp._gate import Background, Gate
 from emgtl.dsp.adaptation.batch import Update
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.adaptation.online import Adapter
@@ -49,6 +53,7 @@ class Decoder:
     With `adapt` it takes the windows that it is given to be consecutive, and learns from each after deciding it.
     With `classes` it decides among those gestures only, and the others have the probability 0.
     `rest` names the class that is rest, in place of the stored one.
+    With `gate` too the windows must be consecutive. Those that are no known gesture are rejected, and teach nothing.
     """
 
     def __init__(
@@ -59,6 +64,7 @@ class Decoder:
         adapt: bool | None = False,
         classes: Sequence[object] | None = None,
         rest: object = None,
+        gate: bool | float | None = None,
     ) -> None:
         self.checkpoint = checkpoint
         self.recipe = recipe = Recipe.read(checkpoint.about, origin)
@@ -88,7 +94,9 @@ class Decoder:
         self.allowed = chosen_classes(recipe.classes, classes)
         if adapt is None:  # a model of other people is of little use until it has found the armband's orientation
             adapt = self.signal_model is not None and not self.signal_model.oriented
-        self.adapter = Adapter(self.adaptable(self.allowed), self.step_seconds) if adapt else None
+        self.adapter = self._new_adapter(self.allowed) if adapt else None
+        self.gate = self._strictness(gate)
+        self._built: tuple[object, list[Stage]] = None, []
 
     @property
     def armband(self) -> Corpus:
@@ -113,10 +121,20 @@ class Decoder:
         write_atomic(Path(path).expanduser().absolute(), self.checkpoint.to_bytes())
 
     def predict(self, windows: ArrayLike) -> np.ndarray:
-        return self.classes_[self.predict_proba(windows).argmax(1)]
+        """A label for each window. A rejected one gets "(rejected)", or -1 if the labels are numbers."""
+        gestures = self._decided(self._checked(windows))[1]
+        if (gestures != NO_GESTURE).all():
+            return self.classes_[gestures]
+        return np.append(self.classes_, NO_GESTURE if self.classes_.dtype.kind in "biuf" else REJECTED)[gestures]
 
     def predict_proba(self, windows: ArrayLike) -> np.ndarray:
-        """Raw windows × channels × samples, in the units of the calibration, to windows × classes."""
+        """Raw windows × channels × samples, in the units of the calibration, to windows × classes.
+
+        A rejected window is rest for certain. If no class is rest, all are equally probable.
+        """
+        return self._decided(self._checked(windows))[0]
+
+    def _checked(self, windows: ArrayLike) -> Iterator[Frame]:
         size, given = self.window.size, np.asarray(windows, dtype=np.float32)
         if given.ndim != 3 or given.shape[1:] != (self.channels, size):
             raise InputError(
@@ -127,7 +145,7 @@ class Decoder:
             raise InputError(
                 f"Window {np.isfinite(given).all((1, 2)).argmin()} has NaN or infinite samples. Fix or drop it."
             )
-        return self._probabilities(self._frames(given))
+        return self._check(self._frames(given))
 
     def _frames(self, windows: np.ndarray) -> Iterator[Frame]:
         """Of raw windows × channels × samples. Each is filtered by itself, since it comes without its past."""
@@ -138,15 +156,44 @@ class Decoder:
 
     def over(self, signal: np.ndarray, window: Window) -> np.ndarray:
         """The probabilities of every window of a signal that is preprocessed already."""
-        return self._probabilities(Windower(window, Preprocess(), self.rate).push(signal))
+        return self._decided(self._check(Windower(window, Preprocess(), self.rate).push(signal)))[0]
 
     def inputs(self, signal: np.ndarray, window: Window) -> Iterator[np.ndarray]:
         """What the model reads of each window of a preprocessed signal, in batches."""
         return (frame.inputs for frame in run([Read(self)], Windower(window, Preprocess(), self.rate).push(signal)))
 
-    def _probabilities(self, frames: Iterator[Frame]) -> np.ndarray:
-        parts = [frame.probabilities for frame in run([Read(self), Classify(self, self.adapter, self.allowed)], frames)]
-        return np.concatenate([np.empty((0, len(self.classes_)), dtype=np.float32), *parts])
+    def _stages(self, adapter: Adapter | None, allowed: np.ndarray, strictness: float) -> list[Stage]:
+        """From checked windows to each one's own decision."""
+        repair = [Repair(self, allowed)] if self.signal_model else []
+        return [Read(self), *repair, Classify(self, adapter, allowed, strictness)]
+
+    @cached_property
+    def _check(self) -> Check:
+        return Check(self, self.allowed)
+
+    def _own_stages(self) -> list[Stage]:
+        """They last from call to call, unless the program has set another adapter or gate."""
+        if (wanted := (self.adapter, self.gate)) != self._built[0]:
+            self._built = wanted, self._stages(self.adapter, self.allowed, self._strictness(self.gate))
+        return self._built[1]
+
+    def _warm_up(self) -> None:
+        """Decide once, and learn nothing, so that no import delays a live decision."""
+        noise = np.random.default_rng(0).normal(size=(1, self.channels, self.window.size)).astype(np.float32)
+        self.classify(self._read(next(self._frames(noise)).filtered), None, self.allowed)
+
+    def _idle(self, allowed: np.ndarray) -> np.ndarray:
+        """The probabilities that stand for a rejected window."""
+        odds = np.arange(len(allowed)) == self.rest if self.rest is not None and allowed[self.rest] else allowed
+        return (odds / odds.sum()).astype(np.float32)
+
+    def _decided(self, frames: Iterator[Frame]) -> tuple[np.ndarray, np.ndarray]:
+        """Each window's probabilities, and its gesture."""
+        parts = [(frame.probabilities, frame.gesture) for frame in run(self._own_stages(), frames)]
+        none = np.empty((0, len(self.classes_)), dtype=np.float32), np.empty(0, dtype=np.int64)
+        probabilities, gestures = map(np.concatenate, zip(none, *parts, strict=True))
+        probabilities[gestures == NO_GESTURE] = self._idle(self.allowed)
+        return probabilities, gestures
 
     def _in_own_units(self, raw: np.ndarray, filtered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A Myo's windows come in counts or in counts over 128, and each is judged from its own samples."""
@@ -167,10 +214,40 @@ class Decoder:
     def classify(self, inputs: np.ndarray, adapter: Adapter | None, allowed: np.ndarray) -> np.ndarray:
         """A batch of `inputs` to windows × classes: by the adapter, which learns from them, or else by the network."""
         if adapter:
-            odds = np.array([adapter.step(features) for features in inputs]) * allowed * np.exp(self.log_priors)
-            return (odds / odds.sum(1, keepdims=True)).astype(np.float32)
+            return self._with_priors(np.array([adapter.step(features) for features in inputs]), allowed)
         logits = self.dense(inputs) if self.dense else self._network_logits(inputs)
         return softmax(np.where(allowed, logits / self.temperature, -np.inf)).astype(np.float32)
+
+    def _with_priors(self, probabilities: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        odds = probabilities * allowed * np.exp(self.log_priors)
+        return (odds / odds.sum(1, keepdims=True)).astype(np.float32)
+
+    def _new_adapter(self, allowed: np.ndarray) -> Adapter:
+        return Adapter(self.adaptable(allowed), self.step_seconds, channels=self.channels, rest=self.rest)
+
+    def _strictness(self, gate: object) -> float:
+        if found := strictness(gate):
+            check_can_gate(self, "gate")
+        return found
+
+    @cached_property
+    def _backgrounds(self) -> list[Background]:
+        return backgrounds(self)
+
+    def _gate(self, adapter: Adapter | None, allowed: np.ndarray, strictness: float) -> tuple[Gate, Adapter]:
+        """A new gate, and the adapter whose expectations it takes. Without one, that is one which never learns."""
+        adapter = adapter or self._new_adapter(allowed)
+        return make_gate(self, adapter, strictness), adapter
+
+    def with_background(self, signals: Sequence[np.ndarray]) -> "Decoder":
+        """A copy whose gate ignores the activity in these recordings too, each raw samples × channels.
+
+        They hold no deliberate gesture, and the armband sits as in the calibration. They replace any earlier ones.
+        """
+        checkpoint = self.checkpoint.with_background(fit_activity(self, signals))
+        new = Decoder(checkpoint, self._origin, classes=self.gestures, gate=self.gate)
+        new.rest, new.adapter = self.rest, deepcopy(self.adapter)
+        return new
 
     def _network_logits(self, inputs: np.ndarray) -> np.ndarray:
         import torch
@@ -270,6 +347,7 @@ def load_decoder(
     classes: Sequence[object] | None = None,
     state: str | PathLike[str] | None = None,
     rest: object = None,
+    gate: bool | float | None = None,
 ) -> Decoder:
     """Open a file from `emgtl calibrate` or `emgtl export`. It holds arrays and text, and nothing in it is run.
 
@@ -280,6 +358,7 @@ def load_decoder(
         classes: Decide among these gestures only.
         state: A file from `Decoder.save_state` to go on from.
         rest: The name of the class that is rest, in place of the stored one.
+        gate: Reject what is no known gesture, and learn nothing from it. True is the strictness 1, and 2 is stricter.
     """
     file = Path(builtin.resolve(path)).expanduser()
     checkpoint = read_checkpoint(file)
@@ -287,7 +366,7 @@ def load_decoder(
         raise EmgtlError(
             f"{file} is pre-trained for alignment, and fits no one yet. Use it as `emgtl calibrate pretrained=`."
         )
-    decoder = Decoder(checkpoint, file, adapt=adapt, classes=classes, rest=rest)
+    decoder = Decoder(checkpoint, file, adapt=adapt, classes=classes, rest=rest, gate=gate)
     if decoder.adapter:
         decoder._warn_about_adapting()
     if state is not None:

@@ -9,7 +9,8 @@ from pydantic import Field
 from emgtl._utils.settings import Settings
 from emgtl.datasets._annotations import REJECTED
 from emgtl.decoding._effort import Effort
-from emgtl.decoding._stages import NO_GESTURE, Classify, Frame, Read, Smooth, Stage, Vote, WatchFit, Windower, run
+from emgtl.decoding._faults import Check, OnFault
+from emgtl.decoding._stages import NO_GESTURE, Frame, Smooth, Stage, Vote, WatchFit, Windower, run
 from emgtl.decoding.adapting import chosen_classes, going_on
 from emgtl.dsp.adaptation.online import Adapter
 from emgtl.dsp.adaptation.search import Placement
@@ -39,15 +40,18 @@ class Decision(_Triple):
     Attributes:
         time: Seconds from the first sample to the end of the window.
         label: The gesture's name, or "(rejected)".
-        confidence: This window's probability of that label, filtered with `smooth`. If rejected, its highest.
+        confidence: This window's probability of that label, filtered with `smooth`. If rejected, its highest,
+            or 0 for a bad signal.
         effort: The strength of the contraction, from 0 at rest to 1 at that gesture's strongest.
+        novelty: With a gate, the log odds that this window is no known gesture. Without one, or for a bad signal, None.
     """
 
     effort: float = 0.0
+    novelty: float | None = None
 
     def _replace(self, *, effort: float | None = None, **fields: Any) -> Self:
         changed = super()._replace(**fields)
-        changed.effort = self.effort if effort is None else effort
+        changed.effort, changed.novelty = self.effort if effort is None else effort, self.novelty
         return changed
 
 
@@ -61,6 +65,8 @@ class StreamDecoder:
             does, and goes on from what that has learnt.
         classes: Decide among these gestures only. None means the decoder's.
         check_fit: Without adapting, watch whether the signal still fits the calibration, and set `misfit` if not.
+        gate: Reject what is no known gesture: true, false, or a strictness. None does as the decoder does.
+        on_fault: Gets a sentence when channels turn flat, stuck or saturated. By default that is a Python warning.
     """
 
     def __init__(
@@ -71,29 +77,31 @@ class StreamDecoder:
         adapt: bool | None = None,
         classes: Sequence[object] | None = None,
         check_fit: bool = False,
+        gate: bool | float | None = None,
+        on_fault: OnFault | None = None,
     ) -> None:
         self.decoder = decoder
         self.probabilities = np.zeros(len(decoder.classes_))  # of the latest window; with `smooth`, filtered
         self._allowed = decoder.allowed if classes is None else chosen_classes(decoder.recipe.classes, classes)
         self._check_fit, self._effort = check_fit, Effort(decoder)
-        self.switch(smoothing or Smoothing(), adapt)
+        self._check = Check(decoder, self._allowed, on_fault)
+        self.switch(smoothing or Smoothing(), adapt, gate)
         self.restart()
 
-    def switch(self, smoothing: Smoothing, adapt: bool | None = None) -> None:
+    def switch(self, smoothing: Smoothing, adapt: bool | None = None, gate: bool | float | None = None) -> None:
         """Decide in another way from the next window on. The time and the scale of effort go on."""
         decoder, allowed = self.decoder, self._allowed
-        self.smoothing = smoothing
+        self.smoothing, self.gate = smoothing, decoder.gate if gate is None else decoder._strictness(gate)
         self.adapter: Adapter | None = None
         if adapt:
-            self.adapter = Adapter(decoder.adaptable(allowed), decoder.step_seconds)
+            self.adapter = decoder._new_adapter(allowed)
             decoder._warn_about_adapting()
         elif adapt is None and decoder.adapter:
             self.adapter = going_on(decoder, allowed)
         watches = self._check_fit and not self.adapter and decoder.signal_model is not None
         self._watch = WatchFit(decoder, allowed) if watches else None
         stages = [
-            Read(decoder),
-            Classify(decoder, self.adapter, allowed),
+            *decoder._stages(self.adapter, allowed, self.gate),
             self._watch,
             Smooth(decoder, allowed) if smoothing.smooth else None,
             Vote(smoothing.vote, smoothing.reject),
@@ -118,19 +126,26 @@ class StreamDecoder:
         """A warning, once the signal has been found not to fit the calibration."""
         return self._watch.misfit if self._watch else None
 
+    @property
+    def fault(self) -> str | None:
+        """What is wrong with the signal now, such as a flat channel, in words."""
+        return self._check.fault
+
     def push(self, samples: np.ndarray) -> list[Decision]:
         """Takes samples × channels, and gives a decision for each window that they complete."""
         if samples.ndim != 2 or samples.shape[1] != self.decoder.channels or not np.isfinite(samples).all():
             raise EmgtlError(
                 f"This decoder takes finite samples × {self.decoder.channels} channels; got shape {samples.shape}."
             )
-        return [one for frame in run(self._stages, self._windower.push(samples)) for one in self._decisions(frame)]
+        frames = run(self._stages, self._check(self._windower.push(samples)))
+        return [decision for frame in frames for decision in self._decisions(frame)]
 
     def _decisions(self, frame: Frame) -> list[Decision]:
         self.probabilities, classes, decisions = frame.probabilities[-1], self.decoder.recipe.classes, []
         self.decisions += len(frame.time)
         columns = (column.tolist() for column in (frame.time, frame.gesture, frame.confidence, frame.effort))
-        for time, gesture, confidence, effort in zip(*columns, strict=True):
+        novelties = [None] * len(frame.time) if frame.novelty is None else frame.novelty.tolist()
+        for time, gesture, confidence, effort, novelty in zip(*columns, novelties, strict=True):
             decisions.append(Decision(time, REJECTED if gesture == NO_GESTURE else classes[gesture], confidence))
-            decisions[-1].effort = effort
+            decisions[-1].effort, decisions[-1].novelty = effort, novelty
         return decisions

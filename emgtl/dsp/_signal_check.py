@@ -9,8 +9,8 @@ import numpy as np
 
 # Healthy recordings stay well clear of these, as `python -m benchmarks bad_signal` shows.
 _LASTING_S = 0.5  # a fault is named once it has lasted this long
-_AT_LIMITS = 0.8  # the share of a window's samples at its lowest or highest value, from which it may be saturated
-_SATURATED_STEPS, _ACTIVE_STEPS = 8, 32  # the least range of a saturated channel, and rise of an active envelope
+AT_LIMITS = 0.8  # the share of a window's samples at its lowest or highest value, from which it may be saturated
+SATURATED_STEPS, _ACTIVE_STEPS = 8, 32  # the least range of a saturated channel, and rise of an active envelope
 _ENVELOPE_LASTING_S = 20.0  # an envelope may stand still for this long while a muscle is active
 
 
@@ -19,14 +19,12 @@ class Fault(IntEnum):
     FLAT = 1  # it stays at zero
     STUCK = 2  # it stays at another value
     SATURATED = 3  # it lies at its limits nearly all the time
-    MISSING = 4  # it has samples that are NaN or infinite
 
 
 _WORDS = {
     Fault.FLAT: ("flat", "Check the electrodes and the connection."),
     Fault.STUCK: ("stuck at one value", "Check the electrodes and the connection."),
     Fault.SATURATED: ("saturated", "Check the electrodes, or lower the gain."),
-    Fault.MISSING: ("NaN or infinite", "Check the connection."),
 }
 
 
@@ -47,7 +45,8 @@ class SignalCheck:
         step: The time between windows, in seconds.
         envelope: The sensors give a smoothed level, which stands still at rest.
         rests_at_zero: Those of the calibration were at times all zero for a whole window, so that is no fault.
-        unused: The channels that were flat throughout the calibration, which are not judged.
+        unused: The channels that were flat throughout the calibration, which are not judged. If that is not known,
+            a signal is unusable only when every channel is dead.
     """
 
     def __init__(
@@ -58,10 +57,11 @@ class SignalCheck:
         *,
         envelope: bool = False,
         rests_at_zero: bool = False,
-        unused: Sequence[int] = (),
+        unused: Sequence[int] | None = (),
     ) -> None:
-        self._envelope, self._rests_at_zero = envelope, rests_at_zero
-        self._used = ~np.isin(np.arange(channels), unused)
+        self.envelope, self._rests_at_zero = envelope, rests_at_zero
+        self.used = ~np.isin(np.arange(channels), unused or ())
+        self.most_dead = channels - 1 if unused is None else (int(self.used.sum()) - 1) // 2
         self._lasting = max(2, ceil(round((_LASTING_S - size) / step, 6)) + 1)  # in windows, as are the next two
         self._envelope_lasting = ceil(_ENVELOPE_LASTING_S / step)
         self._overlapping = ceil(round(size / step, 6))  # these may still hold a part of a fault that has ended
@@ -70,40 +70,37 @@ class SignalCheck:
 
     def push(self, windows: np.ndarray) -> Verdict:
         """Judge raw windows × channels × samples."""
-        finite = np.isfinite(windows).all(2)
-        windows = np.where(finite[..., None], windows, 0).astype(np.float64)
         low, high = windows.min(2), windows.max(2)
         changes = np.abs(np.diff(windows))
         finest = np.where(changes > 0, changes, np.inf).min((1, 2), initial=np.inf)
         seen = np.where(low < high, Fault.NONE, np.where(high == 0, Fault.FLAT, Fault.STUCK))
-        if self._envelope:
+        if self.envelope:
             for at in range(len(seen)):
-                seen[at] *= self._stands_too_long(np.where(finite[at], low[at], np.inf), high[at], finest[at])
+                seen[at] *= self._stands_too_long(low[at], high[at], finest[at])
         else:
             seen[self._saturated(windows, low, high, finest)] = Fault.SATURATED
-        seen[~finite] = Fault.MISSING
-        seen *= self._used
+        seen *= self.used
 
         faults = np.zeros_like(seen)
         if seen.any() or self._lasted.any() or self._fault.any():
             for at, own in enumerate(seen):
                 faults[at] = self._named(own)
         dead = (seen | faults) > 0
-        return Verdict(dead, 2 * dead.sum(1) >= self._used.sum(), faults)
+        return Verdict(dead, dead.sum(1) > self.most_dead, faults)
 
     def _saturated(self, windows: np.ndarray, low: np.ndarray, high: np.ndarray, finest: np.ndarray) -> np.ndarray:
         """A quiet channel also keeps to two values, but they are only one of the device's steps apart."""
-        at_limits = ((windows == low[..., None]) | (windows == high[..., None])).mean(2) >= _AT_LIMITS
-        all_swing = at_limits[:, self._used].all(1, keepdims=True) & (low < 0) & (high > 0)
-        return (at_limits & (high - low >= _SATURATED_STEPS * finest[:, None])) | all_swing
+        at_limits = ((windows == low[..., None]) | (windows == high[..., None])).mean(2) >= AT_LIMITS
+        all_swing = at_limits[:, self.used].all(1, keepdims=True) & (low < 0) & (high > 0)
+        return (at_limits & (high - low >= SATURATED_STEPS * finest[:, None])) | all_swing
 
     def _stands_too_long(self, low: np.ndarray, high: np.ndarray, finest: float) -> np.ndarray:
         """An envelope rightly stands still near its lowest level, and at any level for the length of a gesture."""
         self._floor, self._finest = np.minimum(self._floor, low), min(self._finest, finest)
         still, active = low == high, (high - self._floor > _ACTIVE_STEPS * self._finest).any()
         self._stood = still * (self._stood + active)
-        lost = not (self._rests_at_zero or high[self._used].any())
-        return (self._stood >= self._envelope_lasting) | ((active or lost) and still[self._used].all())
+        lost = not (self._rests_at_zero or high[self.used].any())
+        return (self._stood >= self._envelope_lasting) | ((active or lost) and still[self.used].all())
 
     def _named(self, seen: np.ndarray) -> np.ndarray:
         self._lasted = np.where(seen, self._lasted + 1, 0)

@@ -47,6 +47,12 @@ def triangle(channels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return rows, columns, np.where(rows == columns, 1, np.sqrt(2))
 
 
+def on_diagonal(channels: int, features: int) -> np.ndarray:
+    """For each feature, whether it is the log power of one channel."""
+    rows, columns = np.triu_indices(channels)
+    return np.tile(rows == columns, features // len(rows))
+
+
 def log_covariances(windows: np.ndarray, rate: float, bands: int) -> np.ndarray:
     """For each window, band after band, the upper triangle of the covariance's matrix logarithm."""
     rows, columns, weights = triangle(windows.shape[1])

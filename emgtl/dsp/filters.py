@@ -44,3 +44,8 @@ class TrailingMean:
         ends = np.arange(len(past), len(joined)) + 1
         starts = np.maximum(ends - self.length, 0)
         return (sums[ends] - sums[starts]) / (ends - starts)[:, None]
+
+
+def smoothing_share(step: float, seconds: float) -> float:
+    """The newest value's share of a moving average with this time constant, for values `step` seconds apart."""
+    return float(-np.expm1(-step / seconds))

@@ -19,12 +19,15 @@ class StickyFilter:
     """
 
     def __init__(self, classes: int, step: float, rest: int | None = None) -> None:
-        self.belief = np.full(classes, 1 / classes)
-        self.decision = -1  # before the first window
-        self.rest = rest
+        self.rest, self._classes = rest, classes
         self.switch = -np.expm1(-_SWITCHES_A_SECOND * step)
         self.power = min(1.0, step / _EVIDENCE_S)
         self.floor = FLOOR ** min(1.0, _FLOOR_S / _EVIDENCE_S / self.power)
+        self.restart()
+
+    def restart(self) -> None:
+        self.belief = np.full(self._classes, 1 / self._classes)
+        self.decision = -1  # before the first window
 
     def step(self, probabilities: np.ndarray) -> int:
         """From one window's class probabilities to the decision. `belief` then has the filtered probabilities."""

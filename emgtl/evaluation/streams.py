@@ -81,6 +81,14 @@ def false_activations(predicted: np.ndarray, labels: np.ndarray, scored: np.ndar
     return float((changes & resting).sum() / (resting.sum() * step / 60)) if resting.any() else float("nan")
 
 
+def recalls(predicted: np.ndarray, labels: np.ndarray, rest: int | None) -> dict[str, float]:
+    """The recall of rest by itself, which balanced accuracy hides among many gestures, and the gestures' mean."""
+    each = {int(label): float(np.mean(predicted[labels == label] == label)) for label in np.unique(labels)}
+    if rest not in each or len(each) < 2:
+        return {}
+    return {"rest_recall": each.pop(rest), "gesture_recall": float(np.mean(list(each.values())))}
+
+
 def delay(predicted: np.ndarray, labels: np.ndarray, rest: int | None, step: float) -> float:
     """The median time in seconds from a gesture's cue to the first right decision.
 

@@ -91,8 +91,10 @@ def to_c(
         )
     parts = [
         stages.signal(decoder),
+        stages.check(decoder),
         stages.features(decoder, decoder.features),
         stages.frozen_adapter(decoder, rule) if (rule := decoder.rule) else stages.classifier(decoder, quantise),
+        stages.gate(decoder),
         stages.smoothing(decoder, smoothing),
     ]
     tables = {
@@ -131,6 +133,7 @@ def to_c(
 
 def _summary(decoder: Decoder, smoothing: Smoothing) -> str:
     recipe, keys = decoder.recipe, " ".join(f"{key}={value}".lower() for key, value in smoothing)
+    keys += f" gate={decoder.gate:g}" * bool(decoder.gate)
     sentences = [
         f"The model is {text(str(recipe.model['name']))}, and it decides with {keys}.",
         "It does not adapt: the armband must be worn as it was when the decoder last learnt.",

@@ -1,14 +1,17 @@
 """The numbers of each stage of a decoder, under the names that the C templates use."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from emgtl._utils.revisions import is_ours
+from emgtl.decoding._faults import signal_check
 from emgtl.decoding._stages import sticky_filter
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Smoothing
-from emgtl.dsp import covariance, ring, sticky
+from emgtl.dsp import _gate, _signal_check, covariance, ring, sticky
+from emgtl.dsp.adaptation._rest_level import LOUDEST, QUIETEST
 from emgtl.dsp.adaptation.rule import Rule
 from emgtl.dsp.filters import Filter
 from emgtl.errors import EmgtlError
@@ -119,6 +122,20 @@ def signal(decoder: Decoder) -> Part:
     return Part(["signal.c"], constants, {"prefilter_sections": sections} if len(sections) else {}, sizes)
 
 
+def check(decoder: Decoder) -> Part:
+    """An envelope rightly stands still, so it is not checked."""
+    own = signal_check(decoder)
+    if own.envelope:
+        return Part([], {"CHECK": 0}, {}, {"checked": False})
+    constants: dict[str, int | float] = {
+        "CHECK": 1,
+        "AT_LIMITS": math.ceil(round(_signal_check.AT_LIMITS * decoder.window.size, 6)),
+        "SATURATED_STEPS": _signal_check.SATURATED_STEPS,
+        "MOST_DEAD": own.most_dead,
+    }
+    return Part(["check.c"], constants, {"judged": own.used.astype(np.uint8)}, {"checked": True})
+
+
 def features(decoder: Decoder, settings: Covariance) -> Part:
     bands, count = settings.band_count(decoder.info), settings.count(decoder.info)
     sections = np.stack([state_variable(band) for band in covariance.band_filters(decoder.rate, bands)])
@@ -151,7 +168,7 @@ def classifier(decoder: Decoder, quantise: bool | None) -> Part:
         "in_bytes": in_bytes,
         "widest": max([len(centre), *(len(layer.bias) for layer in network)]),
     }
-    return Part(["layers.c.jinja"], {}, tables, context)
+    return Part(["layers.c.jinja"], {"FOLLOWS_REST": 0}, tables, context)
 
 
 def frozen_adapter(decoder: Decoder, rule: Rule) -> Part:
@@ -163,7 +180,31 @@ def frozen_adapter(decoder: Decoder, rule: Rule) -> Part:
     }
     by_class = {name: getattr(rule, name)[:, decoder.allowed] for name in ("means", "precisions", "biases")}
     tables = {"orders": rule.orders.astype(np.uint16), "basis": rule.basis.T, **by_class}
+    quietness = rule.quietness if rule.quietness and decoder.allowed[rule.quietness.rest] else None
+    constants["FOLLOWS_REST"] = int(quietness is not None)
+    if quietness:
+        constants |= {"QUIETNESS": quietness.bias, "LOUDEST": LOUDEST, "QUIETEST": QUIETEST}
+        tables["quietness"] = quietness.weights
     return Part(["frozen.c"], constants, tables, {"widest": max(rule.basis.shape)})
+
+
+def gate(decoder: Decoder) -> Part:
+    if not decoder.gate:
+        return Part([], {"GATE": 0}, {}, {"gated": False})
+    own, adapter = decoder._gate(decoder.adapter, decoder.allowed, decoder.gate)
+    expected, rows = adapter.expectation, decoder.allowed[own.known]
+    if not own.known[decoder.allowed].all():
+        raise EmgtlError("The calibration has no windows of one of these gestures. Leave it out with classes=.")
+    constants = {"GATE": 1, "FULL": float(own.full), "NUMBERS": float(_gate.NUMBERS), "TAIL": _gate.TAIL}
+    constants |= {"LEAST_GAIN": _gate.LEAST_GAIN, "MOST_GAIN": _gate.MOST_GAIN}
+    tables = {f"gate_{name}": getattr(expected, name)[rows] for name in ("means", "precisions", "spreads")}
+    tables |= {"gate_order": expected.order.astype(np.uint16), "basis": own.basis.T}
+    tables["thresholds"] = own.thresholds[decoder.allowed]
+    for number, background in enumerate(own.backgrounds, start=1):
+        tables |= {f"whitening{number}": background.whitening.T, f"kinds{number}": background.means}
+    backgrounds = [(len(background.means), background.spread) for background in own.backgrounds]
+    context = {"gated": True, "backgrounds": backgrounds, "backgrounds_turn": own.turns}
+    return Part(["gate.c.jinja"], constants, tables, context)
 
 
 def smoothing(decoder: Decoder, settings: Smoothing) -> Part:
@@ -172,13 +213,13 @@ def smoothing(decoder: Decoder, settings: Smoothing) -> Part:
         "VOTE": settings.vote,
         "REJECT": float(settings.reject),
     }
+    model = sticky_filter(decoder, decoder.allowed)
+    constants["REST"] = -1 if model.rest is None else model.rest
     if settings.smooth:
-        model = sticky_filter(decoder, decoder.allowed)
         constants |= {
             "SWITCHING": float(model.switch),
             "EVIDENCE_POWER": float(model.power),
             "PROBABILITY_FLOOR": float(model.floor),
-            "REST": -1 if model.rest is None else model.rest,
             "DIRECT": sticky.DIRECT,
             "SWITCH_AT": sticky.SWITCH_AT,
         }

@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from emgtl.decoding._stages import Read, run
 from emgtl.decoding.decoder import Decoder
 from emgtl.dsp import covariance, ring
+from emgtl.dsp.adaptation._rest_level import LOUDEST, QUIETEST
 from emgtl.dsp.adaptation.rule import Rule
 from emgtl.errors import EmgtlError, require_extra
 from emgtl.features.preprocess import Preprocessor
@@ -88,11 +89,18 @@ class _FrozenAdapter(nn.Module):
         self.basis, self.means, self.precisions, self.biases = (
             torch.tensor(array, dtype=torch.float32) for array in (rule.basis, rule.means, rule.precisions, rule.biases)
         )
+        self.quietness = rule.quietness
+        if rule.quietness:
+            self.level = torch.tensor(rule.quietness.weights[:, None], dtype=torch.float32)
+            self.is_rest = (torch.arange(self.biases.shape[1]) == rule.quietness.rest).float()
 
     def forward(self, features: Tensor) -> Tensor:
         seen = features.index_select(1, self.orders.flatten()).unflatten(1, self.orders.shape) @ self.basis
         distances = ((seen.unsqueeze(2) - self.means).square() * self.precisions).mean(3)
         logits = self.biases - self.sharpness / 2 * (distances + self.floor).log()
+        if self.quietness:
+            quietness = (features @ self.level + self.quietness.bias).clamp(LOUDEST, QUIETEST)
+            logits = logits + (quietness * self.is_rest).unsqueeze(1)
         return logits.flatten(1).softmax(1).unflatten(1, self.biases.shape).sum(1)
 
 
@@ -122,6 +130,8 @@ def to_onnx(decoder: Decoder) -> bytes:
     A decoder that adapts is written as it stands, and learns no more.
     """
     recipe = decoder.recipe
+    if decoder.gate:
+        raise EmgtlError("An ONNX model decides each window by itself, so it cannot hold the gate. Export to C.")
     if decoder.features and type(decoder.features) is not Covariance:
         raise EmgtlError(
             f"features={decoder.features.name} cannot be written as ONNX. Use a CNN, or features=covariance."

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import NamedTuple
 
-from emgtl.decoding._files import HEADER, log_cells
+from emgtl.decoding._files import HEADER, log_cells, novelty_cell
 from emgtl.decoding._opening import findings
 from emgtl.decoding.adapting import SURE
 from emgtl.decoding.decoder import Decoder
@@ -42,13 +42,15 @@ class Sink(ABC):
 class Log(Sink):
     """A CSV with a row for each decision, which is whole at every moment."""
 
-    def __init__(self, path: Path, effort: bool) -> None:
+    def __init__(self, path: Path, effort: bool, novelty: bool = False) -> None:
+        self._novelty = novelty
         self._file, self._effort = path.open("w", encoding="utf-8", newline="", buffering=1), effort
         self._writer = csv.writer(self._file, lineterminator="\n")
-        self._writer.writerow([*HEADER.decode().split(","), *["effort"] * effort])
+        self._writer.writerow([*HEADER.decode().split(","), *["effort"] * effort, *["novelty"] * novelty])
 
     def send(self, output: Output) -> None:
-        self._writer.writerow([*log_cells(output.decision), *[f"{output.effort:.3f}"] * self._effort])
+        measures = [*[f"{output.effort:.3f}"] * self._effort, *[novelty_cell(output.decision)] * self._novelty]
+        self._writer.writerow([*log_cells(output.decision), *measures])
 
     def close(self) -> None:
         self._file.close()

@@ -12,6 +12,7 @@ import safetensors.numpy
 from safetensors import SafetensorError, safe_open
 
 from emgtl.datasets._marks import from_text, has_marks
+from emgtl.dsp._gate import Activity
 from emgtl.dsp.adaptation.model import SignalModel, linear_rule
 from emgtl.dsp.alignment import Prior
 from emgtl.errors import EmgtlError
@@ -19,8 +20,10 @@ from emgtl.models._base import Model
 from emgtl.models._linear import Linear
 from emgtl.models.spec import PLAIN_DISCRIMINANT
 
-FORMAT_VERSION = 2  # adds the arrays that adapting needs. A file without them is still written as format 1
-_PRIOR, _SIGNAL, _STATE = "prior.", "signal.", "state."
+# Format 2 adds the arrays that adapting needs, and 3 a background and more of a state. A file has the lowest it can.
+FORMAT_VERSION = 3
+_PRIOR, _SIGNAL, _BACKGROUND, _STATE = "prior.", "signal.", "background.", "state."
+_VERSIONS = {_SIGNAL: 2, _BACKGROUND: 3, _STATE: 3}
 
 
 class DamagedCheckpointError(EmgtlError):
@@ -41,8 +44,8 @@ class Checkpoint:
     def restore(self, network: Model) -> None:
         if "scaler.order" in self.arrays:
             network.scaler.reorder(self.arrays["scaler.order"])
-        weights = {name: array for name, array in self.arrays.items() if not name.startswith((_PRIOR, _SIGNAL))}
-        network.load_state_arrays(weights)
+        others = (_PRIOR, _SIGNAL, _BACKGROUND)
+        network.load_state_arrays({name: array for name, array in self.arrays.items() if not name.startswith(others)})
 
     @classmethod
     def of_signal_model(cls, model: SignalModel, about: Mapping[str, Any], prior: Prior | None = None) -> "Checkpoint":
@@ -57,24 +60,36 @@ class Checkpoint:
         """Whether one of these samples × channels is from a person whom the model was pre-trained on."""
         return has_marks(signals, from_text(self.about.get("marks", "")))
 
+    def _part(self, prefix: str) -> dict[str, np.ndarray]:
+        return {name.removeprefix(prefix): array for name, array in self.arrays.items() if name.startswith(prefix)}
+
+    def _with_part(self, prefix: str, part: SignalModel | Activity) -> "Checkpoint":
+        added = {prefix + name: array.copy(order="C") for name, array in part._asdict().items()}
+        return Checkpoint({**self.arrays, **added}, self.about)
+
     @property
     def prior(self) -> Prior | None:
         """What the sources say about a new person, if they were aligned."""
-        parts = {name.removeprefix(_PRIOR): array for name, array in self.arrays.items() if name.startswith(_PRIOR)}
-        return Prior(**parts) if parts else None
+        return Prior(**arrays) if (arrays := self._part(_PRIOR)) else None
 
     @property
     def signal_model(self) -> SignalModel | None:
-        """What a covariance decoder needs in order to adapt."""
-        parts = {name.removeprefix(_SIGNAL): array for name, array in self.arrays.items() if name.startswith(_SIGNAL)}
-        return SignalModel(**parts) if parts else None
+        """What a covariance decoder needs in order to adapt, and for the gate."""
+        return SignalModel(**arrays) if (arrays := self._part(_SIGNAL)) else None
+
+    @property
+    def background(self) -> Activity | None:
+        """The wearer's own activity, which the gate ignores."""
+        return Activity(**arrays) if (arrays := self._part(_BACKGROUND)) else None
 
     def with_signal_model(self, model: SignalModel) -> "Checkpoint":
-        added = {_SIGNAL + name: array.copy(order="C") for name, array in model._asdict().items()}
-        return Checkpoint({**self.arrays, **added}, self.about)
+        return self._with_part(_SIGNAL, model)
+
+    def with_background(self, activity: Activity) -> "Checkpoint":
+        return self._with_part(_BACKGROUND, activity)
 
     def to_bytes(self) -> bytes:
-        version = FORMAT_VERSION if any(name.startswith((_SIGNAL, _STATE)) for name in self.arrays) else 1
+        version = max([1, *(version for prefix, version in _VERSIONS.items() if self._part(prefix))])
         content = {"format": version, "about": self.about, "sha256": self._digest()}
         arrays = {name: array.copy(order="C") for name, array in self.arrays.items()}  # safetensors ignores strides
         return safetensors.numpy.save(arrays, metadata={"emgtl": json.dumps(content)})

@@ -78,6 +78,11 @@ def stream_code(adapts: bool, smooths: bool) -> dict[str, str]:
     return _as_params(revisions(*(name for name in used if used[name])))
 
 
+def following_code(follows_rest: bool, adapts_without_ring: bool) -> dict[str, str]:
+    used = {"rest_level": follows_rest, "adapting_without_ring": adapts_without_ring}
+    return _as_params(revisions(*(name for name in used if used[name])))
+
+
 def adapting_code(method: Method, corpus: Corpus, target: int) -> dict[str, str]:
     """For a fold whose signal model decides. A plain discriminant of the wearer alone has always had the same one."""
     form, features, strategy = method.model.without_torch, method.features_read, method.strategy

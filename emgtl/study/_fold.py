@@ -3,17 +3,20 @@
 import json
 import time
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from emgtl.datasets._annotations import Annotations
+from emgtl.datasets._annotations import REJECTED, Annotations
 from emgtl.datasets.corpus import Corpus
+from emgtl.datasets.loading import load_corpus
 from emgtl.decoding._update import NewSession
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Smoothing, StreamDecoder
 from emgtl.dsp.discriminant import softmax
 from emgtl.evaluation import streams
+from emgtl.evaluation._interrupted import interrupt
 from emgtl.evaluation._task import CLASSIFICATION
 from emgtl.evaluation.metrics import confusion
 from emgtl.evaluation.protocols import Split
@@ -24,6 +27,8 @@ from emgtl.study._tracking import schema
 from emgtl.study._tracking.schema import RunResult
 from emgtl.training.prediction import predict_proba
 from emgtl.transfer._fitting import Fitted
+
+_activity = lru_cache(maxsize=1)(load_corpus)  # every fold of a sweep has the same
 
 
 class Tested(NamedTuple):
@@ -124,10 +129,18 @@ def decode_stream(decoder: Decoder, task: FoldTask, corpus: Corpus) -> Tested:
     """Each window is decided before anything is learnt from it."""
     options, window = task.stream, task.setup.window
     assert options is not None
-    stream = streams.join(corpus, streams.pieces(corpus, task.split.test, options.whole_files), window, task.seed)
-    live = StreamDecoder(Decoder(decoder.checkpoint, adapt=options.adapt), Smoothing(smooth=options.smooth))
+    interruption = None
+    if protocol := options.interrupted:
+        activity = _activity(protocol.activity, task.setup.folders)
+        interruption = interrupt(corpus, task.split.test, protocol.before, activity, window, task.seed)
+        stream = interruption.stream
+    else:
+        stream = streams.join(corpus, streams.pieces(corpus, task.split.test, options.whole_files), window, task.seed)
+    opened = Decoder(decoder.checkpoint, adapt=options.adapt, gate=options.gate)
+    live = StreamDecoder(opened, Smoothing(smooth=options.smooth), on_fault=lambda text: None)
     decisions = live.push(np.roll(stream.signal, options.rotation, axis=1))
-    places = {name: place for place, name in enumerate(corpus.classes)}
+    # Without a class of rest there is no gate, and the few windows of a bad signal count as the first gesture.
+    places = {REJECTED: decoder.rest or 0} | {name: place for place, name in enumerate(corpus.classes)}
     predicted = np.array([places[decision.label] for decision in decisions])
     columns = {
         "repetition": stream.repetitions,
@@ -137,9 +150,14 @@ def decode_stream(decoder: Decoder, task: FoldTask, corpus: Corpus) -> Tested:
         "confidence": np.char.mod("%.4f", [decision.confidence for decision in decisions]),
         "time": np.char.mod("%.3f", [decision.time for decision in decisions]),
     }
-    step, metrics = decoder.step_seconds, {}
-    if corpus.continuous and options.whole_files:
-        metrics = CLASSIFICATION.stream_scores(predicted, stream.labels, stream.scored, decoder.rest, step)
+    if options.gate:
+        columns["rejected"] = np.array([decision.label == REJECTED for decision in decisions], dtype=int)
+    step, rest = decoder.step_seconds, decoder.rest
+    metrics = streams.recalls(predicted[stream.scored], stream.labels[stream.scored], rest)
+    if interruption and rest is not None:
+        metrics |= interruption.scores(predicted, rest, step)
+    elif corpus.continuous and options.whole_files:
+        metrics |= CLASSIFICATION.stream_scores(predicted, stream.labels, stream.scored, rest, step)
     timeline = streams.timeline(predicted == stream.labels, stream.scored, step)
     return Tested(
         {name: column[stream.scored] for name, column in columns.items()},

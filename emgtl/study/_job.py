@@ -4,12 +4,14 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictInt
 
+from emgtl.datasets._annotations import rest_class
 from emgtl.datasets.base import DatasetSource
 from emgtl.datasets.corpus import Corpus
+from emgtl.decoding._gating import Strictness
 from emgtl.decoding.adapting import unused_when_adapting
 from emgtl.errors import EmgtlError
+from emgtl.evaluation._interrupted import Interrupted
 from emgtl.evaluation.protocols import FoldChoice, Protocol
-from emgtl.features.sets import Covariance
 from emgtl.study._code_keys import setup_code
 from emgtl.study._tasks import Setup, StreamOptions
 from emgtl.transfer._method import Method
@@ -65,20 +67,16 @@ class Job(StudyMethod):
     save_models: bool
     adapt: bool = False
     smooth: bool = False
+    gate: Strictness = 0.0
 
     @property
     def stream(self) -> StreamOptions | None:
         """None unless the test recordings are decoded as one stream."""
         rotation = getattr(self.protocol, "rotation", None) or 0
-        if self.protocol.streams or self.adapt or self.smooth or rotation:
-            return StreamOptions(self.adapt, self.smooth, self.protocol.streams, rotation)
+        if self.protocol.streams or self.adapt or self.smooth or self.gate or rotation:
+            interrupted = self.protocol if isinstance(self.protocol, Interrupted) else None
+            return StreamOptions(self.adapt, self.smooth, self.protocol.streams, rotation, self.gate, interrupted)
         return None
-
-    @property
-    def follows_sessions(self) -> bool:
-        """Whether the fitted model is a covariance decoder, which can be updated and can adapt."""
-        fitted = isinstance(self.features_read, Covariance) and self.model.linear_head and self.strategy.trains
-        return fitted or self.strategy.brings_signal_model
 
     @property
     def adapts(self) -> bool:
@@ -106,6 +104,13 @@ class Job(StudyMethod):
             )
         if self.adapt and not self.follows_sessions:
             raise EmgtlError(f"{method} cannot follow a stream, so adapt=true would do nothing. {use}.")
+        if self.gate and not self.follows_sessions:
+            raise EmgtlError(f"{method} has no model of the signal, which gate= needs. {use}.")
+        if (self.gate or isinstance(self.protocol, Interrupted)) and rest_class(corpus.classes, self.rest) is None:
+            raise EmgtlError(
+                f"A rejected window and daily activity count as rest, and {corpus.name} has no gesture of that name. "
+                f"Say with rest= which it is: {', '.join(corpus.classes)}."
+            )
         if getattr(self.protocol, "unlabelled", 0) and not (self.follows_sessions or self.strategy.uses_unlabelled):
             raise EmgtlError(f"{method} cannot learn from protocol.unlabelled. {use}; or adabn, coral or dann.")
         if getattr(self.protocol, "labelled", 0) and not (self.strategy.trains and self.strategy.labelled):

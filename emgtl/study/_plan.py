@@ -7,12 +7,14 @@ from itertools import groupby
 from typing import Any
 
 from emgtl._utils.keys import derive_seed, flatten, run_key
+from emgtl.datasets._annotations import rest_class
 from emgtl.datasets.audit import ring_advice
 from emgtl.datasets.base import DatasetSource, Folders, ranges
 from emgtl.datasets.corpus import Corpus, Recording, digest_recordings
 from emgtl.datasets.duplicates import count_by_subject, without
 from emgtl.datasets.loading import load_corpus, require_recordings
 from emgtl.errors import EmgtlError
+from emgtl.evaluation._interrupted import Interrupted
 from emgtl.evaluation.protocols import (
     Fold,
     Split,
@@ -27,6 +29,7 @@ from emgtl.study._code_keys import (
     component_code,
     discriminant_code,
     first_release_params,
+    following_code,
     stream_code,
     training_code,
 )
@@ -187,6 +190,8 @@ class _Planner:
             "seed": job.seed,
             "adapt": job.adapt or None,
             "smooth": job.smooth or None,
+            "gate": True if job.gate == 1 else job.gate or None,
+            "activity_digest": self._activity_digest(job, corpus),
         }
         params = setup.params() | pool.params | flatten(own) | _code(job, corpus)
         tags = data_tags(corpus) | pool.tags | {schema.SUBJECT_DIGEST: corpus.subject_digests[job.subject]}
@@ -243,6 +248,19 @@ class _Planner:
             if hasattr(job.dataset, "ring"):
                 self._note(*ring_advice(corpus, "dataset.ring"))
         return self.plan.corpora[job.dataset, job.folders]
+
+    def _activity_digest(self, job: Job, corpus: Corpus) -> str | None:
+        if not isinstance(job.protocol, Interrupted):
+            return None
+        if (key := (job.protocol.activity, job.folders)) not in self.plan.corpora:
+            self.plan.corpora[key] = load_corpus(*key)
+            self._note(*self.plan.corpora[key].notes)
+        if not (activity := self.plan.corpora[key]).info.like(corpus.info):
+            raise EmgtlError(
+                f"{corpus.name} has {corpus.info}, but the activity in {activity.name} has {activity.info}. Name "
+                "recordings of the same armband, as in dataset@protocol.activity=folder protocol.activity.root=DIR."
+            )
+        return f"x{activity.digest[:8]}"
 
     def _has_target(self, job: Job, corpus: Corpus) -> bool:
         self._note(*require_recordings(job.dataset, corpus, [job.subject]))
@@ -303,6 +321,9 @@ def _code(job: Job, corpus: Corpus) -> dict[str, str]:
     own |= discriminant_code(job, aligns=job.strategy.alignment is not None)
     if job.stream:
         own |= stream_code(job.adapt or (job.follows_sessions and job.saw() != "nothing"), job.smooth)
+    own |= following_code(
+        job.adapt and rest_class(corpus.classes, job.rest) is not None, job.adapts and not corpus.ring
+    )
     if job.adapts:
         own |= adapting_code(job, corpus, job.subject)
     return own | training_code("trainer", job.trainer if job.trains_by_gradient else None, job.strategy.alignment)
@@ -317,7 +338,7 @@ def _identity(
     )
     key = run_key(params, tags[schema.SUBJECT_DIGEST], *(candidate.key for candidate in pool.candidates))
     name = f"{job.model.name} {job.strategy.name} s{job.subject:02} r{fold.repetitions} f{fold.index:02}"
-    name += " adapt" * job.adapt + " smooth" * job.smooth
+    name += " adapt" * job.adapt + " smooth" * job.smooth + f" gate {job.gate:g}" * bool(job.gate)
     name += f" seed {job.seed}" * (job.seed != 0) + " (leaks)" * (schema.LEAK in tags)
     name += " (simulated)" * (schema.SIMULATED in tags)
     earlier = first_release_params(params)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from emgtl._utils.keys import flatten
 from emgtl.datasets.base import DatasetSource, Folders, Window
 from emgtl.datasets.corpus import Corpus, Recording
+from emgtl.evaluation._interrupted import Interrupted
 from emgtl.evaluation.protocols import Split
 from emgtl.features.inputs import Inputs, alignment_features
 from emgtl.features.preprocess import Preprocess
@@ -150,6 +151,8 @@ class StreamOptions(NamedTuple):
     smooth: bool
     whole_files: bool  # recordings that follow each other in a file stay together
     rotation: int  # in electrodes
+    gate: float = 0.0  # its strictness
+    interrupted: Interrupted | None = None
 
 
 @dataclass(frozen=True, eq=False)

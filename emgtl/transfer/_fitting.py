@@ -14,6 +14,7 @@ from emgtl.datasets._annotations import check_not_rejected, rest_class, stated_r
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import MIXED, Corpus, Recording
 from emgtl.decoding._effort import effort_scale, window_powers
+from emgtl.decoding._faults import still_parts
 from emgtl.decoding.inputs import level
 from emgtl.dsp.adaptation.model import SignalModel, fit_signal_model
 from emgtl.dsp.alignment import Prior
@@ -39,8 +40,16 @@ from emgtl.transfer.retarget import retarget, sources_record
 
 OnEpoch = Callable[[int], None]
 
-# Each recording's level, its windows' powers and whether it is an envelope, since folds share most recordings.
-_Amplitude = tuple[float, np.ndarray, bool | None]
+
+class _Amplitude(NamedTuple):
+    level: float
+    powers: np.ndarray  # of its windows
+    envelope: bool | None
+    flat: np.ndarray  # for each channel
+    rests_at_zero: bool
+
+
+# Of each recording, since folds share most of theirs.
 _AMPLITUDES: WeakKeyDictionary[Corpus, dict[tuple[Recording, Window], _Amplitude]] = WeakKeyDictionary()
 
 
@@ -214,7 +223,7 @@ class Fitted:
         corpus, window, recordings = self.fitting.inputs.corpus, self.fitting.inputs.window, self.split.train
         if not recordings:
             return {"level": None}
-        levels, powers, envelopes = zip(
+        levels, powers, envelopes, flat, at_zero = zip(
             *(_amplitude(corpus, recording, window) for recording in recordings), strict=True
         )
         labels = np.repeat([recording.gesture for recording in recordings], list(map(len, powers)))
@@ -222,12 +231,14 @@ class Fitted:
         effort = None if MIXED in labels else effort_scale(np.concatenate(powers), labels, len(corpus.classes), rest)
         votes = envelopes.count(True), envelopes.count(False)
         envelope = votes[0] > votes[1] if 4 * min(votes) < max(votes) else None
-        return {"level": float(np.median(levels)), "effort": effort, "envelope": envelope}
+        still = {"unused": np.flatnonzero(np.all(flat, axis=0)).tolist(), "rests_at_zero": any(at_zero)}
+        return {"level": float(np.median(levels)), "effort": effort, "envelope": envelope, **still}
 
 
 def _amplitude(corpus: Corpus, recording: Recording, window: Window) -> _Amplitude:
     known = _AMPLITUDES.setdefault(corpus, {})
     if (recording, window) not in known:
         samples = corpus.samples(recording)
-        known[recording, window] = level(samples), window_powers(samples, window), is_envelope(samples)
+        sizes = level(samples), window_powers(samples, window)
+        known[recording, window] = _Amplitude(*sizes, is_envelope(samples), *still_parts(samples, window))
     return known[recording, window]

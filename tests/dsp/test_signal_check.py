@@ -1,4 +1,4 @@
-"""A flat, stuck, saturated or missing signal is named, and a healthy one is not. The signals are simulated."""
+"""A flat, stuck or saturated signal is named, and a healthy one is not. The signals are simulated."""
 
 import numpy as np
 import pytest
@@ -25,7 +25,6 @@ TROUBLES = [
     (np.full((2000, 8), 127), Fault.STUCK),
     (noise(2000), Fault.SATURATED),
     (np.where(noise(10) > 0, 127, -128), Fault.SATURATED),
-    (np.full((2000, 8), np.nan), Fault.MISSING),
 ]
 
 

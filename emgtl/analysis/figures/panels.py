@@ -8,7 +8,12 @@ from emgtl.analysis.figures.fits import confusion_matrices, fit_confusion_matric
 from emgtl.analysis.figures.scores import effort, paired_lines, repetition_boxes, strategy_boxes, window_search
 from emgtl.analysis.figures.series import Panel, series_of, slug, summed_details
 from emgtl.analysis.figures.series import T as T  # a released name
-from emgtl.analysis.figures.streams import harm_by_session, score_by_session, score_by_time
+from emgtl.analysis.figures.streams import (
+    accuracy_by_false_activations,
+    harm_by_session,
+    score_by_session,
+    score_by_time,
+)
 from emgtl.analysis.figures.style import (
     Plot,
     styled,
@@ -27,6 +32,7 @@ KINDS: dict[str, Callable[[Study, Panel], Iterator[Plot]]] = {
     "sessions": score_by_session,
     "timeline": score_by_time,
     "harm": harm_by_session,
+    "gate": accuracy_by_false_activations,
     "paired": paired_lines,
     "windows": window_search,
     "confusion": confusion_matrices,

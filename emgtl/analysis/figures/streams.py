@@ -10,11 +10,12 @@ from emgtl.analysis.conditions import Condition
 from emgtl.analysis.figures.series import Panel, fewer_subjects, legend, line_style, metric_name, pages, summed_details
 from emgtl.analysis.figures.style import COLOURS, WIDE, Plot, canvas, wrapped
 from emgtl.analysis.folds.columns import session_order
-from emgtl.analysis.report.tables import marks, title
+from emgtl.analysis.report.tables import SPLICED, activity_lines, marks, title
 from emgtl.analysis.statistics.hypotheses import without_adapting
 from emgtl.analysis.statistics.sessions import HARM, session_gains
 from emgtl.analysis.statistics.summary import cell_scores, person_means
 from emgtl.analysis.study import Study
+from emgtl.evaluation._interrupted import AN_HOUR
 
 _LINES = len(COLOURS)  # on a page
 _TICKS = 30
@@ -99,3 +100,32 @@ def harm_by_session(study: Study, panel: Panel) -> Iterator[Plot]:
             f"Those below the dashed line lose over {HARM:g}, and count as harmed."
         )
         yield Plot("harm", caption + marks(sides), figure)
+
+
+def accuracy_by_false_activations(study: Study, panel: Panel) -> Iterator[Plot]:
+    """A line for each method, through the strictnesses of its gate."""
+    curves: dict[str, list[tuple[float, float, str, Condition]]] = {}
+    for condition, line in activity_lines(study, panel):
+        others = ", ".join(f"{key}={value}" for key, value in condition.variant.items() if key != "gate")
+        name = f"{condition.model} {condition.strategy}, {condition.effort}" + f" ({others})" * bool(others)
+        gate = {"false": "off", "true": "1"}.get(text := condition.settings.get("gate", "false"), text)
+        curves.setdefault(name, []).append((line[AN_HOUR], line["mean"], gate, condition))
+    for page in pages(list(curves.items()), _LINES):
+        shown = [point[-1] for _, points in page for point in points]
+        figure, (axes,) = canvas(shown, "", WIDE, 3.6 + 0.3 * len(page))
+        handles = []
+        for look, (_, points) in enumerate(page):
+            rates, scores, gates, _ = zip(*sorted(points, key=lambda point: point[:2]), strict=True)
+            handles += axes.plot(rates, scores, clip_on=False, **line_style(look))
+            for *place, gate in zip(rates, scores, gates, strict=True):
+                axes.annotate(gate, place, (4, -10), textcoords="offset points", color=handles[-1].get_color())
+        axes.set_xscale("symlog", linthresh=1, linscale=0.4)
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.set(xlabel="False activations an hour", ylabel=f"Mean {metric_name(study, panel)}", xlim=(0, None))
+        axes.grid()
+        legend(axes, handles, [name for name, _ in page])
+        caption = (
+            f"Mean {metric_name(study, panel)} on {title(shown[0])}, before and after the daily activity, against "
+            f"false activations during it. Each point has the gate's strictness beside it. {SPLICED}"
+        )
+        yield Plot("gate", caption + marks(shown), figure)

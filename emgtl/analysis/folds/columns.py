@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from emgtl.evaluation._interrupted import AN_HOUR
 from emgtl.evaluation._task import CLASSIFICATION
 from emgtl.readers.csv_table import NUMBER
 from emgtl.study._tracking.schema import SECONDS_CPU
@@ -22,16 +23,18 @@ METRICS = [*SCORES, BALANCED]
 REQUIRED = [*NAMES, *NUMBERS, *SCORES]
 DIGESTS = ["data_digest", "subject_digest", "sources_digest"]
 STREAM_MEASURES = ["false_activations", "delay"]
+RECALLS = ["rest_recall", "gesture_recall"]
+LEFT_ON = ["accuracy_before", "accuracy_after", "time_in_gesture", AN_HOUR]  # of an interrupted stream
 # Numbers as text, since a fold may lack them.
-MEASURES = [*(f"val_{name}" for name in METRICS), SECONDS_CPU, *STREAM_MEASURES]
+MEASURES = [*(f"val_{name}" for name in METRICS), SECONDS_CPU, *STREAM_MEASURES, *RECALLS, *LEFT_ON]
 # These describe a fold without making it another condition.
 DESCRIPTORS = [
     *("session", "split.train", "split.val", "split.test", "leak", "warning", "simulated"),
     *(*DIGESTS, "compute_path", *MEASURES),
 ]
-FLAGS = ["adapt", "smooth"]  # settings that are "true" or absent
-CROSS_SESSION, NO_CALIBRATION = "cross_session", "no_calibration"
-BY_SESSION = (CROSS_SESSION, NO_CALIBRATION)  # the protocols whose folds are whole sessions, decoded as streams
+FLAGS = ["adapt", "smooth", "gate"]  # settings that are absent when they are off
+CROSS_SESSION, NO_CALIBRATION, INTERRUPTED = "cross_session", "no_calibration", "interrupted"
+BY_SESSION = (CROSS_SESSION, NO_CALIBRATION, INTERRUPTED)  # the protocols whose folds are sessions, decoded as streams
 
 # As stored in folds.csv. Runs are rounded on reading, so that both give the same report.
 DECIMALS = 6
@@ -70,9 +73,14 @@ _PARTS = {
 _NOT_TRAINED = ["inter_subject", "adabn"]  # strategies without a loss for class_weights to weigh
 
 
+def activity_names(columns: Iterable[str]) -> list[str]:
+    """The measures of false activations in each kind of activity."""
+    return sorted(name for name in columns if name.startswith(f"{AN_HOUR}."))
+
+
 def setting_names(columns: Iterable[str]) -> list[str]:
     fixed = {*REQUIRED, BALANCED, *DESCRIPTORS}
-    return sorted(name for name in columns if name not in fixed and not name.startswith("split."))
+    return sorted(name for name in columns if name not in fixed and not name.startswith(("split.", f"{AN_HOUR}.")))
 
 
 @lru_cache(maxsize=4096)
@@ -102,7 +110,7 @@ def as_table(rows: Iterable[Mapping[str, Any]] | pd.DataFrame) -> pd.DataFrame:
     """The table of folds, with its columns in order and "" for what is absent."""
     table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
     splits = sorted(name for name in table if name.startswith("split.") and name not in DESCRIPTORS)
-    texts = [*DESCRIPTORS, *splits, *setting_names({*table, "adapt"})]
+    texts = [*DESCRIPTORS, *activity_names(table), *splits, *setting_names({*table, "adapt"})]
     table = table.reindex(columns=[*REQUIRED, BALANCED, *texts])
     table[texts] = table[texts].astype(object).where(table[texts].notna(), "")
     table[METRICS] = table[METRICS].astype(float).round(DECIMALS)

@@ -22,6 +22,7 @@ from emgtl.analysis.folds.columns import (
     REQUIRED,
     SCORES,
     STRATEGIES,
+    activity_names,
     as_table,
     canonical,
 )
@@ -68,7 +69,7 @@ def _value(name: str, cell: str, decimal: str) -> Any:
             raise ValueError("a score from 0 to 1")
         return score
     text = canonical(_plain_number(cell, decimal))
-    if name in MEASURES and text:
+    if (name in MEASURES or activity_names([name])) and text:
         if cell.endswith("%") and NUMBER.fullmatch(share := _plain_number(cell[:-1].strip(), decimal)):
             return canonical(f"{float(share) / 100:.5g}")
         if not NUMBER.fullmatch(text):

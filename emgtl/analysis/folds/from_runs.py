@@ -9,7 +9,17 @@ from unicodedata import normalize
 import numpy as np
 
 from emgtl.analysis import words
-from emgtl.analysis.folds.columns import BALANCED, MEASURES, NAMES, NUMBERS, SCORES, as_table, canonical, short_digest
+from emgtl.analysis.folds.columns import (
+    BALANCED,
+    MEASURES,
+    NAMES,
+    NUMBERS,
+    SCORES,
+    activity_names,
+    as_table,
+    canonical,
+    short_digest,
+)
 from emgtl.analysis.folds.details import as_confusion, as_fit_confusion, as_timeline
 from emgtl.analysis.folds.results import LOSSES, Detail, Results
 from emgtl.study._tracking import schema
@@ -101,7 +111,9 @@ def _row(run: Run, detail: Detail | None) -> dict[str, Any]:
         key: value.replace(",", " ") if key.startswith("split.") else canonical(value)
         for key, value in run.params.items()
     }
-    measured = [name for name in MEASURES if np.isfinite(run.metrics.get(name, np.nan))]
+    measured = [
+        name for name in (*MEASURES, *activity_names(run.metrics)) if np.isfinite(run.metrics.get(name, np.nan))
+    ]
     return row | {
         **{name: normalize("NFC", run.params[name]) for name in NAMES},
         **{name: int(run.params[name]) for name in NUMBERS},

@@ -6,7 +6,15 @@ from collections.abc import Sequence
 
 from emgtl.analysis.conditions import panels
 from emgtl.analysis.report.methods import methods_paragraph
-from emgtl.analysis.report.tables import Table, effect_table, hypothesis_table, session_table, summary_table
+from emgtl.analysis.report.tables import (
+    Table,
+    activity_lines,
+    activity_table,
+    effect_table,
+    hypothesis_table,
+    session_table,
+    summary_table,
+)
 from emgtl.analysis.study import Study
 
 _ROWS_A_TABLE = 24  # a float cannot break over pages
@@ -111,6 +119,9 @@ def latex_files(study: Study) -> dict[str, str]:
     groups = panels(study.conditions)
     makers = {"summary": summary_table, "hypotheses": hypothesis_table, "effects": effect_table}
     document = _DOCUMENT
+    if any(activity_lines(study, panel) for panel in groups):
+        makers["activity"] = activity_table
+        document = document.replace("\\input{summary}\n", "\\input{summary}\n\\input{activity}\n")
     if len(study.sessions):
         makers["sessions"] = session_table
         document = document.replace("\\input{summary}\n", "\\input{summary}\n\\input{sessions}\n")

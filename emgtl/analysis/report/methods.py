@@ -6,10 +6,11 @@ import pandas as pd
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition
-from emgtl.analysis.folds.columns import BALANCED, CROSS_SESSION, GIVEN, NO_CALIBRATION, NULL, unset_value
+from emgtl.analysis.folds.columns import BALANCED, CROSS_SESSION, GIVEN, INTERRUPTED, NO_CALIBRATION, NULL, unset_value
 from emgtl.analysis.report.tables import comparisons_of, marks
 from emgtl.analysis.statistics.summary import twin_sets
 from emgtl.analysis.study import Study
+from emgtl.evaluation._interrupted import SCORED_FROM_S
 
 _METRICS = {"f1": "support-weighted F1", "f1_macro": "macro-averaged F1", "accuracy": "accuracy"}
 _METRICS[BALANCED] = "balanced accuracy (mean recall)"
@@ -126,6 +127,8 @@ def _folds(panel: Sequence[Condition]) -> str:
         "time_split": "Named recordings were held out, and r repetitions split in time order to train and validate.",
         CROSS_SESSION: "The first session calibrated, with r repetitions, and each fold tested on one later session.",
         NO_CALIBRATION: "Nothing of the wearer calibrated (r = 0), and each fold tested on one whole session.",
+        INTERRUPTED: "The first r repetitions calibrated. Others were decoded as one stream, with another person's "
+        f"daily activity among them, and scored from {SCORED_FROM_S:g} s into each recording.",
     }.get(panel[0].protocol)
     if not split or {"protocol._target_", "protocol._code_"} & set(_keys(panel)):  # a class of the user's own
         split = f"The protocol was {panel[0].protocol}, with r repetitions."

@@ -3,15 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import WARNINGS, Condition, flags, scored_alike
 from emgtl.analysis.findings import what_it_saw
-from emgtl.analysis.folds.columns import METRIC_NAMES
+from emgtl.analysis.folds.columns import METRIC_NAMES, activity_names
 from emgtl.analysis.statistics.comparisons import Comparison, Outcome
 from emgtl.analysis.statistics.ranking import Contest
-from emgtl.analysis.statistics.sessions import HARM
+from emgtl.analysis.statistics.sessions import HARM, MOST_AN_HOUR
 from emgtl.analysis.study import Study
+from emgtl.evaluation._interrupted import AN_HOUR
+
+SPLICED = "The activity is another person's, which flatters a decoder that knows its wearer."
 
 
 @dataclass(frozen=True)
@@ -115,8 +119,11 @@ def session_table(study: Study, panel: Sequence[Condition]) -> Table:
         f"{HARM:g} against the same method without adapting."
     )
     names = {"false_activations": "False/min", "delay": "Delay, s"}
-    measured = [name for name in names if any(not math.isnan(line[name]) for _, line in own)]
-    if measured:
+    names = {"rest_recall": "Recall|Rest", "gesture_recall": "Recall|Gestures"} | names
+    measured = [name for name in names if any(not math.isnan(line.get(name, math.nan)) for _, line in own)]
+    if any(c.settings.get("gate", "false") != "false" for c, _ in own):
+        caption += " A window that the gate rejects counts as rest."
+    if {"false_activations", "delay"} & set(measured):
         caption += " False activations a minute and delay are means over people, of the folds that have them."
     rows = []
     for condition, line in own:
@@ -132,6 +139,39 @@ def session_table(study: Study, panel: Sequence[Condition]) -> Table:
         ])  # fmt: skip
     header = ["Method", _effort(panel), "Saw", "Mean", "Worst tenth", "Harmed", *(names[name] for name in measured)]
     return Table(caption + marks(panel), header, rows)
+
+
+def activity_lines(study: Study, panel: Sequence[Condition]) -> list[tuple[Condition, dict[Any, Any]]]:
+    """The conditions whose streams had daily activity, each with its row of `study.sessions`."""
+    lines = {line["condition"]: line for line in study.sessions.to_dict("records")}
+    return [(c, lines[c.name]) for c in panel if not math.isnan(lines.get(c.name, {}).get(AN_HOUR, math.nan))]
+
+
+def activity_table(study: Study, panel: Sequence[Condition]) -> Table:
+    """It has no rows unless the streams had daily activity."""
+    own = activity_lines(study, panel)
+    kinds = [name for name in activity_names(study.sessions) if any(not math.isnan(line[name]) for _, line in own)]
+    rows = [
+        [
+            *(condition.label, str(condition.repetitions)),
+            *(words.number(line.get(name, math.nan)) for name in ("accuracy_before", "accuracy_after")),
+            *(words.number(line[name], 1) for name in (AN_HOUR, MOST_AN_HOUR, *kinds)),
+            f"{line['time_in_gesture']:.1%}",
+        ]
+        for condition, line in own
+    ]
+    rates = ("Mean", "Most", *(name.partition(".")[2] for name in kinds))
+    return Table(
+        f"Daily activity between the gestures of {title(panel[0])}: balanced accuracy before and after it, false "
+        "activations an hour of it, and the share of it that was taken for a gesture. All are means over people, but "
+        f"for the most that one of them had. {SPLICED}{marks(panel)}",
+        [
+            *("Method", _effort(panel), "Accuracy|Before", "Accuracy|After"),
+            *(f"False activations an hour|{name}" for name in rates),
+            "In a gesture",
+        ],
+        rows,
+    )
 
 
 def _opening(comparison: Comparison) -> list[str]:

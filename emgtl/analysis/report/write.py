@@ -155,7 +155,7 @@ class Picture:
 def page_text(study: Study, pictures: Sequence[Picture], notes: Sequence[str]) -> str:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html.jinja").read_text("utf-8"))
-    makers = [tables.summary_table, tables.session_table]
+    makers = [tables.summary_table, tables.session_table, tables.activity_table]
     makers += [tables.hypothesis_table, tables.effect_table, tables.subject_table]
     sections = [
         {

@@ -6,17 +6,19 @@ from collections.abc import Sequence
 import pandas as pd
 
 from emgtl.analysis.conditions import Condition, panels
-from emgtl.analysis.folds.columns import BY_SESSION, CELL, FLAGS, STREAM_MEASURES
+from emgtl.analysis.folds.columns import BY_SESSION, CELL, FLAGS, LEFT_ON, RECALLS, STREAM_MEASURES, activity_names
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.hypotheses import without_adapting
 from emgtl.analysis.statistics.summary import cell_scores, person_means, twin_sets
+from emgtl.evaluation._interrupted import AN_HOUR
 
 HARM = 0.05  # a session is harmed if adapting loses more than this
+MOST_AN_HOUR = f"{AN_HOUR}_most"  # of one person
 _COLUMNS = ["condition", "saw", "metric", "people", "mean", "worst_tenth", "harmed", "paired", "harmed_share"]
 
 
 def is_stream(condition: Condition) -> bool:
-    flagged = any(condition.settings.get(name) == "true" for name in FLAGS)
+    flagged = any(condition.settings.get(name, "false") != "false" for name in FLAGS)
     return condition.protocol in BY_SESSION or flagged or bool((condition.rows[STREAM_MEASURES] != "").any(axis=None))
 
 
@@ -38,10 +40,11 @@ def _line(condition: Condition, panel: Sequence[Condition], options: Options) ->
     line["worst_tenth"] = people.nsmallest(math.ceil(len(people) / 10)).mean()
     if (fixed := without_adapting(condition, panel)) and len(gains := session_gains(condition, fixed, options)):
         line |= {"harmed": (gains < -HARM).sum(), "paired": len(gains), "harmed_share": (gains < -HARM).mean()}
-    for name in STREAM_MEASURES:
+    for name in (*STREAM_MEASURES, *RECALLS, *LEFT_ON, *activity_names(condition.rows)):
         cells = pd.to_numeric(condition.rows.set_index(CELL)[name], errors="coerce").dropna().groupby(level=CELL).mean()
         if len(cells):
-            line |= {name: person_means(cells, condition, options).mean(), f"{name}_folds": len(cells)}
+            line |= {name: (each := person_means(cells, condition, options)).mean(), f"{name}_folds": len(cells)}
+            line[f"{name}_most"] = each.max()
     return line
 
 
@@ -49,4 +52,6 @@ def summarise_sessions(conditions: Sequence[Condition], options: Options) -> pd.
     """The rows of sessions.csv: one for each condition of a data set and protocol in which streams were decoded."""
     lines = [_line(c, panel, options) for panel in panels(conditions) if any(map(is_stream, panel)) for c in panel]
     measures = [name + suffix for name in STREAM_MEASURES for suffix in ("", "_folds")]
+    found = {name for line in lines for name in line if not name.endswith(("_folds", "_most")) or name == MOST_AN_HOUR}
+    measures += [name for name in (*RECALLS, *LEFT_ON, MOST_AN_HOUR) if name in found] + activity_names(found)
     return pd.DataFrame(lines, columns=[*_COLUMNS, *measures])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from emgtl.dsp.adaptation._certainty import Certainty
-from emgtl.dsp.adaptation.holds import HoldFinder
+from emgtl.dsp.adaptation._lessons import Lessons
 from emgtl.dsp.adaptation.model import SignalModel, linear_rule
 from emgtl.dsp.adaptation.search import NO_GESTURE, Placement, Search
 
@@ -15,19 +15,19 @@ _MISTAKEN_HOLDS, _MISTAKEN_GESTURES = 2, 2
 class FitCheck:
     """Explains the holds as an adapter would, at a fraction of its cost, and counts where the calibration disagrees."""
 
-    def __init__(self, model: SignalModel, step: float) -> None:
-        self._search, self._finder = Search(model), HoldFinder(model, step)
+    def __init__(self, model: SignalModel, step: float, *, channels: int = 0, rest: int | None = None) -> None:
+        self._search, self._lessons = Search(model), Lessons(model, step, channels, rest)
         self._certainty = Certainty(self._search, bool(model.oriented), step)
         self._weight, self._bias = (array[model.known] for array in linear_rule(model))
         self._beam = self._search.start()
         self._decided: list[int] = []
 
-    def push(self, features: np.ndarray) -> bool:
+    def push(self, features: np.ndarray, accepted: bool | None = None) -> bool:
         """Add one window's features. The result is true if they end a hold that shows the signal not to fit."""
         self._certainty.push(features)
-        hold = self._finder.push(features)
-        if hold is None:
+        if (lesson := self._lessons.push(features, accepted)) is None:
             return False
+        hold = lesson.hold
         if len(self._decided) == _HOLDS:
             self._beam, self._decided = self._search.start(), []
         self._beam = self._search.extend(self._beam, *hold, _WIDTH)

@@ -1,5 +1,6 @@
 """Cutting a stream of features into holds: stretches in which the signal is steady, whatever gesture it is."""
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ _DIRECTIONS = 10
 _CHANGE = 2.0  # a window's mean squared distance from the hold, in within-class variances, that ends the hold
 _SHORTEST_S, _LONGEST_S = 0.7, 4.0
 _USUAL_STEP_S = 0.1
+_NO_LABEL = -1
 
 
 class Hold(NamedTuple):
@@ -21,6 +23,26 @@ class Hold(NamedTuple):
     @classmethod
     def of(cls, features: np.ndarray, step: float = _USUAL_STEP_S) -> "Hold":
         return cls(features.mean(0), len(features) * step / _USUAL_STEP_S)
+
+
+class Lesson(NamedTuple):
+    hold: Hold
+    label: int | None = None  # its place among the known classes, if its level shows it to be rest
+
+
+def pack(lessons: Sequence[Lesson]) -> dict[str, np.ndarray]:
+    """Their form in a saved state."""
+    return {
+        "holds": np.array([hold.mean for hold, _ in lessons], dtype=np.float32),
+        "windows": np.array([hold.windows for hold, _ in lessons]),
+        "labels": np.array([_NO_LABEL if label is None else label for _, label in lessons], dtype=np.int64),
+    }
+
+
+def unpack(state: Mapping[str, np.ndarray]) -> list[Lesson]:
+    holds = list(map(Hold, state["holds"], state["windows"].tolist()))
+    labels = state["labels"].tolist() if "labels" in state else [_NO_LABEL] * len(holds)  # version 2 has none
+    return [Lesson(hold, None if label == _NO_LABEL else label) for hold, label in zip(holds, labels, strict=True)]
 
 
 class HoldFinder:

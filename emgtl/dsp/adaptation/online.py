@@ -1,12 +1,13 @@
 """A classifier that follows rotation and drift while it decides, from the past alone and without labels."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
+from emgtl.dsp._gate import Expectation
 from emgtl.dsp.adaptation._certainty import Certainty
-from emgtl.dsp.adaptation._lessons import Lesson, Lessons, pack, part, prefixed, unpack
+from emgtl.dsp.adaptation._lessons import Lessons, part, prefixed
+from emgtl.dsp.adaptation.holds import Lesson, pack, unpack
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.adaptation.rule import Rule
 from emgtl.dsp.adaptation.search import Beam, Placement, Search
@@ -24,34 +25,26 @@ _ANCHOR = 0.35  # the share of the way back to a wearer's calibrated means when 
 _SHARPNESS = 20.0  # a window counts as this many independent numbers
 _LEAST_DISTANCE = 0.1  # added to each squared distance, which keeps its logarithm finite
 _RESTART = 12.0  # older holds are dropped if the newer ones are this much more probable without them, in log odds
-_CONFIRMING = 4  # the gestures after which that is final, even if the wearer then turns to other things
-
-
-class Expectation(NamedTuple):
-    """Where the best explanation expects each known class, in the terms of `features[order] @ basis`."""
-
-    order: np.ndarray
-    means: np.ndarray  # classes × dimensions
-    variances: np.ndarray  # of those means
 
 
 class Adapter:
     """Takes one window's features at a time. `step` is the time between windows, in seconds.
 
     It remembers the last few holds of each gesture. A beam search explains them, and is repeated from the start, a
-    little with each window, so that no early mistake is final. `lessons` chooses the holds; by default all teach.
+    little with each window, so that no early mistake is final. Told how many `channels` the features are of, it can
+    work behind a gate. Told the class that is `rest` too, it follows the wearer's level of rest.
     """
 
-    def __init__(self, model: SignalModel, step: float, lessons: Lessons | None = None) -> None:
+    def __init__(self, model: SignalModel, step: float, *, channels: int = 0, rest: int | None = None) -> None:
         self.model = model
-        self._search, self._lessons = Search(model), lessons or Lessons(model, step)
-        self._finder, self._certainty = self._lessons.finder, Certainty(self._search, bool(model.oriented), step)
+        self._search, self._lessons = Search(model), Lessons(model, step, channels, rest)
+        self._finder, self._rest_level = self._lessons.finder, self._lessons.rest_level
+        self._certainty = Certainty(self._search, bool(model.oriented), step)
         wide = int(np.clip(_WIDE_WORK // self._search.means[0].size, _WIDTH, _WIDEST))
         self._width = _WIDTH if model.oriented else wide
         self._holds: list[Lesson] = []  # the oldest first
         self._gains: list[float] = []  # the log probability of each, given those before it
-        self._former: list[Lesson] = []  # the holds that were dropped for a change that is not confirmed yet
-        self._former_gains: list[float] = []
+        self._former: tuple[list[Lesson], list[float]] = [], []  # the same two, before the holds that are on trial
         self._beam = self._search.start()
         self._revision = self._search.start()  # the repeated search
         self._queue: list[int] = []  # its order of the holds
@@ -71,23 +64,29 @@ class Adapter:
         odds = np.exp(logits - logits.max()).sum(0)
         probabilities = np.zeros(len(self.model.known))
         probabilities[self.model.known] = odds / odds.sum()
-        rest_level = self._lessons.rest_level
-        return rest_level.weigh(probabilities, features) if rest_level else probabilities
+        if self._rest_level:
+            probabilities[self._rest_level.rest] *= np.exp(self._rest_level.quietness(features))
+            probabilities /= probabilities.sum()
+        return probabilities
 
-    def learn(self, features: np.ndarray) -> None:
+    def learn(self, features: np.ndarray, accepted: bool | None = None) -> None:
+        """Behind a gate, say whether it `accepted` this window. Only deliberate holds then teach."""
         self._certainty.push(features)
-        lesson = self._lessons.push(features)
+        intent = self._lessons.intent
+        was_on_trial = intent and intent.on_trial
+        lesson, count = self._lessons.push(features, accepted), self._finder.count
+        if intent and intent.on_trial != was_on_trial:
+            if intent.retracted:
+                self._go_back()
+            self._former = (self._holds.copy(), self._gains.copy()) if intent.on_trial else ([], [])
         if lesson is not None:
             beam = self._extended(self._beam, lesson)
             self._holds.append(lesson)
             self._gains.append(beam.score[0] - self._beam.score[0])
             self._beam = beam
-        if self._former:
-            self._settle_change()
         revised = self._revise()
-        count = self._finder.count
         looks = count >= _LOOKS[0] and (revised or count in _LOOKS)
-        if looks and (ongoing := self._lessons.ongoing()) is not None:
+        if looks and (ongoing := self._lessons.ongoing()):
             self._use(self._extended(self._beam, ongoing))
         elif (looks or revised or count == 1) and self._latest is not self._beam:
             self._use(self._beam)
@@ -95,13 +94,12 @@ class Adapter:
     def _extended(self, beam: Beam, lesson: Lesson) -> Beam:
         return self._search.extend(beam, *lesson.hold, self._width, lesson.label)
 
-    def _settle_change(self) -> None:
-        """A few strange holds, followed by no more gestures, were other activity and no move of the armband."""
-        if sum(label is None for _, label in self._holds) >= _CONFIRMING:
-            self._former, self._former_gains = [], []
-        elif self._lessons.interrupted:
-            self._holds, self._gains, self._former, self._former_gains = self._former, self._former_gains, [], []
-            self._revision, self._queue, self._covered = self._search.start(), [], 0
+    def _go_back(self) -> None:
+        """A few strange holds that no more gestures followed were other activity, and no move of the armband."""
+        self._holds, self._gains = self._former
+        self._revision, self._queue, self._covered = self._search.start(), [], 0
+        if not self._holds:
+            self._beam = self._search.start()
 
     def _revise(self) -> bool:
         """Take the repeated search a few holds further. True if it has ended, and has replaced the running one.
@@ -121,8 +119,6 @@ class Adapter:
             if done < first:
                 gain = self._revision.score[0] - sum(self._gains[first - done : first])
                 if gain > _RESTART:
-                    if not self._former:
-                        self._former, self._former_gains = self._holds[: first - done], self._gains[: first - done]
                     del self._holds[: first - done], self._gains[: first - done]
                     self._revision, self._queue, self._covered = self._search.start(), [], 0
                     continue
@@ -144,7 +140,7 @@ class Adapter:
         self._precisions = 1 / (1 + _DOUBT * variances)
         self._biases = best.score[:, None] + _SHARPNESS / 2 * np.log(self._precisions).mean(2)
         self._orders = self.model.orders[self._search.order[best.placement]]
-        self.expectation = Expectation(self._orders[0], self._means[0], variances[0])
+        self.expectation = Expectation.of(self._orders[0], self._means[0], variances[0])
 
     @property
     def placement(self) -> Placement | None:
@@ -157,10 +153,16 @@ class Adapter:
         return len(self._search.order)
 
     @property
+    def basis(self) -> np.ndarray:
+        """Features × dimensions. It makes the model's `within` the identity, and `expectation` is in its terms."""
+        return self._search.basis
+
+    @property
     def rule(self) -> Rule:
         """What `decide` would do with the next window, for the exports."""
         arrays = self._orders, self._search.basis, self._means, self._precisions, self._biases
-        return Rule(*arrays, _SHARPNESS, _LEAST_DISTANCE).for_all_classes(self.model.known)
+        quietness = self._rest_level.quietness if self._rest_level else None
+        return Rule(*arrays, _SHARPNESS, _LEAST_DISTANCE, quietness).for_all_classes(self.model.known)
 
     def state(self) -> dict[str, np.ndarray]:
         """All that it has learnt. After `restore`, an adapter of the same model goes on exactly as this one would."""
@@ -169,12 +171,11 @@ class Adapter:
         state |= {
             "gains": np.array(self._gains),
             "queue": np.array(self._queue, dtype=np.int64),
-            "placements": self._certainty.belief,
             "total": self._finder.total,
             "counts": np.array([self._finder.count, self._covered]),
         }
-        state |= pack(self._holds) | prefixed("former", pack(self._former) | {"gains": np.array(self._former_gains)})
-        state |= self._lessons.state()
+        state |= pack(self._holds) | prefixed("former", pack(self._former[0]) | {"gains": np.array(self._former[1])})
+        state |= prefixed("certainty", {"belief": self._certainty.belief}) | self._lessons.state()
         return {name: array.copy() for name, array in state.items()}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
@@ -182,12 +183,12 @@ class Adapter:
             Beam(*(state[f"{name}.{field}"] for field in Beam._fields)) for name in ("beam", "revision", "latest")
         )
         self._holds = unpack(state)
-        former = part("former", state)
-        self._former, self._former_gains = (unpack(former), former["gains"].tolist()) if former else ([], [])
+        # Version 2 of a state lacks these parts, and they settle again within a few seconds.
+        if former := part("former", state):
+            self._former = unpack(former), former["gains"].tolist()
+        self._certainty.belief = state.get("certainty.belief", self._certainty.belief).copy()
         self._lessons.restore(state)
         self._gains, self._queue = state["gains"].tolist(), state["queue"].tolist()
         self._finder.total = state["total"].copy()
         self._finder.count, self._covered = state["counts"].tolist()
-        # An older state lacks this, and its certainty is found again within a few seconds.
-        self._certainty.belief = state.get("placements", self._certainty.belief).copy()
         self._use(latest)

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgtl.dsp.adaptation._rest_level import Quietness
+
 _NEVER = -1e30  # the log odds of a class that cannot be decided
 
 
@@ -11,7 +13,7 @@ class Rule(NamedTuple):
     """A few explanations of the armband's placement and the class means. Their odds for a class are added up.
 
     The log odds are `bias - sharpness / 2 * log(distance + floor)`, where the distance is the mean of
-    `precisions * (features[order] @ basis - means) ** 2`.
+    `precisions * (features[order] @ basis - means) ** 2`. The `quietness` adds to those of rest.
     """
 
     orders: np.ndarray  # explanations × features
@@ -21,6 +23,7 @@ class Rule(NamedTuple):
     biases: np.ndarray  # explanations × classes
     sharpness: float
     floor: float
+    quietness: Quietness | None = None
 
     def for_all_classes(self, known: np.ndarray) -> "Rule":
         """From a rule for the `known` classes alone. The others get the probability 0."""

@@ -17,6 +17,13 @@ static float dot(const float *a, const float *b, int count)
     return sum;
 }
 
+#if GATE || FOLLOWS_REST
+static float within(float value, float least, float most)
+{
+    return value < least ? least : value > most ? most : value;
+}
+#endif
+
 /* Of equals, the first. */
 static int place_of_largest(const float *values, int count)
 {

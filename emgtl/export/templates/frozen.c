@@ -23,4 +23,8 @@ static void classify(decoder *d)
         for (int e = 0; e < EXPLANATIONS; e++)
             d->probabilities[k] += logits[e * CLASSES + k];
     }
+#if FOLLOWS_REST
+    d->probabilities[REST] *= expf(within(QUIETNESS + dot(quietness, d->features, FEATURES), LOUDEST, QUIETEST));
+    normalise(d->probabilities, CLASSES);
+#endif
 }

@@ -59,6 +59,10 @@ static void store_sample(decoder *d, const float sample[CHANNELS])
     float values[CHANNELS];
     for (int c = 0; c < CHANNELS; c++)
         values[c] = sample[c];
+#if CHECK && (PREFILTER || RECTIFY)
+    for (int c = 0; c < CHANNELS; c++)
+        d->stream.RAW[c][d->stream.next] = sample[c];
+#endif
 #if PREFILTER
     prefilter(d, values);
 #endif

@@ -1,10 +1,18 @@
 /* ---- From a window's probabilities to a decision ---- */
 
+#if GATE
+#define IS_OPEN(k) d->stream.open[k]
+#else
+#define IS_OPEN(k) 1
+#endif
+
 #if SMOOTH
 /* A hidden Markov filter. It keeps its gesture until another is very probable. */
 static int smooth(decoder *d)
 {
     float *belief = d->stream.belief;
+    /* What the gate refuses is not kept, so the next gesture is not delayed. */
+    const int goes_on = d->stream.decided && (d->stream.held == REST || IS_OPEN(d->stream.held));
 #if REST >= 0
     const float starting = belief[REST] + DIRECT * (1 - belief[REST]); /* gestures are expected to start from rest */
 #else
@@ -12,12 +20,12 @@ static int smooth(decoder *d)
 #endif
     for (int k = 0; k < CLASSES; k++) {
         const float arriving = SWITCHING / CLASSES * (k == REST ? 1 : starting);
-        const float expected = d->stream.decided ? (1 - SWITCHING) * belief[k] + arriving : 1;
+        const float expected = goes_on ? (1 - SWITCHING) * belief[k] + arriving : 1;
         belief[k] = expected * expf(EVIDENCE_POWER * logf(d->probabilities[k] + PROBABILITY_FLOOR));
     }
     normalise(belief, CLASSES);
     const int best = place_of_largest(belief, CLASSES);
-    if (!d->stream.decided || belief[best] >= SWITCH_AT)
+    if (!goes_on || belief[best] >= SWITCH_AT)
         d->stream.held = best;
     for (int k = 0; k < CLASSES; k++)
         d->probabilities[k] = belief[k];
@@ -50,7 +58,20 @@ static int decide(decoder *d)
 #else
     const int best = place_of_largest(d->probabilities, CLASSES);
 #endif
-    const int winner = majority(d, d->probabilities[best] >= REJECT ? best : -1);
-    d->confidence = d->probabilities[winner < 0 ? best : winner];
+    const int winner = majority(d, IS_OPEN(best) && d->probabilities[best] >= REJECT ? best : -1);
+    const int shown = IS_OPEN(best) ? best : place_of_largest(d->probabilities, CLASSES);
+    d->confidence = d->probabilities[winner < 0 ? shown : winner];
     return winner;
+}
+
+/* Begin to decide afresh. Only rest begins with its gate open. */
+static void forget(decoder *d)
+{
+    d->stream.decided = 0;
+#if GATE
+    for (int k = 0; k < CLASSES; k++) {
+        d->stream.open[k] = k == REST;
+        d->stream.sums[k] = k == REST ? FULL : 0;
+    }
+#endif
 }

@@ -51,6 +51,8 @@ SCORES = ("f1", "f1_macro", "accuracy")
 BALANCED_ACCURACY = "balanced_accuracy"  # mean recall, in the same three forms; the first release lacks it
 FALSE_ACTIVATIONS = "false_activations"  # for each minute of rest; these two only for a continuous stream
 DELAY = "delay"  # seconds from a cue to the first right decision, as a median
+# A stream with rest also has rest_recall and gesture_recall. protocol=interrupted adds accuracy_before, accuracy_after,
+# time_in_gesture, false_an_hour, and false_an_hour.<activity>.
 SECONDS = "seconds"  # from the start of training to the end of the test
 SECONDS_COMPUTING = "seconds_computing"  # of those, in training steps, closed-form fits and evaluation
 SECONDS_CPU = "seconds_cpu"  # processor time for the training and test windows' features, fitting, and the test

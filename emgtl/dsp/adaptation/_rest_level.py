@@ -1,0 +1,62 @@
+"""Rest by the wearer's own level. Between gestures an arm is far less quiet than it can be."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emgtl.dsp.adaptation.model import SignalModel
+from emgtl.dsp.covariance import on_diagonal
+from emgtl.dsp.filters import smoothing_share
+
+# These were chosen on the even-numbered subjects of each data set. A level is the channels' mean log power.
+_SMOOTHING_S, _FOLLOWING_S = 0.2, 0.3
+_FLOOR_RISES_S, _PEAK_FALLS_S = 50.0, 10.0
+_HIGHEST_FLOOR = 0.7  # of the way from the model's rest to its gestures, so that a long gesture never becomes rest
+_BORDER, _LEAST_BORDER = 0.42, 0.4  # of the way from the floor to the peak, and in level
+_BENEFIT = 0.2  # a weak gesture has the benefit of the doubt
+_WEIGHT = 6.0  # log odds of rest for each unit of level below the border
+LOUDEST, QUIETEST = -3.0, 12.0  # the least and the most that a level adds to the log odds of rest
+
+
+class Quietness(NamedTuple):
+    """What a window's level adds to the log odds of the class `rest`: `bias + features @ weights`, within limits."""
+
+    rest: int
+    weights: np.ndarray
+    bias: float
+
+    def __call__(self, features: np.ndarray) -> float:
+        return min(max(self.bias + float(features @ self.weights), LOUDEST), QUIETEST)
+
+
+class RestLevel:
+    """Follows the floor and the peak of the recent level, and puts the border of rest between them."""
+
+    def __init__(self, model: SignalModel, channels: int, step: float, rest: int) -> None:
+        diagonal = on_diagonal(channels, model.means.shape[1])
+        self._weights, self.rest = diagonal / diagonal.sum(), rest
+        self._log_odds = -_WEIGHT * self._weights
+        levels = model.means @ self._weights
+        self._floor = self._level = float(levels[rest])
+        self._peak = float(levels[model.known & (np.arange(len(levels)) != rest)].mean())
+        self._highest_floor = self._floor + _HIGHEST_FLOOR * (self._peak - self._floor)
+        self._smoothing, self._following, self._rising, self._falling = (
+            smoothing_share(step, seconds) for seconds in (_SMOOTHING_S, _FOLLOWING_S, _FLOOR_RISES_S, _PEAK_FALLS_S)
+        )
+
+    def push(self, features: np.ndarray) -> None:
+        level = self._level = self._level + self._smoothing * (float(features @ self._weights) - self._level)
+        self._floor += (self._following if level < self._floor else self._rising) * (level - self._floor)
+        self._peak += (self._following if level > self._peak else self._falling) * (level - self._peak)
+        self._floor = min(self._floor, self._highest_floor)
+
+    @property
+    def quietness(self) -> Quietness:
+        border = self._floor + max(_BORDER * (self._peak - self._floor), _LEAST_BORDER) - _BENEFIT
+        return Quietness(self.rest, self._log_odds, _WEIGHT * border)
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {"levels": np.array([self._level, self._floor, self._peak])}
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        self._level, self._floor, self._peak = state["levels"].tolist()
