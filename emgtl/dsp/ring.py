@@ -17,9 +17,13 @@ def orientations(channels: int, ring: bool) -> np.ndarray:
     return np.stack([(way * places + turn) % channels for way in (1, -1) for turn in range(channels)])
 
 
+def _neighbour_weight(channels: int, strength: float) -> float:
+    return strength * min(1, channels / _DENSE_RING)
+
+
 def sharpen(signal: np.ndarray, strength: float) -> np.ndarray:
     """A spatial Laplacian along the first axis: xᵢ − s·(xᵢ₋₁ + xᵢ₊₁), with s smaller on a sparse ring."""
-    share = strength * min(1, len(signal) / _DENSE_RING)
+    share = _neighbour_weight(len(signal), strength)
     return signal - share * (np.roll(signal, 1, axis=0) + np.roll(signal, -1, axis=0))
 
 

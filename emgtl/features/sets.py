@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import ClassVar
 
@@ -68,8 +69,7 @@ class Covariance(FeatureSet):
     sharpen: float = Field(default=0.333, ge=0, lt=0.5)
 
     def band_count(self, corpus: Described) -> int:
-        fitting = max(1, MAX_FEATURES // _pairs(corpus.channels))
-        return self.bands or min(len(covariance.band_edges(corpus.rate)) - 1, fitting)
+        return self.bands or _usual_bands(corpus.rate, corpus.channels)
 
     def cautions(self, corpus: Described) -> list[str]:
         bands, usual = self.band_count(corpus), len(covariance.band_edges(corpus.rate, self.bands)) - 1
@@ -89,12 +89,17 @@ class Covariance(FeatureSet):
         return [f"{low:.0f}-{high:.0f} Hz ch{a}×ch{b}" for low, high in bands for a, b in pairs]
 
     def extract(self, samples: np.ndarray, corpus: Described, window: Window) -> np.ndarray:
-        signal = np.ascontiguousarray(samples.T, dtype=np.float64)
-        signal = ring.sharpen(signal, self.sharpen) if corpus.ring else signal
-        return covariance.log_covariances(window.cut(signal.T), corpus.rate, self.band_count(corpus))
+        windows = window.cut(np.asarray(samples, dtype=np.float64))
+        neighbours = ring._neighbour_weight(samples.shape[1], self.sharpen) if corpus.ring else 0.0
+        return covariance.log_covariances(windows, corpus.rate, self.band_count(corpus), neighbours)
 
     def reordered(self, channel_orders: np.ndarray, corpus: Described) -> np.ndarray:
         return covariance.feature_orders(channel_orders, self.band_count(corpus))
+
+
+@lru_cache
+def _usual_bands(rate: float, channels: int) -> int:
+    return min(len(covariance.band_edges(rate)) - 1, max(1, MAX_FEATURES // _pairs(channels)))
 
 
 def _pairs(channels: int) -> int:

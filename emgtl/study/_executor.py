@@ -6,9 +6,11 @@ from functools import lru_cache, partial
 
 from filelock import FileLock
 
+from emgtl._native._covariance import compute_path
 from emgtl.datasets.corpus import Corpus
 from emgtl.datasets.loading import load_corpus
 from emgtl.errors import EmgtlError
+from emgtl.features.sets import Covariance
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.study._checkpoint_cache import CheckpointCache
 from emgtl.study._fold import pretrain, run_fold, select
@@ -48,6 +50,8 @@ class Executor:
                 work = partial(self._fold, task, on_epoch)
             if not done:
                 tags = {schema.COMPUTE: self._compute(task)}
+                if isinstance(task.setup.features, Covariance) or task.fitted_by.alignment:
+                    tags[schema.FEATURES_COMPUTE] = compute_path()
                 self.writer.record(task.identity, tags, attempts, work)
         if task.settings.model.gradient:
             gc.collect()  # a Trainer is a web of cycles that holds its tensors

@@ -23,6 +23,7 @@ SUBJECT_DIGEST = "emgtl.subject_digest"  # content of the target's recordings; e
 SOURCES_DIGEST = "emgtl.sources_digest"  # content of the pre-training pool; absent without one
 CLASSES = "emgtl.classes"  # JSON list of gesture names
 COMPUTE = "emgtl.compute"  # the path that the `compute` setting came to on this machine
+FEATURES_COMPUTE = "emgtl.features_compute"  # the same for covariance features; absent without them
 LEFT_OUT = "emgtl.left_out"  # recordings withheld because they repeat the target's or the test's
 COMMIT = "emgtl.commit"  # the Git commit of the code; absent when it is not known
 SAW = "emgtl.saw"  # in words, what the method saw of the session or the part that tests it
