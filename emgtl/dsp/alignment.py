@@ -1,7 +1,8 @@
 """Turning people's features to one orientation, and what the aligned people say about a new one."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,35 +47,122 @@ def symmetrise_covariance(covariance: np.ndarray, orders: np.ndarray) -> np.ndar
 
     `covariance` is features × features, and each row of `orders` is the order of the features in one orientation.
     """
-    total = np.zeros_like(covariance)
+    rows = _distinct_rows(orders.astype(np.int64, copy=False).tobytes(), orders.shape[1])
+    total = np.zeros((orders.shape[1] if rows is None else len(rows), len(covariance)), dtype=covariance.dtype)
     for order in orders:
-        total += covariance.take(order, axis=0).take(order, axis=1)
-    return total / len(orders)
+        total += covariance.take(order if rows is None else order[rows], axis=0).take(order, axis=1)
+    total /= len(orders)
+    if rows is None:
+        return total
+    # The other rows are these in another order, so the work does not grow with the number of orientations.
+    whole = np.empty_like(covariance, order="C")
+    for order, back in zip(orders, _inverses(orders), strict=True):
+        whole[order[rows]] = total.take(back, axis=1)
+    return whole
+
+
+def _inverses(orders: np.ndarray) -> np.ndarray:
+    inverses = np.empty_like(orders)
+    np.put_along_axis(inverses, orders, np.arange(orders.shape[1]), axis=1)
+    return inverses
+
+
+@lru_cache(maxsize=8)
+def _distinct_rows(content: bytes, features: int) -> np.ndarray | None:
+    """One feature of each set that the orders turn into one another. None unless the orders are a group."""
+    orders = np.frombuffer(content, dtype=np.int64).reshape(-1, features)
+    if not (np.sort(orders) == np.arange(features)).all():
+        return None
+    weights = np.random.default_rng(0).integers(2**20, size=features).astype(float)  # they make an order one number
+    products = np.sort(weights[_inverses(orders)] @ orders.T.astype(float))
+    return np.unique(orders.min(0)) if (products == np.sort(orders @ weights)).all() else None
 
 
 def best_orientation(means: np.ndarray, reference: np.ndarray, orders: np.ndarray) -> int:
     """The row of `orders` that brings the class means, once centred, nearest the reference."""
-    return int(np.einsum("cof,cf->o", (means - means.mean(0))[:, orders], reference).argmax())
+    turned = (means - means.mean(0)).T.take(orders, axis=0)
+    return int((turned.reshape(len(orders), -1) @ reference.T.ravel()).argmax())
+
+
+class _Summary(NamedTuple):
+    """All that alignment and a discriminant need of one person's windows. It rests on no one else's."""
+
+    mean: np.ndarray
+    counts: np.ndarray  # of each class's windows
+    means: np.ndarray  # as `class_means` gives them
+    within: np.ndarray  # covariance of windows about their recording's mean
+    drifts: np.ndarray  # recordings × features: each one's mean, less that of its class
+    lengths: np.ndarray  # each recording's windows
+
+    @classmethod
+    def of(cls, person: Person, classes: int) -> "_Summary":
+        features, labels = person.features, person.labels
+        keys = person.repetitions * classes + labels
+        recordings, recording, lengths = np.unique(keys, return_inverse=True, return_counts=True)
+        means = class_means(features, labels, classes)[0]
+        recording_means = class_means(features, recording, len(recordings))[0]
+        within, drifts = scatter(features - recording_means[recording]), recording_means - means[recordings % classes]
+        counts = np.bincount(labels, minlength=classes)
+        return cls(features.mean(0, dtype=np.float64), counts, means, within, drifts, lengths)
+
+    def moved(self, order: np.ndarray | None, mean: np.ndarray, scale: np.ndarray) -> "_Summary":
+        """Of the same windows as `(features[:, order] - mean) * scale`."""
+        own = self
+        if order is not None:
+            own = self._replace(
+                **{name: getattr(self, name).take(order, axis=-1) for name in ("mean", "means", "drifts")},
+                within=self.within.take(order, axis=0).take(order, axis=1),
+            )
+        own = own._replace(mean=own.mean - mean, means=own.means - mean)
+        if (scale == 1).all():
+            return own
+        scaled = {name: getattr(own, name) * scale for name in ("mean", "means", "drifts")}
+        return own._replace(**scaled, within=own.within * scale * scale[:, None])
+
+
+def _pooled(people: Iterable[_Summary]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of all their windows as one set: what `class_means` gives, and the covariance about those means."""
+    total: Any = 0.0
+    parts = []
+    for person in people:
+        total += np.float64(person.counts.sum()) * person.within.astype(np.float64)
+        parts.append((person.counts, person.means, person.lengths, person.drifts))
+    counts, own, lengths, drifts = zip(*parts, strict=True)
+    weights, windows = np.array(counts)[..., None], np.sum(counts, axis=0)
+    means = (weights * own).sum(0) / np.maximum(windows, 1)[:, None]
+    means[windows == 0] = means[windows > 0].mean(0)
+    # A window is away from its recording, that from its person's class, and that from everyone's. The three add up.
+    for away in (
+        np.sqrt(np.concatenate(lengths))[:, None] * np.vstack(drifts),
+        np.vstack(np.sqrt(weights) * (own - means)),
+    ):
+        total += away.T @ away
+    return means, windows > 0, total / windows.sum()
 
 
 def align_people(people: Sequence[Person], classes: int, orders: np.ndarray) -> tuple[Prior, list[int]]:
     """The prior, and each person's orientation. The reference starts as the first and becomes their mean."""
-    means, present = map(np.stack, zip(*(class_means(p.features, p.labels, classes) for p in people), strict=True))
+    return _align((_Summary.of(person, classes) for person in people), len(people), orders)
+
+
+def _align(people: Iterable[_Summary], count: int, orders: np.ndarray) -> tuple[Prior, list[int]]:
+    # These two are averaged round the ring, so a person's orientation does not matter to them.
+    within: Any = 0
+    drift: Any = 0
+    classes = []
+    for person in people:
+        within += person.within / count
+        drift += scatter(person.drifts) / count
+        classes.append((person.means, person.counts > 0))
+    means, present = map(np.stack, zip(*classes, strict=True))
     centred = means - means.mean(1, keepdims=True)
     reference = centred[0]
+    chosen: list[int] = []
     for _ in range(_ROUNDS):
-        chosen = [best_orientation(own, reference, orders) for own in centred]
+        before, chosen = chosen, [best_orientation(own, reference, orders) for own in centred]
+        if chosen == before:
+            break
         aligned = np.stack([own[:, orders[index]] for own, index in zip(centred, chosen, strict=True)])
         reference = aligned.sum(0) / np.maximum(present.sum(0), 1).astype(aligned.dtype)[:, None]
-
-    # These two are averaged round the ring, so a person's orientation does not matter to them.
-    within, drift = np.zeros((2, orders.shape[1], orders.shape[1]), dtype=means.dtype)
-    for person, own in zip(people, means, strict=True):
-        recordings, recording = np.unique(person.repetitions * classes + person.labels, return_inverse=True)
-        recording_means = class_means(person.features, recording, len(recordings))[0]
-        within += scatter(person.features - recording_means[recording]) / len(people)
-        drift += scatter(recording_means - own[recordings % classes]) / len(people)
     covariances = within, drift, scatter((aligned - reference)[present])
-    return Prior(
-        orders, np.array(len(people)), reference, *(symmetrise_covariance(c, orders) for c in covariances)
-    ), chosen
+    return Prior(orders, np.array(count), reference, *(symmetrise_covariance(c, orders) for c in covariances)), chosen

@@ -82,7 +82,18 @@ def shrunk_discriminant(
     """The same, and how they came about."""
     means, present = class_means(features, labels, classes)
     deviations = means[labels]
-    within = scatter(np.subtract(features, deviations, out=deviations))  # in place, since the sources' are large
+    within = scatter(np.subtract(features, deviations, out=deviations))  # in place, since they may be large
+    return _from_moments(means, present, within, repetitions, prior, shrinkage)
+
+
+def _from_moments(
+    means: np.ndarray,
+    present: np.ndarray,
+    within: np.ndarray,
+    repetitions: int,
+    prior: Prior | None,
+    shrinkage: Shrinkage,
+) -> tuple[np.ndarray, np.ndarray, Fit]:
     if prior is None:
         weight, bias = _linear_rule(means, within + ridge(within, shrinkage.ridge_alone))
         return weight, np.where(present, bias, NEVER), Fit(shrinkage.ridge_alone)
@@ -91,5 +102,5 @@ def shrunk_discriminant(
     pulled = centred + trust * (_posterior_means(prior, centred, repetitions, shrinkage.drift_weight) - centred)
     share = trust * shrinkage.ridge + (1 - trust) * shrinkage.ridge_alone
     borrowed = trust * shrinkage.prior_repetitions / repetitions
-    fit = Fit(share, pulled + centre - means, prior.within, borrowed, known=np.ones(classes, dtype=bool))
+    fit = Fit(share, pulled + centre - means, prior.within, borrowed, known=np.ones(len(means), dtype=bool))
     return *_linear_rule(pulled + centre, within + borrowed * prior.within + ridge(within, share)), fit

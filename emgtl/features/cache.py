@@ -5,9 +5,9 @@ import io
 import struct
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from emgtl._utils.files import remove_partials, write_atomic
 from emgtl._utils.revisions import class_revisions, code_digest
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus, Recording
+from emgtl.dsp.alignment import Person, _Summary
 from emgtl.features.sets import FeatureSet
 from emgtl.features.windows import Examples
 
@@ -39,9 +40,9 @@ class FeatureCache:
         self.window = window
         self.folder = cache_dir / "features" if cache_dir else None
         self._tables: dict[int, tuple[np.ndarray, _Table]] = {}
+        self._summaries: dict[bytes, _Summary] = {}
 
-    def lookup(self, subjects: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """The features of the windows that begin at these rows of the signal."""
+    def _load(self, subjects: np.ndarray) -> list[int]:
         needed = np.unique(subjects).tolist()
         # First those that no other worker is at, so that workers share the computing.
         for timeout in (0, -1):
@@ -49,14 +50,34 @@ class FeatureCache:
                 if subject not in self._tables:
                     with suppress(Timeout):
                         self._tables[subject] = self._table(subject, timeout)
+        return needed
+
+    def lookup(self, subjects: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The features of the windows that begin at these rows of the signal."""
         features = np.empty((len(rows), self.feature_set.count(self.corpus)), dtype=np.float32)
-        for subject in needed:
+        for subject in (needed := self._load(subjects)):
             starts, table = self._tables[subject]
-            order = np.argsort(starts)
-            places = order[np.searchsorted(starts[order], rows[subjects == subject])]
-            assert np.array_equal(starts[places], rows[subjects == subject]), "a window is off the recording's grid"
-            features[subjects == subject] = table.values[places]
+            order, own = np.argsort(starts, kind="stable"), subjects == subject
+            places = order[np.searchsorted(starts[order], rows[own])]
+            assert np.array_equal(starts[places], rows[own]), "a window is off the recording's grid"
+            if len(needed) == 1:
+                return table.values[places]
+            features[own] = table.values[places]
         return features
+
+    def _summary(self, examples: Examples, subject: int) -> _Summary:
+        """Of that subject's windows among these. It is the same in every pool that has them, so it is made once."""
+        self._load(examples.subjects[:0] if subject in self._tables else examples.subjects)
+        own = examples.subjects == subject
+        rows, labels, repetitions = columns = np.stack(
+            [examples.rows[own], examples.labels[own], examples.repetitions[own]]
+        )
+        if (summary := self._summaries.get(key := hashlib.sha256(columns).digest() + b"%d" % subject)) is None:
+            features = self.lookup(examples.subjects[own], rows)
+            summary = _Summary.of(Person(features, labels, repetitions), len(self.corpus.classes))
+            if summary.within.size <= features.size:  # so that many channels cost no more memory than their features
+                self._summaries[key] = summary
+        return summary
 
     def seconds(self, subjects: np.ndarray) -> float:
         """What one window of each of these subjects cost to compute, in all, whenever that was done."""
@@ -121,13 +142,27 @@ class Features(Examples):
         super().__init__(cache.corpus, recordings, cache.window)
         self.cache = cache
         self.one_scale = cache.feature_set.one_scale
-        self.values = cache.lookup(self.subjects, self.rows)
+        cache._load(self.subjects)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """Windows × features. They are gathered on first use, which a discriminant's pre-training never makes."""
+        return self.cache.lookup(self.subjects, self.rows)
+
+    def _summaries(self) -> Iterator[_Summary] | None:
+        # Values that were gathered may have been changed since.
+        if "values" in vars(self) or len(subjects := np.unique(self.subjects).tolist()) < 2 or self.labels.min() < 0:
+            return None
+        return (self.cache._summary(self, subject) for subject in subjects)
 
     def take(self, indices: np.ndarray) -> np.ndarray:
         return self.values[indices]
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
-        mean = self.values.mean(0, dtype=np.float64)
+        if self.one_scale and (people := self._summaries()):
+            mean = sum(person.mean * person.counts.sum() for person in people) / len(self)
+        else:
+            mean = self.values.mean(0, dtype=np.float64)
         if self.one_scale:
             return mean, np.ones_like(mean)
         # Features differ in scale by any factor, so each is judged by itself. A constant one is scaled to nothing.
@@ -138,4 +173,4 @@ class Features(Examples):
         return self.cache.feature_set.reordered(channel_orders, self.cache.corpus)
 
     def _columns(self) -> tuple[str, ...]:
-        return *super()._columns(), "values"
+        return *super()._columns(), *{"values"} & vars(self).keys()

@@ -10,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import MIXED, Corpus, Recording, majority
+from emgtl.dsp.alignment import _Summary
 
 
 def usable(deviation: np.ndarray) -> np.ndarray:
@@ -32,7 +33,8 @@ class Examples(ABC):
         self.recordings = tuple(recordings)
         self.subjects, self.repetitions, self.labels, first_rows, self.sessions = columns
         # Where each window begins in its recording, and in the corpus's signal.
-        self.offsets = np.concatenate([window.starts(0), *(window.starts(r.length) for r in recordings)])
+        before = np.cumsum(counts, dtype=np.int64) - np.array(counts, dtype=np.int64)
+        self.offsets = window.step * (np.arange(len(first_rows)) - np.repeat(before, counts))
         self.rows = first_rows + self.offsets
         # The share of each window that has its label, and the label that comes second.
         self.shares, self.runners_up = np.ones(len(self.rows)), self.labels
@@ -61,6 +63,10 @@ class Examples(ABC):
     def in_parts(self, most: int = 1024) -> Iterator[np.ndarray]:
         """The inputs of all windows in order, at most this many at a time."""
         return (self.take(part) for part in np.array_split(np.arange(len(self)), len(self) // most + 1))
+
+    def _summaries(self) -> Iterator[_Summary] | None:
+        """Each person's, in the order of their numbers. None unless there are several, and all fits can share them."""
+        return None
 
     def _columns(self) -> tuple[str, ...]:
         return "subjects", "sessions", "repetitions", "labels", "offsets", "rows", "shares", "runners_up"

@@ -9,8 +9,8 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, validate_call
 
-from emgtl.dsp.alignment import Prior
-from emgtl.dsp.discriminant import NEVER, USUAL, Fit, Shrinkage, shrunk_discriminant
+from emgtl.dsp.alignment import Prior, _pooled
+from emgtl.dsp.discriminant import NEVER, USUAL, Fit, Shrinkage, _from_moments, shrunk_discriminant
 from emgtl.errors import EmgtlError
 from emgtl.features.windows import Examples
 from emgtl.models._base import Model
@@ -32,10 +32,16 @@ def fit_discriminant(
     scaled: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Weights (classes × features) and biases on the network's scaled inputs, which `scaled` may hold already."""
-    features = network.scaled(examples) if scaled is None else scaled
-    usable, repetitions = usable_prior(examples, features, prior), len(np.unique(examples.repetitions))
-    classes = network.head.out_features
-    weight, bias, fit = shrunk_discriminant(features, examples.labels, classes, repetitions, usable, shrinkage)
+    repetitions = len(np.unique(examples.repetitions))
+    if scaled is None and (people := examples._summaries()):
+        order, *frame = (network.state_arrays().get(f"scaler.{name}") for name in ("order", "mean", "scale"))
+        means, present, within = _pooled(person.moved(order, *frame) for person in people)  # type: ignore[arg-type]
+        usable = usable_prior(examples, means, prior)
+        weight, bias, fit = _from_moments(means, present, within, repetitions, usable, shrinkage)
+    else:
+        features, classes = network.scaled(examples) if scaled is None else scaled, network.head.out_features
+        usable = usable_prior(examples, features, prior)
+        weight, bias, fit = shrunk_discriminant(features, examples.labels, classes, repetitions, usable, shrinkage)
     network.discriminant_fit = fit._replace(log_priors=network.log_priors())
     return weight, bias + network.log_priors()
 

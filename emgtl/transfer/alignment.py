@@ -1,11 +1,11 @@
 """Alignment as a step for any network: covariance features choose each person's orientation."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from emgtl.dsp.alignment import Person, Prior, align_people, best_orientation, class_means
+from emgtl.dsp.alignment import Person, Prior, _align, _Summary, best_orientation, class_means
 from emgtl.dsp.ring import orientations
 from emgtl.features.cache import Features
 from emgtl.features.inputs import Inputs
@@ -40,6 +40,13 @@ class Aligned(Examples):
             aligned[rows] = centred * self._scales[at].reshape(shape)
         return aligned
 
+    def _summaries(self) -> Iterator[_Summary] | None:
+        people = self._examples._summaries() if self.labels is self._examples.labels else None
+        frames = zip(self._orders, self._means, self._scales, strict=True)
+        if people is None or len(np.unique(self._person)) < len(self._orders):
+            return None
+        return (person.moved(*frame) for person, frame in zip(people, frames, strict=True))
+
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The frames have standardised already."""
         return np.zeros(self._orders.shape[1]), np.ones(self._orders.shape[1])
@@ -63,14 +70,33 @@ class Aligner:
             return examples.values
         return self.cache.lookup(examples.subjects, examples.rows)
 
+    def _holds_features(self, examples: Examples) -> bool:
+        """Whether they have gathered these features, and so may have changed them."""
+        return isinstance(examples, Features) and examples.cache is self.cache and "values" in vars(examples)
+
     def align_sources(self, train: Examples, val: Examples) -> tuple[Aligned, Aligned, Prior, Frame]:
         """The aligned examples, the prior, and the mean of the sources' frames."""
         subjects = np.unique(train.subjects).tolist()
-        own = [train.select(np.flatnonzero(train.subjects == subject)) for subject in subjects]
-        people = [Person(self.features(examples), examples.labels, examples.repetitions) for examples in own]
         orders = self.cache.feature_set.reordered(self.channel_orders, self.cache.corpus)
-        prior, chosen = align_people(people, self.classes, orders)
-        frames = [self._frame(examples, orientation) for examples, orientation in zip(own, chosen, strict=True)]
+        own = (train.select(np.flatnonzero(train.subjects == subject)) for subject in subjects)
+        centres = []
+
+        def people() -> Iterator[_Summary]:
+            for subject in subjects:
+                if self._holds_features(train):
+                    rows = train.subjects == subject
+                    given = Person(self.features(train)[rows], train.labels[rows], train.repetitions[rows])
+                    summary = _Summary.of(given, self.classes)
+                else:
+                    summary = self.cache._summary(train, subject)
+                centres.append(summary.means.mean(0))
+                yield summary
+
+        prior, chosen = _align(people(), len(subjects), orders)
+        if isinstance(train, Features) and train.cache is self.cache and train.one_scale:
+            frames = [Frame(o, c[o], np.ones(len(o))) for o, c in zip(orders[chosen], centres, strict=True)]
+        else:
+            frames = [self._frame(examples, orientation) for examples, orientation in zip(own, chosen, strict=True)]
         _, means, deviations = zip(*frames, strict=True)
         common = Frame(np.arange(len(means[0])), np.mean(means, axis=0), np.mean(deviations, axis=0))
         if not self.settings.centre:

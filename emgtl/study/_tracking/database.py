@@ -8,11 +8,21 @@ from filelock import FileLock
 
 from emgtl._utils.files import atomic, remove_partials
 from emgtl.errors import StoreError
+from emgtl.study._tracking._empty_store import is_current, write_empty
 from emgtl.study._tracking.index import RunIndex
-from emgtl.study._tracking.location import configure_mlflow, file_uri
-from emgtl.study._tracking.upgrade import migrate, sqlite_url
+from emgtl.study._tracking.location import file_uri
+from emgtl.study._tracking.sqlite_runs import _PLAIN_KEY, milliseconds
+from emgtl.study._tracking.upgrade import sqlite_url
 
 _BESIDE_DATABASE = "emgtl.artifacts_beside_database"
+_EXPERIMENT = {"experiment_id", "name", "artifact_location", "lifecycle_stage", "creation_time", "last_update_time"}
+_LONGEST_LOCATION = 256  # MLflow may refuse a longer one
+_ADD = """
+INSERT OR IGNORE INTO experiments
+    (experiment_id, name, artifact_location, lifecycle_stage, creation_time, last_update_time)
+VALUES (:id, :name, :artifacts, 'active', :now, :now)
+"""
+_FIND = "SELECT experiment_id, lifecycle_stage, artifact_location FROM experiments WHERE name = :name"
 
 
 def prepare_store(index: RunIndex) -> dict[str, str]:
@@ -25,16 +35,41 @@ def prepare_store(index: RunIndex) -> dict[str, str]:
     with FileLock(lock), location.explaining():
         if location.database and not (location.database.exists() and location.database.stat().st_size):
             _create_database(location.database)
-        return {kind: _experiment_id(index, name) for kind, name in index.experiments.items()}
+        database = location.database if location.database and is_current(location.database) else None
+        return {
+            kind: (database and _usual_experiment_id(database, name)) or _experiment_id(index, name)
+            for kind, name in index.experiments.items()
+        }
 
 
 def _create_database(database: Path) -> None:
     """Aside, because MLflow takes many steps over it and cannot go on from one that was killed."""
-    configure_mlflow()
-    sqlite_url(database)  # so that a refusal names this file, and not the one aside
+    if "?" in database.as_posix():
+        sqlite_url(database)  # so that a refusal names this file, and not the one aside
     remove_partials(database)
     with atomic(database) as partial:
-        migrate(partial)
+        write_empty(partial)
+
+
+def _usual_experiment_id(database: Path, name: str) -> str | None:
+    """Find or add the experiment as MLflow's client would, without importing it. None leaves that to the client."""
+    artifacts = file_uri(database.parent / "artifacts")
+    if not _PLAIN_KEY.fullmatch(name) or len(artifacts) > _LONGEST_LOCATION:
+        return None
+    row = {"id": None, "name": name, "artifacts": artifacts, "now": milliseconds()}
+    with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
+        columns = {column[1] for column in connection.execute("PRAGMA table_info(experiments)")}
+        if columns - {"workspace"} != _EXPERIMENT:
+            return None
+        # Else the first client adds this one, and a store that is only read should not have to be written to.
+        connection.execute(_ADD, row | {"id": 0, "name": "Default"})
+        if not connection.execute(_FIND, row).fetchall():
+            connection.execute(
+                "INSERT INTO experiment_tags (key, value, experiment_id) VALUES (?, 'true', ?)",
+                (_BESIDE_DATABASE, connection.execute(_ADD, row).lastrowid),
+            )
+        (number, *found), *namesakes = connection.execute(_FIND, row).fetchall()
+    return str(number) if found == ["active", artifacts] and not namesakes else None
 
 
 def _experiment_id(index: RunIndex, name: str) -> str:

@@ -5,9 +5,10 @@ import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from importlib.metadata import version
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from emgtl import __version__
 from emgtl._utils.revisions import commit
@@ -17,6 +18,9 @@ from emgtl.study._tracking.database import prepare_store
 from emgtl.study._tracking.index import Attempt, RunIndex
 from emgtl.study._tracking.schema import RunIdentity, RunResult
 from emgtl.study._tracking.sqlite_runs import Measure, SqliteRuns, milliseconds
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
 
 _PACKAGES = (
     "torch",
@@ -54,9 +58,13 @@ class RunWriter:
         self.experiment_ids = prepare_store(index)
         self._index = index
         self.location = index.location
-        self.client = index.client
         with self.location.explaining():
             self._sqlite = SqliteRuns(self.location.database) if self.location.database else None
+
+    @cached_property
+    def client(self) -> "MlflowClient":
+        """Imported only when it is needed, which for a SQLite store is rare."""
+        return self._index.client
 
     def attempts(self, key: str) -> list[Attempt]:
         """The store's runs with this key."""
