@@ -12,8 +12,11 @@ from hypothesis import strategies as st
 import emgtl
 from emgtl.app.live.cued_test import score_trial, summarise
 from emgtl.app.live.cues import Recorder
+from emgtl.app.live.decoding import Decoding
 from emgtl.app.live.scope import channel_faults
+from emgtl.app.live.simulator import simulate
 from emgtl.app.live.takes import Signal, Takes, gesture_names
+from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError
 from emgtl.live._base import Chunk
 from emgtl.readers.file_index import place_files
@@ -164,3 +167,15 @@ def test_the_cued_tests_scores():
         }
     )
     assert summarise([quick], has_rest=False)["false_activations"] is None
+
+
+def test_toggling_smooth_keeps_the_scale_of_effort():
+    myo = emgtl.load_decoder("myo")
+    fist, efforts = simulate(myo)["fist"][0][:400], []
+    for smooth in (False, True):
+        decoding = Decoding("myo", myo, Smoothing(), False, print)
+        decoding.push(Chunk(np.rint(1.5 * fist).clip(-128, 127), np.zeros(400)))
+        if smooth:
+            decoding.switch(Smoothing(smooth=True), False)
+        efforts.append(decoding.push(Chunk(fist, np.zeros(400)))[-1].effort)
+    assert efforts[0] == pytest.approx(efforts[1], abs=0.02) and 0.2 < efforts[0] < 0.8
