@@ -1,6 +1,9 @@
 """Where live decisions go."""
 
 import csv
+import hashlib
+import platform
+import uuid
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +15,9 @@ from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Decision, StreamDecoder
 from emgtl.live._base import Say
 from emgtl.live._lsl import clock_offset, pylsl
+
+_SAVE_EVERY_S = 30.0  # of signal
+_THIS_PROCESS = uuid.uuid4().hex
 
 
 class Output(NamedTuple):
@@ -48,6 +54,26 @@ class Log(Sink):
         self._file.close()
 
 
+class StateFile(Sink):
+    """Saves what adapting has learnt now and then, so that a crash or a power cut costs little."""
+
+    def __init__(self, decoder: Decoder, path: Path, say: Say) -> None:
+        self._decoder, self._path, self._say = decoder, path, say
+        self._due, self._failed = _SAVE_EVERY_S, False
+
+    def send(self, output: Output) -> None:
+        if output.decision.time < self._due:
+            return
+        self._due = output.decision.time + _SAVE_EVERY_S
+        try:
+            self._decoder.save_state(self._path)
+            self._failed = False
+        except OSError as error:  # the wearer still needs the decisions
+            if not self._failed:
+                self._say(f"Warning: the state cannot be saved in {self._path}: {error.strerror}. Decoding goes on.")
+            self._failed = True
+
+
 class Terminal(Sink):
     """Prints each change of gesture, and says each finding once."""
 
@@ -74,18 +100,25 @@ class Outlet(Sink):
 
     `name` has the type Decisions, and two text channels: the label and the confidence. `name` with "-effort" after it
     has the type Effort, and a float for each gesture, which is 0 for all but the one decided.
+
+    A consumer that loses a stream goes on with any that has the same source ID. So that is made from this machine, the
+    gestures, and `wearer`: a text that tells this wearer from others here, and is the same after a restart.
     """
 
-    def __init__(self, name: str, decoder: Decoder) -> None:
+    def __init__(self, name: str, decoder: Decoder, wearer: str = _THIS_PROCESS) -> None:
         lsl, self._classes = pylsl(), decoder.recipe.classes
-        info = lsl.StreamInfo(name, "Decisions", 2, lsl.IRREGULAR_RATE, "string", f"emgtl {name}")
+        origin = platform.node(), uuid.getnode(), list(self._classes), wearer  # cloned machines can share a name
+        identity = hashlib.sha256(ascii(origin).encode()).hexdigest()[:12]
+        info = lsl.StreamInfo(name, "Decisions", 2, lsl.IRREGULAR_RATE, "string", f"emgtl {name} {identity}")
         channels, classes = info.desc().append_child("channels"), info.desc().append_child("classes")
         for label in ("label", "confidence"):
             channels.append_child("channel").append_child_value("label", label)
         for label in self._classes:
             classes.append_child_value("class", label)
         name = f"{name}-effort"
-        effort = lsl.StreamInfo(name, "Effort", len(self._classes), lsl.IRREGULAR_RATE, "float32", f"emgtl {name}")
+        effort = lsl.StreamInfo(
+            name, "Effort", len(self._classes), lsl.IRREGULAR_RATE, "float32", f"emgtl {name} {identity}"
+        )
         channels = effort.desc().append_child("channels")
         for label in self._classes:
             channels.append_child("channel").append_child_value("label", label)

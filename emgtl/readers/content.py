@@ -1,10 +1,14 @@
 """What a column's values look like, whatever its name says."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 BLOCKS = (16, 64, 256)  # samples; at any usual rate, one of these averages EMG away and keeps movement
+_SLOWEST_RAW, _SLOWEST_ENVELOPE = 40, 10  # Hz
+_LOWEST_PITCH = 15  # Hz. EMG has its power above 20
+_FEWEST_SAMPLES, _FEWEST_TO_JUDGE = 8, 100
 _STRETCHES, _STRETCH = 20, 10_240  # of a long column, only so many stretches of so many samples are looked at
 
 
@@ -22,6 +26,8 @@ class Profile:
     smooth: bool  # even the differences change slowly, so there is no noise to speak of
     two_levels: bool
     slow_shares: tuple[float, ...]  # for each of BLOCKS
+    pitch: float = 0.0  # the typical frequency of the differences, in cycles a sample. Drift hardly lowers it
+    bursts: bool = False  # the differences are far larger at some times than at others
 
     @property
     def constant(self) -> bool:
@@ -43,6 +49,26 @@ class Profile:
         return self.low >= 0 and self.median - self.low < 0.3 * (self.high - self.low)
 
 
+def why_not_emg(own: Profile, rate: float | None, is_named_emg: bool) -> str | None:
+    """The one test of a channel, by its rate, length and content. Raw EMG, drifting EMG and envelopes pass it."""
+    positive = own.low >= -0.2 * own.high  # a filter or a baseline takes an envelope a little below zero
+    if rate and rate < (_SLOWEST_ENVELOPE if positive else _SLOWEST_RAW):
+        return f"has only {rate:g} samples a second, too few for EMG"
+    if own.count < _FEWEST_SAMPLES:
+        return None if is_named_emg else f"is {own.count} values, too few to tell whether it is EMG"
+    if own.constant or own.count < _FEWEST_TO_JUDGE:
+        return None
+    noiseless = own.pitch * rate < _LOWEST_PITCH if rate else own.smooth and not own.raw
+    if positive:
+        is_wave = noiseless and not (is_named_emg or own.rectified)
+        return "changes too slowly for EMG, and rests on no floor as an envelope does" if is_wave else None
+    # Under an electrode's drift there are still the muscle's bursts. Under a force there is steady noise.
+    shares = [share for share, block in zip(own.slow_shares, BLOCKS, strict=True) if own.count >= 6 * block]
+    at = 1 if (rate or 0) < 5000 else 2
+    is_wave = own.high > 0 and len(shares) > at and shares[at] > 0.75 and not own.bursts
+    return "changes too slowly for EMG, and is no envelope, being negative at times" if noiseless or is_wave else None
+
+
 def slow_share(values: np.ndarray, block: int) -> float:
     """The share of the variance that is left in the means of blocks of samples. 1 if there are too few blocks."""
     whole = values[: len(values) // block * block]
@@ -51,17 +77,30 @@ def slow_share(values: np.ndarray, block: int) -> float:
     return float(whole.reshape(-1, block).mean(1).var() / variance)
 
 
+def _has_bursts(steps: np.ndarray, block: int = 32) -> bool:
+    if len(steps) < 6 * block:
+        return False
+    quiet, active = np.percentile(steps[: len(steps) // block * block].reshape(-1, block).std(1), [20, 95])
+    return bool(active > 2.5 * quiet)
+
+
+def _excerpts(values: np.ndarray) -> np.ndarray:
+    if len(values) <= _STRETCHES * _STRETCH:
+        return values
+    starts = np.linspace(0, len(values) - _STRETCH, _STRETCHES).astype(int)
+    return np.concatenate([values[start : start + _STRETCH] for start in starts])
+
+
 def profile(values: np.ndarray) -> Profile:
     """The statistics of one column, passing over its NaNs."""
     values = values[np.isfinite(values)]
     if len(values) < 3:
         return Profile(len(values), 0, 0, 0, 0, 0, 1, False, False, (1.0,) * len(BLOCKS))
     count, low, high = len(values), float(values.min()), float(values.max())
-    if count > _STRETCHES * _STRETCH:
-        starts = np.linspace(0, count - _STRETCH, _STRETCHES).astype(int)
-        values = np.concatenate([values[start : start + _STRETCH] for start in starts])
-    steps = np.diff(values)
-    with np.errstate(over="ignore", invalid="ignore"):  # absurd values get their own message later
+    values = _excerpts(values)
+    with np.errstate(all="ignore"):  # absurd values get their own message later
+        steps = np.diff(values)
+        bend = np.nan_to_num(np.diff(steps).var() / steps.var())
         return Profile(
             count,
             low,
@@ -70,7 +109,30 @@ def profile(values: np.ndarray) -> Profile:
             spread=float(values.std()),
             step=float(steps.std()),
             held=float(np.mean(steps == 0)),
-            smooth=bool(np.diff(steps).var() < 0.5 * steps.var()),
+            smooth=bool(steps.any() and bend < 0.5),
             two_levels=low < high and bool(((values == low) | (values == high)).all()),
             slow_shares=tuple(slow_share(values, block) for block in BLOCKS),
+            pitch=float(np.arcsin(min(1, np.sqrt(bend) / 2)) / np.pi),
+            bursts=_has_bursts(steps),
         )
+
+
+def signal_kind(signal: np.ndarray) -> Literal["raw", "envelope"] | None:
+    """What most channels of samples × channels clearly are. None if they could be either, as at rest with an offset."""
+    if len(signal) < _FEWEST_TO_JUDGE:
+        return None
+    kinds = [_channel_kind(values) for values in _excerpts(signal).astype(np.float64).T if np.ptp(values)]
+    if 3 * kinds.count("raw") > 2 * len(kinds):
+        return "raw"
+    return "envelope" if 2 * kinds.count("envelope") > len(kinds) and "raw" not in kinds else None
+
+
+def _channel_kind(values: np.ndarray) -> str:
+    """Activity takes a raw signal to both sides of its resting level, and an envelope only upward."""
+    low, lower, middle, upper, high = np.percentile(values, [0.5, 25, 50, 75, 99.5])
+    below, above, slow = middle - low, high - middle, slow_share(values, BLOCKS[0])
+    both_ways = min(below, above) > max(2.2 * (upper - lower), 0.5 * max(below, above)) and upper > lower
+    if (low < -0.3 * high < 0 and profile(values).raw) or (both_ways and slow < 0.3):
+        return "raw"
+    follows_effort = slow > 0.6 and high > 1.5 * low  # drift is small beside its offset
+    return "envelope" if low >= -0.1 * high and (above > 3 * below or follows_effort) else ""
