@@ -94,6 +94,12 @@ def choose_stream(page, identity):
     button.click()
 
 
+def catch_sight(page, selector, pattern):
+    """For a text that passes. This looks at every frame, and `expect` only once a second."""
+    matches = "([selector, pattern]) => RegExp(pattern).test(document.querySelector(selector).textContent)"
+    page.wait_for_function(matches, arg=[selector, pattern])
+
+
 _MISFITS = """() => {
   const shown = selector => [...document.querySelectorAll(selector)].filter(node => node.checkVisibility());
   const lines = node => {

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from live_support import armband, browsing, check_layout, choose_stream, needs_browser, serving
+from live_support import armband, browsing, catch_sight, check_layout, choose_stream, needs_browser, serving
 from support import wait_until, write_folder
 
 import emgtl
@@ -77,7 +77,7 @@ def test_a_session_outlasts_a_reload_and_a_restart(wearer, tmp_path):
         assert page.locator("#notice").is_hidden()
 
         page.locator("#start-record").dblclick()
-        expect(page.locator("#cue-place")).to_have_text(re.compile("Take [3-7] of 8"))
+        catch_sight(page, "#cue-place", "Take [3-7] of 8")
         assert page.locator("#notice").is_hidden()
         page.reload()
         expect(page.locator("#record-session")).to_have_value("session-1")
@@ -121,7 +121,7 @@ def test_a_session_outlasts_a_reload_and_a_restart(wearer, tmp_path):
         page.locator("#start-test").click()
         wait_until((folder / "session-1/test-2.json").exists)
         assert json.loads((folder / "session-1/test-2.json").read_text())["summary"]["trials"] < 60
-        expect(page.locator("#cue-place")).to_have_text(re.compile(r"Trial ([3-9]|\d\d) of 60"))
+        catch_sight(page, "#cue-place", r"Trial ([3-9]|\d\d) of 60")
         page.evaluate("() => { window.WebSocket = class {}; }")  # or it would complain that it cannot connect again
         process.send_signal(signal.SIGINT)
         assert process.wait() == 130
@@ -237,7 +237,7 @@ def test_an_armband_in_two_tabs_and_with_other_channels(tmp_path):
 
     tag, noise = uuid.uuid4().hex[:8], np.random.default_rng(0).normal(0, 10, (900, 8))
     with (
-        serving("countdown=0.5", "reaction=0", "take=1", "wait=200", cwd=tmp_path) as (_, address),
+        serving("countdown=0.5", "reaction=0", "take=1", "stall=200", "wait=200", cwd=tmp_path) as (_, address),
         armband("band", tag, noise),
         browsing(address) as page,
     ):
@@ -278,6 +278,8 @@ def test_a_replay_says_where_it_is_and_leads_to_the_built_in_decoder(tmp_path):
     settings = "replay=mine", "pattern='{gesture}_{repetition}.csv'", "speed=3"
     with serving(*settings, cwd=tmp_path) as (_, address), browsing(address) as page:
         expect(page.locator("#notice")).to_contain_text("Type it in the field Rate")
+        step(page, "Connect")
+        assert page.locator("#notice").is_visible()
         page.get_by_role("spinbutton", name="Rate").fill("200")
         check_layout(page)
         page.locator('[data-key="replay"]').click()
@@ -287,9 +289,7 @@ def test_a_replay_says_where_it_is_and_leads_to_the_built_in_decoder(tmp_path):
         page.get_by_role("button", name="Try the built-in decoder").click()
         expect(page.locator("#decision")).to_have_text(re.compile("|".join(emgtl.load_decoder("myo").classes_)))
         for words in (r"File 2 of 2: rest_1.csv\s+True label: rest", r"File 1 of 2: fist_1.csv\s+True label: fist"):
-            page.wait_for_function(
-                "words => RegExp(words).test(document.getElementById('replay').textContent)", arg=words
-            )
+            catch_sight(page, "#replay", words)
         expect(page.locator("#replay-pass")).to_have_text(re.compile(r"It loops. This is pass ([2-9]|\d\d+)"))
         expect(page.locator("#replay-time")).to_have_text(re.compile(r"\d\.\d of 2\.0 s"))
         check_layout(page)

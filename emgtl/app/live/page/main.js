@@ -34,7 +34,8 @@ function show() {
 
 function go(name) {
   step = name;
-  if (state) notices.dismissErrors();
+  // An error of connecting is solved in the step Connect, so it stays in view there.
+  if (state && (state.source || name !== "connect")) notices.dismissErrors();
   show();
   byId(`tab-${step}`).focus();
 }
