@@ -19,6 +19,7 @@ from emgtl.datasets.corpus import MIXED, Corpus
 from emgtl.datasets.runs import Run, find_pause, find_runs, number_runs
 from emgtl.errors import EmgtlError
 from emgtl.readers._units import bare_name, commonest
+from emgtl.readers.doubts import UnlikeEmgError
 from emgtl.readers.file_index import Placed, is_simulated, natural, place_files
 from emgtl.readers.people import Evidence, grouped, identify, names_people_or_sessions, session_order, shared_places
 from emgtl.readers.recording import SignalFile, files_of, read_file, without_unused
@@ -28,7 +29,7 @@ from emgtl.readers.timing import same_rate
 MAX_FOLDER_BYTES = 4_000_000_000
 MAX_GESTURES = 200
 _MOST_WARNINGS = 20
-_REVISION = 4  # raise it when the same files would be read differently, so that they are read again
+_REVISION = 5  # raise it when the same files would be read differently, so that they are read again
 _KEY_IN_MESSAGE = re.compile(
     rf"(?<= )(?=({'|'.join((*ReadOptions.model_fields, 'pattern', 'manifest', 'one_wearer'))})=)"
 )
@@ -258,12 +259,17 @@ def _read_alike(placed: Sequence[Placed], options: ReadOptions) -> list[SignalFi
     files: list[SignalFile] = []
     size = 0
     for place in track(placed, "Reading the recordings, once"):
-        file = read_file(place.path, options, len(files[0].channels) if files else None)
+        try:
+            file = read_file(place.path, options, len(files[0].channels) if files else None)
+        except UnlikeEmgError as error:  # the folder is judged as a whole
+            file = read_file(place.path, options, error.count)
         files.append(replace(file, signal=file.signal.astype(np.float32)))
         size += files[-1].signal.nbytes
         check_unpacked(placed[0].path.parent, size, 2 * MAX_FOLDER_BYTES)
         if file.ready_cut != files[0].ready_cut:
             raise EmgtlError(f"{file.path} and {files[0].path} have windows of different sizes. Remove one.")
+    if 2 * len(doubts := [file.doubt for file in files if file.doubt]) > len(files):
+        raise EmgtlError(doubts[0])
     first = files[0]
     marks = {label for file in files if file.labels is not None for label in set(file.labels)}
     if placed[0].gesture is not None and options.label_column is None and len(marks) == 1 and not first.named:

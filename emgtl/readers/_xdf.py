@@ -15,12 +15,8 @@ _OWN_TYPES = ("Decisions", "Effort")
 
 
 def fill_from_xdf(table: Table, options: ReadOptions) -> None:
-    import pyxdf
-
-    _check_sample_counts(table.path)
     signals, markers, own = dict[str, Any](), dict[str, Any](), list[str]()
-    # The stamps stay as they are, so that lost samples show as gaps.
-    for stream in pyxdf.load_xdf(str(table.path), dejitter_timestamps=False)[0]:
+    for stream in _streams(table.path):
         name, kind = _about(stream, "name"), _about(stream, "type")
         if _is_own_output(stream) and name != options.label_column:
             own.append(name)
@@ -39,6 +35,34 @@ def fill_from_xdf(table: Table, options: ReadOptions) -> None:
     for name, marked in markers.items():
         pairs = zip(marked["time_stamps"], marked["time_series"], strict=True)
         table.events[name] = [Event(float(at - start), 0, str(marker[0])) for at, marker in pairs]
+
+
+def _streams(path: Path) -> list[Any]:
+    """On the recorder's clock. The stamps are not evened out, so that lost samples show as gaps."""
+    import pyxdf
+
+    _check_sample_counts(path)
+    streams = pyxdf.load_xdf(str(path), dejitter_timestamps=False)[0]
+    if any(map(_ends_in_garbage, streams)):
+        unshifted = pyxdf.load_xdf(str(path), dejitter_timestamps=False, synchronize_clocks=False)[0]
+        for stream, own in zip(streams, unshifted, strict=True):
+            if _ends_in_garbage(stream):
+                stamps = own["time_stamps"][: _stated_length(stream)]
+                stream["time_stamps"] = stamps + np.median(stream["clock_values"][:-1])
+                stream["time_series"] = stream["time_series"][: len(stamps)]
+    return streams
+
+
+def _ends_in_garbage(stream: Any) -> bool:
+    """A source that closes while it is recorded may leave a false sample and clock offset. pyxdf 1.16 uses both."""
+    offsets, stated = stream["clock_values"], _stated_length(stream)
+    jumps = len(offsets) > 2 and not abs(offsets[-1] - offsets[-2]) < 1
+    return jumps and stated is not None and len(stream["time_stamps"]) > stated
+
+
+def _stated_length(stream: Any) -> int | None:
+    stated = _first(stream.get("footer", {}).get("info"), "sample_count")
+    return int(stated) if stated.isdecimal() else None
 
 
 def _first(node: Any, *keys: str) -> Any:
@@ -79,9 +103,9 @@ def _add_columns(table: Table, stream: Any, is_chosen: bool) -> None:
     times = stream["time_stamps"] - stream["time_stamps"][0]
     table.columns.append(Column(len(table.columns), "LSL time", times, unit="s"))
     table.times = np.maximum.accumulate(times)
-    stated = _first(stream.get("footer", {}).get("info"), "sample_count")
-    if stated.isdecimal() and abs(int(stated) - len(times)) > 1:  # some recorders count one too few
-        table.check_length(int(stated), len(times))
+    stated = _stated_length(stream)
+    if stated is not None and abs(stated - len(times)) > 1:  # some recorders count one too few
+        table.check_length(stated, len(times))
 
 
 def _check_sample_counts(path: Path) -> None:

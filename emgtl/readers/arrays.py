@@ -4,6 +4,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from tokenize import TokenError
@@ -168,8 +169,16 @@ def read_hdf5(path: Path, options: ReadOptions) -> Table:
         ]
         for node in (*groups, *datasets.values()):
             for key, value in node.attrs.items():
-                variables[f"{node.name.replace('/', '.')}.{key}".lstrip(".")] = _plain(value)
+                variables |= _attribute(node.name.replace("/", ".").lstrip("."), key, _plain(value))
     return _with_short_names(table_of(path, variables, options))
+
+
+def _attribute(owner: str, key: str, value: Any) -> dict[str, Any]:
+    """One that holds a JSON object stands for an attribute for each of its entries."""
+    if isinstance(value, str) and value.startswith("{"):
+        with suppress(ValueError, RecursionError):
+            return dict(_json_variables(json.loads(value), owner))
+    return {f"{owner}.{key}".lstrip("."): value}
 
 
 def read_json(path: Path, options: ReadOptions) -> Table:

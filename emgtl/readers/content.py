@@ -1,13 +1,14 @@
 """What a column's values look like, whatever its name says."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 BLOCKS = (16, 64, 256)  # samples; at any usual rate, one of these averages EMG away and keeps movement
-_SLOWEST_RAW, _SLOWEST_ENVELOPE = 40, 10  # Hz
+SLOWEST_RAW, _SLOWEST_ENVELOPE = 40, 10  # Hz
 _LOWEST_PITCH = 15  # Hz. EMG has its power above 20
 _FEWEST_SAMPLES, _FEWEST_TO_JUDGE = 8, 100
+_BELOW_EMG, _WITHIN_EMG = (5, 25), (45, 95)  # Hz
 _STRETCHES, _STRETCH = 20, 10_240  # of a long column, only 20 stretches are looked at
 
 
@@ -27,6 +28,7 @@ class Profile:
     slow_shares: tuple[float, ...]  # for each of BLOCKS
     pitch: float = 0.0  # the typical frequency of the differences, in cycles a sample. Drift hardly lowers it
     bursts: bool = False  # the differences are far larger at some times than at others
+    excerpts: np.ndarray = field(default_factory=lambda: np.zeros(0), compare=False, repr=False)
 
     @property
     def constant(self) -> bool:
@@ -51,21 +53,38 @@ class Profile:
 def why_not_emg(own: Profile, rate: float | None, is_named_emg: bool) -> str | None:
     """The one test of a channel, by its rate, length and content. Raw EMG, drifting EMG and envelopes pass it."""
     positive = own.low >= -0.2 * own.high  # a filter or a baseline takes an envelope a little below zero
-    if rate and rate < (_SLOWEST_ENVELOPE if positive else _SLOWEST_RAW):
+    if rate and rate < (_SLOWEST_ENVELOPE if positive else SLOWEST_RAW):
         return f"has only {rate:g} samples a second, too few for EMG"
     if own.count < _FEWEST_SAMPLES:
         return None if is_named_emg else f"is {own.count} values, too few to tell whether it is EMG"
     if own.constant or own.count < _FEWEST_TO_JUDGE:
         return None
+    if rate and _lies_below_emg(own.excerpts, rate, has_offset=positive or own.high <= 0):
+        return "changes too slowly for EMG, with its power below 25 Hz as ECG and EEG have it"
     noiseless = own.pitch * rate < _LOWEST_PITCH if rate else own.smooth and not own.raw
     if positive:
         is_wave = noiseless and not (is_named_emg or own.rectified)
         return "changes too slowly for EMG, and rests on no floor as an envelope does" if is_wave else None
     # Under an electrode's drift there are still the muscle's bursts. Under a force there is steady noise.
     shares = [share for share, block in zip(own.slow_shares, BLOCKS, strict=True) if own.count >= 6 * block]
-    at = 1 if (rate or 0) < 5000 else 2
+    at = 1 if rate is None else (rate >= 150) + (rate >= 5000)
     is_wave = own.high > 0 and len(shares) > at and shares[at] > 0.75 and not own.bursts
     return "changes too slowly for EMG, and is no envelope, being negative at times" if noiseless or is_wave else None
+
+
+def _lies_below_emg(values: np.ndarray, rate: float, has_offset: bool) -> bool:
+    """Whether it does so nearly all the time, for a muscle may show only now and then above a heartbeat or movement."""
+    size = round(2 * rate)  # which holds a heartbeat
+    if rate < 2 * _WITHIN_EMG[1] or len(values) < size:
+        return False
+    parts = values[: len(values) // size * size].reshape(-1, size)
+    parts = parts - parts.mean(1, keepdims=True)
+    power, hertz = np.abs(np.fft.rfft(parts * np.hanning(size))) ** 2, np.fft.rfftfreq(size, 1 / rate)
+    below, within = (power[:, (hertz >= low) & (hertz <= high)] for low, high in (_BELOW_EMG, _WITHIN_EMG))
+    is_low = np.median(below, axis=1) > 10 * np.median(within, axis=1)  # mains hum moves no median
+    if has_offset:  # envelopes and drifting electrodes are as low, but they have no sharp beats
+        is_low &= (4 * below.sum(1) > power[:, hertz >= 1].sum(1)) & (np.abs(parts).max(1) > 4 * parts.std(1))
+    return bool(is_low.mean() > 0.8)
 
 
 def slow_share(values: np.ndarray, block: int) -> float:
@@ -92,7 +111,7 @@ def _excerpts(values: np.ndarray) -> np.ndarray:
 
 def profile(values: np.ndarray) -> Profile:
     """The statistics of one column, passing over its NaNs."""
-    values = values[np.isfinite(values)]
+    values = values if (finite := np.isfinite(values)).all() else values[finite]
     if len(values) < 3:
         return Profile(len(values), 0, 0, 0, 0, 0, 1, False, False, (1.0,) * len(BLOCKS))
     count, low, high = len(values), float(values.min()), float(values.max())
@@ -113,6 +132,7 @@ def profile(values: np.ndarray) -> Profile:
             slow_shares=tuple(slow_share(values, block) for block in BLOCKS),
             pitch=float(np.arcsin(min(1, np.sqrt(bend) / 2)) / np.pi),
             bursts=_has_bursts(steps),
+            excerpts=values,
         )
 
 

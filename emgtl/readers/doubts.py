@@ -7,7 +7,7 @@ import numpy as np
 from emgtl.errors import EmgtlError
 from emgtl.readers import names
 from emgtl.readers._units import factor
-from emgtl.readers.content import BLOCKS, profile, slow_share, why_not_emg
+from emgtl.readers.content import BLOCKS, SLOWEST_RAW, is_envelope, profile, slow_share, why_not_emg
 from emgtl.readers.table import Column, Table, listed
 
 FEWEST_UNUSED = 4  # constant columns at the end of a table without names. Fewer may be bad electrodes
@@ -205,26 +205,51 @@ def _are_alike(axes: Sequence[Column]) -> bool:
     return max(steps) < 2 * min(steps) and all(column.profile.raw for column in axes)
 
 
+class UnlikeEmgError(EmgtlError):
+    """None of a file's `count` channels passes the test of EMG."""
+
+    def __init__(self, message: str, count: int = 0) -> None:
+        super().__init__(message)
+        self.count = count
+
+
 def check_speed(table: Table, channels: Sequence[Column], rate: float | None, rate_given: bool = False) -> None:
-    """Refuse channels that fail the test of EMG, whatever their names. A rate that the user gave is not questioned."""
+    """Refuse channels that fail the test of EMG, whatever their names. A rate that the user gave is never too low."""
     named = any(names.says_emg(f"{column.name} {column.group} {column.kind}") for column in channels)
-    judged_at = None if rate_given and not channels[0].rate else channels[0].rate or rate
+    judged_at = channels[0].rate or (None if rate_given and (rate or 0) < SLOWEST_RAW else rate)
     live = [column for column in channels if np.nanmin(column.values) < np.nanmax(column.values)]
-    reasons = {column: why_not_emg(column.profile, judged_at, named) for column in live}
-    if live and all(reasons.values()):
-        raise EmgtlError(
-            f"{table.path} has no column like EMG: {listed(live[:1])} {reasons[live[0]]}. If there is one, choose "
-            f"channels= among: {listed(table.columns, True)}. `emgtl inspect` draws the columns."
+    if live and all(why_not_emg(column.profile, judged_at, named) for column in live):
+        raise UnlikeEmgError(
+            f"{table.path} has no column like EMG: {listed(live[:1])} "
+            f"{why_not_emg(live[0].profile, judged_at, named)}. If there is one, choose channels= among: "
+            f"{listed(table.columns, True)}. `emgtl inspect` draws the columns.",
+            len(channels),
         )
     block = round(rate / 10) if rate else 200
-    if named or not live or block < 5 or any(c.profile.raw or c.profile.count < 6 * block for c in live):
+    if not live or block < 5 or any(c.profile.raw or c.profile.count < 6 * block for c in live):
         return
     if not all(slow_share(column.values[np.isfinite(column.values)], block) > 0.7 for column in live):
         return
-    if any(column.profile.low >= 0 for column in live):
-        table.notes.append("The signal is slow and never negative, so it is taken for an envelope of EMG.")
-    else:
+    # An envelope follows the effort, so it is sometimes far above its lowest value. Skin conductance is not.
+    if any(0 <= 1.5 * column.profile.low < column.profile.high for column in live):
+        if not named:
+            table.notes.append("The signal is slow and never negative, so it is taken for an envelope of EMG.")
+    elif not (named and any(column.profile.bursts or is_envelope(column.profile.excerpts[:, None]) for column in live)):
         table.warnings.append(f"{table.path} is mostly slow drift. If it is EMG, filter it with preprocess.band_pass.")
+
+
+def check_other_sensors(table: Table, channels: Sequence[Column], others: Sequence[Column]) -> None:
+    """Refuse if an input that is named as another sensor holds a muscle's bursts, as a borrowed ECG amplifier does."""
+    raw = [column for column in _live(channels) if column.profile.raw]
+
+    def is_muscle(column: Column) -> bool:
+        alike = [c for c in raw if c.rate == column.rate and _like_units(c, column)]
+        own = column.profile
+        fast = own.raw and own.bursts and own.slow_shares[0] < 0.3 and own.held < 0.5
+        return bool(alike) and fast and _like_steps(column, alike, 3) and not why_not_emg(own, column.rate, False)
+
+    if muscles := [column for column in _live(others) if is_muscle(column)]:
+        raise in_doubt(table, muscles, "looks like EMG, though the name says otherwise", channels)
 
 
 def check_names(table: Table, channels: Sequence[Column], looks: Mapping[Column, str]) -> None:

@@ -13,8 +13,8 @@ from emgtl.readers.table import Column, Event, ReadOptions, Table
 _START, _END = "start|starts|begin|onset", "end|ends|stop|offset"
 _EDGE = re.compile(rf"(?:({_START}|{_END})(?:[ _:/-]+|$))?(.*?)(?:[ _:/-]+({_START}|{_END}))?", re.I | re.S)
 _NO_GESTURE = ("", "n/a", "recording", "experiment", "session", "block", "trial")
-_BAD = re.compile(r"(bad|edge|boundary|art[ei]facts?)(?![a-z]).*", re.I)  # as MNE and EEGLAB mark what to leave out
-_LONGEST_LEAD = 10  # seconds by which a file's only cue may come before its signal
+_BAD = re.compile(r"(bad|edge|boundary|new segment|art[ei]facts?)(?![a-z]).*", re.I)  # by MNE, EEGLAB and BrainVision
+_LONGEST_LEAD = 10  # seconds by which a cue may come before its signal
 _LONGEST_PULSE = 0.1  # seconds; less than any window
 
 
@@ -43,8 +43,9 @@ def labels_from_events(table: Table, options: ReadOptions, length: int, rate: fl
     if not tracks:
         return None
     ((source, events),), times = tracks.items(), _times(table, length, rate)
-    spans = _spans(table, source, events, is_chosen=options.label_column is not None)
-    if not spans or not _share_a_clock(table, source, spans, end=times[-1]):
+    is_chosen = options.label_column is not None
+    spans = _on_the_clock(table, source, _spans(table, source, events, is_chosen), times[-1], is_chosen)
+    if not spans:
         return None
     edges = np.searchsorted(times, [[span.start, span.stop] for span in spans])
     labels = np.full(length, "", dtype=object)
@@ -70,15 +71,20 @@ def _times(table: Table, length: int, rate: float | None) -> np.ndarray:
     return (np.arange(length) + 0.5) / rate  # half a sample of slack keeps rounding from moving an edge
 
 
-def without_bad_spans(table: Table, labels: np.ndarray, rate: float | None) -> np.ndarray:
+def without_bad_spans(table: Table, labels: np.ndarray | None, rate: float | None) -> np.ndarray | None:
     """With no label where an event such as BAD_movement lasts."""
     bad = [event for own in table.events.values() for event in own if event.duration and _BAD.match(event.text)]
     if not bad:
         return labels
+    marks = ", ".join(dict.fromkeys(event.text for event in bad))
+    if labels is None:
+        seconds = sum(event.duration for event in bad)
+        table.warnings.append(f"{table.path}: {seconds:.3g} s are marked {marks}, and are read like the rest.")
+        return None
     labels, times = labels.copy(), _times(table, len(labels), rate)
     for event in bad:
         labels[slice(*np.searchsorted(times, [event.onset, event.onset + event.duration]))] = ""
-    table.notes.append(f"Samples marked {', '.join(dict.fromkeys(event.text for event in bad))} have no label.")
+    table.notes.append(f"Samples marked {marks} have no label.")
     return labels
 
 
@@ -114,6 +120,8 @@ class _Span(NamedTuple):
 
 def _spans(table: Table, source: str, events: Sequence[Event], is_chosen: bool) -> list[_Span]:
     """Where other events have a duration, one without is an instant. `is_chosen`: the user says that all are cues."""
+    if all(event.duration < _LONGEST_PULSE for event in events if _meaning(event)[0]):  # triggers of a sample or so
+        events = [event._replace(duration=0, instant=True) if event.duration else event for event in events]
     meant = [(event, *_meaning(event)) for event in sorted(events, key=lambda event: event.onset)]
     marks = [(event, name, ends) for event, name, ends in meant if name or ends]
     timed = any(event.duration for event, _, _ in marks)
@@ -130,22 +138,30 @@ def _spans(table: Table, source: str, events: Sequence[Event], is_chosen: bool) 
             spans.append(_Span(event.onset, following[0].onset if following else np.inf, name, True))
     if instants:
         table.warnings.append(
-            f"{table.path}: {len(instants)} events of {source}, such as {instants[0][:40]!r}, have no duration and "
+            f"{table.path}: {len(instants)} events of {source}, such as {instants[0][:40]!r}, are mere instants and "
             f"label nothing. If each lasts until the next, set label_column={source}."
         )
     return spans
 
 
-def _share_a_clock(table: Table, source: str, spans: Sequence[_Span], end: float) -> bool:
-    """Whether any event belongs to a signal that lasts from 0 to `end`."""
-    reaches = [span.start > -_LONGEST_LEAD or (not span.open_ended and span.stop > 0) for span in spans]
-    if any(span.start <= end and reached for span, reached in zip(spans, reaches, strict=True)):
-        return True
+def _on_the_clock(table: Table, source: str, spans: Sequence[_Span], end: float, is_chosen: bool) -> list[_Span]:
+    """The spans that can belong to a signal that lasts from 0 to `end`. One cue may come shortly before it."""
+    near = [span for span in spans if span.start > -_LONGEST_LEAD or (not span.open_ended and span.stop > 0)]
+    # The last of several cues that all come too early would label every sample.
+    all_early = len(spans) > 1 and all(span.open_ended and span.start < 0 for span in spans) and not is_chosen
+    if not spans or (any(span.start <= end for span in near) and not all_early):
+        if stale := [span for span in spans if span.open_ended and span.start <= -_LONGEST_LEAD and span.stop > 0]:
+            table.warnings.append(
+                f"{table.path}: {stale[0].gesture[:40]!r} of {source} comes {-stale[0].start:,.0f} s before the signal, "
+                "and labels nothing."
+            )
+        return near
     side, apart = (
         ("after", spans[0].start - end) if spans[0].start > end else ("before", min(abs(s.start) for s in spans))
     )
     table.warnings.append(
         f"{table.path}: {source} has only events {side} the signal, by {apart:,.0f} s or more. They may be on another "
         "clock or in another unit, and give no labels."
+        + f" If the last of them holds, set label_column={source}." * (all_early and bool(near))
     )
-    return False
+    return []

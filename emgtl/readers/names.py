@@ -15,10 +15,10 @@ ENVELOPE = r"env|envelope|rms|mav|rect\w*ed"
 SUBJECT = "subject|subj|participant|person|user"
 SESSION = "session|day"
 UNUSED = "empty|unused|spare|dummy|(un|dis|not )connected"
+SENSOR = r"force|torque|pressure|angle|gonio\w*|e[ck]g|eeg|eog|ppg|eda|gsr|pulse|spo2|resp|rsp|respirat\w+|breath\w*"
 OTHER = (
     "imu|[agmq][xyz]|qw|markers?|trigger|trig|ttl|events?|status|sync|digital|aux|used|battery|vbat|activity|comment|notes?|"
-    r"force|torque|pressure|angle|gonio\w*|velocity|glove|temp|temperature|e[ck]g|eeg|eog|ppg|eda|gsr|pulse|spo2|"
-    rf"resp|rsp|respirat\w+|breath\w*|{UNUSED}|trial|rep|reps|(re)?repetition|{SUBJECT}|{SESSION}"
+    rf"velocity|glove|temp|temperature|{SENSOR}|{UNUSED}|trial|rep|reps|(re)?repetition|{SUBJECT}|{SESSION}"
 )
 # A sensor lends its name to these, as in EMG_Battery.
 HOUSEKEEPING = "status|battery|vbat|markers?|quality|impedance"
@@ -26,7 +26,7 @@ HOUSEKEEPING = "status|battery|vbat|markers?|quality|impedance"
 VAGUE = "aux|temp|mag|acc|activity|index|samples?|id|row|targets?|movement|time|tempo"
 RATE = re.compile(
     r"(.*\.)?(emg[_ ]?)?(f_?s|sr|srate|sfreq|rate|freq(uency)?|(samp|sampl(e|ing)|acquisition)[_ -]?(rate|freq(uency)?)"
-    r"|sampl(e|ing))([_ ]?[\[(]?hz[\])]?)?",
+    r"|sampl(e|ing)|fsamp(le)?|samples[_ ]?per[_ ]?sec(ond)?|hz)([_ ]?[\[(]?k?hz[\])]?)?",
     re.I,
 )
 OTHER_UNIT = re.compile(
@@ -58,7 +58,8 @@ def stated_kind(sensor: str) -> str:
 
 def counts_samples(clock: str) -> bool:
     """Whether a clock's name ends with samples for its unit, as Time [samples] does and Sample time does not."""
-    return re.search(r"[\W_](samples?|frames?|ticks?|points?|pts|index|counts?)\W*$", clock, re.I) is not None
+    counts = r"(samples?|smpl?s?|frames?|ticks?|points?|pts|index|counts?|#)([ _](no|nr|num|number))?"
+    return re.search(rf"([\W_]|(?<=time)){counts}\W*$", clock, re.I) is not None
 
 
 def is_exactly(text: str, words: str) -> bool:

@@ -19,7 +19,7 @@ from emgtl.readers.arrays import read_hdf5, read_json, read_mat, read_numpy
 from emgtl.readers.bids import add_sidecars, sidecar
 from emgtl.readers.cells import factorize, label_text
 from emgtl.readers.devices import read_acqknowledge, read_c3d, read_wfdb, read_xdf, wfdb_signal_files
-from emgtl.readers.doubts import FEWEST_UNUSED, check_speed
+from emgtl.readers.doubts import FEWEST_UNUSED, UnlikeEmgError, check_speed
 from emgtl.readers.edf import read_edf
 from emgtl.readers.events import labels_from_events, labels_from_pulses, without_bad_spans
 from emgtl.readers.roles import Chosen, Role, choose_columns
@@ -75,6 +75,7 @@ class SignalFile:
     label_column: int | None = None
     unit: str = ""  # V, mV, µV or nV, if the file states it
     stated_units: tuple[str, ...] = ()  # of each channel, if they differed and were converted to `unit`
+    doubt: str = ""  # why it would be refused as no EMG, if it did not have the expected channels
 
     def report(self) -> list[str]:
         size = f"{len(self.signal):,} samples of {len(self.channels)} channel{'' if len(self.channels) == 1 else 's'}"
@@ -179,13 +180,12 @@ def interpret(table: Table, options: ReadOptions, expected_channels: int | None 
     _note_columns(table, chosen)
     rate, measured = rate_and_source(table, chosen, options.rate)
     signal = _signal(table, chosen.channels)
-    if not options.channels:
-        check_speed(table, chosen.channels, rate, rate_given=bool(options.rate))
+    doubt = "" if options.channels else _doubt(table, chosen.channels, rate, options, expected_channels)
     check_stated_length(table, chosen.channels, len(signal))
     unit, stated_units = _units(table, chosen.channels)
     if stated_units:
         signal *= [factor(own, unit) for own in stated_units]
-    labels = _find_labels(table, chosen, options, len(signal), rate)
+    labels = without_bad_spans(table, _find_labels(table, chosen, options, len(signal), rate), rate)
     titles = [column.name or f"channel {place}" for place, column in enumerate(chosen.channels)]
     return SignalFile(
         table.path,
@@ -193,7 +193,7 @@ def interpret(table: Table, options: ReadOptions, expected_channels: int | None 
         rate,
         channels=titles,
         named=all(column.name for column in chosen.channels) and len(set(titles)) == len(titles),
-        labels=None if labels is None else without_bad_spans(table, labels, rate),
+        labels=labels,
         stretches=_stretches(table, chosen, len(signal)),
         notes=tuple(table.notes),
         warnings=tuple(table.warnings),
@@ -203,7 +203,22 @@ def interpret(table: Table, options: ReadOptions, expected_channels: int | None 
         label_column=chosen.label.index if chosen.label else None,
         unit=unit,
         stated_units=stated_units,
+        doubt=doubt,
     )
+
+
+def _doubt(
+    table: Table, channels: Sequence[Column], rate: float | None, options: ReadOptions, expected: int | None
+) -> str:
+    """At rest, EMG may be mostly drift or a heartbeat. So where other files vouch for the channels, it only warns."""
+    try:
+        check_speed(table, channels, rate, rate_given=bool(options.rate))
+    except UnlikeEmgError as error:
+        if len(channels) != expected:
+            raise
+        table.warnings.append(str(error))
+        return str(error)
+    return ""
 
 
 def _units(table: Table, channels: Sequence[Column]) -> tuple[str, tuple[str, ...]]:
@@ -214,6 +229,8 @@ def _units(table: Table, channels: Sequence[Column]) -> tuple[str, tuple[str, ..
     others = sorted(set(units) - {unit, ""})
     for own in others:
         table.notes.append(f"Converted from {own} to {unit}: {listed([c for c in channels if c.voltage == own])}.")
+    if others and (unknown := [column for column in channels if not column.voltage]):
+        table.warnings.append(f"{table.path} states no voltage for {listed(unknown)}. That is taken to be in {unit}.")
     return unit, units if others else ()
 
 

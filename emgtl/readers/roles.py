@@ -181,6 +181,8 @@ def choose_columns(table: Table, options: ReadOptions, expected: int | None) -> 
             doubts.check_gravity(table, channels)
         signals = [c for c in free if c not in channels and verdicts[c][1].role == Role.SIGNAL and not c.kind]
         doubts.check_left_out(table, channels, [c for c in signals if _is_weakly_named(c, free[c], channels)])
+        sensors = [c for c in signals if names.says(c.name, names.SENSOR) and not names.says(c.name, names.MOTION)]
+        doubts.check_other_sensors(table, channels, sensors)
     return Chosen(channels, label, roles)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from emgtl.errors import EmgtlError
 from emgtl.readers.cells import number
-from emgtl.readers.names import RATE, SECONDS, TIME, says
+from emgtl.readers.names import RATE, SECONDS, TIME, counts_samples, says
 from emgtl.readers.roles import Chosen, Role
 from emgtl.readers.table import Column, Table
 
@@ -48,7 +48,7 @@ def rate_and_source(table: Table, chosen: Chosen, given: float | None) -> tuple[
     stated = sorted(_stated(table, chosen.channels))
     stated = stated or ([] if implied else sorted(_in_names(table, chosen.channels)))
     if clock and implied and _only_counts(clock):
-        if given or stated:
+        if given or stated or any(counts_samples(" ".join(row)) for row in table.preamble if _is_time_unit(row)):
             implied = None
         else:
             table.notes.append(
@@ -71,6 +71,10 @@ def rate_and_source(table: Table, chosen: Chosen, given: float | None) -> tuple[
     else:
         table.notes.append(f"Rate: {implied:g} Hz, from {clock}." if implied else "The rate is not stated; set rate=.")
     return (stated[0], False) if stated else (implied, implied is not None)
+
+
+def _is_time_unit(row: Sequence[str]) -> bool:
+    return says(" ".join(row), f"{TIME}|x") and says(" ".join(row), "units?")
 
 
 def _only_counts(clock: Column) -> bool:

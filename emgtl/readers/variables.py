@@ -10,7 +10,7 @@ import numpy as np
 from emgtl.errors import EmgtlError
 from emgtl.readers import names
 from emgtl.readers._trial_rows import are_stamps
-from emgtl.readers._units import voltage
+from emgtl.readers._units import voltage, voltage_in
 from emgtl.readers.cells import label_text, number
 from emgtl.readers.content import profile
 from emgtl.readers.table import Column, ReadOptions, Table, check_unpacked, damage_named, finite_floats
@@ -18,10 +18,13 @@ from emgtl.readers.trials import labchart_channels, one_trial
 
 _MOST_COLUMNS = 2048
 _MOST_UNEVEN = 5  # samples
+_LONGEST_LIST = 100  # of settings or channels. A longer array is a signal
 _CHANNEL_NAMES = (
     r"(.*[._])?((ch|chan|channel|column|signal)_?)?(labels?|names?|titles?|channels|columns|items|muscles)|description"
 )
-_INTERVAL = r"(.*\.)?(isi|dt|interval|(sampl(e|ing)_?)(interval|period))"
+_INTERVAL = r"(?:.*\.)?(?:isi|dt|interval|sampl(?:e|ing)[ _]?(?:interval|period))(?:[ _]?[\[(]?([a-zµ]{1,7})[\])]?)?"
+_UNIT = r"((emg|signal|data|y)[ _]?)?(units?|physical[ _]?dimension)"
+_SCALE = r"conversion|(scal(e|ing)|conversion)([ _]?factor)?|resolution|lsb"
 _OWN_SAMPLES = r"(.+)\.(values|samples|data|signal)"
 _LENGTH = r"(.*\.)?(n|num|number[_ ]of)[_ ]?samples"
 _FACTS = {"subject": names.SUBJECT, "session": names.SESSION, "gesture": "gesture|label|class|movement"}
@@ -77,9 +80,9 @@ def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> 
         )
         if name in fields:
             titles, units, rates = [titled[name]], [str(fields[name].get("units", "")).strip()], [_rate(fields[name])]
-        scopes = _scopes(name, scalars)
+        scopes = _scopes(name, scalars, [n for n, own in by_sample.items() if len(matrix) != len(own) > _LONGEST_LIST])
         rate = next(filter(None, map(_rate, scopes)), None)
-        unit = next(filter(None, (voltage(_field(own, "((emg|signal|data|y)_?)?units?")) for own in scopes[:-1])), "")
+        unit = _unit(name, scopes)
         kind = names.stated_kind(_field(scopes[0], "sensor|modality")) if width == 1 else ""
         if name in vectors and (label := _field(scopes[0], "label|name")):
             titles = titles or [label]
@@ -103,12 +106,27 @@ def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> 
     return table
 
 
-def _scopes(name: str, scalars: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The single values that may describe an array, nearest first: its own, each enclosing group's, and then all."""
+def _scopes(name: str, scalars: Mapping[str, Any], unrelated: Sequence[str]) -> list[dict[str, Any]]:
+    """The single values that may describe an array, nearest first: its own, each enclosing group's, and then the rest.
+
+    The rest leaves out those of the `unrelated` arrays, such as an accelerometer's rate.
+    """
     parts = name.split(".")
     prefixes = ["".join(f"{part}." for part in parts[:depth]) for depth in range(len(parts), -1, -1)]
     within = [{key.removeprefix(p): value for key, value in scalars.items() if key.startswith(p)} for p in prefixes]
-    return [*({key: value for key, value in own.items() if "." not in key} for own in within), dict(scalars)]
+    foreign = {f"{other}." for other in unrelated} | {f"{other.rpartition('.')[0]}." for other in unrelated}
+    others = tuple(foreign - set(prefixes))
+    rest = {key: value for key, value in scalars.items() if not key.startswith(others)}
+    return [*({key: value for key, value in own.items() if "." not in key} for own in within), rest]
+
+
+def _unit(name: str, scopes: Sequence[Mapping[str, Any]]) -> str:
+    """An array's own unit, of any kind, else the nearest voltage. None where its values must first be scaled to it."""
+    if any(re.fullmatch(_SCALE, key, re.I) and value not in (1, -1) for key, value in scopes[0].items()):
+        return ""
+    about_file = rf"((meta\w*|info|header|attrs|config|settings)\.){_UNIT}"
+    further = [*(_field(scope, _UNIT) for scope in scopes[1:-1]), _field(scopes[-1], about_file)]
+    return _field(scopes[0], _UNIT) or voltage_in(name) or next(filter(None, map(voltage, further)), "")
 
 
 def _field(scope: Mapping[str, Any], form: str) -> str:
@@ -213,16 +231,22 @@ def _listed(texts: Mapping[str, list[str]], form: str, matrix: str, width: int) 
 
 
 def _rate(scalars: Mapping[str, Any]) -> float | None:
-    texts = {name: str(value).lower().removesuffix("hz").strip() for name, value in scalars.items()}
-    numbers = {name: found[0] for name, text in texts.items() if (found := number(text)) and found[0] > 0}
-    rates = {name: value for name, value in numbers.items() if names.RATE.fullmatch(name)}
+    texts = {name: str(value).lower().strip() for name, value in scalars.items()}
+    cells = {name: number(re.sub(r"\s*k?hz$", "", text)) for name, text in texts.items()}
+    numbers = {name: found[0] for name, found in cells.items() if found and found[0] > 0}
+    rates = {
+        name: value * (1000 if "khz" in name.lower() + texts[name] else 1)
+        for name, value in numbers.items()
+        if names.RATE.fullmatch(name)
+    }
     distinct = {rate for name, rate in rates.items() if names.says_emg(name)} or set(rates.values())
     if distinct:
         return distinct.pop() if len(distinct) == 1 else None
     for name, value in numbers.items():
-        # Without a unit, only an interval too short for milliseconds is taken for seconds.
-        unit = str(scalars.get(f"{name}_units", "s" if value <= 0.02 else ""))
-        for words, factor in names.SECONDS.items():
-            if re.fullmatch(_INTERVAL, name, re.I) and re.fullmatch(words, unit):
-                return round(1 / (value * factor), 6)
+        if interval := re.fullmatch(_INTERVAL, name, re.I):
+            # Without a unit, only an interval too short for milliseconds is taken for seconds.
+            unit = interval[1] or str(scalars.get(f"{name}_units", "s" if value <= 0.02 else ""))
+            for words, factor in names.SECONDS.items():
+                if re.fullmatch(words, unit):
+                    return round(1 / (value * factor), 6)
     return None
