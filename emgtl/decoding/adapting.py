@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from emgtl._utils.files import write_atomic
+from emgtl.decoding._damage import check_state
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.adaptation.online import Adapter
 from emgtl.dsp.adaptation.search import Placement
@@ -44,10 +45,10 @@ def going_on(decoder: "Decoder", allowed: np.ndarray) -> Adapter:
         return old
     state = old.state()
     if not len(state["holds"]):
-        return Adapter(model, decoder.step_seconds)
+        return decoder._new_adapter(allowed)
     if not (model.known & ~old.model.known).any():  # the other gestures' holds still tell where the armband is
         return old
-    new = Adapter(model._replace(known=model.known | old.model.known), decoder.step_seconds)
+    new = decoder._new_adapter(model.known | old.model.known)
     for mean, windows in zip(state["holds"], state["windows"], strict=True):
         for _ in range(round(windows * _HOLD_STEP_S / decoder.step_seconds)):
             new.learn(mean)
@@ -95,4 +96,6 @@ def load_state(adapter: Adapter, path: str | PathLike[str]) -> None:
         raise EmgtlError(f"{file} is not a saved state of adapt=true. Name another file.")
     if checkpoint.about["state_of"] != _fingerprint(adapter.model):
         raise EmgtlError(f"{file} is the state of another decoder, or of other classes. Name another file.")
-    adapter.restore({name.removeprefix(_STATE): array for name, array in checkpoint.arrays.items()})
+    state = {name.removeprefix(_STATE): array for name, array in checkpoint.arrays.items()}
+    check_state(state, adapter, file)
+    adapter.restore(state)

@@ -14,6 +14,7 @@ from emgtl.datasets._annotations import check_not_rejected, rest_class, stated_r
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import MIXED, Corpus, Recording
 from emgtl.decoding._effort import effort_scale, window_powers
+from emgtl.decoding._faults import still_parts
 from emgtl.decoding.inputs import level
 from emgtl.dsp.adaptation.model import SignalModel, fit_signal_model
 from emgtl.dsp.alignment import Prior
@@ -27,6 +28,7 @@ from emgtl.features.windows import Examples
 from emgtl.models._base import Model
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.recipe import Recipe
+from emgtl.readers.content import is_envelope
 from emgtl.training._process import own_randomness
 from emgtl.training.prediction import model_logits, predict_proba
 from emgtl.training.settings import AlignmentSettings, FitSettings
@@ -38,8 +40,17 @@ from emgtl.transfer.retarget import retarget, sources_record
 
 OnEpoch = Callable[[int], None]
 
-# The level and the windows' powers of each recording, since folds share most of theirs.
-_AMPLITUDES: WeakKeyDictionary[Corpus, dict[tuple[Recording, Window], tuple[float, np.ndarray]]] = WeakKeyDictionary()
+
+class _Amplitude(NamedTuple):
+    level: float
+    powers: np.ndarray  # of its windows
+    envelope: bool | None
+    flat: np.ndarray  # for each channel
+    rests_at_zero: bool
+
+
+# Of each recording, since folds share most of theirs.
+_AMPLITUDES: WeakKeyDictionary[Corpus, dict[tuple[Recording, Window], _Amplitude]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -132,7 +143,7 @@ class Fitting:
     def about(self) -> dict[str, Any]:
         """What every model that it fits records."""
         rest = stated_rest(self.inputs.corpus.classes, self.settings.rest)
-        return {"recipe": self.recipe.model_dump(mode="json"), "rest": rest}
+        return {"recipe": self.recipe.model_dump(mode="json"), "rest": rest, "unit": self.inputs.corpus.unit}
 
     def _calibration(self, split: Split, **arguments: Any) -> Calibration:
         in_numpy = self.strategy.in_numpy(self.settings)
@@ -208,19 +219,26 @@ class Fitted:
         return checkpoint.with_signal_model(signal) if signal else checkpoint
 
     def _amplitudes(self) -> dict[str, Any]:
-        """The signal's level, by which other units are noticed, and the scale of effort."""
+        """The signal's level, by which other units are noticed, its kind, and the scale of effort."""
         corpus, window, recordings = self.fitting.inputs.corpus, self.fitting.inputs.window, self.split.train
         if not recordings:
             return {"level": None}
-        levels, powers = zip(*(_amplitude(corpus, recording, window) for recording in recordings), strict=True)
+        levels, powers, envelopes, flat, at_zero = zip(
+            *(_amplitude(corpus, recording, window) for recording in recordings), strict=True
+        )
         labels = np.repeat([recording.gesture for recording in recordings], list(map(len, powers)))
         rest = rest_class(corpus.classes, self.fitting.settings.rest)
         effort = None if MIXED in labels else effort_scale(np.concatenate(powers), labels, len(corpus.classes), rest)
-        return {"level": float(np.median(levels)), "effort": effort}
+        votes = envelopes.count(True), envelopes.count(False)
+        envelope = votes[0] > votes[1] if 4 * min(votes) < max(votes) else None
+        still = {"unused": np.flatnonzero(np.all(flat, axis=0)).tolist(), "rests_at_zero": any(at_zero)}
+        return {"level": float(np.median(levels)), "effort": effort, "envelope": envelope, **still}
 
 
-def _amplitude(corpus: Corpus, recording: Recording, window: Window) -> tuple[float, np.ndarray]:
+def _amplitude(corpus: Corpus, recording: Recording, window: Window) -> _Amplitude:
     known = _AMPLITUDES.setdefault(corpus, {})
     if (recording, window) not in known:
-        known[recording, window] = level(corpus.samples(recording)), window_powers(corpus.samples(recording), window)
+        samples = corpus.samples(recording)
+        sizes = level(samples), window_powers(samples, window)
+        known[recording, window] = _Amplitude(*sizes, is_envelope(samples), *still_parts(samples, window))
     return known[recording, window]

@@ -4,7 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from emgtl.dsp.adaptation.holds import Hold, HoldFinder
+from emgtl.dsp._gate import Expectation
+from emgtl.dsp.adaptation._certainty import Certainty
+from emgtl.dsp.adaptation._lessons import Lessons, part, prefixed
+from emgtl.dsp.adaptation.holds import Lesson, pack, unpack
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.adaptation.rule import Rule
 from emgtl.dsp.adaptation.search import Beam, Placement, Search
@@ -28,16 +31,20 @@ class Adapter:
     """Takes one window's features at a time. `step` is the time between windows, in seconds.
 
     It remembers the last few holds of each gesture. A beam search explains them, and is repeated from the start, a
-    little with each window, so that no early mistake is final.
+    little with each window, so that no early mistake is final. Told how many `channels` the features are of, it can
+    work behind a gate. Told the class that is `rest` too, it follows the wearer's level of rest.
     """
 
-    def __init__(self, model: SignalModel, step: float) -> None:
+    def __init__(self, model: SignalModel, step: float, *, channels: int = 0, rest: int | None = None) -> None:
         self.model = model
-        self._search, self._finder = Search(model), HoldFinder(model, step)
+        self._search, self._lessons = Search(model), Lessons(model, step, channels, rest)
+        self._finder, self._rest_level = self._lessons.finder, self._lessons.rest_level
+        self._certainty = Certainty(self._search, bool(model.oriented), step)
         wide = int(np.clip(_WIDE_WORK // self._search.means[0].size, _WIDTH, _WIDEST))
         self._width = _WIDTH if model.oriented else wide
-        self._holds: list[Hold] = []  # the oldest first
+        self._holds: list[Lesson] = []  # the oldest first
         self._gains: list[float] = []  # the log probability of each, given those before it
+        self._former: tuple[list[Lesson], list[float]] = [], []  # the same two, before the holds that are on trial
         self._beam = self._search.start()
         self._revision = self._search.start()  # the repeated search
         self._queue: list[int] = []  # its order of the holds
@@ -57,21 +64,42 @@ class Adapter:
         odds = np.exp(logits - logits.max()).sum(0)
         probabilities = np.zeros(len(self.model.known))
         probabilities[self.model.known] = odds / odds.sum()
+        if self._rest_level:
+            probabilities[self._rest_level.rest] *= np.exp(self._rest_level.quietness(features))
+            probabilities /= probabilities.sum()
         return probabilities
 
-    def learn(self, features: np.ndarray) -> None:
-        hold = self._finder.push(features)
-        if hold is not None:
-            beam = self._search.extend(self._beam, *hold, self._width)
-            self._holds.append(hold)
+    def learn(self, features: np.ndarray, accepted: bool | None = None) -> None:
+        """Behind a gate, say whether it `accepted` this window. Only deliberate holds then teach."""
+        self._certainty.push(features)
+        intent = self._lessons.intent
+        was_on_trial = intent and intent.on_trial
+        lesson, count = self._lessons.push(features, accepted), self._finder.count
+        if intent and intent.on_trial != was_on_trial:
+            if intent.retracted:
+                self._go_back()
+            self._former = (self._holds.copy(), self._gains.copy()) if intent.on_trial else ([], [])
+        if lesson is not None:
+            beam = self._extended(self._beam, lesson)
+            self._holds.append(lesson)
             self._gains.append(beam.score[0] - self._beam.score[0])
             self._beam = beam
         revised = self._revise()
-        count = self._finder.count
-        if count >= _LOOKS[0] and (revised or count in _LOOKS):
-            self._use(self._search.extend(self._beam, *self._finder.current(), self._width))
-        elif revised or count == 1:
+        looks = count >= _LOOKS[0] and (revised or count in _LOOKS)
+        if looks and (ongoing := self._lessons.ongoing()):
+            self._use(self._extended(self._beam, ongoing))
+        elif (looks or revised or count == 1) and self._latest is not self._beam:
             self._use(self._beam)
+
+    def _extended(self, beam: Beam, lesson: Lesson) -> Beam:
+        return self._search.extend(beam, *lesson.hold, self._width, lesson.label)
+
+    def _go_back(self) -> None:
+        """A few strange holds that no more gestures followed were other activity, and no move of the armband."""
+        self._holds, self._gains = self._former
+        self._revision, self._queue, self._covered = self._search.start(), [], 0
+        if not self._holds:
+            self._beam = self._search.start()
 
     def _revise(self) -> bool:
         """Take the repeated search a few holds further. True if it has ended, and has replaced the running one.
@@ -85,7 +113,7 @@ class Adapter:
                     return False
                 self._queue = list(range(len(self._holds)))[::-1]
             self._queue.extend(range(len(self._queue), len(self._holds)))
-            self._revision = self._search.extend(self._revision, *self._holds[self._queue[done]], self._width)
+            self._revision = self._extended(self._revision, self._holds[self._queue[done]])
             done += 1
             first = self._queue[0] + 1
             if done < first:
@@ -112,37 +140,54 @@ class Adapter:
         self._precisions = 1 / (1 + _DOUBT * variances)
         self._biases = best.score[:, None] + _SHARPNESS / 2 * np.log(self._precisions).mean(2)
         self._orders = self.model.orders[self._search.order[best.placement]]
+        self.expectation = Expectation.of(self._orders[0], self._means[0], variances[0])
 
     @property
     def placement(self) -> Placement | None:
         """What it has found so far, or None without a ring."""
-        return self._search.placement(self._latest)
+        return self._certainty.placement(self._latest)
+
+    @property
+    def placements(self) -> int:
+        """How many placements of the armband it tells apart."""
+        return len(self._search.order)
+
+    @property
+    def basis(self) -> np.ndarray:
+        """Features × dimensions. It makes the model's `within` the identity, and `expectation` is in its terms."""
+        return self._search.basis
 
     @property
     def rule(self) -> Rule:
         """What `decide` would do with the next window, for the exports."""
         arrays = self._orders, self._search.basis, self._means, self._precisions, self._biases
-        return Rule(*arrays, _SHARPNESS, _LEAST_DISTANCE).for_all_classes(self.model.known)
+        quietness = self._rest_level.quietness if self._rest_level else None
+        return Rule(*arrays, _SHARPNESS, _LEAST_DISTANCE, quietness).for_all_classes(self.model.known)
 
     def state(self) -> dict[str, np.ndarray]:
         """All that it has learnt. After `restore`, an adapter of the same model goes on exactly as this one would."""
         beams = {"beam": self._beam, "revision": self._revision, "latest": self._latest}
         state = {f"{name}.{field}": array for name, beam in beams.items() for field, array in beam._asdict().items()}
         state |= {
-            "holds": np.array([hold.mean for hold in self._holds], dtype=np.float32),
-            "windows": np.array([hold.windows for hold in self._holds]),
             "gains": np.array(self._gains),
             "queue": np.array(self._queue, dtype=np.int64),
             "total": self._finder.total,
             "counts": np.array([self._finder.count, self._covered]),
         }
+        state |= pack(self._holds) | prefixed("former", pack(self._former[0]) | {"gains": np.array(self._former[1])})
+        state |= prefixed("certainty", {"belief": self._certainty.belief}) | self._lessons.state()
         return {name: array.copy() for name, array in state.items()}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         self._beam, self._revision, latest = (
             Beam(*(state[f"{name}.{field}"] for field in Beam._fields)) for name in ("beam", "revision", "latest")
         )
-        self._holds = list(map(Hold, state["holds"], state["windows"].tolist()))
+        self._holds = unpack(state)
+        # Version 2 of a state lacks these parts, and they settle again within a few seconds.
+        if former := part("former", state):
+            self._former = unpack(former), former["gains"].tolist()
+        self._certainty.belief = state.get("certainty.belief", self._certainty.belief).copy()
+        self._lessons.restore(state)
         self._gains, self._queue = state["gains"].tolist(), state["queue"].tolist()
         self._finder.total = state["total"].copy()
         self._finder.count, self._covered = state["counts"].tolist()

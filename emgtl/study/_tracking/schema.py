@@ -23,6 +23,7 @@ SUBJECT_DIGEST = "emgtl.subject_digest"  # content of the target's recordings; e
 SOURCES_DIGEST = "emgtl.sources_digest"  # content of the pre-training pool; absent without one
 CLASSES = "emgtl.classes"  # JSON list of gesture names
 COMPUTE = "emgtl.compute"  # the path that the `compute` setting came to on this machine
+FEATURES_COMPUTE = "emgtl.features_compute"  # the same for covariance features; absent without them
 LEFT_OUT = "emgtl.left_out"  # recordings withheld because they repeat the target's or the test's
 COMMIT = "emgtl.commit"  # the Git commit of the code; absent when it is not known
 SAW = "emgtl.saw"  # in words, what the method saw of the session or the part that tests it
@@ -51,6 +52,8 @@ SCORES = ("f1", "f1_macro", "accuracy")
 BALANCED_ACCURACY = "balanced_accuracy"  # mean recall, in the same three forms; the first release lacks it
 FALSE_ACTIVATIONS = "false_activations"  # for each minute of rest; these two only for a continuous stream
 DELAY = "delay"  # seconds from a cue to the first right decision, as a median
+# A stream with rest also has rest_recall and gesture_recall. protocol=interrupted adds accuracy_before, accuracy_after,
+# time_in_gesture, false_an_hour, and false_an_hour.<activity>.
 SECONDS = "seconds"  # from the start of training to the end of the test
 SECONDS_COMPUTING = "seconds_computing"  # of those, in training steps, closed-form fits and evaluation
 SECONDS_CPU = "seconds_cpu"  # processor time for the training and test windows' features, fitting, and the test

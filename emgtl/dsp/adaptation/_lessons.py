@@ -1,0 +1,60 @@
+"""Which holds of a stream are learnt from, and which of them are plainly rest."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from emgtl.dsp.adaptation._intent import Intent
+from emgtl.dsp.adaptation._rest_level import RestLevel
+from emgtl.dsp.adaptation.holds import Hold, HoldFinder, Lesson
+from emgtl.dsp.adaptation.model import SignalModel
+
+
+def prefixed(prefix: str, state: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    return {f"{prefix}.{name}": array for name, array in state.items()}
+
+
+def part(prefix: str, state: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The inverse of `prefixed`."""
+    return {name.removeprefix(f"{prefix}."): array for name, array in state.items() if name.startswith(f"{prefix}.")}
+
+
+class Lessons:
+    """The arguments are those of `Adapter`. Every hold teaches, except behind a gate, where only deliberate ones do."""
+
+    def __init__(self, model: SignalModel, step: float, channels: int, rest: int | None) -> None:
+        self.finder = HoldFinder(model, step)
+        self.intent = Intent(channels, model.means.shape[1], step) if channels else None
+        self.rest_level = RestLevel(model, channels, step, rest) if rest is not None and model.known[rest] else None
+        self._rest_label = int(model.known[:rest].sum())
+        self._gated = False
+
+    def push(self, features: np.ndarray, accepted: bool | None) -> Lesson | None:
+        """Add a window, and whether a gate `accepted` it. Returns a hold to learn from, if one is due."""
+        hold, self._gated = self.finder.push(features), accepted is not None
+        lesson = hold and self._lesson(hold)
+        if self.rest_level:
+            self.rest_level.push(features)
+        if self.intent and accepted is not None:
+            return self.intent.push(features, accepted, self.finder.count == 1, lesson)
+        return lesson
+
+    def ongoing(self) -> Lesson | None:
+        """The hold that has not ended yet, unless it is not to be trusted."""
+        hold = self.finder.current()
+        return None if self._gated and self.intent and not self.intent.trusts(hold) else self._lesson(hold)
+
+    def _lesson(self, hold: Hold) -> Lesson:
+        """A quiet hold is rest, so that no gesture is learnt from it."""
+        return Lesson(hold, self._rest_label if self.rest_level and self.rest_level.quietness(hold.mean) > 0 else None)
+
+    def _parts(self) -> dict[str, Intent | RestLevel]:
+        return {name: own for name, own in (("intent", self.intent), ("rest", self.rest_level)) if own}
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {key: array for name, own in self._parts().items() for key, array in prefixed(name, own.state()).items()}
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        for name, own in self._parts().items():
+            if saved := part(name, state):
+                own.restore(saved)
