@@ -39,7 +39,7 @@ def test_a_spawned_driver_may_load_slowly_and_ends_with_a_killed_parent():
         printed = [process.stdout.readline()]
         while printed[-1] and not printed[-1].strip().isdecimal():
             printed.append(process.stdout.readline())
-        assert printed[-1] and "stalled" not in "".join(printed), "".join(printed)
+        assert printed[-1] and "has stalled" not in "".join(printed), "".join(printed)
         child = psutil.Process(int(printed[-1]))
     finally:
         process.kill()

@@ -37,6 +37,16 @@ def test_the_demo_installs_no_extra_and_the_tests_install_all_once(tmp_path, mon
     assert started_by("install", monkeypatch, tmp_path) == started_by("install-core", monkeypatch, tmp_path) == []
 
 
+def test_ctrl_c_gives_a_task_the_time_to_stop_in_order(tmp_path):
+    """The task stands in for the terminal, and sends the signal itself."""
+    task = "import os, time; time.sleep(0.2); os.kill(os.getppid(), 2); time.sleep(0.6); open('saved', 'w')"
+    program = f"""import signal, sys, bootstrap
+signal.signal(signal.SIGINT, signal.default_int_handler)
+bootstrap.call([sys.executable, "-c", {task!r}], cwd=sys.argv[1])"""
+    done = subprocess.run([sys.executable, "-c", program, tmp_path], cwd=ROOT, capture_output=True, text=True)
+    assert "KeyboardInterrupt" in done.stderr and (tmp_path / "saved").exists()
+
+
 def test_every_dependency_has_a_lower_bound_to_try():
     extras = [group for name, group in PROJECT["optional-dependencies"].items() if name != "dev"]
     names = {re.match(r"[\w.-]+", line)[0] for group in (PROJECT["dependencies"], *extras) for line in group}
