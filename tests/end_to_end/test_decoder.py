@@ -23,7 +23,7 @@ from emgtl.decoding.stream import Smoothing, StreamDecoder
 from emgtl.errors import EmgtlError
 from emgtl.models.checkpoint import Checkpoint
 
-NAMES = ("<b>rest", "=1+1", "握り")
+NAMES = ("rest" if sys.platform == "win32" else "<b>rest", "=1+1", "握り")  # Windows has no < in a file name
 PATTERN = "pattern={gesture}_{repetition}.csv"
 FILTERS = "preprocess.band_pass=[20,400]", "preprocess.notch=50", "preprocess.rectify=5"
 
@@ -37,7 +37,7 @@ def lab(tmp_path_factory):
     pd.DataFrame(rows, columns=[*(f"EMG{n}" for n in range(8)), "label"]).to_csv(home / "new.csv", index=False)
     for path in (home / "me").glob("*_3.csv"):
         path.unlink()
-    (home / "said.txt").write_text(calibrate(home, home / "me.emgtl").succeeded())
+    (home / "said.txt").write_text(calibrate(home, home / "me.emgtl").succeeded(), "utf-8")
     return home
 
 
@@ -55,7 +55,7 @@ def windows_of(path, decoder):
 
 
 def test_calibrate_scores_each_gesture_and_predict_scores_a_recording(lab, tmp_path):
-    said = (lab / "said.txt").read_text()
+    said = (lab / "said.txt").read_text("utf-8")
     assert "each of 3 repetitions in turn" in said
     assert all(f"\n  {name}  " in said for name in NAMES)
     out = predict(lab, tmp_path / "p.csv").succeeded()
@@ -63,7 +63,7 @@ def test_calibrate_scores_each_gesture_and_predict_scores_a_recording(lab, tmp_p
     assert table["time"].tolist() == pytest.approx(0.2 + 0.1 * np.arange(29))
     accuracy = (table["label"] == table["true"]).mean()
     assert accuracy > 0.85 and f"accuracy {accuracy:.3f}" in out
-    assert set(table["label"]) == {"<b>rest", "'=1+1", "握り"}
+    assert set(table["label"]) == {NAMES[0], "'=1+1", "握り"}
     windows = windows_of(lab / "new.csv", decoder)
     assert decoder.predict(windows).tolist() == table["label"].str.lstrip("'").tolist()
     np.testing.assert_allclose(decoder.predict_proba(windows).max(1), table["confidence"], atol=1e-4)

@@ -23,7 +23,7 @@ def started_by(task, monkeypatch, venv):
     monkeypatch.setattr(bootstrap.sys, "prefix", str(venv))
     monkeypatch.setattr(bootstrap.sys, "argv", ["bootstrap.py", "--venv", str(venv), *task.split()])
     bootstrap.main()
-    return [line for line in started if not line.startswith("compileall")]
+    return [line for line in started if not line.startswith(("compileall", "ensurepip"))]
 
 
 def test_the_demo_installs_no_extra_and_the_tests_install_all_once(tmp_path, monkeypatch):
