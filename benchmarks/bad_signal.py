@@ -19,7 +19,6 @@ _WINDOWS_AT_ONCE, _HEALTHY_S, _FAULTY_S = 512, 30, 60
 _FAULTS: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
     "zeros": lambda signal, limit: 0 * signal,
     "the limit": lambda signal, limit: 0 * signal + limit,
-    "NaN": lambda signal, limit: np.nan * signal,
     "clipped noise": lambda signal, limit: (np.rint(np.random.default_rng(0).normal(0, 10 * limit, signal.shape))).clip(
         -limit, limit
     ),

@@ -45,7 +45,7 @@ def certainty() -> Iterator[Row]:
             if model is not None:
                 early, late = (days.shuffled(parts, at, model.known) for parts in halves)
                 turned = late.features[:, model.orders[_TURNS[at % len(_TURNS)] % corpus.channels]]
-                adapter, key = Adapter(model, days.STEP_S), (name, ("even", "odd")[wearer.subject % 2])
+                adapter, key = wearer.calibrated.adapter(model), (name, ("even", "odd")[wearer.subject % 2])
                 before, after = (_follow(model, adapter, own) for own in (early, late._replace(features=turned)))
                 windows[key] += [before, after]
                 misled[key].append(np.sum((after[:, 0] >= SURE) & (after[:, 1] == 0)) * days.STEP_S)

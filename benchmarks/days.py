@@ -10,9 +10,11 @@ import numpy as np
 
 import emgtl
 from benchmarks import safety
+from emgtl.datasets._annotations import rest_class
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import MIXED, Corpus, Recording
 from emgtl.dsp.adaptation.model import SignalModel, fit_signal_model
+from emgtl.dsp.adaptation.online import Adapter
 from emgtl.dsp.discriminant import discriminant
 from emgtl.dsp.ring import orientations
 from emgtl.features.drift import shipped_drift
@@ -39,6 +41,12 @@ class Calibrated(NamedTuple):
     model: SignalModel
     weight: np.ndarray
     bias: np.ndarray
+    channels: int
+    rest: int | None
+
+    def adapter(self, model: SignalModel | None = None) -> Adapter:
+        """As a decoder makes it: of this model, or of another with the same classes."""
+        return Adapter(model or self.model, STEP_S, channels=self.channels, rest=self.rest)
 
     def predict(self, features: np.ndarray) -> np.ndarray:
         return (features @ self.weight.T + self.bias).argmax(1)
@@ -108,7 +116,9 @@ def calibrate(corpus: Corpus, subject: int, parts: Sequence[Stream]) -> Calibrat
     features, labels, classes = features[labels != MIXED], labels[labels != MIXED], len(corpus.classes)
     drift = shipped_drift(FEATURES, corpus, subject)
     model = fit_signal_model(features, labels, classes, feature_orders(corpus), drift)
-    return Calibrated(model, *discriminant(features.astype(np.float64), labels, classes, 1, None))
+    weight, bias = discriminant(features.astype(np.float64), labels, classes, 1, None)
+    rest = 0 if corpus.name == "folder" else rest_class(corpus.classes, None)  # the labels of envelopes are numbers
+    return Calibrated(model, weight, bias, corpus.channels, rest)
 
 
 def builtin_model(corpus: Corpus) -> SignalModel | None:

@@ -51,7 +51,7 @@ def _outcomes(corpus: Corpus, wearer: days.Wearer) -> Iterator[tuple[str, _Outco
     for name, model, cold in decoders:
         past, *streams = (days.shuffled(parts, wearer.subject, model.known) for parts in (early, *late))
         repair = ChannelRepair(model, corpus.channels, days.FEATURES.sharpen, days.STEP_S)
-        adapter = None if name == "Fixed" else Adapter(model, days.STEP_S)
+        adapter = None if name == "Fixed" else wearer.calibrated.adapter(model)
         if not cold:
             _decoded(wearer, adapter, repair.push(past.features, np.zeros((len(past.labels), corpus.channels), bool)))
         inputs = [stream.features for stream in streams[:2]]

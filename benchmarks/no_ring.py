@@ -14,7 +14,6 @@ import emgtl
 from benchmarks import days
 from benchmarks.running import Row
 from emgtl.datasets.corpus import Corpus, Recording
-from emgtl.dsp.adaptation.online import Adapter
 
 _ORDERS, _CHANNELS = 3, 4
 _KANOGA_DAYS = (11, 28, 29)  # the armband was turned on the last
@@ -95,7 +94,7 @@ def _rows(cases: Iterator[Case]) -> Iterator[Row]:
     scores = defaultdict(list)
     for at, (name, subject, calibrated, parts) in enumerate(cases):
         for order in range(_ORDERS):
-            stream, adapter = days.shuffled(parts, _ORDERS * at + order), Adapter(calibrated.model, days.STEP_S)
+            stream, adapter = days.shuffled(parts, _ORDERS * at + order), calibrated.adapter()
             adapted = np.array([adapter.step(features).argmax() for features in stream.features])
             scores[name].append((subject, stream.score(calibrated.predict(stream.features)), stream.score(adapted)))
     for name, rows in scores.items():

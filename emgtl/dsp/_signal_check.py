@@ -60,7 +60,7 @@ class SignalCheck:
         unused: Sequence[int] | None = (),
     ) -> None:
         self.envelope, self._rests_at_zero = envelope, rests_at_zero
-        self.used = ~np.isin(np.arange(channels), unused or ())
+        self.unused, self.used = unused, ~np.isin(np.arange(channels), unused or ())
         self.most_dead = channels - 1 if unused is None else (int(self.used.sum()) - 1) // 2
         self._lasting = max(2, ceil(round((_LASTING_S - size) / step, 6)) + 1)  # in windows, as are the next two
         self._envelope_lasting = ceil(_ENVELOPE_LASTING_S / step)

@@ -123,7 +123,7 @@ def signal(decoder: Decoder) -> Part:
 
 
 def check(decoder: Decoder) -> Part:
-    """An envelope rightly stands still, so it is not checked."""
+    """An envelope rightly stands still, so it is not checked. C cannot repair, so one dead channel rejects."""
     own = signal_check(decoder)
     if own.envelope:
         return Part([], {"CHECK": 0}, {}, {"checked": False})
@@ -131,7 +131,7 @@ def check(decoder: Decoder) -> Part:
         "CHECK": 1,
         "AT_LIMITS": math.ceil(round(_signal_check.AT_LIMITS * decoder.window.size, 6)),
         "SATURATED_STEPS": _signal_check.SATURATED_STEPS,
-        "MOST_DEAD": own.most_dead,
+        "MOST_DEAD": own.most_dead if own.unused is None else 0,
     }
     return Part(["check.c"], constants, {"judged": own.used.astype(np.uint8)}, {"checked": True})
 

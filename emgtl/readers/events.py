@@ -162,6 +162,7 @@ def _on_the_clock(table: Table, source: str, spans: Sequence[_Span], end: float,
     table.warnings.append(
         f"{table.path}: {source} has only events {side} the signal, by {apart:,.0f} s or more. They may be on another "
         "clock or in another unit, and give no labels."
-        + f" If the last of them holds, set label_column={source}." * (all_early and bool(near))
+        + f" If the last of them holds, set label_column={source}."
+        * (all_early and bool(near))
     )
     return []

@@ -8,7 +8,6 @@ from benchmarks import days, no_ring, safety
 from emgtl.decoding.adapting import SURE
 from emgtl.dsp._repair import ChannelRepair
 from emgtl.dsp.adaptation.fit_check import FitCheck
-from emgtl.dsp.adaptation.online import Adapter
 
 DEAD = np.arange(8) == 2
 
@@ -51,7 +50,7 @@ def test_a_fixed_decoder_goes_on_without_a_channel(wearers):
 def test_an_adapting_decoder_goes_on_without_a_channel_and_finds_no_turn(ciil, wearers, builtin):
     for calibrated, whole, damaged in wearers:
         model, scored = days.builtin_model(ciil) if builtin else calibrated.model, whole.labels != 1
-        adapter, count = Adapter(model, days.STEP_S), scored.sum()
+        adapter, count = calibrated.adapter(model), scored.sum()
         features = np.r_[whole.features[scored], damaged.features[scored]]
         features = repaired(model, features, np.repeat([DEAD & False, DEAD], count, axis=0))
         healthy, before = np.mean(decided(adapter, features[:count]) == whole.labels[scored]), adapter.placement
@@ -102,6 +101,6 @@ def test_without_a_ring_a_new_level_of_noise_is_not_taken_for_other_gestures(rea
         calibrated = days.calibrate(corpus, subject, days.extract(corpus, first))
         for order in range(2):
             stream = days.shuffled(no_ring.with_noise(corpus, second), order)
-            adapted = decided(Adapter(calibrated.model, days.STEP_S), stream.features)
+            adapted = decided(calibrated.adapter(), stream.features)
             gains.append(stream.score(adapted) - stream.score(calibrated.predict(stream.features)))
     assert np.mean(gains) > 0

@@ -164,15 +164,16 @@ def small(tmp_path_factory):
     return path
 
 
-def test_a_bad_sample_is_a_gap_and_a_flat_signal_is_decided(small, tmp_path):
+def test_a_bad_sample_is_a_gap_and_a_dead_channel_is_rejected(small, tmp_path):
     decoder, samples = emgtl.load_decoder(small), simulated(3, 200, 3).reshape(-1, 3)
     samples[400:, 2], samples[500:] = 0, 0
     samples[100, 1], samples[101, 0] = np.nan, 1e30
     records = Program(to_c(decoder, STEM, Smoothing(vote=3)), tmp_path).on_host(samples, *CHECKED)
     first, second = np.flatnonzero(records["gesture"] == BAD_SAMPLE)
-    for part, signal in ((records[:first], samples[:100]), (records[second + 1 :], samples[102:])):
+    for part, signal in ((records[:first], samples[:100]), (records[second + 1 :][:18], samples[102:400])):
         share, difference = agreement(part, StreamDecoder(decoder, Smoothing(vote=3)), signal)
         assert share == 1 and difference < 0.01
+    assert (records["gesture"][-11:] == -1).all()
 
 
 def test_names_stay_text_and_two_decoders_link_together(small, tmp_path):

@@ -33,7 +33,7 @@ class Lessons:
         """Add a window, and whether a gate `accepted` it. Returns a hold to learn from, if one is due."""
         hold, self._gated = self.finder.push(features), accepted is not None
         lesson = hold and self._lesson(hold)
-        if self.rest_level:
+        if self.rest_level and accepted is not False:
             self.rest_level.push(features)
         if self.intent and accepted is not None:
             return self.intent.push(features, accepted, self.finder.count == 1, lesson)
