@@ -33,7 +33,10 @@ UserPath = Annotated[Path, BeforeValidator(_number_as_text), AfterValidator(user
 
 
 class Settings(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, protected_namespaces=())
+    # A class's validator is built on first use, since a command uses few of them.
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, protected_namespaces=(), defer_build=True
+    )
 
 
 S = TypeVar("S", bound=Settings)

@@ -1,7 +1,9 @@
 """The frame of every command: arguments, --help, and errors without tracebacks."""
 
 import argparse
+import atexit
 import errno
+import gc
 import io
 import logging
 import os
@@ -16,6 +18,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
 from emgtl import __version__
+from emgtl._utils._garbage import rare_collections
 from emgtl._utils.interrupts import interruptible
 from emgtl.config.composer import CONF, Composer, Invocation
 from emgtl.config.hydra_keys import check_command_keys
@@ -145,8 +148,11 @@ def run_command(
     parser = _parser(name, description, sweeps)
     arguments = parser.parse_intermixed_args(argv)
     _set_output_encoding()
+    atexit.register(
+        gc.freeze
+    )  # or Python scans every library's objects once more, to free what the system frees anyway
     try:
-        with interruptible():
+        with interruptible(), rare_collections():
             _check_flags(arguments, name, sweeps)
             invocation = _invocation(arguments, name, sweeps)
             if arguments.help or arguments.cfg:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from emgtl._utils.files import write_atomic
 from emgtl._utils.settings import Settings, Text, UserPath
-from emgtl.app import viewer
 from emgtl.cli.outputs import GestureNames, check_output, part
 from emgtl.config.composer import Invocation
 from emgtl.decoding._files import HEADER, Decoded, decode_file, is_log, score_files, table
@@ -60,6 +59,8 @@ def predict(invocation: Invocation) -> None:
 
 
 def view(invocation: Invocation) -> None:
+    from emgtl.app import viewer
+
     values = invocation.values()
     files, options, smoothing = part(Files, values), part(ReadOptions, values), part(Smoothing, values)
     check_state_can_be_kept(adapting := part(Adapting, values))

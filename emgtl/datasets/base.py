@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from pydantic import BeforeValidator, PositiveInt, StrictInt
 
 from emgtl._utils.settings import Settings, UserPath, as_tuple
@@ -29,7 +30,8 @@ class Window(Settings):
         """Samples × channels as windows × channels × samples, without a copy."""
         if len(signal) < self.size:
             return np.empty((0, signal.shape[1], self.size), dtype=signal.dtype)
-        return np.lib.stride_tricks.sliding_window_view(signal, self.size, axis=0)[:: self.step]
+        shape, strides = (self.count(len(signal)), *signal.shape[1:], self.size), signal.strides
+        return as_strided(signal, shape, (self.step * strides[0], *strides[1:], strides[0]), writeable=False)
 
 
 def end_to_end(windows: np.ndarray) -> tuple[np.ndarray, Window]:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _STRONGEST = 0.95  # a quantile, so that a spike does not set the scale
 _REMEMBERED = 1000  # windows of each gesture, where the scale is learnt from the stream
 _LEAST_RANGE = 2.0  # full effort has at least this many times the power of rest
-_WINDOWS_AT_ONCE = 256
+_WINDOWS_AT_ONCE = 32
 
 
 def powers(windows: np.ndarray) -> np.ndarray:
@@ -23,13 +23,17 @@ def powers(windows: np.ndarray) -> np.ndarray:
 
     Neither an offset nor a rotation changes it.
     """
-    parts = np.array_split(windows, len(windows) // _WINDOWS_AT_ONCE + 1)
-    return np.concatenate([part.var(2, dtype=np.float64).mean(1) for part in parts])
+    found = np.empty(len(windows))
+    for first in range(0, len(windows), _WINDOWS_AT_ONCE):
+        part = np.array(windows[first : first + _WINDOWS_AT_ONCE], dtype=np.float64, order="C")
+        part -= part.mean(2, keepdims=True)
+        found[first : first + len(part)] = np.square(part, out=part).reshape(len(part), -1).mean(1)
+    return found
 
 
 def window_powers(signal: np.ndarray, window: Window) -> np.ndarray:
     """The same for the windows of samples × channels."""
-    return powers(window.cut(signal))
+    return powers(window.cut(np.asfortranarray(signal)))
 
 
 def effort_scale(powers: np.ndarray, gestures: np.ndarray, classes: int, rest: int | None) -> dict[str, Any]:
@@ -39,7 +43,8 @@ def effort_scale(powers: np.ndarray, gestures: np.ndarray, classes: int, rest: i
     """
 
     def quantile(gesture: int, share: float) -> float | None:
-        return float(np.quantile(powers[gestures == gesture], share)) if gesture in gestures else None
+        own = np.sort(powers[gestures == gesture])  # np.quantile takes ten times as long
+        return float(np.interp(share * (len(own) - 1), np.arange(len(own)), own)) if len(own) else None
 
     return {
         "rest": 0.0 if rest is None else quantile(rest, 0.5),

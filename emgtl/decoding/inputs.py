@@ -24,7 +24,7 @@ _OTHER_UNITS = 50  # times the calibration's level; rest and effort differ by le
 
 
 def level(signal: np.ndarray) -> float:
-    return float(np.median(signal.std(0, dtype=np.float64)))
+    return float(np.median(np.asfortranarray(signal).std(0, dtype=np.float64)))
 
 
 def check_signal(decoder: "Decoder", what: object, channels: int, rate: float | None) -> None:

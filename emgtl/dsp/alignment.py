@@ -1,7 +1,7 @@
 """Turning people's features to one orientation, and what the aligned people say about a new one."""
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,35 +47,34 @@ def symmetrise_covariance(covariance: np.ndarray, orders: np.ndarray) -> np.ndar
 
     `covariance` is features × features, and each row of `orders` is the order of the features in one orientation.
     """
-    rows = _distinct_rows(orders.astype(np.int64, copy=False).tobytes(), orders.shape[1])
-    total = np.zeros((orders.shape[1] if rows is None else len(rows), len(covariance)), dtype=covariance.dtype)
+    if len(orders) > 1 and (found := _alike_entries(orders.astype(np.int64, copy=False).tobytes(), orders.shape[1])):
+        kinds, counts = found  # the work then does not grow with the number of orientations
+        means = np.bincount(kinds, covariance.ravel()) / counts
+        return means.astype(covariance.dtype).take(kinds).reshape(covariance.shape)
+    total = np.zeros_like(covariance)
     for order in orders:
-        total += covariance.take(order if rows is None else order[rows], axis=0).take(order, axis=1)
-    total /= len(orders)
-    if rows is None:
-        return total
-    # The other rows are these in another order, so the work does not grow with the number of orientations.
-    whole = np.empty_like(covariance, order="C")
-    for order, back in zip(orders, _inverses(orders), strict=True):
-        whole[order[rows]] = total.take(back, axis=1)
-    return whole
+        total += covariance.take(order, axis=0).take(order, axis=1)
+    return total / len(orders)
 
 
-def _inverses(orders: np.ndarray) -> np.ndarray:
-    inverses = np.empty_like(orders)
-    np.put_along_axis(inverses, orders, np.arange(orders.shape[1]), axis=1)
-    return inverses
+@lru_cache(maxsize=2)
+def _alike_entries(content: bytes, size: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """A number for each entry, shared by those that the orders turn into one another, and each number's count.
 
-
-@lru_cache(maxsize=8)
-def _distinct_rows(content: bytes, features: int) -> np.ndarray | None:
-    """One feature of each set that the orders turn into one another. None unless the orders are a group."""
-    orders = np.frombuffer(content, dtype=np.int64).reshape(-1, features)
-    if not (np.sort(orders) == np.arange(features)).all():
+    None unless the orders are a group, as all of a ring's orientations are.
+    """
+    orders = np.frombuffer(content, dtype=np.int64).reshape(-1, size)
+    inverses = np.argsort(orders)
+    weights = np.modf(np.sqrt(np.arange(size) + 0.5))[0] * 2**20 // 1  # these make an order one exact number
+    products = np.sort(weights[inverses] @ orders.T)
+    if (np.sort(orders) != np.arange(size)).any() or (products != np.sort(orders @ weights)).any():
         return None
-    weights = np.random.default_rng(0).integers(2**20, size=features).astype(float)  # they make an order one number
-    products = np.sort(weights[_inverses(orders)] @ orders.T.astype(float))
-    return np.unique(orders.min(0)) if (products == np.sort(orders @ weights)).all() else None
+    rows = np.unique(orders.min(0))  # every other row is one of these in another order
+    first = reduce(np.minimum, (order[rows, None] * size + order for order in orders))
+    numbers, kinds = np.unique(first, return_inverse=True)[1].reshape(first.shape), np.empty((size, size), np.intp)
+    for order, inverse in zip(orders, inverses, strict=True):
+        kinds[order[rows]] = numbers.take(inverse, axis=1)
+    return kinds.ravel(), np.bincount(kinds.ravel())
 
 
 def best_orientation(means: np.ndarray, reference: np.ndarray, orders: np.ndarray) -> int:
@@ -125,7 +124,7 @@ def _pooled(people: Iterable[_Summary]) -> tuple[np.ndarray, np.ndarray, np.ndar
     total: Any = 0.0
     parts = []
     for person in people:
-        total += np.float64(person.counts.sum()) * person.within.astype(np.float64)
+        total += np.multiply(person.within, person.counts.sum(), dtype=np.float64)
         parts.append((person.counts, person.means, person.lengths, person.drifts))
     counts, own, lengths, drifts = zip(*parts, strict=True)
     weights, windows = np.array(counts)[..., None], np.sum(counts, axis=0)

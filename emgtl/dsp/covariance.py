@@ -3,6 +3,7 @@
 These are log-Euclidean tangent vectors at the identity (Arsigny et al., 2007; Barachant et al., 2012).
 """
 
+from collections.abc import Iterator
 from functools import cache, lru_cache
 from itertools import pairwise
 
@@ -18,7 +19,7 @@ _FILTER_ORDER = 2
 EIGENVALUE_FLOOR = 1e-4  # of their mean, so that a dead channel has a logarithm at any scale of signal
 ALL_FLAT = 1e-30
 _STATES = 2 * _FILTER_ORDER
-_LONGEST_BLOCK, _SAMPLES_AT_ONCE = 40, 40_000  # the fastest in NumPy
+_LONGEST_BLOCK, _SAMPLES_AT_ONCE = 25, 100_000  # the fastest in NumPy
 
 
 def band_edges(rate: float, bands: int | None = None) -> np.ndarray:
@@ -52,23 +53,32 @@ def filter_bank(windows: np.ndarray, rate: float, bands: int) -> np.ndarray:
 
     Each window is filtered by itself, so it has the same features in a study, live, and in other programs.
     """
+    return np.stack([banded.copy() for banded in _each_band(windows, rate, bands)], axis=1)
+
+
+def _each_band(windows: np.ndarray, rate: float, bands: int) -> Iterator[np.ndarray]:
+    """The filtered windows of each band in turn. They share their memory, which so stays in the processor's cache.
+
+    Filtering from rest is a matrix product. By blocks it takes a fraction of the work, since four numbers carry all of
+    a block's past.
+    """
     count, channels, size = windows.shape
     blocks = -(-size // _LONGEST_BLOCK)
-    length = -(-size // blocks)
-    centred = np.zeros((count, channels, blocks * length))
-    np.subtract(windows, windows[..., :1], out=centred[..., :size], dtype=np.float64)  # a flat channel is then 0
-    centred[..., :size] -= centred.sum(-1, keepdims=True) / size  # or an offset would ring through the window
-    # Filtering from rest is a matrix product. By blocks it takes a fraction of the work, since four numbers carry all
-    # of a block's past.
+    length, rows = -(-size // blocks), count * channels
+    signal = np.zeros((count, channels, blocks * length))
+    np.subtract(windows, windows[..., :1], out=signal[..., :size], dtype=np.float64)  # a flat channel is then 0
+    inputs = np.zeros((rows * blocks, length + _STATES))
+    by_block, centre = inputs.reshape(rows, blocks, length + _STATES), signal.sum(-1).reshape(rows, 1, 1) / size
+    np.subtract(signal.reshape(rows, blocks, length), centre, out=by_block[..., :length])  # or an offset would ring
     responses = _block_responses(rate, bands, length)
-    inputs = np.zeros((count * channels, blocks, length + _STATES))
-    inputs[..., :length] = centred.reshape(-1, blocks, length)
-    banded = np.empty((bands, len(inputs) * blocks, length))
-    for response, output in zip(responses, banded, strict=True):
-        for block in range(1, blocks):
-            inputs[:, block, length:] = inputs[:, block - 1] @ response[:, length:]
-        np.matmul(inputs.reshape(len(output), -1), response[:, :length], out=output)
-    return banded.reshape(bands, count, channels, -1)[..., :size].swapaxes(0, 1)
+    states = (inputs[:, :length] @ np.hstack(responses[:, :length, length:])).reshape(rows, blocks, bands, _STATES)
+    states = states.transpose(1, 2, 0, 3).copy()
+    for block in range(1, blocks - 1):
+        states[block] += states[block - 1] @ responses[:, length:, length:]
+    for band, response in enumerate(responses):
+        by_block[:, 1:, length:] = states[:-1, band].swapaxes(0, 1)
+        np.matmul(inputs, response[:, :length], out=signal.reshape(rows * blocks, length))
+        yield signal[..., :size]
 
 
 def triangle(channels: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -99,10 +109,10 @@ def _in_numpy(windows: np.ndarray, rate: float, bands: int, neighbours: float) -
     laplacian = same - neighbours * (np.roll(same, 1, axis=0) + np.roll(same, -1, axis=0))
     features, at_once = np.empty((count, bands, len(rows))), max(1, _SAMPLES_AT_ONCE // (channels * size))
     for start in range(0, count, at_once):
-        banded = filter_bank(windows[start : start + at_once], rate, bands)
-        covariances = banded @ banded.swapaxes(-1, -2) / size
-        values, vectors = np.linalg.eigh(laplacian @ covariances @ laplacian if neighbours else covariances)
-        values = values.clip(min=0)
+        part = windows[start : start + at_once]
+        sums = np.stack([banded @ banded.swapaxes(1, 2) for banded in _each_band(part, rate, bands)], axis=1)
+        values, vectors = np.linalg.eigh(laplacian @ sums @ laplacian if neighbours else sums)
+        values = values.clip(min=0) / size
         values += EIGENVALUE_FLOOR * values.mean(-1, keepdims=True) + ALL_FLAT
         logarithm = (vectors * np.log(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
         features[start : start + at_once] = logarithm[..., rows, columns] * weights
@@ -111,7 +121,12 @@ def _in_numpy(windows: np.ndarray, rate: float, bands: int, neighbours: float) -
 
 def feature_orders(channel_orders: np.ndarray, bands: int) -> np.ndarray:
     """How the features move when the channels are put in each of these orders."""
-    channels = channel_orders.shape[1]
+    return _feature_orders(channel_orders.astype(np.int64).tobytes(), channel_orders.shape[1], bands).copy()
+
+
+@lru_cache(maxsize=8)
+def _feature_orders(content: bytes, channels: int, bands: int) -> np.ndarray:
+    channel_orders = np.frombuffer(content, dtype=np.int64).reshape(-1, channels)
     rows, columns = np.triu_indices(channels)
     place = np.zeros((channels, channels), dtype=np.int64)
     place[rows, columns] = place[columns, rows] = np.arange(len(rows))

@@ -14,7 +14,7 @@ def orientations(channels: int, ring: bool) -> np.ndarray:
     places = np.arange(channels)
     if not ring:
         return places[None]
-    return np.stack([(way * places + turn) % channels for way in (1, -1) for turn in range(channels)])
+    return np.vstack([places[:, None] + places, places[:, None] - places]) % channels
 
 
 def _neighbour_weight(channels: int, strength: float) -> float:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from filelock import FileLock, Timeout
 
-from emgtl._utils.files import remove_partials, write_atomic
+from emgtl._utils.files import atomic, remove_partials
 from emgtl._utils.revisions import class_revisions, code_digest
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus, Recording
@@ -116,10 +116,11 @@ def single(values: np.ndarray) -> np.ndarray:
 
 
 def _save(path: Path, table: _Table) -> None:
-    content = io.BytesIO()
-    np.save(content, table.values)
     remove_partials(path)
-    write_atomic(path, content.getvalue() + _TRAILER.pack(table.seconds, hashlib.sha256(table.values.data).digest()))
+    with atomic(path) as partial, partial.open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(table.values))
+        file.write(table.values.data)  # np.save would not say that a disk is full
+        file.write(_TRAILER.pack(table.seconds, hashlib.sha256(table.values.data).digest()))
 
 
 def _open(path: Path) -> _Table | None:
@@ -150,8 +151,10 @@ class Features(Examples):
         return self.cache.lookup(self.subjects, self.rows)
 
     def _summaries(self) -> Iterator[_Summary] | None:
-        # Values that were gathered may have been changed since.
-        if "values" in vars(self) or len(subjects := np.unique(self.subjects).tolist()) < 2 or self.labels.min() < 0:
+        # Values that were gathered may have been changed since, and those of many scales overflow until scaled.
+        if "values" in vars(self) or not self.one_scale:
+            return None
+        if len(subjects := np.unique(self.subjects).tolist()) < 2 or self.labels.min() < 0:
             return None
         return (self.cache._summary(self, subject) for subject in subjects)
 
@@ -159,7 +162,7 @@ class Features(Examples):
         return self.values[indices]
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
-        if self.one_scale and (people := self._summaries()):
+        if people := self._summaries():
             mean = sum(person.mean * person.counts.sum() for person in people) / len(self)
         else:
             mean = self.values.mean(0, dtype=np.float64)

@@ -120,18 +120,35 @@ def is_envelope(signal: np.ndarray) -> bool | None:
     """Whether samples × channels are an envelope or raw. None if they could be either, as at rest with an offset."""
     if len(signal) < _FEWEST_TO_JUDGE:
         return None
-    kinds = [_channel_kind(values) for values in _excerpts(signal).astype(np.float64).T if np.ptp(values)]
+    kinds = _channel_kinds(np.ascontiguousarray(_excerpts(signal).T))
     if 3 * kinds.count("raw") > 2 * len(kinds):
         return False
     return True if 2 * kinds.count("envelope") > len(kinds) and "raw" not in kinds else None
 
 
-def _channel_kind(values: np.ndarray) -> str:
+def _channel_kinds(channels: np.ndarray) -> list[str]:
+    """Of those channels × samples that are not flat. A study asks this of every recording, so they go at once."""
+    ordered = np.sort(channels, kind="stable" if channels.itemsize <= 2 else None)
+    places, parts = np.divmod(np.array([0, 0.005, 0.25, 0.5, 0.75, 0.995, 1]) * (channels.shape[1] - 1), 1)
+    before, after = (ordered.take(places.astype(int) + at, axis=1, mode="clip").astype(np.float64) for at in (0, 1))
+    marks, values = before + parts * (after - before), channels.astype(np.float64)
+    whole = values[:, : values.shape[1] // BLOCKS[0] * BLOCKS[0]]
+    whole = whole - whole.mean(1, keepdims=True)
+    means = whole.reshape(len(whole), -1, BLOCKS[0]) @ np.full(BLOCKS[0], 1 / BLOCKS[0])
+    left, total = (np.einsum("cs,cs->c", part, part) / part.shape[1] for part in (means, whole))
+    slows = np.divide(left, total, out=np.ones(len(total)), where=total > 0)
+    rows = zip(values, marks.tolist(), slows.tolist(), strict=True)
+    return [_channel_kind(own, levels, slow) for own, levels, slow in rows if levels[0] < levels[-1]]
+
+
+def _channel_kind(values: np.ndarray, levels: list[float], slow: float) -> str:
     """Activity takes a raw signal to both sides of its resting level, and an envelope only upward."""
-    low, lower, middle, upper, high = np.percentile(values, [0.5, 25, 50, 75, 99.5])
-    below, above, slow = middle - low, high - middle, slow_share(values, BLOCKS[0])
+    least, low, lower, middle, upper, high, most = levels
+    below, above = middle - low, high - middle
     both_ways = min(below, above) > max(2.2 * (upper - lower), 0.5 * max(below, above)) and upper > lower
-    if (low < -0.3 * high < 0 and profile(values).raw) or (both_ways and slow < 0.3):
+    if both_ways and slow < 0.3:
+        return "raw"
+    if low < -0.3 * high < 0 and ((slow < 0.3 and ((least < values) & (values < most)).any()) or profile(values).raw):
         return "raw"
     follows_effort = slow > 0.6 and high > 1.5 * low  # drift is small beside its offset
     return "envelope" if low >= -0.1 * high and (above > 3 * below or follows_effort) else ""

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 
+from emgtl._utils._garbage import rare_collections
 from emgtl.study._checkpoint_cache import CheckpointCache
 from emgtl.study._plan import Plan
 from emgtl.study._tasks import FoldTask, Task
 from emgtl.study._tracking.index import Attempt, RunIndex
 from emgtl.study._tracking.writer import RunWriter
-from emgtl.study._worker import rare_collections
 
 
 def _keep_earlier_runs(plan: Plan, finished: Mapping[str, Attempt]) -> None:

@@ -1,16 +1,15 @@
 """What a launcher's job does: run tasks until none is left. It starts once, however many tasks there are."""
 
-import gc
 import os
 import signal
 import traceback
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
 from typing import NamedTuple
 
+from emgtl._utils._garbage import rare_collections
 from emgtl._utils.interrupts import end_with
 from emgtl.errors import StoreError, explain, is_disk_full
 from emgtl.study._task_queue import TaskQueue
@@ -89,14 +88,3 @@ class Worker:
         """A number is an epoch that has ended."""
         if self.queue:
             self.queue.post(key, str(event))
-
-
-@contextmanager
-def rare_collections() -> Iterator[None]:
-    """Imports make many objects that live for good, and scanning them again and again takes a fifth of the time."""
-    usual = gc.get_threshold()
-    gc.set_threshold(50_000, 10, 100)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)

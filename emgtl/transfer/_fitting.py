@@ -1,7 +1,7 @@
 """The one route from windows to a fitted model. The estimator, a study's folds and `calibrate` all take it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -40,8 +40,10 @@ from emgtl.transfer.retarget import retarget, sources_record
 OnEpoch = Callable[[int], None]
 
 # Each recording's level, its windows' powers and whether it is an envelope, since folds share most recordings.
-_Amplitude = tuple[float, np.ndarray, bool | None]
+_Amplitude = tuple[float, np.ndarray]
 _AMPLITUDES: WeakKeyDictionary[Corpus, dict[tuple[Recording, Window], _Amplitude]] = WeakKeyDictionary()
+_ENVELOPES: WeakKeyDictionary[Corpus, dict[Recording, bool | None]] = WeakKeyDictionary()
+_AGREEING = 3
 
 
 @dataclass(frozen=True)
@@ -214,20 +216,29 @@ class Fitted:
         corpus, window, recordings = self.fitting.inputs.corpus, self.fitting.inputs.window, self.split.train
         if not recordings:
             return {"level": None}
-        levels, powers, envelopes = zip(
-            *(_amplitude(corpus, recording, window) for recording in recordings), strict=True
-        )
+        levels, powers = zip(*(_amplitude(corpus, recording, window) for recording in recordings), strict=True)
         labels = np.repeat([recording.gesture for recording in recordings], list(map(len, powers)))
         rest = rest_class(corpus.classes, self.fitting.settings.rest)
         effort = None if MIXED in labels else effort_scale(np.concatenate(powers), labels, len(corpus.classes), rest)
-        votes = envelopes.count(True), envelopes.count(False)
-        envelope = votes[0] > votes[1] if 4 * min(votes) < max(votes) else None
-        return {"level": float(np.median(levels)), "effort": effort, "envelope": envelope}
+        return {"level": float(np.median(levels)), "effort": effort, "envelope": _are_envelopes(corpus, recordings)}
 
 
 def _amplitude(corpus: Corpus, recording: Recording, window: Window) -> _Amplitude:
     known = _AMPLITUDES.setdefault(corpus, {})
     if (recording, window) not in known:
         samples = corpus.samples(recording)
-        known[recording, window] = level(samples), window_powers(samples, window), is_envelope(samples)
+        known[recording, window] = level(samples), window_powers(samples, window)
     return known[recording, window]
+
+
+def _are_envelopes(corpus: Corpus, recordings: Sequence[Recording]) -> bool | None:
+    """By a clear majority of the recordings that tell. A few that all agree are enough."""
+    known, votes = _ENVELOPES.setdefault(corpus, {}), []
+    for recording in recordings:
+        if recording not in known:
+            known[recording] = is_envelope(corpus.samples(recording))
+        votes.append(known[recording])
+        envelope, raw = votes.count(True), votes.count(False)
+        if sorted([envelope, raw]) == [0, _AGREEING]:
+            break
+    return envelope > raw if 4 * min(envelope, raw) < max(envelope, raw) else None

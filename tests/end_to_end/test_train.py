@@ -16,6 +16,9 @@ from emgtl.__main__ import COMMANDS
 from emgtl.analysis import analyse, draw, load, write_report
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.study._tracking import schema
+from emgtl.study._tracking.database import prepare_store
+from emgtl.study._tracking.index import RunIndex
+from emgtl.study._tracking.location import TrackingSettings
 
 STRATEGIES = ["scratch", "inter_subject", "no_reset", "fc_reset", "frozen", "adabn"]
 
@@ -205,8 +208,11 @@ def test_help_imports_nothing_heavy(command):
     assert command != "train" or all(strategy in result.stdout for strategy in STRATEGIES)
 
 
-def test_a_study_of_a_closed_form_does_not_import_lightning(tmp_path):
+def test_a_study_of_a_closed_form_imports_neither_torch_nor_mlflow(tmp_path):
+    prepare_store(RunIndex(TrackingSettings().locate(tmp_path / "the first of this MLflow")))
     overrides = [*TINY, SERIAL, "model=discriminant", "strategy=align", "fold=0", f"output_dir={tmp_path}"]
     command = [sys.executable, "-X", "importtime", "-m", "emgtl.train", *overrides]
     imports = subprocess.run(command, check=True, capture_output=True, text=True).stderr
-    assert "emgtl.study._executor" in imports and "pytorch_lightning" not in imports
+    imported = {row.rpartition("|")[2].strip() for row in imports.splitlines()}
+    assert "emgtl.study._executor" in imported
+    assert not imported & {"torch", "pytorch_lightning", "mlflow", "sqlalchemy", "scipy.signal"}
