@@ -1,23 +1,15 @@
 """The kernel of covariance.c. It needs a C compiler and no torch. Without it, NumPy gives the same to nine digits."""
 
 import ctypes
-import platform
-import sys
 from functools import cache, lru_cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from emgtl._native.compiler import load_library
-from emgtl.errors import EmgtlError
+from emgtl._native._portable import ADDRESS, INTEGER, NUMBER, instructions, load
 
-_SOURCE = Path(__file__).with_name("covariance.c")
-_FLAGS = ["-O2", "-shared", "-fPIC", "-fno-strict-aliasing", "-fno-math-errno", "-ftree-vectorize"]
-_VECTOR_FLAGS = {"avx512": ["-mavx512f", "-mavx2", "-mfma"], "avx2": ["-mavx2", "-mfma"]}  # NEON needs none
 _GROUP = 5  # as in the kernel
 _TERMS_A_DECADE = 3.9  # of the eigenvalues' range, for an error of about 1e-9 at most
-_INTEGER, _ADDRESS = ctypes.c_int64, ctypes.c_void_p
 
 
 class Logarithm(NamedTuple):
@@ -30,9 +22,9 @@ class Logarithm(NamedTuple):
 
 class _Plan(ctypes.Structure):
     _fields_ = (
-        *((name, _INTEGER) for name in ("channels", "size", "bands", "terms")),
-        *((name, ctypes.c_double) for name in ("neighbours", "floor_share", "all_flat", "constant")),
-        *((name, _ADDRESS) for name in ("filters", "shifts", "weights")),
+        *((name, INTEGER) for name in ("channels", "size", "bands", "terms")),
+        *((name, NUMBER) for name in ("neighbours", "floor_share", "all_flat", "constant")),
+        *((name, ADDRESS) for name in ("filters", "shifts", "weights")),
     )
 
 
@@ -54,28 +46,14 @@ def rational_logarithm(largest: float) -> Logarithm:
     return Logarithm(float(shares.sum() + np.log(middle)), middle * (1 - nodes) / nodes, -middle * shares / nodes)
 
 
-def _instructions() -> str:
-    """By what NumPy uses, so that NPY_DISABLE_CPU_FEATURES limits both."""
-    core = sys.modules.get("numpy._core._multiarray_umath") or sys.modules.get("numpy.core._multiarray_umath")
-    has = getattr(core, "__cpu_features__", {}).get
-    if has("AVX2") and has("FMA3"):
-        return "avx512" if has("AVX512F") else "avx2"
-    return "neon" if platform.machine().lower() in ("aarch64", "arm64") else "generic"
-
-
-def _declared(library: ctypes.CDLL) -> ctypes.CDLL:
-    library.workspace_size.argtypes, library.workspace_size.restype = [_ADDRESS], _INTEGER
-    library.log_covariances.argtypes = [_ADDRESS, _ADDRESS, *[_INTEGER] * 4, _ADDRESS, _ADDRESS]
-    library.run_sections.argtypes = [_ADDRESS, _INTEGER, _ADDRESS, _ADDRESS, _INTEGER, _INTEGER]
-    return library
-
-
 @cache
 def _library() -> ctypes.CDLL | None:
-    try:
-        return _declared(load_library(_SOURCE, [*_FLAGS, *_VECTOR_FLAGS.get(_instructions(), [])]))
-    except (OSError, EmgtlError):
-        return None
+    return load(
+        "covariance.c",
+        workspace_size=[ADDRESS],
+        log_covariances=[ADDRESS, ADDRESS, *[INTEGER] * 4, ADDRESS, ADDRESS],
+        run_sections=[ADDRESS, INTEGER, ADDRESS, ADDRESS, INTEGER, INTEGER],
+    )
 
 
 def is_available() -> bool:
@@ -85,7 +63,7 @@ def is_available() -> bool:
 
 def compute_path() -> str:
     """What computes covariance features on this machine, as a run records it."""
-    return f"kernel-{_instructions()}" if is_available() else "numpy"
+    return f"kernel-{instructions()}" if is_available() else "numpy"
 
 
 class Kernel:

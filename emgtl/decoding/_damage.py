@@ -47,7 +47,7 @@ def check_checkpoint(arrays: Mapping[str, np.ndarray], about: Mapping[str, Any],
                 if "orders" in layout:
                     _check_range(arrays, f"{prefix}.orders", sizes["f"])
         for name in arrays.keys() & {"signal.within", "background.covariance"}:
-            _require(np.linalg.eigvalsh(arrays[name].astype(float))[0] > 0, f"{name} is no covariance")
+            _require(_is_positive_definite(arrays[name]), f"{name} is no covariance")
         if "signal.known" in arrays:
             _require(arrays["signal.known"].any(), "it knows no gesture")
     except ValueError as fault:
@@ -96,6 +96,14 @@ def _check_holds(
     if (labels := f"{prefix}labels") in state:  # earlier releases saved none
         _check_array(state, labels, "h", "i", sizes)
         _require(((state[labels] >= -1) & (state[labels] < sizes["c"])).all(), f"{labels} is out of range")
+
+
+def _is_positive_definite(matrix: np.ndarray) -> bool:
+    try:
+        np.linalg.cholesky(matrix.astype(float))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _require(condition: object, fault: str) -> None:

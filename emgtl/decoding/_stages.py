@@ -215,5 +215,7 @@ class Vote(Stage):
         for at, (best, probabilities) in enumerate(zip(frame.gesture.tolist(), frame.probabilities, strict=True)):
             own = probabilities.max() if best == NO_GESTURE else probabilities[best]
             self._votes.appendleft(best if own >= self._reject else NO_GESTURE)
-            winner = Counter(self._votes).most_common(1)[0][0]  # of equals the first, which is the latest
+            winner = self._votes[0]
+            if 2 * self._votes.count(winner) < len(self._votes):
+                winner = Counter(self._votes).most_common(1)[0][0]  # of equals the first, which is the latest
             frame.gesture[at], frame.confidence[at] = winner, own if winner == NO_GESTURE else probabilities[winner]

@@ -91,6 +91,7 @@ class Decoder:
         self._judged = False
         self.step_seconds = self.window.step / self.rate
         self.signal_model = checkpoint.signal_model
+        checkpoint._recall_axes()
         self.allowed = chosen_classes(recipe.classes, classes)
         if adapt is None:  # a model of other people is of little use until it has found the armband's orientation
             adapt = self.signal_model is not None and not self.signal_model.oriented
@@ -118,7 +119,7 @@ class Decoder:
         return network
 
     def save(self, path: str | PathLike[str]) -> None:
-        write_atomic(Path(path).expanduser().absolute(), self.checkpoint.to_bytes())
+        write_atomic(Path(path).expanduser().absolute(), self.checkpoint._with_axes().to_bytes())
 
     def predict(self, windows: ArrayLike) -> np.ndarray:
         """A label for each window. A rejected one gets "(rejected)", or -1 if the labels are numbers."""

@@ -59,7 +59,7 @@ class ChannelRepair:
         if len(means) > _REMEMBERED:  # the older of the two most alike goes, so long rest crowds out no gesture
             lengths = np.square(means).sum(1)
             distances = lengths[:, None] + lengths - 2 * means @ means.T
-            distances[np.tril_indices(len(means))] = np.inf
+            distances[np.tri(len(means), dtype=bool)] = np.inf
             means = np.delete(means, distances.min(1).argmin(), axis=0)
         self._remembered, self._total, self._count, self._imputer = means, 0 * self._total, 0, None
 

@@ -13,6 +13,7 @@ from safetensors import SafetensorError, safe_open
 
 from emgtl.datasets._marks import from_text, has_marks
 from emgtl.dsp._gate import Activity
+from emgtl.dsp.adaptation import _axes
 from emgtl.dsp.adaptation.model import SignalModel, linear_rule
 from emgtl.dsp.alignment import Prior
 from emgtl.errors import EmgtlError
@@ -20,10 +21,11 @@ from emgtl.models._base import Model
 from emgtl.models._linear import Linear
 from emgtl.models.spec import PLAIN_DISCRIMINANT
 
-# Format 2 adds the arrays that adapting needs, and 3 a background and more of a state. A file has the lowest it can.
+# Format 2 adds the arrays that adapting needs, and 3 a background, axes and more of a state.
+# A file has the lowest that it can.
 FORMAT_VERSION = 3
-_PRIOR, _SIGNAL, _BACKGROUND, _STATE = "prior.", "signal.", "background.", "state."
-_VERSIONS = {_SIGNAL: 2, _BACKGROUND: 3, _STATE: 3}
+_PRIOR, _SIGNAL, _BACKGROUND, _STATE, _AXES = "prior.", "signal.", "background.", "state.", "axes."
+_VERSIONS = {_SIGNAL: 2, _BACKGROUND: 3, _STATE: 3, _AXES: 3}
 
 
 class DamagedCheckpointError(EmgtlError):
@@ -44,7 +46,7 @@ class Checkpoint:
     def restore(self, network: Model) -> None:
         if "scaler.order" in self.arrays:
             network.scaler.reorder(self.arrays["scaler.order"])
-        others = (_PRIOR, _SIGNAL, _BACKGROUND)
+        others = (_PRIOR, _SIGNAL, _BACKGROUND, _AXES)
         network.load_state_arrays({name: array for name, array in self.arrays.items() if not name.startswith(others)})
 
     @classmethod
@@ -88,6 +90,15 @@ class Checkpoint:
     def with_background(self, activity: Activity) -> "Checkpoint":
         return self._with_part(_BACKGROUND, activity)
 
+    def _with_axes(self) -> "Checkpoint":
+        """With many channels, adapting starts seconds sooner from a file that has its eigenproblems solved."""
+        arrays = {name: array for name, array in self.arrays.items() if not name.startswith(_AXES)}
+        axes = _axes.to_keep(model) if (model := self.signal_model) else {}
+        return Checkpoint(arrays | {_AXES + name: array for name, array in axes.items()}, self.about)
+
+    def _recall_axes(self) -> None:
+        _axes.recall(self._part(_AXES))
+
     def to_bytes(self) -> bytes:
         version = max([1, *(version for prefix, version in _VERSIONS.items() if self._part(prefix))])
         content = {"format": version, "about": self.about, "sha256": self._digest()}
@@ -111,5 +122,6 @@ class Checkpoint:
     def _digest(self) -> str:
         digest = hashlib.sha256(json.dumps(self.about, sort_keys=True).encode())
         for name, array in sorted(self.arrays.items()):
-            digest.update(f"{name}{array.dtype}{array.shape}".encode() + array.tobytes())
+            digest.update(f"{name}{array.dtype}{array.shape}".encode())
+            digest.update(array.ravel().view(np.uint8).data)
         return digest.hexdigest()

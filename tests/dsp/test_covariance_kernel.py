@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from support import require
 
 from emgtl._native import _covariance as native
+from emgtl._native import _portable
 from emgtl.dsp import covariance
 from emgtl.dsp.filters import Filter
 
@@ -141,7 +142,7 @@ def test_the_kernel_gives_the_same(compiler, flags, emulator, tmp_path):
     require(compiler, *emulator)
     if platform.system() != "Linux":
         pytest.skip("the caller reads binary input as Linux gives it")
-    flags = [*flags, *(flag for flag in native._FLAGS if flag != "-shared"), f"-I{native._SOURCE.parent}"]
+    flags = [*flags, *(flag for flag in _portable.FLAGS if flag != "-shared"), f"-I{_portable.FOLDER}"]
     source, program = Path(__file__).with_name("covariance_caller.c"), tmp_path / "caller"
     subprocess.run([compiler, *flags, source, "-o", program, "-lm"], check=True)
     for channels, size, rate, bands in [(10, 200, 1000, 5), (7, 41, 200, 2)]:

@@ -22,6 +22,7 @@ _EVIDENCE_S = 0.67  # this much signal counts as one observation
 _SHARPNESS, _LEAST_DISTANCE = 20.0, 0.1  # an observation counts as this many numbers; added to each squared distance
 _DRIFTS = 1.5  # a class's own drift and the shared offset
 _LEAST_PROBABILITY = 1e-4
+_BATCH_VALUES = 40_000  # in the windows' projections, so that a batch delays no decision
 
 
 class Certainty:
@@ -38,18 +39,43 @@ class Certainty:
         self._means = search.means.reshape(-1, len(search.drift)) * self._scales
         self._lengths = np.square(self._means).sum(1)
         odds = np.exp(-search.placement_cost)
-        self.belief = odds / odds.sum()  # the probability of each placement; its only state
+        self._belief = odds / odds.sum()
+        self._waiting: list[np.ndarray] = []  # no decision needs the belief, so windows are taken in batches
+        self._batch = max(1, _BATCH_VALUES // search.orders.size)
+
+    @property
+    def belief(self) -> np.ndarray:
+        """The probability of each placement. It is the only state."""
+        self._catch_up()
+        return self._belief
+
+    @belief.setter
+    def belief(self, belief: np.ndarray) -> None:
+        self._belief, self._waiting = belief, []
 
     def push(self, features: np.ndarray) -> None:
         """Add one window's features."""
-        if not self._search.electrodes:
+        if self._search.electrodes:
+            self._waiting.append(features.astype(np.float32))
+        if len(self._waiting) >= self._batch:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        if not self._waiting:
             return
-        seen = self._search.project(features) * self._scales
-        distances = np.square(seen).sum(1, keepdims=True) - 2 * seen @ self._means.T + self._lengths
-        distances = distances.reshape(len(self.belief), -1).clip(min=0).astype(np.float64) + _LEAST_DISTANCE
-        likelihoods = ((distances / distances.min()) ** (-_SHARPNESS / 2)).sum(1)
-        belief = ((1 - self._turn) * self.belief + self._turn / len(self.belief)) * likelihoods**self._power
-        self.belief = belief / belief.sum()
+        seen = self._search.project_all(np.array(self._waiting))
+        seen *= self._scales[:, None]
+        crossed = self._means @ seen if len(self._waiting) > 1 else (seen[..., 0] @ self._means.T)[..., None]
+        distances = np.einsum("odw,odw->ow", seen, seen)[:, None] - 2 * crossed + self._lengths[:, None]
+        logits = np.log(distances.reshape(len(self._belief), -1, seen.shape[2]).clip(min=0) + _LEAST_DISTANCE)
+        nearest = logits.min(1)  # of each placement's classes
+        logits = np.log(np.exp(_SHARPNESS / 2 * (nearest[:, None] - logits)).sum(1)) - _SHARPNESS / 2 * nearest
+        likelihoods = np.exp(self._power * (logits - logits.max(0)).T, dtype=np.float64, order="C")
+        belief, turned = self._belief, likelihoods * (self._turn / len(self._belief))
+        for staying, turning in zip((1 - self._turn) * likelihoods, turned, strict=True):
+            belief = staying * belief + turning
+            belief /= np.add.reduce(belief)
+        self.belief = belief
 
     def placement(self, beam: Beam) -> Placement | None:
         """The best explanation's, or None without a ring."""

@@ -26,7 +26,7 @@ class Quietness(NamedTuple):
     bias: float
 
     def __call__(self, features: np.ndarray) -> float:
-        return min(max(self.bias + float(features @ self.weights), LOUDEST), QUIETEST)
+        return min(max(self.bias + float(self.weights.dot(features)), LOUDEST), QUIETEST)
 
 
 class RestLevel:
@@ -45,7 +45,7 @@ class RestLevel:
         )
 
     def push(self, features: np.ndarray) -> None:
-        level = self._level = self._level + self._smoothing * (float(features @ self._weights) - self._level)
+        level = self._level = self._level + self._smoothing * (float(self._weights.dot(features)) - self._level)
         self._floor += (self._following if level < self._floor else self._rising) * (level - self._floor)
         self._peak += (self._following if level > self._peak else self._falling) * (level - self._peak)
         self._floor = min(self._floor, self._highest_floor)

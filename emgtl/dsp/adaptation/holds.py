@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgtl.dsp.adaptation._axes import change_axes
 from emgtl.dsp.adaptation.model import SignalModel
-from emgtl.dsp.alignment import scatter, symmetrise_covariance
 
 # These were chosen on the even-numbered subjects of each data set.
-_DIRECTIONS = 10
 _CHANGE = 2.0  # a window's mean squared distance from the hold, in within-class variances, that ends the hold
 _SHORTEST_S, _LONGEST_S = 0.7, 4.0
 _USUAL_STEP_S = 0.1
@@ -49,15 +48,10 @@ class HoldFinder:
     """Watches the few directions along which gestures differ most, in any orientation of the ring."""
 
     def __init__(self, model: SignalModel, step: float) -> None:
-        from scipy.linalg import eigh
-
-        means = model.means[model.known].astype(np.float64)
-        between = symmetrise_covariance(scatter(means - means.mean(0)), model.orders) + model.drift
-        within = symmetrise_covariance(model.within.astype(np.float64), model.orders)
-        self.directions = eigh(between, within)[1][:, -_DIRECTIONS:]
+        self.directions = change_axes(model)
         self.step = step
         self.shortest, self.longest = (max(1, round(seconds / step)) for seconds in (_SHORTEST_S, _LONGEST_S))
-        self.total, self.count = np.zeros(len(within)), 0
+        self.total, self.count = np.zeros(len(model.within)), 0
 
     def current(self) -> Hold:
         return Hold((self.total / self.count).astype(np.float32), self.count * self.step / _USUAL_STEP_S)
@@ -66,7 +60,8 @@ class HoldFinder:
         """Add a window. If it begins a new hold, return the last one, unless that was too short to be a gesture."""
         ended = None
         if self.count:
-            distance = np.square((features - self.total / self.count) @ self.directions).mean()
+            away = (features - self.total / self.count).dot(self.directions)
+            distance = float(away.dot(away)) / len(away)
             if distance > _CHANGE * (1 + 1 / self.count) or self.count >= self.longest:
                 ended = self.close()
         self.total += features

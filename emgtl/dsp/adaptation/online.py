@@ -1,9 +1,11 @@
 """A classifier that follows rotation and drift while it decides, from the past alone and without labels."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
+from emgtl._native import _adapting as native
 from emgtl.dsp._gate import Expectation
 from emgtl.dsp.adaptation._certainty import Certainty
 from emgtl.dsp.adaptation._lessons import Lessons, part, prefixed
@@ -49,6 +51,7 @@ class Adapter:
         self._revision = self._search.start()  # the repeated search
         self._queue: list[int] = []  # its order of the holds
         self._covered = 0  # how many holds the last one ended with
+        self._expectation: Expectation | None = None
         self._use(self._beam)
 
     def step(self, features: np.ndarray) -> np.ndarray:
@@ -58,16 +61,23 @@ class Adapter:
         return probabilities
 
     def decide(self, features: np.ndarray) -> np.ndarray:
-        seen = features[self._orders].astype(np.float32) @ self._search.basis
-        distances = (np.square(seen[:, None] - self._means) * self._precisions).mean(2)
+        probabilities = self._kernel(features) if self._kernel else self._probabilities(features)
+        if len(probabilities) < len(self.model.known):
+            probabilities, known = np.zeros(len(self.model.known)), probabilities
+            probabilities[self.model.known] = known
+        if self._rest_level:
+            rest, odds = self._rest_level.rest, math.exp(self._rest_level.quietness(features))
+            total = 1 + (odds - 1) * probabilities.item(rest)
+            probabilities[rest] *= odds
+            probabilities /= total
+        return probabilities
+
+    def _probabilities(self, features: np.ndarray) -> np.ndarray:
+        seen = features[self._distinct].astype(np.float32) @ self._search.basis
+        distances = (np.square(seen[self._rows, None] - self._means) * self._precisions).mean(2)
         logits = self._biases - _SHARPNESS / 2 * np.log(distances + _LEAST_DISTANCE)
         odds = np.exp(logits - logits.max()).sum(0)
-        probabilities = np.zeros(len(self.model.known))
-        probabilities[self.model.known] = odds / odds.sum()
-        if self._rest_level:
-            probabilities[self._rest_level.rest] *= np.exp(self._rest_level.quietness(features))
-            probabilities /= probabilities.sum()
-        return probabilities
+        return odds / odds.sum()
 
     def learn(self, features: np.ndarray, accepted: bool | None = None) -> None:
         """Behind a gate, say whether it `accepted` this window. Only deliberate holds then teach."""
@@ -124,8 +134,8 @@ class Adapter:
                     continue
             if done == len(self._holds):
                 self._beam = self._revision
-                labels = self._beam.labels[0][np.argsort(self._queue)]
-                keep = [at for at in range(done) if (labels[at:] == labels[at]).sum() <= _HOLDS_A_CLASS]
+                labels = self._beam.labels[0][np.argsort(self._queue)].tolist()
+                keep = [at for at in range(done) if labels[at:].count(labels[at]) <= _HOLDS_A_CLASS]
                 self._holds, self._gains = [self._holds[at] for at in keep], [self._gains[at] for at in keep]
                 self._revision, self._queue, self._covered = self._search.start(), [], len(keep)
                 return True
@@ -138,9 +148,19 @@ class Adapter:
         if self.model.oriented:
             self._means += np.float32(_ANCHOR) * (self._search.placed_means(best) - self._means)
         self._precisions = 1 / (1 + _DOUBT * variances)
-        self._biases = best.score[:, None] + _SHARPNESS / 2 * np.log(self._precisions).mean(2)
-        self._orders = self.model.orders[self._search.order[best.placement]]
-        self.expectation = Expectation.of(self._orders[0], self._means[0], variances[0])
+        self._biases = best.score[:, None] + _SHARPNESS / 2 / variances.shape[2] * np.log(self._precisions).sum(2)
+        orders = self._search.order[best.placement].tolist()
+        distinct = list(dict.fromkeys(orders))  # the explanations mostly agree, and each order costs a projection
+        self._distinct, self._rows = self.model.orders[distinct], np.array(list(map(distinct.index, orders)))
+        arrays = self._distinct, self._rows, self._search.basis, self._means, self._precisions, self._biases
+        self._kernel = native.DecisionKernel(arrays, _SHARPNESS, _LEAST_DISTANCE) if native.is_available() else None
+        self._doubt, self._expectation = variances[0], None
+
+    @property
+    def expectation(self) -> Expectation:
+        """That of the best explanation."""
+        self._expectation = self._expectation or Expectation.of(self._distinct[0], self._means[0], self._doubt)
+        return self._expectation
 
     @property
     def placement(self) -> Placement | None:
@@ -160,7 +180,7 @@ class Adapter:
     @property
     def rule(self) -> Rule:
         """What `decide` would do with the next window, for the exports."""
-        arrays = self._orders, self._search.basis, self._means, self._precisions, self._biases
+        arrays = self._distinct[self._rows], self._search.basis, self._means, self._precisions, self._biases
         quietness = self._rest_level.quietness if self._rest_level else None
         return Rule(*arrays, _SHARPNESS, _LEAST_DISTANCE, quietness).for_all_classes(self.model.known)
 

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgtl._native import _adapting as native
+from emgtl.dsp.adaptation._axes import MANY_FEATURES, drift_axes
+from emgtl.dsp.adaptation._projection import RingProjection
 from emgtl.dsp.adaptation.model import SignalModel
 
 
@@ -27,6 +30,7 @@ _ROTATED, _MIRRORED = 3.0, 3.0  # what each costs in log probability, against th
 _WINDOW_NOISE = 2.0
 _SCALE_PRIOR = 10.0  # the belief that a session varies as much as the model says counts as this many numbers
 _OUTLIER = 3.0  # a hold whose squared distance is this many times the expected one may be no gesture at all
+_FEWEST_TOGETHER = 8  # fewer windows are projected faster one by one
 
 NO_GESTURE = -1
 
@@ -51,7 +55,7 @@ class Beam(NamedTuple):
     score: np.ndarray  # log probability, up to a constant
 
     def take(self, rows: np.ndarray | slice) -> "Beam":
-        return Beam(*(column[rows] for column in self))
+        return Beam(*[column[rows] for column in self])
 
     def probabilities(self) -> np.ndarray:
         odds = np.exp(self.score - self.score.max())
@@ -62,10 +66,8 @@ class Search:
     """Works on the model's known classes, in the basis where `within` is the identity and `drift` is diagonal."""
 
     def __init__(self, model: SignalModel) -> None:
-        from scipy.linalg import eigh
-
-        drift, basis = eigh(model.drift.astype(np.float64), model.within.astype(np.float64))
-        self.drift, self.basis = drift.clip(min=1e-4).astype(np.float32), basis.astype(np.float32)
+        drift, self.basis = drift_axes(model)
+        self.drift = drift.clip(min=1e-4)
         self.orders, self.shared = model.orders, float(model.shared)
         self.electrodes = electrodes = len(model.orders) // 2  # 0 without a ring
         means = model.means[model.known]
@@ -73,7 +75,7 @@ class Search:
         # A placement is an order of the features, then a fraction of the way to the next or the previous order.
         neighbours = [means[:, model.orders[-int(np.sign(part)) % max(electrodes, 1)]] for part in fractions]
         shifted = [means + abs(part) * (other - means) for part, other in zip(fractions, neighbours, strict=True)]
-        self.means = (np.stack(shifted) @ basis).astype(np.float32)
+        self.means = (np.stack(shifted) @ self.basis.astype(np.float64)).astype(np.float32)
         self.order, self.fraction = np.divmod(np.arange(len(model.orders) * len(fractions)), len(fractions))
         self.mirrored = self.order >= max(electrodes, 1)
         turn = self.order + np.where(self.mirrored, -1, 1) * fractions[self.fraction]
@@ -86,16 +88,26 @@ class Search:
             self.trust, self._offset_variance = _WEARER_WITHOUT_RING, self._offset_variance + _FREE_OFFSET
             separation = float(self.means[0].var(0).sum())
             self._used_share = separation / (separation + _HALF_SEPARATED)
+        self._ring = RingProjection.of(self.orders, self.basis) if len(drift) >= MANY_FEATURES else None
+        arrays = self.means, self.drift, self._offset_variance, self.order, self.fraction
+        self._kernel = native.SearchKernel(*arrays) if native.is_available() else None
+        rows = np.argsort(self.placement_cost, kind="stable")
+        count, cost = len(rows), self.placement_cost[rows]
+        weights, sums = (np.zeros((count, *self.means.shape[1:axes]), dtype=np.float32) for axes in (2, 3))
+        self._start = Beam(rows, np.zeros((count, 0), dtype=np.int64), weights, sums, np.zeros(count), cost, -cost)
 
     def project(self, features: np.ndarray) -> np.ndarray:
         """One window's or hold's features, to orders × dimensions."""
-        return features[self.orders].astype(np.float32) @ self.basis
+        return self._ring(features) if self._ring else features[self.orders].astype(np.float32).dot(self.basis)
+
+    def project_all(self, windows: np.ndarray) -> np.ndarray:
+        """Windows × features, in float32, to orders × dimensions × windows."""
+        if self._ring or len(windows) < _FEWEST_TOGETHER:
+            return np.stack(list(map(self.project, windows))).transpose(1, 2, 0)
+        return self.basis.T @ windows.T.take(self.orders, axis=0)
 
     def start(self) -> Beam:
-        rows = np.argsort(self.placement_cost, kind="stable")
-        count, cost = len(rows), self.placement_cost[rows]
-        sums = np.zeros((count, *self.means.shape[1:]), dtype=np.float32)
-        return Beam(rows, np.zeros((count, 0), dtype=np.int64), sums[..., 0], sums, np.zeros(count), cost, -cost)
+        return self._start
 
     def placed_means(self, beam: Beam) -> np.ndarray:
         """The model's class means in each explanation's placement: explanations × classes × dimensions."""
@@ -106,7 +118,7 @@ class Search:
 
         Without a ring the means stay nearer the model's, the more its gestures overlap.
         """
-        return self._moved(beam, self._used_share)
+        return self._kernel.posterior(beam, self._used_share) if self._kernel else self._moved(beam, self._used_share)
 
     def _moved(self, beam: Beam, share: float) -> tuple[np.ndarray, np.ndarray]:
         weights = beam.weights[..., None]
@@ -126,6 +138,9 @@ class Search:
         """The `width` best ways to explain one more hold, given its mean features and perhaps its label."""
         evidence, hold_noise, new_class = self.trust
         noise = np.float32(hold_noise + _WINDOW_NOISE / windows)
+        if self._kernel:
+            constants = float(noise), evidence, new_class, _SCALE_PRIOR, _OUTLIER
+            return Beam(*self._kernel.extend(beam, self.project(hold), label, width, *constants))
         seen = self.project(hold)[self.order[beam.placement]]
         errors, spreads = self._fits(beam, seen, noise)
         squares = beam.squares[:, None] + evidence * errors
