@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 
 from emgtl.decoding._faults import Check
 from emgtl.decoding._stages import Read, Windower, run
-from emgtl.dsp._gate import Activity, Background, Gate
+from emgtl.dsp._gate import Activity, Background, Expectation, Gate
 from emgtl.dsp.adaptation.online import Adapter
 from emgtl.errors import InputError
 
@@ -51,12 +51,16 @@ def check_can_gate(decoder: "Decoder", key: str) -> None:
 def backgrounds(decoder: "Decoder") -> list[Background]:
     """Of all its gestures, whatever `classes=` says, so that one which is left out is rejected."""
     model, own = decoder.adaptable(), decoder.checkpoint.background
-    return [Background.of(activity, model) for activity in (Activity.any(model), own) if activity]
+    return [Background.of(activity, model) for activity in (Activity.any(model, decoder.channels), own) if activity]
 
 
-def make_gate(decoder: "Decoder", adapter: Adapter, strictness: float) -> Gate:
-    """For that adapter's classes and expectations."""
-    return Gate(adapter.model, adapter.basis, decoder._backgrounds, strictness, decoder.step_seconds, decoder.rest)
+def make_gate(
+    decoder: "Decoder", adapter: Adapter | None, allowed: np.ndarray, strictness: float
+) -> tuple[Gate, Expectation]:
+    """A new gate, and where it expects the classes for now."""
+    model = adapter.model if adapter else decoder.adaptable(allowed)
+    gate = Gate(model, decoder._backgrounds, strictness, decoder.step_seconds, decoder.rest, adapter is not None)
+    return gate, adapter.expectation if adapter else Expectation.fixed(model)
 
 
 def fit_activity(decoder: "Decoder", signals: Sequence[np.ndarray]) -> Activity:

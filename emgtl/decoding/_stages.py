@@ -10,7 +10,7 @@ import numpy as np
 
 from emgtl.datasets.base import Window
 from emgtl.decoding.adapting import SURE, describe
-from emgtl.dsp._gate import Gate
+from emgtl.dsp._gate import Expectation, Gate
 from emgtl.dsp.adaptation.fit_check import FitCheck
 from emgtl.dsp.adaptation.online import Adapter
 from emgtl.dsp.sticky import StickyFilter
@@ -117,15 +117,19 @@ class Read(Stage):
 class Classify(Stage):
     """Gives `probabilities`, and the most probable `gesture`. An adapter learns from each window after deciding it.
 
-    With a `strictness` it gives the gate's `novelty` and `accepted` too. The gate asks the adapter what to expect and
+    With a `gate` it gives `novelty` and `accepted` too. The gate asks the adapter what to expect and
     tells it what to learn from, window by window, so the two are one stage.
     """
 
-    def __init__(self, decoder: "Decoder", adapter: Adapter | None, allowed: np.ndarray, strictness: float = 0) -> None:
+    def __init__(
+        self,
+        decoder: "Decoder",
+        adapter: Adapter | None,
+        allowed: np.ndarray,
+        gate: tuple[Gate, Expectation] | None = None,
+    ) -> None:
         self._decoder, self._adapter, self._allowed = decoder, adapter, allowed
-        self._gate: Gate | None = None
-        if strictness:
-            self._gate, self._expecting = decoder._gate(adapter, allowed, strictness)
+        self._gate, self._expected = gate or (None, None)
 
     def reset(self) -> None:
         if self._gate:
@@ -134,18 +138,19 @@ class Classify(Stage):
     def push(self, frame: Frame) -> None:
         if self._gate is None or self._adapter is None:
             frame.probabilities = self._decoder.classify(frame.inputs, self._adapter, self._allowed)
-        if self._gate:
-            self._through_gate(frame, self._gate)
+        if self._gate and self._expected:
+            self._through_gate(frame, self._gate, self._expected)
         frame.decide(frame.probabilities.argmax(1))
 
-    def _through_gate(self, frame: Frame, gate: Gate) -> None:
+    def _through_gate(self, frame: Frame, gate: Gate, fixed: Expectation) -> None:
         adapter, odds = self._adapter, []
         frame.novelty, frame.accepted = np.empty(len(frame.time)), np.empty((len(frame.time), len(gate.open)), bool)
         for at, features in enumerate(frame.inputs):
-            frame.novelty[at], frame.accepted[at] = gate.push(features, self._expecting.expectation), gate.open
+            frame.novelty[at] = gate.push(features, adapter.expectation if adapter else fixed)
+            frame.accepted[at] = gate.open
             if adapter:
                 odds.append(adapter.decide(features))
-                adapter.learn(features, bool(gate.open[odds[-1].argmax()]))
+                adapter.learn(features, best if gate.open[best := int(odds[-1].argmax())] else NO_GESTURE)
         if adapter:
             frame.probabilities = self._decoder._with_priors(np.array(odds), self._allowed)
 
@@ -160,7 +165,7 @@ class WatchFit(Stage):
 
     def push(self, frame: Frame) -> None:
         rows = np.flatnonzero(frame.healthy)  # a dead channel has its own warning, and adapting would not cure it
-        accepted = [None if frame.accepted is None else bool(frame.gesture[at] != NO_GESTURE) for at in rows]
+        accepted = [None] * len(rows) if frame.accepted is None else frame.gesture[rows].tolist()
         if self.misfit is None and any(map(self._check.push, frame.inputs[rows], accepted)):
             found = self._check.placement
             moved = found and found.certainty >= SURE and (found.mirrored or round(found.rotation))

@@ -26,7 +26,7 @@ from emgtl.decoding._stages import NO_GESTURE, Classify, Frame, Read, Stage, Win
 from emgtl.decoding._update import NewSession
 from emgtl.decoding.adapting import chosen_classes, load_state, save_state, unused_when_adapting
 from emgtl.decoding.builtin import myo
-from emgtl.dsp._gate import Background, Gate
+from emgtl.dsp._gate import Background
 from emgtl.dsp.adaptation.batch import Update
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.adaptation.online import Adapter
@@ -166,7 +166,8 @@ class Decoder:
     def _stages(self, adapter: Adapter | None, allowed: np.ndarray, strictness: float) -> list[Stage]:
         """From checked windows to each one's own decision."""
         repair = [Repair(self, allowed)] if self.signal_model else []
-        return [Read(self), *repair, Classify(self, adapter, allowed, strictness)]
+        gate = make_gate(self, adapter, allowed, strictness) if strictness else None
+        return [Read(self), *repair, Classify(self, adapter, allowed, gate)]
 
     @cached_property
     def _check(self) -> Check:
@@ -234,11 +235,6 @@ class Decoder:
     @cached_property
     def _backgrounds(self) -> list[Background]:
         return backgrounds(self)
-
-    def _gate(self, adapter: Adapter | None, allowed: np.ndarray, strictness: float) -> tuple[Gate, Adapter]:
-        """A new gate, and the adapter whose expectations it takes. Without one, that is one which never learns."""
-        adapter = adapter or self._new_adapter(allowed)
-        return make_gate(self, adapter, strictness), adapter
 
     def with_background(self, signals: Sequence[np.ndarray]) -> "Decoder":
         """A copy whose gate ignores the activity in these recordings too, each raw samples × channels.

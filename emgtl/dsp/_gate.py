@@ -5,13 +5,19 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from emgtl.dsp.adaptation._axes import drift_axes
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.alignment import scatter, symmetrise_covariance
+from emgtl.dsp.covariance import feature_orders
+from emgtl.dsp.ring import orientations
 
 # These were chosen on the even-numbered subjects of each data set. Log odds are scaled to the Myo's number of features.
 NUMBERS = 72
 TAIL = 0.4  # the degrees of freedom of each Student's t, over the number of features
-_THRESHOLD, _FOR_EACH_DOUBLING = 4.0, 3.0  # the log odds that a window must exceed at strictness 1, and how they rise
+# At strictness 1, a window's log odds must exceed this share of a gesture's usual ones, less a margin.
+_SHARE, _MARGIN, _FOR_EACH_DOUBLING = 0.5, 2.0, 3.0
+_LEAST_WHEN_ADAPTING = 4.0  # since an adapter moves towards what it hears, which raises the odds
+_FIXED_DOUBT = 0.4  # the share of the drift between sessions that is allowed for without adapting
 _REST_THRESHOLD = -6.0  # rest varies far more than a calibration shows, and to accept it does no harm
 LEAST_GAIN, MOST_GAIN = -8.0, 10.0  # of one window, so that a gesture takes two to start and three to end
 _OPENS_AT = 2.0  # seconds times log odds above the threshold
@@ -37,6 +43,13 @@ class Expectation(NamedTuple):
         """`doubt` is the variance of the means."""
         return cls(order, means, 1 / (1 + doubt), np.log1p(doubt).mean(1))
 
+    @classmethod
+    def fixed(cls, model: SignalModel) -> Self:
+        """Where the model has them."""
+        drift, basis = drift_axes(model)
+        means = model.means[model.known] @ basis
+        return cls.of(model.orders[0], means, np.tile(_FIXED_DOUBT * drift.clip(min=0), (len(means), 1)))
+
 
 class Activity(NamedTuple):
     """Windows that are no gesture: a few kinds, which share one covariance."""
@@ -45,13 +58,16 @@ class Activity(NamedTuple):
     covariance: np.ndarray
 
     @classmethod
-    def any(cls, model: SignalModel) -> Self:
-        """Whatever mixes the model's gestures, in any orientation. It needs no recording of other activity."""
+    def any(cls, model: SignalModel, channels: int) -> Self:
+        """Whatever mixes the model's gestures, in any orientation. It needs no recording of other activity.
+
+        Where the channels are no ring, turning them as if they were still gives patterns that muscles could make.
+        """
+        bands = model.means.shape[1] // (channels * (channels + 1) // 2)
+        orders = feature_orders(orientations(channels, ring=True), bands)
         means = model.means[model.known].astype(np.float64)
-        centre = means[:, model.orders].mean((0, 1))
-        return cls(
-            centre[None], symmetrise_covariance(model.within + model.drift + scatter(means - centre), model.orders)
-        )
+        centre = means[:, orders].mean((0, 1))
+        return cls(centre[None], symmetrise_covariance(model.within + model.drift + scatter(means - centre), orders))
 
     @classmethod
     def of(cls, features: np.ndarray, model: SignalModel) -> Self:
@@ -85,6 +101,12 @@ class Background(NamedTuple):
     def misfit(self, features: np.ndarray) -> float:
         return float(misfit(np.square(features @ self.whitening - self.means).mean(1).min(), self.spread))
 
+    def usual_odds(self, model: SignalModel) -> float:
+        """The median over the classes of the log odds against this background that a window has on average."""
+        expected, noise = Expectation.fixed(model), ((model.within @ self.whitening) * self.whitening).sum(0).mean()
+        distances = np.square(model.means[model.known] @ self.whitening - self.means[0]).mean(1) + noise
+        return float(np.median(misfit(distances, self.spread) - misfit(expected.precisions.mean(1), expected.spreads)))
+
 
 class Gate:
     """Takes consecutive windows, `step` seconds apart. For each class it adds up by how far their log odds against the
@@ -92,25 +114,27 @@ class Gate:
 
     Args:
         model: It says which classes are known.
-        basis: That of each `Expectation`.
-        backgrounds: What else a window may be.
+        backgrounds: What else a window may be, `Activity.any` first.
         strictness: 1 is the usual, and each doubling raises the threshold as much.
         step: The time between windows.
         rest: The class that is rest.
+        adapts: Whether the expectations come from an adapter.
     """
 
     def __init__(
         self,
         model: SignalModel,
-        basis: np.ndarray,
         backgrounds: Sequence[Background],
         strictness: float,
         step: float,
         rest: int | None,
+        adapts: bool,
     ) -> None:
-        self.basis, self.backgrounds, self.known = basis, backgrounds, model.known
+        self.basis, self.backgrounds, self.known = drift_axes(model)[1], backgrounds, model.known
         self.turns = bool(model.oriented)  # a wearer's backgrounds turn with their gestures
-        self.thresholds = np.full(len(model.known), _THRESHOLD + _FOR_EACH_DOUBLING * np.log2(strictness))
+        usual = _SHARE * backgrounds[0].usual_odds(model) - _MARGIN
+        usual = max(usual, _LEAST_WHEN_ADAPTING) if adapts else usual
+        self.thresholds = np.full(len(model.known), usual + _FOR_EACH_DOUBLING * np.log2(strictness))
         self.full = _OPENS_AT / step
         if rest is not None:
             self.thresholds[rest] = _REST_THRESHOLD

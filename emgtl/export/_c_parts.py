@@ -7,6 +7,7 @@ import numpy as np
 
 from emgtl._utils.revisions import is_ours
 from emgtl.decoding._faults import signal_check
+from emgtl.decoding._gating import make_gate
 from emgtl.decoding._stages import sticky_filter
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Smoothing
@@ -191,8 +192,8 @@ def frozen_adapter(decoder: Decoder, rule: Rule) -> Part:
 def gate(decoder: Decoder) -> Part:
     if not decoder.gate:
         return Part([], {"GATE": 0}, {}, {"gated": False})
-    own, adapter = decoder._gate(decoder.adapter, decoder.allowed, decoder.gate)
-    expected, rows = adapter.expectation, decoder.allowed[own.known]
+    own, expected = make_gate(decoder, decoder.adapter, decoder.allowed, decoder.gate)
+    rows = decoder.allowed[own.known]
     if not own.known[decoder.allowed].all():
         raise EmgtlError("The calibration has no windows of one of these gestures. Leave it out with classes=.")
     constants = {"GATE": 1, "FULL": float(own.full), "NUMBERS": float(_gate.NUMBERS), "TAIL": _gate.TAIL}

@@ -18,7 +18,7 @@ _BEFORE_S = 1.5  # a hold is compared with a moving average of the signal before
 _LEAST_CONTRAST, _USUAL_CONTRAST, _MOST_CONTRAST, _CONTRAST_WEIGHT = -0.5, 0.7, 2.0, 1.5
 _LEAST_A_HOLD, _MOST_A_HOLD = -1.0, 4.0  # a hold with less evidence than the least never teaches
 _LOST_A_SECOND, _LOST_BETWEEN_HOLDS = 0.08, 1.0
-_CONVINCED, _MOST_EVIDENCE, _PROVEN = 6.0, 8.0, 11.0
+_CONVINCED, _MOST_EVIDENCE, _PROVEN = 6.0, 8.0, 8.0
 _FAMILIAR = 1.5  # the evidence from which a hold that the gate has accepted teaches by itself
 _WAITING = 6  # holds
 
@@ -53,7 +53,7 @@ class Intent:
 
     A deliberate gesture is still, differs sharply from what went before, and comes among others like it. The evidence
     is a cumulative sum of these signs (Page's test), and a stream begins convinced. Holds wait until it is convincing,
-    and are forgotten if it falls to 0. Those that the gate did not accept teach `on_trial`, until a few more gestures
+    and are forgotten if it falls to 0. Those that the gate did not accept teach on `trial`, until a few more gestures
     have followed. If the evidence falls to 0 first, `retracted` is set for one window.
     """
 
@@ -62,14 +62,15 @@ class Intent:
         self._share, self._settling = smoothing_share(step, _BEFORE_S), round(_SETTLING_S / step)
         self._movement = Movement(channels, step)
         self._evidence, self._proof = _MOST_EVIDENCE, 0.0
-        self.on_trial = self.retracted = False
+        self.trial = self._trials = 0  # its number, or 0 if there is none
+        self.retracted = False
         self._recent = self._before = np.zeros(0)  # the channels' levels: lately, and before the hold
         self._moved, self._count, self._accepted = 0.0, 0, 0  # sums over the hold
         self._waiting: deque[Lesson] = deque(maxlen=_WAITING)
         self._due = 0  # how many of the oldest waiting holds may teach
 
     def push(self, features: np.ndarray, accepted: bool, begins: bool, ended: Lesson | None) -> Lesson | None:
-        """Add a window, and whether the gate `accepted` it. Returns a hold to learn from, if one is due.
+        """Add a window, and whether the gate `accepted` it as a gesture. Returns a hold that is due to teach.
 
         If the window `begins` a stretch, `ended` is the last one, unless that was too short for a hold.
         """
@@ -101,7 +102,7 @@ class Intent:
         self._evidence = min(max(self._evidence + gain - _LOST_A_SECOND * seconds, 0.0), _MOST_EVIDENCE)
         if not self._evidence:
             self._waiting.clear()
-            self._due, self.retracted, self.on_trial = 0, self.on_trial, False
+            self._due, self.retracted, self.trial = 0, bool(self.trial), 0
         if ended is not None and own > _LEAST_A_HOLD:
             self._waiting.append(ended)
             if gesture:
@@ -109,12 +110,15 @@ class Intent:
 
     def _release(self, own: float) -> None:
         """A gesture with this evidence has joined the waiting holds."""
-        familiar = own > _FAMILIAR and 2 * self._accepted > self._count
+        accepted = 2 * self._accepted > self._count
         if self._evidence >= _CONVINCED:
-            self._due = len(self._waiting)
-            self._proof = self._proof * self.on_trial + own
-            self.on_trial = self._proof < _PROVEN and (self.on_trial or not familiar)
-        elif familiar:
+            self._due, self._proof = len(self._waiting), self._proof + own
+            if self._proof >= _PROVEN:
+                self.trial = 0
+            if not (accepted or self.trial):  # no hold proves itself, so this one may begin the next trial
+                self._trials += 1
+                self.trial, self._proof = self._trials, 0.0
+        elif accepted and own > _FAMILIAR:
             self._waiting.rotate()
             self._due = min(self._due + 1, len(self._waiting))
 
@@ -143,12 +147,12 @@ class Intent:
             "before": self._before,
             "last": self._movement.last,
             "sums": np.array([self._evidence, self._proof, self._moved, self._movement.noise]),
-            "counts": np.array([self._count, self._accepted, self._due, self.on_trial]),
+            "counts": np.array([self._count, self._accepted, self._due, self.trial, self._trials]),
         }
 
     def restore(self, state: dict[str, np.ndarray]) -> None:
         self._recent, self._before, self._movement.last = state["recent"], state["before"], state["last"]
         self._evidence, self._proof, self._moved, self._movement.noise = state["sums"].tolist()
-        self._count, self._accepted, due, on_trial = state["counts"].tolist()
-        self._waiting, self.on_trial = deque(unpack(state), maxlen=_WAITING), bool(on_trial)
+        self._count, self._accepted, due, self.trial, self._trials = state["counts"].tolist()
+        self._waiting = deque(unpack(state), maxlen=_WAITING)
         self._due = min(due, len(self._waiting))

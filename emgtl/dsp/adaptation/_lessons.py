@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from emgtl.dsp.adaptation._intent import Intent
-from emgtl.dsp.adaptation._rest_level import RestLevel
+from emgtl.dsp.adaptation._rest_level import PLAINLY_REST, RestLevel
 from emgtl.dsp.adaptation.holds import Hold, HoldFinder, Lesson
 from emgtl.dsp.adaptation.model import SignalModel
 
@@ -26,17 +26,17 @@ class Lessons:
         self.finder = HoldFinder(model, step)
         self.intent = Intent(channels, model.means.shape[1], step) if channels else None
         self.rest_level = RestLevel(model, channels, step, rest) if rest is not None and model.known[rest] else None
-        self._rest_label = int(model.known[:rest].sum())
+        self._rest, self._rest_label = rest, int(model.known[:rest].sum())
         self._gated = False
 
-    def push(self, features: np.ndarray, accepted: bool | None) -> Lesson | None:
-        """Add a window, and whether a gate `accepted` it. Returns a hold to learn from, if one is due."""
+    def push(self, features: np.ndarray, accepted: int | None) -> Lesson | None:
+        """Add a window, and the class that a gate `accepted` it as, or -1. Returns a hold that is due to teach."""
         hold, self._gated = self.finder.push(features), accepted is not None
         lesson = hold and self._lesson(hold)
-        if self.rest_level and accepted is not False:
+        if self.rest_level and accepted != -1:
             self.rest_level.push(features)
         if self.intent and accepted is not None:
-            return self.intent.push(features, accepted, self.finder.count == 1, lesson)
+            return self.intent.push(features, accepted not in (-1, self._rest), self.finder.count == 1, lesson)
         return lesson
 
     def ongoing(self) -> Lesson | None:
@@ -46,7 +46,8 @@ class Lessons:
 
     def _lesson(self, hold: Hold) -> Lesson:
         """A quiet hold is rest, so that no gesture is learnt from it."""
-        return Lesson(hold, self._rest_label if self.rest_level and self.rest_level.quietness(hold.mean) > 0 else None)
+        quiet = self.rest_level and self.rest_level.quietness(hold.mean) > PLAINLY_REST
+        return Lesson(hold, self._rest_label if quiet else None)
 
     def _parts(self) -> dict[str, Intent | RestLevel]:
         return {name: own for name, own in (("intent", self.intent), ("rest", self.rest_level)) if own}

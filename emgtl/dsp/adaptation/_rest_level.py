@@ -13,9 +13,9 @@ _SMOOTHING_S, _FOLLOWING_S = 0.2, 0.3
 _FLOOR_RISES_S, _PEAK_FALLS_S = 50.0, 10.0
 _HIGHEST_FLOOR = 0.7  # of the way from the model's rest to its gestures, so that a long gesture never becomes rest
 _BORDER, _LEAST_BORDER = 0.42, 0.4  # of the way from the floor to the peak, and in level
-_BENEFIT = 0.2  # a weak gesture has the benefit of the doubt
-_WEIGHT = 6.0  # log odds of rest for each unit of level below the border
-LOUDEST, QUIETEST = -3.0, 12.0  # the least and the most that a level adds to the log odds of rest
+_AT_THE_BORDER, _WEIGHT = 0.8, 6.0  # the log odds of rest there, and more for each unit of level below it
+PLAINLY_REST = 2.0  # a hold with higher log odds is learnt as rest
+LOUDEST, QUIETEST = -6.0, 12.0  # the least and the most that a level adds to the log odds of rest
 
 
 class Quietness(NamedTuple):
@@ -52,8 +52,8 @@ class RestLevel:
 
     @property
     def quietness(self) -> Quietness:
-        border = self._floor + max(_BORDER * (self._peak - self._floor), _LEAST_BORDER) - _BENEFIT
-        return Quietness(self.rest, self._log_odds, _WEIGHT * border)
+        border = self._floor + max(_BORDER * (self._peak - self._floor), _LEAST_BORDER)
+        return Quietness(self.rest, self._log_odds, _WEIGHT * border + _AT_THE_BORDER)
 
     def state(self) -> dict[str, np.ndarray]:
         return {"levels": np.array([self._level, self._floor, self._peak])}

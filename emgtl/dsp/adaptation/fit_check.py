@@ -22,7 +22,7 @@ class FitCheck:
         self._beam = self._search.start()
         self._decided: list[int] = []
 
-    def push(self, features: np.ndarray, accepted: bool | None = None) -> bool:
+    def push(self, features: np.ndarray, accepted: int | None = None) -> bool:
         """Add one window's features. The result is true if they end a hold that shows the signal not to fit."""
         self._certainty.push(features)
         if (lesson := self._lessons.push(features, accepted)) is None:

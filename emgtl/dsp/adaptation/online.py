@@ -79,16 +79,16 @@ class Adapter:
         odds = np.exp(logits - logits.max()).sum(0)
         return odds / odds.sum()
 
-    def learn(self, features: np.ndarray, accepted: bool | None = None) -> None:
-        """Behind a gate, say whether it `accepted` this window. Only deliberate holds then teach."""
+    def learn(self, features: np.ndarray, accepted: int | None = None) -> None:
+        """Behind a gate, give the class that it `accepted` this window as, or -1. Only deliberate holds then teach."""
         self._certainty.push(features)
         intent = self._lessons.intent
-        was_on_trial = intent and intent.on_trial
+        trial = intent and intent.trial
         lesson, count = self._lessons.push(features, accepted), self._finder.count
-        if intent and intent.on_trial != was_on_trial:
+        if intent and intent.trial != trial:
             if intent.retracted:
                 self._go_back()
-            self._former = (self._holds.copy(), self._gains.copy()) if intent.on_trial else ([], [])
+            self._former = (self._holds.copy(), self._gains.copy()) if intent.trial else ([], [])
         if lesson is not None:
             beam = self._extended(self._beam, lesson)
             self._holds.append(lesson)
@@ -158,8 +158,10 @@ class Adapter:
 
     @property
     def expectation(self) -> Expectation:
-        """That of the best explanation."""
-        self._expectation = self._expectation or Expectation.of(self._distinct[0], self._means[0], self._doubt)
+        """That of the best explanation. Without a ring the search allows for far more doubt than a gate can."""
+        if self._expectation is None:
+            doubt = np.minimum(self._doubt, (1 + self._search.shared) * self._search.drift)
+            self._expectation = Expectation.of(self._distinct[0], self._means[0], doubt)
         return self._expectation
 
     @property
@@ -171,11 +173,6 @@ class Adapter:
     def placements(self) -> int:
         """How many placements of the armband it tells apart."""
         return len(self._search.order)
-
-    @property
-    def basis(self) -> np.ndarray:
-        """Features × dimensions. It makes the model's `within` the identity, and `expectation` is in its terms."""
-        return self._search.basis
 
     @property
     def rule(self) -> Rule:
