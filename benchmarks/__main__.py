@@ -16,6 +16,7 @@ from benchmarks import (
     classical,
     dead_channels,
     decoding,
+    gate,
     guessed_labels,
     live,
     no_ring,
@@ -33,6 +34,7 @@ USUAL += [decoding.features, decoding.decoder, adapting.adapting, adapting.start
 USUAL += [speed.one_core_avx2, speed.sweep_avx2, classical.discriminant, classical.overhead, reading.reading]
 ON_REQUEST = [speed.covnet, safety.safety, smoothing.smoothing, shares.shares, sources.sources, bad_signal.bad_signal]
 ON_REQUEST += [dead_channels.dead_channels, no_ring.no_ring, certainty.certainty, guessed_labels.guessed_labels]
+ON_REQUEST += [gate.rest, gate.background, gate.unknown_gestures]
 PARTS = {part.__name__: part for part in [*USUAL, *ON_REQUEST]}
 
 

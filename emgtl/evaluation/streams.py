@@ -44,10 +44,11 @@ def sample_labels(corpus: Corpus, piece: Sequence[Recording]) -> tuple[np.ndarra
     return labels, follows_cue(labels, round(corpus.reaction * corpus.rate))
 
 
-def join(corpus: Corpus, parts: Sequence[Sequence[Recording]], window: Window, seed: int) -> Stream:
-    """The pieces end to end, in a seeded random order. Each begins on a step, so it keeps its usual windows."""
+def join(corpus: Corpus, parts: Sequence[Sequence[Recording]], window: Window, seed: int | None) -> Stream:
+    """The pieces end to end, shuffled if there is a seed. Each begins on a step, so it keeps its usual windows."""
     signals, columns = [], []
-    for place, at in enumerate(np.random.default_rng(seed).permutation(len(parts))):
+    order = range(len(parts)) if seed is None else np.random.default_rng(seed).permutation(len(parts))
+    for place, at in enumerate(order):
         piece = parts[at]
         labels, settled = sample_labels(corpus, piece)
         lengths = [recording.length for recording in piece]

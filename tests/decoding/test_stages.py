@@ -73,7 +73,8 @@ def test_a_decision_has_its_effort_and_stays_a_triple(checkpoint, later):
     def decided(signal):
         return StreamDecoder(Decoder(checkpoint)).push(signal)
 
-    quiet, weak, strong = (np.mean([d.effort for d in decided(s)]) for s in (rest, 0.7 * fist, fist))
+    quiet, strong = (np.mean([d.effort for d in decided(s)]) for s in (rest, fist))
+    weak = np.mean([d.effort for d in decided(0.7 * fist) if d.label == "Faust"])
     assert quiet == 0 and strong > 0.5 and weak == pytest.approx(0.7 * strong, abs=0.1)
     decision = decided(fist)[0]
     assert decision == (0.2, "Faust", decision.confidence) and len(decision._asdict()) == 3

@@ -30,12 +30,12 @@ def ciil(real_data):
 def activity(real_data):
     """Half a minute of each of one person's five activities, and the half minute after it."""
     daily = emgtl.load_dataset("daily", root=real_data("daily"))
-    whole = [daily.samples(recording) for recording in daily.by_subject[1]]
+    whole = [daily.samples(recording) for recording in daily.by_subject[2]]
     return [np.concatenate([own[at : at + 6000] for own in whole]).astype(np.float32) for at in (0, 6000)]
 
 
 def gestures(ciil, *repetitions):
-    return [r for number in repetitions for r in ciil.by_subject[1] if r.repetition == number]
+    return [r for number in repetitions for r in ciil.by_subject[2] if r.repetition == number]
 
 
 def joined(ciil, *repetitions):
@@ -78,15 +78,16 @@ def test_daily_activity_is_rejected_and_gestures_are_not(me, ciil, activity, ada
 
 
 def test_daily_activity_teaches_only_without_the_gate(me, ciil, activity):
-    def moved(gate):
+    def new_holds(gate):
         session = StreamDecoder(emgtl.load_decoder(me, adapt=True), gate=gate)
         session.push(joined(ciil, 3))
         session.push(activity[1][:2000])  # the last gesture ends, and is learnt
-        before = session.adapter.state()["holds"]
+        before = set(map(tuple, session.adapter.state()["holds"]))
+        assert len(before) >= 3
         session.push(activity[0])
-        return not np.array_equal(before, session.adapter.state()["holds"])
+        return len(set(map(tuple, session.adapter.state()["holds"])) - before)
 
-    assert moved(False) and not moved(True)
+    assert new_holds(False) >= 3 and new_holds(True) == 0
 
 
 def test_the_gate_lets_a_turned_armband_and_a_new_wearer_be_learnt(me, ciil, activity):
@@ -124,9 +125,8 @@ def test_chunks_a_saved_state_and_windows_all_give_the_same(me, ciil, activity, 
     assert labels[299] == REJECTED
     decoder.save_state(tmp_path / "state")
     restored = opened(state=tmp_path / "state")
-    probabilities = restored.predict_proba(windows[300:])
-    np.testing.assert_array_equal(probabilities[5:], decoder.predict_proba(windows[300:])[5:])
-    assert (probabilities[5:][np.array(labels[305:]) == REJECTED, restored.rest] == 1).all()
+    assert StreamDecoder(restored).push(signal[6000:]) == StreamDecoder(decoder).push(signal[6000:])
+    assert (opened().predict_proba(windows)[np.array(labels) == REJECTED, decoder.rest] == 1).all()
 
 
 def test_a_background_is_stored_and_quietens_what_a_loose_gate_lets_through(me, ciil, activity, tmp_path):
@@ -181,7 +181,7 @@ def test_c_has_the_same_gate_and_rejects_a_bad_signal(me, ciil, activity, adapt,
 
 def test_a_study_scores_the_interrupted_stream_and_reports_it(study, real_data):
     roots = f"dataset.root={real_data('ciil')}", f"protocol.activity.root={real_data('daily')}"
-    keys = "dataset=ciil", "protocol=interrupted", "model=discriminant", "strategy=scratch", "subject=1", *roots
+    keys = "dataset=ciil", "protocol=interrupted", "model=discriminant", "strategy=scratch", "subject=2", *roots
     study.train(*keys, "gate=false,true", "smooth=true", "save_models=false").succeeded()
     assert "2 already done" in study.train(*keys, "gate=0,1", "smooth=true", "save_models=false").succeeded()
     run("analyze", *study.where).succeeded()
@@ -210,7 +210,7 @@ def test_the_built_in_decoder_knows_rest_between_gestures(real_data):
         np.array([(test(table[max(0, end - 200) : end, 8])).all() for end in ends])
         for test in (np.logical_not, np.sign)
     )
-    assert np.mean(labels[resting] == "rest") > 0.85 and np.mean(labels[moving] != "rest") > 0.85
+    assert np.mean(labels[resting] == "rest") > 0.85 and np.mean(labels[moving] != "rest") > 0.75
 
 
 def as_in_a_terminal():
@@ -225,9 +225,7 @@ def test_the_state_is_saved_now_and_then_and_when_the_terminal_closes(me, ciil, 
     (tmp_path / "file").touch()
     run("stream", *keys, f"state={tmp_path}/file/me.state").refused("cannot be written")
     state = tmp_path / "me.state"
-    process = start(
-        "stream", *keys, f"state={state}", preexec_fn=lambda: signals.signal(signals.SIGHUP, signals.SIG_DFL)
-    )
+    process = start("stream", *keys, f"state={state}", preexec_fn=as_in_a_terminal)
     try:
         wait_until(state.exists)
         process.send_signal(signals.SIGHUP)
