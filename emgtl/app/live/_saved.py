@@ -81,6 +81,7 @@ class Session:
     decoders: int
     tests: dict[str, SavedTest]
     faults: list[str]  # of its plan and its tests
+    background: str | None = None  # the file of its latest daily activity
 
     @property
     def gestures(self) -> list[str]:
@@ -168,7 +169,9 @@ def _session(folder: Path, subject: str, listed: list[Row], takes: list[Row]) ->
     tests = {path.name: test for path in paths if (test := own(path, SavedTest, cued_test.FORMAT_VERSION))}
     places = {(row["repetition"], row["gesture"]) for row in takes}
     lost = [row for row in listed if (row["repetition"], row["gesture"]) not in places]
-    return Session(folder.name, takes, lost, plan, len(list(folder.glob("decoder-*.emgtl"))), tests, faults)
+    decoders = len(list(folder.glob("decoder-*.emgtl")))
+    background = max((path.name for path in folder.glob("background-*.csv")), key=natural, default=None)
+    return Session(folder.name, takes, lost, plan, decoders, tests, faults, background)
 
 
 def _implied_plan(subject: str, rows: list[Row]) -> Plan | None:

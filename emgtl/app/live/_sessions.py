@@ -136,6 +136,7 @@ class Sessions:
             "restNames": [self._rest] if self._rest else _REST_NAMES,
             "ownPlan": chosen.plan is not None,
             "lost": chosen.lost,
+            "background": chosen.background,
             "obstacle": obstacle,
             "cautions": cautions,
             "tests": [

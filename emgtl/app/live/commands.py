@@ -41,6 +41,10 @@ class _ChooseRest(Settings):
     rest: Short
 
 
+class _RecordBackground(Settings):
+    do: Literal["record_background"]
+
+
 class Redo(Settings):
     do: Literal["redo"]
     repetition: int
@@ -50,6 +54,7 @@ class Redo(Settings):
 class Calibrate(Settings):
     do: Literal["calibrate"]
     ring: bool
+    background: bool = True  # use the session's daily activity, if it has any
 
 
 class ChooseDecoder(Settings):
@@ -102,6 +107,7 @@ Command = (
     | Test
     | Direct
     | _ChooseRest
+    | _RecordBackground
     | _Seen
     | _Visible
 )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from emgtl.app.live._background import BackgroundRecorder
 from emgtl.app.live._decoders import Decoders
 from emgtl.app.live._feed import Feed
 from emgtl.app.live._notices import Notices
@@ -34,7 +35,7 @@ from emgtl.readers.table import ReadOptions
 _FRAME_S = 0.05  # between frames, but a decision goes at once
 _DECISIONS_S = 0.025  # unless the last one went this shortly before
 _INCIDENTAL = ("stop", "direct", "look", "mark_seen")  # allowed at any time; they solve no error
-_GIVE_CUES = ("record", "redo", "test")
+_GIVE_CUES = ("record", "record_background", "redo", "test")
 
 
 class Controller:
@@ -81,7 +82,7 @@ class Controller:
 
     def leave(self) -> None:
         """Every page is closed or hidden, so nobody sees the cues."""
-        self._worker.submit(self.stop)
+        self._worker.submit(lambda: self._cues and self._cues.needs_watching and self.stop())
 
     def close(self) -> None:
         self._worker.end(self.disconnect)
@@ -219,6 +220,14 @@ class Controller:
 
         seconds = settings.countdown, settings.reaction, settings.take
         self._cues = Recorder(places, feed.source.rate, seconds, save, self._say, plan.rest or settings.rest)
+
+    def _record_background(self) -> None:
+        feed, sessions = self._wearer(), self._sessions
+        if not sessions.chosen.takes:
+            raise EmgtlError("Daily activity belongs to a session. Record its gestures first.")
+        sessions.check(feed.signal, feed.origin)
+        save = partial(sessions.takes.add_background, sessions.chosen.name, rate=feed.source.rate)
+        self._cues = BackgroundRecorder(feed.source.rate, save, self._say)
 
     def stop(self) -> None:
         cues, self._cues, self._changed = self._cues, None, True

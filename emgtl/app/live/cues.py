@@ -23,6 +23,7 @@ class Cues:
     """Each gesture in turn: `pause` seconds of rest, then the gesture for up to `hold` seconds."""
 
     kind: str
+    needs_watching = True  # so they stop when no page is in view
 
     def __init__(self, gestures: Sequence[str], rate: float, pause: float, hold: float, say: Say) -> None:
         self.gestures, self.rate, self.pause, self.hold, self._say = gestures, rate, pause, hold, say

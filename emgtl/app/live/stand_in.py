@@ -7,17 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from emgtl.datasets._annotations import is_rest, rest_class
+from emgtl.datasets._annotations import REJECTED, is_rest, rest_class
 from emgtl.errors import EmgtlError
 from emgtl.live._base import Chunk, Source
 
 _REACTION_S = 0.3
 _BLOCK_S, _LONGEST_BLOCK_S = 0.02, 0.1
 _WANDER_S = 2.5  # for each gesture and each rest, when nobody tells it what to do
+_FIDGET_S, _FIDGET_STRENGTHS = 0.4, (0.1, 0.6)
 
 
 class StandIn(Source):
-    """`signals` has some recordings of each gesture, each samples × channels. They are played in turn."""
+    """`signals` has some recordings of each gesture, each samples × channels. They are played in turn.
+
+    Asked for the gesture `REJECTED`, it makes other movements.
+    """
 
     ring = True  # its armband is turned as one
 
@@ -65,7 +69,7 @@ class StandIn(Source):
             free.remove(self._rest)
         picked = dict(zip(unknown, free, strict=False))
         self._known = {name: (known | picked)[name] for name in names}
-        self.told = self.told if self.told in names else None
+        self.told = self.told if self.told in (*names, REJECTED) else None
         return picked
 
     def follow(self, cued: bool, cue: str | None, recording: int | None = None) -> None:
@@ -82,7 +86,7 @@ class StandIn(Source):
     def _own(self, name: str | None) -> str:
         """Its gesture for one of the user's names."""
         same = (own for known, own in self._known.items() if name and known.casefold() == name.casefold())
-        return next(same, self._rest)
+        return REJECTED if name == REJECTED else next(same, self._rest)
 
     def _wanted(self) -> str:
         if self._cued or self.told:
@@ -112,5 +116,15 @@ class StandIn(Source):
         return [Chunk(np.roll(samples, self.rotation, axis=1), stamps)]
 
     def _samples(self, gesture: str, size: int) -> np.ndarray:
+        if gesture == REJECTED:
+            return self._fidget(size)
         signal = self._signals[gesture][self._played[gesture] % len(self._signals[gesture])]
         return signal.take(self._row + np.arange(size), axis=0, mode="wrap").astype(np.float32)
+
+    def _fidget(self, size: int) -> np.ndarray:
+        """In place of daily activity: ever new pairs of its gestures, weakened and moved round the arm."""
+        random, samples = np.random.default_rng(int(self._count / self.rate / _FIDGET_S)), self._samples(self._rest, size)
+        for at in random.integers(len(self.gestures), size=2):
+            own = self._samples(self.gestures[at], size) - self._signals[self.gestures[at]][0].mean(0)
+            samples += random.uniform(*_FIDGET_STRENGTHS) * np.roll(own, random.integers(self.channels), axis=1)
+        return samples

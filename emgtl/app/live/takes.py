@@ -63,6 +63,13 @@ def _table(rows: Sequence[Row]) -> str:
     return text.getvalue()
 
 
+def _signal_table(samples: np.ndarray, rate: float) -> str:
+    text, timed = io.StringIO(), np.column_stack([np.arange(len(samples)) / rate, samples])
+    header = ",".join(["time (s)", *(f"emg{channel}" for channel in range(samples.shape[1]))])
+    np.savetxt(text, timed, "%.9g", ",", header=header, comments="")
+    return text.getvalue()
+
+
 def _read_manifest(path: Path) -> list[Row]:
     """Its rows, with numbers spelt as we write them, whatever a spreadsheet has made of them."""
     if not path.exists():
@@ -166,18 +173,18 @@ class Takes:
 
     def add(self, session: str, repetition: int, gesture: str, samples: np.ndarray, signal: Signal, note: str) -> None:
         """Save a take. An earlier one of that repetition and gesture leaves the manifest, and its file stays."""
-        text = io.StringIO()
-        header = ",".join(["time (s)", *(f"emg{channel}" for channel in range(signal.channels))])
-        timed = np.column_stack([np.arange(len(samples)) / signal.rate, samples])
-        np.savetxt(text, timed, "%.9g", ",", header=header, comments="")
         stem = "_".join(re.findall(r"[a-z0-9]+", gesture.lower())) or "gesture"
-        path = self.write(session, f"rep{repetition}-{stem}-take{{}}.csv", text.getvalue())
+        path = self.write(session, f"rep{repetition}-{stem}-take{{}}.csv", _signal_table(samples, signal.rate))
         cells = (f"{session}/{path.name}", self._subject, session, repetition, gesture, *signal, note, FORMAT_VERSION)
         new = {name: f"{c:g}" if isinstance(c, float) else str(c) for name, c in zip(_COLUMNS, cells, strict=True)}
         own = path.with_name(MANIFEST)  # so that a session can be read by itself
         with self._lock():
             _enter(self._manifest, self._rows(), new)
             _enter(own, _read_manifest(own), new | {"file": path.name})
+
+    def add_background(self, session: str, samples: np.ndarray, rate: float) -> Path:
+        """Save daily activity. It is no gesture, so no manifest lists it."""
+        return self.write(session, "background-{}.csv", _signal_table(samples, rate))
 
     def freeze(self, session: str) -> Path:
         """A manifest of the session's takes as they are now, which says what a decoder was made from."""

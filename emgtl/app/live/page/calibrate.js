@@ -50,6 +50,7 @@ export function update(state) {
   const needs = state.folderFault ?? (enoughToCalibrate(state) ? "" : "Record two gestures or more, or choose an earlier session.");
   sessionOptions("calibrate-session", state);
   if (!ringChosen && state.source) byId("ring").checked = state.source.ring;
+  byId("own-background").hidden = !state.background;
   text("calibrate-needs", needs);
   byId("start-calibrate").disabled = Boolean(needs || busy.calibrating);
   byId("to-try").disabled = !calibration || Boolean(busy.calibrating);
@@ -64,4 +65,4 @@ export function update(state) {
 
 byId("to-try").addEventListener("click", () => unused && send("choose_decoder", { name: unused }));
 byId("ring").onchange = () => ringChosen = true;
-byId("start-calibrate").onclick = () => send("calibrate", { ring: byId("ring").checked });
+byId("start-calibrate").onclick = () => send("calibrate", { ring: byId("ring").checked, background: byId("use-background").checked });

@@ -2,13 +2,25 @@ import { byId, text } from "./dom.js";
 import { send } from "./link.js";
 
 export function update({ cued }) {
+  byId("scribble").hidden = cued !== "background";
   if (cued) return;
+  byId("scribble").value = "";
   byId("stage").classList.remove("holding");
   for (const part of ["place", "verb", "gesture", "count", "after"]) text(`cue-${part}`, "");
 }
 
+function drawBackground({ left }) {
+  text("cue-place", "Daily activity");
+  text("cue-verb", "Type, write, use your phone, walk about");
+  text("cue-gesture", "Make no gesture");
+  text("cue-count", `${Math.ceil(left)} s`);
+  text("cue-after", "The recording goes on if you leave this page.");
+}
+
 export function draw({ cue, decision }, { cued }) {
   if (!cue || !cued) return;
+  byId("cue-bar").style.width = `${100 * cue.share}%`;
+  if (cue.kind === "background") return drawBackground(cue);
   const testing = cue.kind === "test";
   text("cue-place", `${testing ? "Trial" : "Take"} ${cue.number} of ${cue.count}`);
   byId("stage").classList.toggle("holding", cue.holding);
@@ -17,7 +29,6 @@ export function draw({ cue, decision }, { cued }) {
   text("cue-gesture", cue.holding || !testing ? cue.gesture : "Relax");
   text("cue-count", cue.holding ? "" : String(Math.ceil(cue.left)));
   text("cue-after", testing ? `Decided: ${decision?.label ?? "–"}` : "");
-  byId("cue-bar").style.width = `${100 * cue.share}%`;
 }
 
 byId("stop").onclick = () => send("stop");

@@ -1,5 +1,6 @@
 // Building the page. Names from users and devices only ever become text nodes.
 
+export const REJECTED = "(rejected)"; // the label for no gesture
 export const byId = id => document.getElementById(id);
 export const percent = share => `${Math.round(100 * share)}%`;
 export const degrees = angle => `${Math.round(angle) > 0 ? "+" : Math.round(angle) < 0 ? "−" : ""}${Math.abs(Math.round(angle))}°`;

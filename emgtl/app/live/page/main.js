@@ -20,7 +20,7 @@ let step = STEPS.includes(location.hash.slice(1)) ? location.hash.slice(1) : "co
 let state = null, beforeCues = null, beforeWork = null;
 
 function show() {
-  step = state?.cued ?? step;
+  step = state?.cued === "background" ? "record" : state?.cued ?? step;
   history.replaceState(null, "", `#${step}`);
   for (const name of STEPS) {
     const tab = byId(`tab-${name}`);
@@ -58,10 +58,10 @@ function onState(next) {
   if (state.cued && !last?.cued) {
     beforeCues = focused.dataset.key;
     notices.dismiss();
-    byId("stop").focus();
+    byId(state.cued === "background" ? "scribble" : "stop").focus(); // or typing a space would press Stop
   } else if (last?.cued && !state.cued) {
     const onward = step === "record" && byId("to-calibrate").matches(".primary:enabled") ? "to-calibrate" : `start-${step}`;
-    (beforeCues && byKey(beforeCues) || byId(onward)).focus();
+    (last.cued !== "background" && beforeCues && byKey(beforeCues) || byId(onward)).focus();
   } else if (state.busy.calibrating && !last?.busy.calibrating) {
     beforeWork = focused;
   } else if (last?.busy.calibrating && !state.busy.calibrating && step === "calibrate") {

@@ -108,6 +108,11 @@ export function update(next) {
     "Let one gesture be rest, so that the decoder knows when you do nothing.",
     "Begin a new session whenever the armband has been put on again.",
   ].map(words => html("p", { class: "lead" }, words)));
+  byId("background").hidden = !takes().length;
+  byId("record-background").disabled = Boolean(needs);
+  text("record-background", state.background ? "Record it again" : "Record a minute");
+  text("background-words", state.background ? `✓ Your daily activity is saved as ${state.background}.`
+    : "You can add a minute of daily activity, such as typing, so that the decoder knows what to ignore.");
   estimate();
 }
 
@@ -120,6 +125,7 @@ byId("rest").onchange = () => {
   keep({ ...form, rest: isPlanned ? null : rest });
   if (isPlanned) send("choose_rest", { rest });
 };
+byId("record-background").onclick = () => send("record_background");
 byId("record-form").onsubmit = event => {
   event.preventDefault();
   send("record", { gestures: typedNames(), repetitions: Number(byId("repetitions").value), rest: byId("rest").value });

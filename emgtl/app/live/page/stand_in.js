@@ -1,6 +1,6 @@
 // The controls of the stand-in wearer.
 
-import { byId, degrees, options, percent, text } from "./dom.js";
+import { REJECTED, byId, degrees, options, percent, text } from "./dom.js";
 import { send } from "./link.js";
 
 let channels = 8;
@@ -19,14 +19,15 @@ export function update({ standIn, source }) {
   Object.assign(byId("turn"), { min: -(channels >> 1), max: channels >> 1 });
   // The control in use is ahead of the state.
   const idle = id => document.activeElement !== byId(id);
-  options("told", [["", "Each in turn"], ...standIn.gestures.map(name => [name, name])], idle("told") ? standIn.told ?? "" : byId("told").value);
+  const moves = [["", "Each in turn"], ...standIn.gestures.map(name => [name, name]), [REJECTED, "Other movement"]];
+  options("told", moves, idle("told") ? standIn.told ?? "" : byId("told").value);
   if (idle("strength")) byId("strength").value = standIn.strength;
   if (idle("turn")) byId("turn").value = standIn.rotation;
   labels();
 }
 
 export function draw({ doing }) {
-  text("doing", doing ? `Now: ${doing}` : "");
+  text("doing", doing ? `Now: ${doing === REJECTED ? "other movement" : doing}` : "");
 }
 
 for (const id of ["told", "strength", "turn"]) byId(id).oninput = () => {
