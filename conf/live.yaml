@@ -26,6 +26,8 @@ decoder: null # one to start with: a file, or myo for the built-in one
 classes: null # decide among these of its gestures only
 rest: null # which gesture is rest, or none; null: as the decoder says, or one with an English name for it
 adapt: null # follow the armband's rotation and the signal's drift; null: true if the decoder can
+gate: null # reject what is no known gesture: true, false, or a strictness, where true is 1; null: true if the decoder can
+background: null # with decoder: a file or folder of the wearer's activity, which its gate then ignores too
 smooth: true # keep a decision until another gesture is very probable
 vote: 1 # majority vote over the last N windows
 reject: 0.0 # a window below this confidence votes for no gesture

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 
+from emgtl.app._rejection import rejection
 from emgtl.decoding.stream import REJECTED, Decision
 from emgtl.errors import EmgtlError
 from emgtl.readers.file_index import natural
@@ -55,8 +56,16 @@ def _unscored(true: Sequence[str], classes: Sequence[str], scored: Sequence[str]
 
 
 def page(
-    decoder: "Decoder", file: SignalFile, decisions: Sequence[Decision], true: Sequence[str] | None, summary: str
+    decoder: "Decoder",
+    file: SignalFile,
+    decisions: Sequence[Decision],
+    true: Sequence[str] | None,
+    summary: str,
+    *,
+    warnings: Sequence[str] = (),
+    reject: float = 0.0,
 ) -> str:
+    """`warnings` stand out from the `summary`. `reject` is the least confidence that was asked for."""
     centred = file.signal - np.median(file.signal, axis=0)
     # One scale for all channels, so that they can be compared; the largest spikes are cut off.
     reach = float(np.percentile(np.abs(centred), 99.9)) or 1.0
@@ -75,9 +84,13 @@ def page(
         "rejected": REJECTED,
         "predicted": [decision.label for decision in decisions],
         "confidence": [round(decision.confidence, 4) for decision in decisions],
+        "rejections": [rejection(decision, reject) for decision in decisions],
+        "novelty": [None if decision.novelty is None else round(decision.novelty, 1) for decision in decisions],
+        # Behind a gate a rejected window counts as rest, as it does in the scores.
+        "rejectedCountsAs": classes[decoder.rest] if decoder.gate and decoder.rest is not None else None,
         "true": true,
     }
     environment = Environment(autoescape=True, undefined=StrictUndefined)
     template = environment.from_string(files(__package__).joinpath("viewer.html.jinja").read_text("utf-8"))
     about = {"name": file.path.name, "decoder": str(decoder), "summary": summary, "reach": f"{reach:.3g}"}
-    return template.render(about | _unscored(true or (), classes, scored), data=data)
+    return template.render(about | _unscored(true or (), classes, scored), data=data, warnings=warnings)

@@ -47,14 +47,20 @@ def live(invocation: Invocation) -> None:
     _check(settings)
     if adapting.classes and not path:
         raise EmgtlError("classes= chooses among the gestures of a decoder. Give decoder= as well.")
+    if adapting.background and not path:
+        raise EmgtlError(
+            "background= is what a decoder's gate ignores. Give decoder= as well, or record one on the page."
+        )
+    if adapting.background and adapting.gate is None:
+        adapting = adapting.model_copy(update={"gate": 1.0})
     threadpool_limits(1)  # a window is too small to share out
     with listen(settings.port) as listener:
-        given = (str(values["decoder"]), open_decoder(path, adapting)) if path else None
+        given = (str(values["decoder"]), open_decoder(path, adapting, options)) if path else None
         method_for = partial(
             method_of, Composer("calibrate").values(["model=discriminant"]) | dict(folders) | {"rest": adapting.rest}
         )
         smoothing, adapt = part(Smoothing, values), adapting.adapt is not False
-        controller = Controller(settings, options, folders, method_for, smoothing, adapt, given)
+        controller = Controller(settings, options, folders, method_for, smoothing, adapt, given, adapting.gate)
         address = f"http://{HOST}:{listener.getsockname()[1]}/"
 
         def ready() -> None:

@@ -83,6 +83,10 @@ def view(invocation: Invocation) -> None:
     score = _scores([decoded], decoder, files)
     found = [*_fault_lines(faults, file.path), *findings(session)]
     headline = [line for line in score[:1] if not line.startswith("Not scored")]  # the page says that itself
-    summary = " ".join(f"{line.rstrip('.')}." for line in [*headline, *found, *file.warnings])
-    write_atomic(files.out, viewer.page(decoder, file, decoded.decisions, decoded.true, summary))
+    summary = " ".join(f"{line.rstrip('.')}." for line in [*headline, *found] if not line.startswith("Warning: "))
+    warnings = [*(line for line in [*score, *found] if line.startswith("Warning: ")), *file.warnings]
+    page = viewer.page(
+        decoder, file, decoded.decisions, decoded.true, summary, warnings=warnings, reject=smoothing.reject
+    )
+    write_atomic(files.out, page)
     print(*file.report(), *score, *found, *keep_state(decoder, adapting), f"Open {files.out}", sep="\n")

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from emgtl.app.live._feed import Feed
 from emgtl.app.live._sessions import Sessions
 from emgtl.app.live.decoding import Decoding
@@ -18,7 +20,10 @@ from emgtl.live._sinks import Output
 
 
 class Decoders:
-    """The switches outlast a change of decoder. `given` is the decoder of the command line, with its name."""
+    """The switches outlast a change of decoder.
+
+    `given` is the decoder of the command line, with its name. `gate` is a strictness, or 0 to start without it.
+    """
 
     def __init__(
         self,
@@ -28,9 +33,11 @@ class Decoders:
         adapt: bool,
         given: tuple[str, Decoder] | None,
         say: Say,
+        gate: float,
     ) -> None:
         self._sessions, self._say, self._outlet = sessions, say, settings.name
         self._smoothing, self._adapt, self._publish = smoothing, adapt, settings.publish
+        self._gated, self._strictness = bool(gate), gate or 1.0
         self._given = dict([given] if given else [])
         self._decoding: Decoding | None = None
         self._path: Path | None = None  # of one that was calibrated on the page
@@ -50,6 +57,10 @@ class Decoders:
         return self._decoding.decoder.rate if self._decoding else None
 
     @property
+    def _gate(self) -> float:
+        return self._strictness * self._gated
+
+    @property
     def session(self) -> str | None:
         """The one that it was calibrated on, if that is in the page's folder."""
         return self._path.parent.name if self._path and self._path.parents[1] == self._sessions.root else None
@@ -63,16 +74,30 @@ class Decoders:
             raise EmgtlError("There is no such decoder.")
         path = None if name in (*builtin.NAMES, *self._given) else self._sessions.root / name
         decoder = self._given[name] if name in self._given else load_decoder(path or name)
-        self._decoding, self._path = Decoding(name, decoder, self._smoothing, self._adapt, self._say), path
+        self._decoding = Decoding(name, decoder, self._smoothing, self._adapt, self._say, self._gate)
+        self._path = path
         self.fit()
         self._decoding.publish(self._outlet if self._publish else None)
 
-    def switch(self, adapt: bool, smooth: bool, publish: bool) -> None:
+    def switch(self, adapt: bool, smooth: bool, publish: bool, gate: bool | None, strictness: float | None) -> None:
+        """None leaves that as it is."""
         if decoding := self._decoding:
             decoding.publish(self._outlet if publish else None)
             self._smoothing = self._smoothing.model_copy(update={"smooth": smooth})
             self._adapt, self._publish = adapt if decoding.can_adapt else self._adapt, publish
-            decoding.switch(self._smoothing, adapt)
+            if decoding.can_adapt:
+                self._gated = self._gated if gate is None else gate
+                self._strictness = strictness or self._strictness
+            decoding.switch(self._smoothing, adapt, self._gate)
+
+    @property
+    def takes_background(self) -> bool:
+        """A decoder of other people has no calibration, with which the armband would have to sit alike."""
+        return bool(self._decoding and self._decoding.of_others and not self._unfit)
+
+    def ignore(self, activity: np.ndarray) -> None:
+        if self._decoding and self.takes_background:
+            self._decoding.ignore(activity)
 
     def forget(self) -> None:
         if self._decoding:
@@ -129,7 +154,8 @@ class Decoders:
         """All that a test's scores depend on, of the decoder."""
         if (decoding := self._decoding) is None:
             return {}
-        return {"name": self._name(decoding), "adapt": decoding.adapt, **self._smoothing.model_dump()}
+        gate = {"gate": decoding.gate, "background": decoding.decoder.checkpoint.background is not None}
+        return {"name": self._name(decoding), "adapt": decoding.adapt, **gate, **self._smoothing.model_dump()}
 
     def push(self, chunk: Chunk) -> Sequence[Output]:
         return self._decoding.push(chunk) if self._decoding and not self._unfit else ()
@@ -139,7 +165,7 @@ class Decoders:
 
     def state(self) -> dict[str, Any]:
         decoding, limits = self._decoding, {"unfit": self._unfit, "untestable": self._untestable}
-        own = {"caution": self._caution, "publish": self._publish, **limits}
+        own = {"caution": self._caution, "publish": self._publish, "strictness": self._strictness, **limits}
         return {
             "decoders": self._names(),
             "builtIn": builtin.NAMES,

@@ -37,7 +37,7 @@ class Calibrations:
 
     def _basis(self, session: Session) -> object:
         takes = [(row["file"], row["repetition"], row["gesture"]) for row in session.takes]
-        return takes, self._sessions.rest_of(session)
+        return takes, self._sessions.rest_of(session), session.background
 
     def drop(self, root: Path, session: Session) -> None:
         self._results.pop(root / session.name, None)

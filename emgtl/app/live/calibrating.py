@@ -12,7 +12,9 @@ from emgtl.app.live.takes import Takes
 from emgtl.datasets.base import Folders
 from emgtl.datasets.corpus import Corpus
 from emgtl.datasets.loading import load_corpus
+from emgtl.decoding._opening import with_background
 from emgtl.errors import EmgtlError
+from emgtl.readers.table import ReadOptions
 from emgtl.transfer._method import Method
 from emgtl.transfer._wearer import Wearer
 
@@ -20,9 +22,18 @@ MethodFor = Callable[[Corpus], Method]
 
 
 def calibrate_session(
-    takes: Takes, session: str, ring: bool, folders: Folders, method_for: MethodFor, rest: str | None = None
+    takes: Takes,
+    session: str,
+    ring: bool,
+    folders: Folders,
+    method_for: MethodFor,
+    rest: str | None = None,
+    background: str | None = None,
 ) -> tuple[Path, dict[str, Any]]:
-    """The file of the new decoder, and its held-out scores for the page."""
+    """The file of the new decoder, and its held-out scores for the page.
+
+    `background` names a file of daily activity in the session's folder.
+    """
     rows = takes.sessions().get(session, [])
     if len({row["gesture"].casefold() for row in rows}) < 2:
         raise EmgtlError("A decoder needs takes of two gestures. Record more.")
@@ -35,6 +46,9 @@ def calibrate_session(
     wearer = Wearer(corpus, method.model_copy(update={"rest": rest or method.rest}))
     warnings, held_out = list(wearer.warnings()), wearer.held_out()
     decoder = wearer.decoder(corpus.classes, held_out.temperature)
+    if background:
+        options = ReadOptions(channels=columns, rate=corpus.rate)
+        decoder = with_background(decoder, takes.root / session / background, options)[0]
     path = takes.write(session, "decoder-{}.emgtl", decoder.checkpoint.to_bytes())
 
     counts = np.zeros((len(corpus.classes),) * 2, dtype=int)
@@ -46,5 +60,6 @@ def calibrate_session(
         "confusion": counts.tolist(),
         "how": wearer.turns.how,
         "warnings": warnings,
+        "background": background,
         "source": rows[0]["source"],
     }

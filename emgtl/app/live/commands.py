@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 from pydantic import Field, TypeAdapter
 
 from emgtl._utils.settings import Settings
+from emgtl.decoding._gating import LOOSEST, STRICTEST
 
 Short = Annotated[str, Field(max_length=1000)]
 
@@ -67,6 +68,8 @@ class Switch(Settings):
     adapt: bool
     smooth: bool
     publish: bool
+    gate: bool | None = None
+    strictness: float | None = Field(default=None, ge=LOOSEST, le=STRICTEST)
 
 
 class Test(Settings):

@@ -42,7 +42,7 @@ class Controller:
     """Carries out the page's commands, and passes the signal to the decoder and the cues.
 
     Its methods run on the worker's thread, apart from `start`, `ask`, `refuse`, `leave` and `close`.
-    `given` is the decoder of the command line, with its name.
+    `given` is the decoder of the command line, with its name. `gate` is a strictness or 0, and None means 1.
     """
 
     def __init__(
@@ -54,12 +54,15 @@ class Controller:
         smoothing: Smoothing,
         adapt: bool,
         given: tuple[str, Decoder] | None,
+        gate: float | None = None,
     ) -> None:
         self._settings, self._options, self._folders, self._method_for = settings, options, folders, method_for
         self._worker, self._notices = Worker(self._tick, partial(self._notice, kind="error")), Notices()
         self._connections = Connections(settings, options, folders, given[1] if given else None)
         self._sessions = Sessions(settings)
-        self._decoders = Decoders(settings, self._sessions, smoothing, adapt, given, self._say)
+        self._decoders = Decoders(
+            settings, self._sessions, smoothing, adapt, given, self._say, 1.0 if gate is None else gate
+        )
         self._calibrations = Calibrations(self._sessions)
         self._feed: Feed | None = None
         self._last_feed: Feed | None = None
@@ -223,10 +226,16 @@ class Controller:
 
     def _record_background(self) -> None:
         feed, sessions = self._wearer(), self._sessions
-        if not sessions.chosen.takes:
-            raise EmgtlError("Daily activity belongs to a session. Record its gestures first.")
+        takes, session = sessions.takes, sessions.chosen
+        if not session.takes and not self._decoders.takes_background:
+            raise EmgtlError("Record the session's gestures first, or choose the built-in decoder.")
         sessions.check(feed.signal, feed.origin)
-        save = partial(sessions.takes.add_background, sessions.chosen.name, rate=feed.source.rate)
+
+        def save(samples: np.ndarray) -> None:
+            path = takes.add_background(session.name or takes.new_session(), samples, feed.source.rate)
+            self._say(f"Your daily activity is saved as {path}")
+            self._decoders.ignore(samples)
+
         self._cues = BackgroundRecorder(feed.source.rate, save, self._say)
 
     def stop(self) -> None:
@@ -237,8 +246,9 @@ class Controller:
 
     # Calibrate, try and test
 
-    def calibrate(self, ring: bool) -> None:
+    def calibrate(self, ring: bool, background: bool = True) -> None:
         takes, session = self._sessions.takes, self._sessions.chosen
+        activity = session.background if background else None
 
         def calibrated(result: tuple[Path, dict[str, Any]]) -> None:
             name = result[0].relative_to(takes.root).as_posix()
@@ -247,7 +257,7 @@ class Controller:
                 self._decoders.choose(name)
 
         rest = self._sessions.rest_of(session) or NO_REST
-        slow = partial(calibrate_session, takes, session.name, ring, self._folders, self._method_for, rest)
+        slow = partial(calibrate_session, takes, session.name, ring, self._folders, self._method_for, rest, activity)
         if "calibrating" not in self._busy:
             self._calibrations.drop(takes.root, session)
             self._aside("calibrating", session.name, slow, calibrated)
@@ -255,8 +265,10 @@ class Controller:
     def choose_decoder(self, name: str) -> None:
         self._decoders.choose(name)
 
-    def switch(self, adapt: bool, smooth: bool, publish: bool) -> None:
-        self._decoders.switch(adapt, smooth, publish)
+    def switch(
+        self, adapt: bool, smooth: bool, publish: bool, gate: bool | None = None, strictness: float | None = None
+    ) -> None:
+        self._decoders.switch(adapt, smooth, publish, gate, strictness)
 
     def forget(self) -> None:
         self._decoders.forget()

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from emgtl.app._rejection import rejection
 from emgtl.app.live.cues import Cues
 from emgtl.decoding.stream import REJECTED
+from emgtl.errors import EmgtlError
 from emgtl.evaluation.streams import activations
 from emgtl.live._base import Chunk, Say
 from emgtl.live._running import RunningDecoder
@@ -77,6 +79,7 @@ class CuedTest(Cues):
         self._running, self._step = running, decoder.step_seconds
         self._settle = _SETTLE_S + decoder.window.size / decoder.rate  # until a window lies wholly after it
         self.trials: list[Trial] = []
+        self._faults: list[str] = []  # of the signal, which the decoder went on in spite of
         self._begin()
 
     def _begin(self) -> None:
@@ -88,6 +91,10 @@ class CuedTest(Cues):
             self._again()
             self._begin()
             return
+        if (fault := self._running.session.fault) and outputs:
+            if rejection(outputs[-1].decision, 0) == "signal":  # it would pass for a test without false activations
+                raise EmgtlError(f"The test has stopped. {fault}")
+            self._faults += [fault] * (fault not in self._faults)
         self.time = self._running.time - self._began
         self._decisions += [(output.decision.time - self._began, output.decision.label) for output in outputs]
         if self.cue is None:
@@ -114,5 +121,6 @@ class CuedTest(Cues):
             },
             "summary": summarise(self.trials, has_rest),
             "gestures": [{"gesture": name, **summarise(trials, has_rest)} for name, trials in own.items() if trials],
+            "faults": self._faults,
             "trials": [trial._asdict() for trial in self.trials],
         }

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from emgtl.app._rejection import rejection
 from emgtl.datasets._annotations import NO_REST
 from emgtl.decoding.adapting import SURE
 from emgtl.decoding.decoder import Decoder
@@ -15,13 +18,19 @@ from emgtl.live._sinks import Outlet, Output
 
 
 class Decoding:
-    """It adapts only while `adapt` is on, and keeps what it has learnt while that is off."""
+    """It adapts only while `adapt` is on, and keeps what it has learnt while that is off.
 
-    def __init__(self, name: str, decoder: Decoder, smoothing: Smoothing, adapt: bool, say: Say) -> None:
-        self.name, self._say = name, say
+    `gate` is a strictness, or 0 for none. A decoder that cannot adapt has no gate either.
+    """
+
+    def __init__(
+        self, name: str, decoder: Decoder, smoothing: Smoothing, adapt: bool, say: Say, gate: float = 0
+    ) -> None:
+        self.name, self._say, self._original = name, say, decoder
         self.classes = decoder.gestures
         self.can_adapt = decoder.signal_model is not None
-        self.decoder, self.smoothing, self.adapt = decoder, smoothing, adapt and self.can_adapt
+        self.of_others = decoder.signal_model is not None and not decoder.signal_model.oriented
+        self.smoothing, self.adapt, self.gate = smoothing, adapt and self.can_adapt, gate * self.can_adapt
         self._outlets: list[Outlet] = []
         self.forget()
         if self.adapt:
@@ -30,16 +39,26 @@ class Decoding:
 
     def forget(self) -> None:
         """Start again from the calibration."""
-        old = self.decoder
+        old = self._original
         rest = NO_REST if old.rest is None else old.recipe.classes[old.rest]
-        self.decoder = Decoder(old.checkpoint, self.name, adapt=self.can_adapt, classes=self.classes, rest=rest)
-        session = StreamDecoder(self.decoder, self.smoothing, adapt=None if self.adapt else False, check_fit=True)
+        self._use(Decoder(old.checkpoint, self.name, adapt=self.can_adapt, classes=self.classes, rest=rest))
+
+    def ignore(self, activity: np.ndarray) -> None:
+        """Take these samples × channels as the gate's background, until `forget`."""
+        self._use(self.decoder.with_background([activity]))
+
+    def _use(self, decoder: Decoder) -> None:
+        self.decoder, adapt = decoder, None if self.adapt else False
+        # The page shows a fault for as long as it lasts, which a notice would not.
+        session = StreamDecoder(
+            decoder, self.smoothing, adapt=adapt, check_fit=True, gate=self.gate, on_fault=lambda text: None
+        )
         self.running = RunningDecoder(session, self._outlets, self._say)
         self._latest: Output | None = None
 
-    def switch(self, smoothing: Smoothing, adapt: bool) -> None:
-        self.smoothing, self.adapt = smoothing, adapt and self.can_adapt
-        self.running.session.switch(smoothing, None if self.adapt else False)
+    def switch(self, smoothing: Smoothing, adapt: bool, gate: float = 0) -> None:
+        self.smoothing, self.adapt, self.gate = smoothing, adapt and self.can_adapt, gate * self.can_adapt
+        self.running.session.switch(smoothing, None if self.adapt else False, self.gate)
 
     def publish(self, name: str | None) -> None:
         """Send the decisions as the LSL stream of that name, or with None as none."""
@@ -56,22 +75,27 @@ class Decoding:
 
     def push(self, chunk: Chunk) -> Sequence[Output]:
         outputs = self.running.push(chunk)
-        self._latest = outputs[-1] if outputs else self._latest
+        self._latest = outputs[-1] if outputs else self._latest if chunk.usable else None
         return outputs
 
     def state(self) -> dict[str, Any]:
         switches = {"adapt": self.adapt, "smooth": self.smoothing.smooth, "canAdapt": self.can_adapt}
-        return switches | {"name": self.name, "classes": self.classes, "ring": self.decoder.recipe.ring}
+        background = self.decoder.checkpoint.background is not None
+        gate = {"gate": bool(self.gate), "background": background, "ofOthers": self.of_others}
+        return switches | gate | {"name": self.name, "classes": self.classes, "ring": self.decoder.recipe.ring}
 
     def view(self) -> dict[str, Any] | None:
         """The latest decision, unless that is too old to be true still."""
         session, latest = self.running.session, self._latest
         if latest is None or not 0 <= self.running.time - latest.decision.time + 1e-6 < 1 + self.decoder.step_seconds:
             return None
-        found = session.placement
+        found, why = session.placement, rejection(latest.decision, self.smoothing.reject)
+        probabilities = session.probabilities[self.decoder.allowed] * (why != "signal")
         return latest.decision._asdict() | {
             "effort": latest.effort,
-            "probabilities": session.probabilities[self.decoder.allowed].astype(float).round(3).tolist(),
+            "probabilities": probabilities.astype(float).round(3).tolist(),
+            "rejection": why,
+            "fault": session.fault,
             "placement": found and found._asdict() | {"sure": found.certainty >= SURE},
             "misfit": bool(session.misfit),
         }

@@ -123,8 +123,11 @@ class StandIn(Source):
 
     def _fidget(self, size: int) -> np.ndarray:
         """In place of daily activity: ever new pairs of its gestures, weakened and moved round the arm."""
-        random, samples = np.random.default_rng(int(self._count / self.rate / _FIDGET_S)), self._samples(self._rest, size)
+        random, samples = (
+            np.random.default_rng(int(self._count / self.rate / _FIDGET_S)),
+            self._samples(self._rest, size),
+        )
         for at in random.integers(len(self.gestures), size=2):
             own = self._samples(self.gestures[at], size) - self._signals[self.gestures[at]][0].mean(0)
-            samples += random.uniform(*_FIDGET_STRENGTHS) * np.roll(own, random.integers(self.channels), axis=1)
+            samples += random.uniform(*_FIDGET_STRENGTHS) * np.roll(own, random.integers(1, max(2, self.channels)), axis=1)
         return samples

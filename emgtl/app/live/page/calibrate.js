@@ -26,7 +26,7 @@ function scores({ classes, confusion, how, unscored }) {
     html("div", { class: "stack" },
       html("h3", {}, `Held-out accuracy${unscored.length ? `, of only ${classes.length - unscored.length} of the ${classes.length} gestures` : ""}`),
       html("p", { class: "big number", id: "accuracy" }, `${(100 * sum(confusion.map((row, at) => row[at])) / total).toFixed(1)}%`),
-      html("p", { class: "quiet" }, `Over ${total} windows, with ${how} held out in turn.`),
+      html("p", { class: "quiet" }, `Over ${total} windows, with ${how} held out in turn, and no gate.`),
       mistakes.length ? mistakes.map(one => html("p", {}, html("b", {}, classes[one.made]), " is taken for ",
         html("b", {}, classes[one.decided]), ` in ${percent(one.share)} of its windows.`))
         : html("p", {}, `No gesture ${unscored.length ? "that was scored " : ""}is often taken for another.`)),
@@ -36,11 +36,12 @@ function scores({ classes, confusion, how, unscored }) {
 }
 
 function results(calibration) {
-  const { decoder, session, takes, ring, source, unscored, warnings } = calibration;
+  const { decoder, session, takes, ring, background, source, unscored, warnings } = calibration;
   const reasons = [...new Set(unscored.map(one => one.reason))].map(reason =>
     `Not scored: ${unscored.filter(one => one.reason === reason).map(one => one.gesture).join(", ")}. ${reason}`);
   return [
-    html("p", { id: "calibrated" }, html("b", {}, decoder), `, from the ${plural(takes, "take")} of ${session}${ring ? ", as a ring" : ""}`),
+    html("p", { id: "calibrated" }, html("b", {}, decoder), `, from the ${plural(takes, "take")} of ${session}${ring ? ", as a ring" : ""}`,
+      background && `. Its gate ignores the daily activity in ${background}.`),
     caution(source), ...cautions(reasons), scores(calibration), ...cautions(warnings),
   ];
 }

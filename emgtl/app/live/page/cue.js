@@ -1,4 +1,4 @@
-import { byId, text } from "./dom.js";
+import { byId, decided, text } from "./dom.js";
 import { send } from "./link.js";
 
 export function update({ cued }) {
@@ -28,7 +28,7 @@ export function draw({ cue, decision }, { cued }) {
   text("cue-verb", cue.holding ? "Hold" : testing ? "" : "Relax. Next is");
   text("cue-gesture", cue.holding || !testing ? cue.gesture : "Relax");
   text("cue-count", cue.holding ? "" : String(Math.ceil(cue.left)));
-  text("cue-after", testing ? `Decided: ${decision?.label ?? "–"}` : "");
+  text("cue-after", testing ? `${decision?.rejection ? "" : "Decided: "}${decided(decision)}` : "");
 }
 
 byId("stop").onclick = () => send("stop");

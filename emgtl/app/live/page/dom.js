@@ -58,6 +58,9 @@ export function noWearer(source) {
   return source.kind === "replay" ? "A replay does not follow cues. Connect to an armband or to a stand-in." : "";
 }
 
+const REJECTIONS = { gate: "Ignoring", signal: "Bad signal", confidence: "Unsure" };
+export const decided = decision => REJECTIONS[decision?.rejection] ?? decision?.label ?? "–";
+
 export const cautions = texts => texts.filter(Boolean).map(words => html("p", { class: "caution" }, words));
 
 export function caution(kind) {

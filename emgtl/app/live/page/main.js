@@ -20,7 +20,7 @@ let step = STEPS.includes(location.hash.slice(1)) ? location.hash.slice(1) : "co
 let state = null, beforeCues = null, beforeWork = null;
 
 function show() {
-  step = state?.cued === "background" ? "record" : state?.cued ?? step;
+  if (STEPS.includes(state?.cued)) step = state.cued; // daily activity is recorded from two steps
   history.replaceState(null, "", `#${step}`);
   for (const name of STEPS) {
     const tab = byId(`tab-${name}`);
@@ -61,7 +61,9 @@ function onState(next) {
     byId(state.cued === "background" ? "scribble" : "stop").focus(); // or typing a space would press Stop
   } else if (last?.cued && !state.cued) {
     const onward = step === "record" && byId("to-calibrate").matches(".primary:enabled") ? "to-calibrate" : `start-${step}`;
-    (last.cued !== "background" && beforeCues && byKey(beforeCues) || byId(onward)).focus();
+    // After daily activity the wearer may still be typing, which must press no button.
+    if (last.cued === "background") byId(step).focus();
+    else (beforeCues && byKey(beforeCues) || byId(onward)).focus();
   } else if (state.busy.calibrating && !last?.busy.calibrating) {
     beforeWork = focused;
   } else if (last?.busy.calibrating && !state.busy.calibrating && step === "calibrate") {
@@ -98,6 +100,7 @@ document.addEventListener("keydown", event => {
   else if (!typing && /^[1-5]$/.test(event.key)) go(STEPS[event.key - 1]);
 });
 
+for (const name of STEPS) byId(name).tabIndex = -1;
 show();
 listen({
   state: onState,
@@ -107,6 +110,7 @@ listen({
     document.querySelector("main").inert = true;
     text("status", "emgtl has stopped");
     text("decision", "–");
+    text("why", "");
     byId("status").className = "";
     show();
     notices.show([{ text: "emgtl is not running. Finished takes and trials are saved. Start emgtl live again, and this page goes on.", kind: "error" }]);

@@ -7,10 +7,11 @@ const figure = (title, value, words) =>
 // A gesture that was never reached counts with the whole limit.
 const seconds = time => time < LIMIT_S ? `${time.toFixed(2)} s` : `over ${LIMIT_S} s`;
 
-function results({ summary, gestures, untested, protocol, signal, decoder, device, date }) {
+function results({ summary, gestures, untested, faults, protocol, signal, decoder, device, date }) {
   if (!summary) return html("p", {}, "The test was stopped before its first trial ended, so it has no scores.");
   const early = summary.trials < protocol.planned_trials ? `, stopped before all ${protocol.planned_trials}` : "";
-  const switches = `Adapt ${decoder.adapt ? "on" : "off"} and Smooth ${decoder.smooth ? "on" : "off"}`;
+  const gate = decoder.gate ? `at ${Number(decoder.gate.toPrecision(2))}` : "off";
+  const switches = `Gate ${gate}, Adapt ${decoder.adapt ? "on" : "off"} and Smooth ${decoder.smooth ? "on" : "off"}`;
   return [
     html("p", { id: "tested" }, html("b", {}, decoder.name), ` on ${device}, with ${switches}, at ${date.slice(11, 16)}`),
     html("div", { class: "figures" },
@@ -20,6 +21,7 @@ function results({ summary, gestures, untested, protocol, signal, decoder, devic
         : figure("False activations", String(summary.false_activations),
           `In ${Math.round(summary.rest_s)} s of rest, of which ${percent(summary.rest_share_active)} was taken for a gesture`)),
     caution(signal.source),
+    ...cautions(faults.map(fault => `During this test: ${fault}`)),
     table({ class: "ruled" }, ["Gesture", "Completed", "Median time"], [
       ...gestures.map(one => [one.gesture, `${one.completed} of ${one.trials}`, seconds(one.median_time_s)]),
       ...untested.map(name => [name, html("td", { colspan: 2, class: "quiet" }, "Not scored: the test stopped before its turn")]),

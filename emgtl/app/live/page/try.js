@@ -1,8 +1,9 @@
-import { byId, cautions, degrees, html, options, percent, render, svg, text } from "./dom.js";
+import { byId, cautions, decided, degrees, html, options, percent, render, svg, text } from "./dom.js";
 import { send } from "./link.js";
 
-const SWITCHES = ["adapt", "smooth", "publish"];
+const SWITCHES = ["adapt", "smooth", "publish", "gate"];
 const BAND = 96, NEEDLE = 68;
+const DOUBLINGS = 2; // of the strictness, either way from 1
 const point = (angle, radius) => [radius * Math.sin(angle * Math.PI / 180), -radius * Math.cos(angle * Math.PI / 180)];
 
 function armband(channels) {
@@ -16,6 +17,30 @@ function armband(channels) {
   ];
 }
 
+function showStrictness(strictness) {
+  const words = String(Number(strictness.toPrecision(2)));
+  text("strictness-value", words);
+  byId("strictness").setAttribute("aria-valuetext", words);
+}
+
+let lastStrictness;
+
+function updateGate({ canAdapt, gate, strictness, background, ofOthers }, source) {
+  const slider = byId("strictness"), doublings = Math.log2(strictness);
+  byId("gate").disabled = !canAdapt;
+  slider.disabled = !gate;
+  // A state about something else must not take the slider out of the user's hand.
+  if (strictness !== lastStrictness || document.activeElement !== slider) {
+    const reach = Math.max(DOUBLINGS, Math.min(3, Math.ceil(Math.abs(doublings))));
+    Object.assign(slider, { min: -reach, max: reach, value: doublings });
+    showStrictness(lastStrictness = strictness);
+  }
+  byId("teach-gate").hidden = !gate || !ofOthers || source.kind === "replay";
+  text("gate-hint", !canAdapt ? "This decoder has no model of the signal, so it can neither gate nor adapt."
+    : !gate ? "Without the gate, every movement is taken for a gesture."
+      : `Stricter ignores more, and misses more gestures.${background ? " It knows your daily activity." : ""}`);
+}
+
 export function update({ decoder, decoders, builtIn, source, outlet, missing }) {
   const needs = !source ? "Connect to a signal first." : !decoder ? "Calibrate a decoder first, or choose one above." : decoder.unfit ?? "";
   const names = [...new Set([...decoders, ...decoder ? [decoder.name] : []])];
@@ -23,11 +48,12 @@ export function update({ decoder, decoders, builtIn, source, outlet, missing }) 
   text("try-needs", needs);
   render("try-cautions", [decoder?.caution], () => cautions([decoder?.caution]));
   byId("try-myo").hidden = !source?.mayBeMyo || !needs;
-  byId("trying").hidden = byId("switches").hidden = Boolean(needs);
+  byId("trying").hidden = byId("gating").hidden = byId("switches").hidden = Boolean(needs);
   if (needs) return;
   for (const name of SWITCHES) byId(name).checked = decoder[name];
   byId("adapt").disabled = !decoder.canAdapt;
   byId("forget").disabled = !decoder.adapt;
+  updateGate(decoder, source);
   byId("publish").disabled = missing.includes("pylsl");
   text("publish-label", `Publish over LSL as ${outlet}`);
   render("probabilities", decoder.classes, () => decoder.classes.map(name =>
@@ -38,17 +64,31 @@ export function update({ decoder, decoders, builtIn, source, outlet, missing }) 
 function caption(decision, decoder) {
   const found = decision?.placement;
   if (found) {
-    const where = Math.round(found.rotation) ? `Rotated by about ${degrees(found.rotation)}` : "Not rotated";
-    const sure = `Certainty ${percent(found.certainty)}.${found.sure ? "" : " Make a few different gestures."}`;
-    return [found.mirrored ? `${where}, mirrored` : where, sure];
+    const where = (Math.round(found.rotation) ? `Rotated by about ${degrees(found.rotation)}` : "Not rotated") + (found.mirrored ? ", mirrored" : "");
+    // It is never rounded up, least of all to 100%.
+    const certainty = `Certainty ${found.certainty > 0.99 ? "over 99" : Math.floor(100 * found.certainty)}%.`;
+    return found.sure ? [where, certainty] : [`Perhaps ${where.toLowerCase()}`, `${certainty} Make a few different gestures.`];
   }
   if (!decoder.adapt) return decision?.misfit ? ["The signal no longer fits", "Turn on Adapt, or calibrate again."] : ["Not adapting", ""];
   return decoder.ring ? ["", ""] : ["No rotation is sought", "The decoder was not calibrated as a ring."];
 }
 
+function reason(decision, { gate, adapt, ofOthers }) {
+  if (!decision) return "No usable samples are arriving.";
+  if (decision.fault) return decision.fault;
+  if (decision.rejection === "signal") return "Half of the channels or more are flat or saturated.";
+  if (gate && ofOthers && !adapt) return "Turn on Adapt, or the gate cannot learn your gestures.";
+  if (gate && ofOthers && decision.placement && !decision.placement.sure)
+    return "It ignores a gesture until it has learnt yours. Hold a few different ones for 3 s each, and relax in between.";
+  return { gate: "This is none of the decoder's gestures.", confidence: "The confidence is below reject=." }[decision.rejection] ?? "";
+}
+
 export function draw({ decision, scope }, { decoder }) {
   if (byId("trying").hidden) return;
-  text("decision", decision?.label ?? "–");
+  text("decision", decided(decision));
+  text("why", reason(decision, decoder));
+  byId("trying").dataset.rejection = decision?.rejection ?? "";
+  byId("why").classList.toggle("fault", Boolean(decision?.fault));
   text("effort", (decision?.effort ?? 0).toFixed(2));
   byId("effort-bar").style.width = percent(decision?.effort ?? 0);
   [...byId("probabilities").children].forEach((row, at) => {
@@ -66,7 +106,10 @@ export function draw({ decision, scope }, { decoder }) {
   text("certainty", certainty);
 }
 
-for (const name of SWITCHES)
-  byId(name).onchange = () => send("switch", Object.fromEntries(SWITCHES.map(one => [one, byId(one).checked])));
+const switches = () => Object.fromEntries(SWITCHES.map(name => [name, byId(name).checked]));
+for (const name of SWITCHES) byId(name).onchange = () => send("switch", switches());
+byId("strictness").oninput = () => showStrictness(2 ** byId("strictness").value);
+byId("strictness").onchange = () => send("switch", { ...switches(), strictness: 2 ** byId("strictness").value });
+byId("teach-gate").onclick = () => send("record_background");
 byId("decoder").onchange = () => send("choose_decoder", { name: byId("decoder").value });
 byId("forget").onclick = () => send("forget");
