@@ -94,6 +94,16 @@ def choose_stream(page, identity):
     button.click()
 
 
+def step(page, name):
+    page.get_by_role("tab", name=name).click()
+
+
+def hide(page):
+    """A browser without a window hides no tab by itself."""
+    page.evaluate("Object.defineProperty(document, 'hidden', { value: true })")
+    page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+
+
 def catch_sight(page, selector, pattern):
     """For a text that passes. This looks at every frame, and `expect` only once a second."""
     matches = "([selector, pattern]) => RegExp(pattern).test(document.querySelector(selector).textContent)"

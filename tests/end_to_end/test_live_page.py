@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pylsl
 import pytest
-from live_support import armband, browsing, choose_stream, needs_browser, serving
+from live_support import armband, browsing, catch_sight, check_layout, choose_stream, needs_browser, serving
 from test_guides import follow
 
 import emgtl
@@ -78,9 +78,11 @@ def try_it(page):
     page.locator("#told").select_option("flexion")
     expect(page.locator("#probabilities .chosen")).to_have_text("flexion100%")
     expect(page.locator("#effort")).to_have_text(re.compile(r"1\.00|0\.[89]"))
+    page.locator("#gate").click()  # it may ignore a contraction that is far weaker than those of the calibration
     page.locator("#strength").fill("0.5")
     expect(page.locator("#effort")).to_have_text(re.compile(r"0\.[23]"))
     assert 0.2 < np.median([shown_effort(page) for _ in range(9)]) < 0.65
+    page.locator("#gate").click()
 
 
 def test_the_tutorial_by_keyboard_from_connecting_to_the_cued_test(real_data, tmp_path, monkeypatch):
@@ -127,6 +129,21 @@ def test_the_tutorial_by_keyboard_from_connecting_to_the_cued_test(real_data, tm
     assert Path("view.html").exists() and Path("me.c").exists()
 
 
+def faults_are_named(page, sent):
+    """`sent` is the signal that the armband is playing."""
+    whole = sent.copy()
+    sent[:, 3] = 0
+    expect(page.locator("#why")).to_have_text(re.compile("^Channel 3 is flat.*the other channels decide"))
+    catch_sight(page, "#decision", "^extension$")
+    sent[:] = 0
+    expect(page.locator("#why")).to_contain_text("The signal is flat")
+    expect(page.locator("#decision")).to_have_text("Bad signal")
+    assert set(page.locator("#probabilities b").all_inner_texts()) == {"0%"}
+    check_layout(page)
+    sent[:] = whole
+    expect(page.locator("#why")).to_be_empty()
+
+
 def test_streams_are_told_apart_checked_and_decoded_without_a_recording(tmp_path):
     signals, tag = simulate(emgtl.load_decoder("myo")), uuid.uuid4().hex[:8]
     name, faulty = f"<img src=x> {tag}", signals["fist"][0].copy()
@@ -134,7 +151,7 @@ def test_streams_are_told_apart_checked_and_decoded_without_a_recording(tmp_path
     faulty[:, 3] = (10 * faulty[:, 3]).clip(-128, 127) + np.arange(len(faulty)) % 9 * (abs(faulty[:, 3]) < 10)
     faulty[:, 6] += 60 * np.sin(np.arange(len(faulty)) * np.pi / 2 + 1)
     gestures = np.vstack([signals[gesture][0][:200] for gesture in ("flexion", "extension", "fist")])
-    settings = "decoder=myo", f"classes=[{','.join(USUAL)}]", f"name=out{tag}", "wait=200"
+    settings = "decoder=myo", f"classes=[{','.join(USUAL)}]", f"name=out{tag}", "wait=200", "gate=false"
     with (
         serving(*settings, cwd=tmp_path) as (_, address),
         armband(name, f"left{tag}", faulty),
@@ -151,7 +168,8 @@ def test_streams_are_told_apart_checked_and_decoded_without_a_recording(tmp_path
             page.locator("#publish").click()
             efforts = pylsl.StreamInlet(pylsl.resolve_byprop("name", f"out{tag}-effort", timeout=200)[0], recover=False)
             assert any(max(efforts.pull_sample(200)[0]) > 0.5 for _ in range(100))
-            expect(page.locator("#decision")).to_have_text("extension")
+            catch_sight(page, "#decision", "^extension$")
+            faults_are_named(page, gestures)
         expect(page.locator("#notice")).to_contain_text("has closed")
         expect(page.locator("#decision")).to_have_text("–")
         with armband(name, f"right{tag}", gestures):

@@ -58,6 +58,7 @@ def test_only_its_own_page_is_answered_and_bad_commands_are_refused(stand_in, tm
             assert "no such decoder" in page.refusal("choose_decoder", name="../me.emgtl")
             assert "no longer there" in page.refusal("connect", key="replay ../me.csv")
             assert "Record more" in page.refusal("calibrate", ring=True)
+            assert "gestures first" in page.refusal("record_background")
             assert "choose a decoder first" in page.refusal("test", rounds=1)
         assert list(tmp_path.iterdir()) == []
 
@@ -101,6 +102,8 @@ def test_bad_settings_are_refused_at_once(tmp_path):
         (["device=mio"], "Did you mean myo"),
         ([f"stand_in={tmp_path}/nowhere"], "There is no file or folder"),
         (["classes=[rest,fist]"], "Give decoder="),
+        ([f"background={__file__}"], "Give decoder="),
+        (["gate=50"], "from 0.1 to 10"),
         ([f"recordings={__file__}"], "is a file"),
     ):
         run("live", "port=0", "browser=false", *settings).refused(words)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from live_support import armband, browsing, catch_sight, check_layout, choose_stream, needs_browser, serving
+from live_support import armband, browsing, catch_sight, check_layout, choose_stream, hide, needs_browser, serving, step
 from support import wait_until, write_folder
 
 import emgtl
@@ -41,18 +41,8 @@ def played(wearer, folder):
     return found
 
 
-def step(page, name):
-    page.get_by_role("tab", name=name).click()
-
-
 def take(page, repetition, gesture):
     return page.locator(f'[data-key="take {repetition} {gesture}"]')
-
-
-def hide(page):
-    """A browser without a window hides no tab by itself."""
-    page.evaluate("Object.defineProperty(document, 'hidden', { value: true })")
-    page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
 
 
 def calibrate(page, decoder):

@@ -55,9 +55,34 @@ def test_numbered_labels_are_not_scored_and_errors_are_easy_to_find(tmp_path):
             assert page.locator("#window").inner_text() == f"{at + 1} of {len(table)}"
             assert page.locator("#verdict").inner_text() == "✗ wrong"
 
+        assert page.locator("#next-rejected").is_hidden()
+
         pictures = []
         for keys in ("", "+", "-", "------"):
             page.keyboard.type(keys)
             pictures.append(page.evaluate("document.getElementById('detail').toDataURL()"))
         assert pictures[0] == pictures[2] and len(set(pictures)) == 3 and page.locator("#zoom-out").is_disabled()
+        check_layout(page)
+
+
+def test_rejected_stretches_are_shown_by_their_cause_and_scored_as_the_command_does(tmp_path):
+    signals = simulate(emgtl.load_decoder("myo"))
+    other = np.random.default_rng(0).normal(0, [40, 2] * 4, (600, 8)).clip(-128, 127)
+    parts = signals["rest"][0][:600], other, np.zeros((600, 8)), signals["fist"][0][:600]
+    table = pd.DataFrame(np.vstack(parts).astype(int)).add_prefix("emg")
+    table.assign(label=np.repeat(["rest", "rest", "rest", "fist"], 600)).to_csv(tmp_path / "in.csv", index=False)
+    printed = run("view", "decoder=myo", "gate=true", f"input={tmp_path}/in.csv", f"out={tmp_path}/v.html").succeeded()
+
+    with browsing(tmp_path.as_uri(), "/v.html") as page:
+        assert "The signal is flat" in page.locator(".caution").inner_text()
+        count = int(page.locator("#window").inner_text().split()[-1])
+        wrong, rejected = (int(page.locator(part).inner_text().split()[0]) for part in ("#errors", "#rejected"))
+        assert f"accuracy {1 - wrong / count:.3f}" in printed and f"rejected {rejected / count:.1%}" in printed
+        found = {}
+        while page.locator("#next-rejected").is_enabled():
+            page.keyboard.press("r")
+            times, cause, verdict = (page.locator(part).inner_text() for part in ("#time", "#rejection", "#verdict"))
+            found[float(times.split()[0])] = cause, verdict
+        assert found[6.0] == ("Rejected: bad signal", "✓ right")
+        assert {own for time, own in found.items() if 2.7 < time < 6} == {("Rejected: no known gesture", "✓ right")}
         check_layout(page)

@@ -48,7 +48,10 @@ def calibrate_session(
     decoder = wearer.decoder(corpus.classes, held_out.temperature)
     if background:
         options = ReadOptions(channels=columns, rate=corpus.rate)
-        decoder = with_background(decoder, takes.root / session / background, options)[0]
+        try:
+            decoder = with_background(decoder, takes.root / session / background, options)[0]
+        except EmgtlError as error:
+            raise EmgtlError(f"Record your daily activity again, or calibrate without it. {error}") from None
     path = takes.write(session, "decoder-{}.emgtl", decoder.checkpoint.to_bytes())
 
     counts = np.zeros((len(corpus.classes),) * 2, dtype=int)

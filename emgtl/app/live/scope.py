@@ -8,6 +8,7 @@ import numpy as np
 
 from emgtl.datasets.audit import bad_channels
 from emgtl.datasets.corpus import Corpus, Recording
+from emgtl.dsp._signal_check import AT_LIMITS
 
 _SECONDS, _COLUMNS = 4, 320
 _CHECKED_S = 2
@@ -29,6 +30,12 @@ def channel_faults(samples: np.ndarray, rate: float) -> list[str]:
     recording = Recording(0, 0, 0, 0, len(samples), "", "")
     for finding in bad_channels(Corpus("live", rate, (), samples, (recording,)), recording):
         faults[finding.channel or 0] = finding.kind
+    # The audit takes a channel with two values for a quiet one, but those do not lie on both sides of zero.
+    low, high = samples.min(0), samples.max(0)
+    for channel in np.flatnonzero(
+        (((samples == low) | (samples == high)).mean(0) >= AT_LIMITS) & (low < 0) & (high > 0)
+    ):
+        faults[channel] = "clipped"
     # A sine wave lingers at its peaks, so hum can look like clipping.
     return ["mains" if hums and fault != "flat" else fault for fault, hums in zip(faults, humming, strict=True)]
 

@@ -129,5 +129,7 @@ class StandIn(Source):
         )
         for at in random.integers(len(self.gestures), size=2):
             own = self._samples(self.gestures[at], size) - self._signals[self.gestures[at]][0].mean(0)
-            samples += random.uniform(*_FIDGET_STRENGTHS) * np.roll(own, random.integers(1, max(2, self.channels)), axis=1)
+            samples += random.uniform(*_FIDGET_STRENGTHS) * np.roll(
+                own, random.integers(1, max(2, self.channels)), axis=1
+            )
         return samples
