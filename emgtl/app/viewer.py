@@ -1,6 +1,5 @@
 """One offline page that shows a recording beside the decisions on it."""
 
-import re
 from base64 import b64encode
 from collections import Counter
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 
 from emgtl.app._rejection import rejection
+from emgtl.decoding._files import naming_key
 from emgtl.decoding.stream import REJECTED, Decision
 from emgtl.errors import EmgtlError
 from emgtl.readers.file_index import natural
@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
 MAX_VALUES = 20_000_000
 _MOST_NAMED = 10  # of the labels that are not scored
-_PLAIN = re.compile(r"\w+([ -]\w+)*", re.ASCII)  # a name that needs no quotes in a command
 
 
 def check_viewable(file: SignalFile) -> None:
@@ -31,21 +30,11 @@ def check_viewable(file: SignalFile) -> None:
         )
 
 
-def _naming(labels: Sequence[str], classes: Sequence[str]) -> tuple[str, bool]:
-    """A `gestures=` for these labels, and whether it takes them for places among the decoder's gestures."""
-    places = {str(place): name for place, name in enumerate(classes) if _PLAIN.fullmatch(name)}
-    if by_place := set(labels) <= places.keys():
-        pairs = [f"{label}:{places[label]}" for label in labels]
-    else:
-        pairs = [f"{label}:NAME" for label in labels[:_MOST_NAMED] if label.isascii() and label.isalnum()]
-    return f"'gestures={{{','.join(pairs) or 'LABEL:NAME'}}}'", by_place
-
-
 def _unscored(true: Sequence[str], classes: Sequence[str], scored: Sequence[str]) -> dict[str, object]:
     """What the page says of the windows whose label the decoder could not have given."""
     counts = Counter(label for label in true if label and label not in scored)
     unknown = sorted((label for label in counts if label not in classes), key=natural)
-    naming, by_place = _naming(unknown, classes)
+    naming, by_place = naming_key(unknown, classes)
     return {
         "unknown": unknown[:_MOST_NAMED] + ["…"] * (len(unknown) > _MOST_NAMED),
         "unknown_windows": sum(counts[label] for label in unknown),

@@ -19,11 +19,13 @@ from emgtl.decoding.stream import Decision, StreamDecoder
 from emgtl.evaluation._scoring import score_lines, stream_lines
 from emgtl.evaluation.streams import activations
 from emgtl.readers.csv_table import guarded
+from emgtl.readers.file_index import natural
 from emgtl.readers.recording import SignalFile
 
 HEADER = b"time,label,confidence"
 REACTION_S = 1.0  # after a change of label, during which the muscles may lag the cue
 _MOST_NAMES = 10
+_PLAIN = re.compile(r"\w+([ -]\w+)*", re.ASCII)  # a name that needs no quotes in a command
 
 
 class Decoded(NamedTuple):
@@ -55,6 +57,16 @@ def _joined(files: Sequence[Decoded], decoder: Decoder) -> tuple[WindowLabels, n
     return WindowLabels.joined([one.labels for one in files if one.labels]), decided
 
 
+def naming_key(labels: Sequence[str], classes: Sequence[str]) -> tuple[str, bool]:
+    """A `gestures=` for these labels, and whether it takes them for places among the decoder's gestures."""
+    places = {str(place): name for place, name in enumerate(classes) if _PLAIN.fullmatch(name)}
+    if by_place := set(labels) <= places.keys():
+        pairs = [f"{label}:{places[label]}" for label in labels]
+    else:
+        pairs = [f"{label}:NAME" for label in labels[:_MOST_NAMES] if label.isascii() and label.isalnum()]
+    return f"'gestures={{{','.join(pairs) or 'LABEL:NAME'}}}'", by_place
+
+
 def score_files(decoded: Sequence[Decoded], decoder: Decoder) -> list[str]:
     """The scores in words. Windows of a gesture that the decoder does not decide are left out."""
     if not (labelled := [one for one in decoded if one.labels]):
@@ -74,10 +86,12 @@ def score_files(decoded: Sequence[Decoded], decoder: Decoder) -> list[str]:
         if any(one.seen for one in labelled):
             lines.append("Warning: the decoder was made from these very recordings, so expect less of a new wearer.")
     if unknown := Counter(labels.name[~known & (labels.role != Role.UNLABELLED)]):
-        advice = " If they are its gestures under other names, say so, as in 'gestures={0:rest,1:fist}'."
+        strange = sorted(set(labels.name[labels.role == Role.UNKNOWN]), key=natural)
+        key = naming_key(strange, decoder.recipe.classes)[0]
+        advice = f" If they are its gestures under other names, say so, as in {key}." * bool(strange)
         lines.append(
             f"Not scored, as the decoder has no such gesture: {unknown.total():,} windows "
-            f"of {', '.join(list(unknown)[:_MOST_NAMES])}.{advice * bool((labels.role == Role.UNKNOWN).any())}"
+            f"of {', '.join(list(unknown)[:_MOST_NAMES])}.{advice}"
         )
     return lines
 

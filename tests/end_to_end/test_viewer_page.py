@@ -29,7 +29,7 @@ def write(path, labels):
 
 def test_numbered_labels_are_not_scored_and_errors_are_easy_to_find(tmp_path):
     numbered = write(tmp_path / "numbers.csv", [0, 7, 0, 7])
-    run("view", *numbered, f"out={tmp_path}/numbers.html").succeeded()
+    assert "'gestures={0:rest,7:fist}'" in run("view", *numbered, f"out={tmp_path}/numbers.html").succeeded()
     named = write(tmp_path / "names.csv", ["rest", "flexion", "<b>other", "fist"])
     run("view", *named, f"out={tmp_path}/names.html").succeeded()
     run("predict", *named, f"out={tmp_path}/p.csv").succeeded()

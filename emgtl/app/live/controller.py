@@ -85,7 +85,11 @@ class Controller:
 
     def leave(self) -> None:
         """Every page is closed or hidden, so nobody sees the cues."""
-        self._worker.submit(lambda: self._cues and self._cues.needs_watching and self.stop())
+        self._worker.submit(self._stop_unseen)
+
+    def _stop_unseen(self) -> None:
+        if self._cues and self._cues.needs_watching:
+            self.stop()
 
     def close(self) -> None:
         self._worker.end(self.disconnect)
