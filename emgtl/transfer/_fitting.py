@@ -1,7 +1,7 @@
 """The one route from windows to a fitted model. The estimator, a study's folds and `calibrate` all take it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -44,13 +44,14 @@ OnEpoch = Callable[[int], None]
 class _Amplitude(NamedTuple):
     level: float
     powers: np.ndarray  # of its windows
-    envelope: bool | None
     flat: np.ndarray  # for each channel
     rests_at_zero: bool
 
 
 # Of each recording, since folds share most of theirs.
 _AMPLITUDES: WeakKeyDictionary[Corpus, dict[tuple[Recording, Window], _Amplitude]] = WeakKeyDictionary()
+_ENVELOPES: WeakKeyDictionary[Corpus, dict[Recording, bool | None]] = WeakKeyDictionary()
+_AGREEING = 3
 
 
 @dataclass(frozen=True)
@@ -223,14 +224,11 @@ class Fitted:
         corpus, window, recordings = self.fitting.inputs.corpus, self.fitting.inputs.window, self.split.train
         if not recordings:
             return {"level": None}
-        levels, powers, envelopes, flat, at_zero = zip(
-            *(_amplitude(corpus, recording, window) for recording in recordings), strict=True
-        )
+        levels, powers, flat, at_zero = zip(*(_amplitude(corpus, one, window) for one in recordings), strict=True)
         labels = np.repeat([recording.gesture for recording in recordings], list(map(len, powers)))
         rest = rest_class(corpus.classes, self.fitting.settings.rest)
         effort = None if MIXED in labels else effort_scale(np.concatenate(powers), labels, len(corpus.classes), rest)
-        votes = envelopes.count(True), envelopes.count(False)
-        envelope = votes[0] > votes[1] if 4 * min(votes) < max(votes) else None
+        envelope = _are_envelopes(corpus, recordings)
         still = {"unused": np.flatnonzero(np.all(flat, axis=0)).tolist(), "rests_at_zero": any(at_zero)}
         return {"level": float(np.median(levels)), "effort": effort, "envelope": envelope, **still}
 
@@ -238,7 +236,20 @@ class Fitted:
 def _amplitude(corpus: Corpus, recording: Recording, window: Window) -> _Amplitude:
     known = _AMPLITUDES.setdefault(corpus, {})
     if (recording, window) not in known:
-        samples = corpus.samples(recording)
+        samples = np.asfortranarray(corpus.samples(recording))  # each of these runs along the channels
         sizes = level(samples), window_powers(samples, window)
-        known[recording, window] = _Amplitude(*sizes, is_envelope(samples), *still_parts(samples, window))
+        known[recording, window] = _Amplitude(*sizes, *still_parts(samples, window))
     return known[recording, window]
+
+
+def _are_envelopes(corpus: Corpus, recordings: Sequence[Recording]) -> bool | None:
+    """By a clear majority of the recordings that tell. A few that all agree are enough."""
+    known, votes = _ENVELOPES.setdefault(corpus, {}), []
+    for recording in recordings:
+        if recording not in known:
+            known[recording] = is_envelope(corpus.samples(recording))
+        votes.append(known[recording])
+        envelope, raw = votes.count(True), votes.count(False)
+        if sorted([envelope, raw]) == [0, _AGREEING]:
+            break
+    return envelope > raw if 4 * min(envelope, raw) < max(envelope, raw) else None
