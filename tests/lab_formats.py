@@ -8,8 +8,11 @@ import numpy as np
 NAMES, RATE = ["flexor", "extensor"], 500
 
 
-def write_xdf(path, signal, markers=(), second_type="Accelerometer", kind="EMG", with_decisions=False):
-    """By the specification at github.com/sccn/xdf. The markers come from a computer whose clock is 50 s behind."""
+def write_xdf(path, signal, markers=(), second_type="Accelerometer", kind="EMG", with_decisions=False, closed=False):
+    """By the specification at github.com/sccn/xdf. The markers come from a computer whose clock is 50 s behind.
+
+    `closed`: the armband's stream ends as when its source closes first, with a false sample and clock offset.
+    """
 
     def chunk(tag, content):
         return struct.pack("<BIH", 4, len(content) + 2, tag) + content
@@ -31,6 +34,12 @@ def write_xdf(path, signal, markers=(), second_type="Accelerometer", kind="EMG",
         stream(4, "emgtl", "Decisions", ["label"], 0, "string", [(at, b"\1\4open") for at, _ in rows[::50]]),
         stream(5, "emgtl-effort", "Effort", ["open", "fist"], 0, "float32", rows[::50]),
     )
+    armband = struct.pack("<I", 2)
+    garbage = (
+        chunk(3, armband + struct.pack("<BIBd2f", 4, 1, 8, -7e5, 0, 0)),
+        chunk(4, armband + struct.pack("<dd", 7e5, -7e5)),
+        chunk(6, armband + f"<info><sample_count>{len(rows)}</sample_count></info>".encode()),
+    )
     path.write_bytes(
         b"XDF:"
         + chunk(1, b"<info><version>1.0</version></info>")
@@ -38,6 +47,7 @@ def write_xdf(path, signal, markers=(), second_type="Accelerometer", kind="EMG",
         + (b"".join(decided) if with_decisions else b"")
         + stream(2, "Armband", kind, NAMES, RATE, "float32", rows)
         + stream(3, "Cues", "Markers", ["cue"], 0, "string", marks, offset=50)
+        + (b"".join(garbage) if closed else b"")
     )
 
 

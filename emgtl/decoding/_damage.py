@@ -73,6 +73,8 @@ def check_state(state: Mapping[str, np.ndarray], adapter: Adapter, origin: objec
                 axes = "xyz"[: array.ndim]
                 fixed = {axis: n for axis, n in zip(axes, array.shape, strict=True) if n}  # an empty one may grow
                 _check_array(state, name, axes, array.dtype.kind, fixed)
+        if "intent" in parts and "intent.last" in fresh:
+            _check_levels(state, sizes["f"])
         _check_range(state, "queue", len(state["holds"]))
         _require((state["counts"] >= 0).all(), "it counts fewer than no windows")
         for beam in _BEAMS:
@@ -96,6 +98,14 @@ def _check_holds(
     if (labels := f"{prefix}labels") in state:  # earlier releases saved none
         _check_array(state, labels, "h", "i", sizes)
         _require(((state[labels] >= -1) & (state[labels] < sizes["c"])).all(), f"{labels} is out of range")
+
+
+def _check_levels(state: Mapping[str, np.ndarray], features: int) -> None:
+    """These are empty at first. Then they have a value for each channel, or for each pair of channels."""
+    channels, before, last = (len(state[f"intent.{name}"]) for name in ("recent", "before", "last"))
+    pairs = channels * (channels + 1) // 2
+    fits = before in (0, channels) and last == pairs and (not pairs or features % pairs == 0)
+    _require(fits, "its levels do not fit its channels")
 
 
 def _require(condition: object, fault: str) -> None:

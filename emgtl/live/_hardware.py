@@ -24,6 +24,7 @@ class Listening(NamedTuple):
     rate: float | None = None  # what to expect of one that states none
     stall: float = 1.0  # seconds without samples before a warning
     wait: float = 10.0  # and before giving up
+    unit: str = ""  # that a replayed file is converted to
 
 
 def channel_numbers(wanted: Sequence[int | str] | None) -> list[int]:

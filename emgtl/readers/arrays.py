@@ -22,6 +22,7 @@ from emgtl.readers.variables import table_of
 
 MAX_UNPACKED_BYTES = 4 * MAX_FILE_BYTES
 MAX_JSON_BYTES = 200_000_000
+_MOST_COMPRESSION, _MOST_UNSTORED = 1100, 10_000_000  # gzip reaches 1,032 times; bytes
 _MATLAB_NUMBERS = (
     "double",
     "single",
@@ -48,7 +49,7 @@ def read_numpy(path: Path, options: ReadOptions) -> Table:
         with loaded:
             check_unpacked(path, sum(member.file_size for member in loaded.zip.infolist()), MAX_UNPACKED_BYTES)
             return table_of(path, dict(loaded), options)
-    except (ValueError, EOFError, MemoryError, TokenError, zipfile.BadZipFile, zlib.error) as error:
+    except (ValueError, EOFError, MemoryError, RuntimeError, TokenError, zipfile.BadZipFile, zlib.error) as error:
         raise EmgtlError(f"{path} is damaged or holds Python objects ({error}). Save plain arrays again.") from None
 
 
@@ -149,7 +150,11 @@ def _datasets(file: Any) -> dict[str, Any]:
 
 
 def _check_datasets(path: Path, datasets: Mapping[str, Any]) -> None:
-    check_unpacked(path, sum(dataset.nbytes for dataset in datasets.values()), MAX_UNPACKED_BYTES)
+    """HDF5 makes up the values that a file declares and does not hold."""
+    declared = sum(dataset.nbytes for dataset in datasets.values())
+    check_unpacked(path, declared, MAX_UNPACKED_BYTES)
+    if declared > _MOST_COMPRESSION * path.stat().st_size + _MOST_UNSTORED:
+        raise ValueError(f"it declares {declared / 1e6:,.0f} MB of values that it does not hold")
 
 
 def read_hdf5(path: Path, options: ReadOptions) -> Table:

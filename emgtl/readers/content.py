@@ -59,7 +59,8 @@ def why_not_emg(own: Profile, rate: float | None, is_named_emg: bool) -> str | N
         return None if is_named_emg else f"is {own.count} values, too few to tell whether it is EMG"
     if own.constant or own.count < _FEWEST_TO_JUDGE:
         return None
-    if rate and _lies_below_emg(own.excerpts, rate, has_offset=positive or own.high <= 0):
+    # Values that repeat were sampled more slowly than the file says, which lowers their spectrum.
+    if rate and own.held < 0.5 and _lies_below_emg(own.excerpts, rate, has_offset=positive or own.high <= 0):
         return "changes too slowly for EMG, with its power below 25 Hz as ECG and EEG have it"
     noiseless = own.pitch * rate < _LOWEST_PITCH if rate else own.smooth and not own.raw
     if positive:
@@ -144,6 +145,12 @@ def is_envelope(signal: np.ndarray) -> bool | None:
     if 3 * kinds.count("raw") > 2 * len(kinds):
         return False
     return True if 2 * kinds.count("envelope") > len(kinds) and "raw" not in kinds else None
+
+
+def is_one_sided(own: Profile) -> bool:
+    """Whether it leaves a negative level in one direction only, as pulses do and neither raw EMG nor envelopes."""
+    low, middle, high = np.percentile(own.excerpts, [0.5, 50, 99.5])
+    return own.low < -0.2 * own.high and max(middle - low, high - middle) > 5 * min(middle - low, high - middle) > 0
 
 
 def _channel_kind(values: np.ndarray) -> str:

@@ -68,9 +68,12 @@ def read_c3d(path: Path, options: ReadOptions) -> Table:
 
 def wfdb_signal_files(path: Path) -> list[Path]:
     """The files that a WFDB header names."""
+    return sorted({path.parent / line[0] for line in _wfdb_lines(path)[1:]})
+
+
+def _wfdb_lines(path: Path) -> list[list[str]]:
     with path.open(errors="replace") as file:
-        lines = [line.split() for line in file.read(1_000_000).splitlines() if line.strip() and line.strip()[0] != "#"]
-    return sorted({path.parent / line[0] for line in lines[1:]})
+        return [line.split() for line in file.read(1_000_000).splitlines() if line.strip() and line.strip()[0] != "#"]
 
 
 def read_wfdb(path: Path, options: ReadOptions) -> Table:
@@ -79,12 +82,16 @@ def read_wfdb(path: Path, options: ReadOptions) -> Table:
         import wfdb
 
         name = str(path.absolute().with_suffix(""))
+        (record_name, count, *_), *signals = _wfdb_lines(path)
+        if "/" not in record_name and int(count) > len(signals):  # wfdb would make room for them all
+            raise ValueError(f"it declares {int(count):,} signals and describes {len(signals)}")
         header = wfdb.rdheader(name)
         if isinstance(header, wfdb.MultiRecord):
             raise EmgtlError(f"{path} lists segments. Name the header of one of them.")
         for file in wfdb_signal_files(path):
             check_size(file)
-        check_unpacked(path, 8 * (header.sig_len or 0) * sum(count or 1 for count in header.samps_per_frame))
+        frames = (header.sig_len or 0) + max(skew or 0 for skew in header.skew)
+        check_unpacked(path, 8 * frames * sum(count or 1 for count in header.samps_per_frame))
         held = _wfdb_length(path, header)
         if header.sig_len and held is not None:
             table.check_length(header.sig_len, held)

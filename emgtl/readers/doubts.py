@@ -7,7 +7,7 @@ import numpy as np
 from emgtl.errors import EmgtlError
 from emgtl.readers import names
 from emgtl.readers._units import factor
-from emgtl.readers.content import BLOCKS, SLOWEST_RAW, is_envelope, profile, slow_share, why_not_emg
+from emgtl.readers.content import BLOCKS, SLOWEST_RAW, is_envelope, is_one_sided, profile, slow_share, why_not_emg
 from emgtl.readers.table import Column, Table, listed
 
 FEWEST_UNUSED = 4  # constant columns at the end of a table without names. Fewer may be bad electrodes
@@ -225,6 +225,8 @@ def check_speed(table: Table, channels: Sequence[Column], rate: float | None, ra
             f"{listed(table.columns, True)}. `emgtl inspect` draws the columns.",
             len(channels),
         )
+    if not named and live and all(c.profile.count > _FEWEST_SAMPLES and is_one_sided(c.profile) for c in live):
+        table.warnings.append(f"{table.path} swings to one side only, unlike EMG. Look at it with `emgtl inspect`.")
     block = round(rate / 10) if rate else 200
     if not live or block < 5 or any(c.profile.raw or c.profile.count < 6 * block for c in live):
         return

@@ -78,8 +78,8 @@ def without_bad_spans(table: Table, labels: np.ndarray | None, rate: float | Non
         return labels
     marks = ", ".join(dict.fromkeys(event.text for event in bad))
     if labels is None:
-        seconds = sum(event.duration for event in bad)
-        table.warnings.append(f"{table.path}: {seconds:.3g} s are marked {marks}, and are read like the rest.")
+        if (seconds := sum(event.duration for event in bad)) >= _LONGEST_PULSE:
+            table.warnings.append(f"{table.path}: {seconds:.3g} s are marked {marks}, and are read like the rest.")
         return None
     labels, times = labels.copy(), _times(table, len(labels), rate)
     for event in bad:
@@ -152,8 +152,8 @@ def _on_the_clock(table: Table, source: str, spans: Sequence[_Span], end: float,
     if not spans or (any(span.start <= end for span in near) and not all_early):
         if stale := [span for span in spans if span.open_ended and span.start <= -_LONGEST_LEAD and span.stop > 0]:
             table.warnings.append(
-                f"{table.path}: {stale[0].gesture[:40]!r} of {source} comes {-stale[0].start:,.0f} s before the signal, "
-                "and labels nothing."
+                f"{table.path}: {stale[0].gesture[:40]!r} of {source} comes {-stale[0].start:,.0f} s before the "
+                "signal, and labels nothing."
             )
         return near
     side, apart = (
@@ -162,6 +162,7 @@ def _on_the_clock(table: Table, source: str, spans: Sequence[_Span], end: float,
     table.warnings.append(
         f"{table.path}: {source} has only events {side} the signal, by {apart:,.0f} s or more. They may be on another "
         "clock or in another unit, and give no labels."
-        + f" If the last of them holds, set label_column={source}." * (all_early and bool(near))
+        + f" If the last of them holds, set label_column={source}."
+        * (all_early and bool(near))
     )
     return []

@@ -116,7 +116,9 @@ def _read_description(header: Header, cells: list[str], width: int) -> bool:
     ):
         return True  # one setting for all channels
     else:
-        key = _kind_of(cells) if 2 * len(cells) > width else None
+        key = _kind_of(cells)
+        if 2 * len(cells) <= width and not (key == "units" and len(cells) > 1):  # the last columns may have no unit
+            key = None
     if key == "names" and not any(map(number, cells)):
         header.names = header.names or cells
     elif key == "units":

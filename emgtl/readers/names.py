@@ -30,7 +30,7 @@ RATE = re.compile(
     re.I,
 )
 OTHER_UNIT = re.compile(
-    r"g|n|nm|n\.m|kgf?|lbf?|mmhg|k?pa|bpm|°c|[uµ]?t|\w*siemens|(deg|degrees|rad|°|m|mm)(/s.*)?", re.I
+    r"g|n|nm|n\.m|kgf?|lbf?|mmhg|k?pa|bpm|°c|[uµ]?t|\w*siemens?|[cm]mh2o|m?l/\w+|(deg|degrees|rad|°|m|mm)(/s.*)?", re.I
 )
 SECONDS = {r"ms|millis\w*|msec": 1e-3, r"[uµμ]s|[uµμ]sec|micros\w*": 1e-6, "ns": 1e-9, "s|sec|seconds": 1.0}
 

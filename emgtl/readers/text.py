@@ -23,6 +23,7 @@ from emgtl.readers.values import read_values
 
 MAX_COLUMNS = 20_000
 _MOST_INCOMPLETE = 0.1  # of the rows
+_MOST_HEADINGS = 5  # rows
 _DECIMALS = {"point": ".", "comma": ",", None: None}
 
 
@@ -67,6 +68,8 @@ def parse_text(table: Table, text: str, options: ReadOptions, typed: bool = Fals
         rate = layout.rates[index] if index < len(layout.rates) else None
         if name or texts is not None or not np.isnan(values).all() or index < layout.needed:
             table.columns.append(Column(index, name, values, texts, group, unit, rate, kind))
+    if len(rows) <= _MOST_HEADINGS and 2 * sum(c.texts is not None for c in table.columns) > len(table.columns):
+        raise EmgtlError(f"{path} has a header, but no rows of samples. Record or export it again.")
     return table
 
 
@@ -74,7 +77,9 @@ def _are_samples(names: list[str]) -> bool:
     """Whether a damaged first row was taken for the names. Positions or frequencies as names would be in order."""
     values = [found[0] for name in names if (found := number(name))]
     fractions = sum(not value.is_integer() for value in values)
-    return 2 * fractions > len(names) and values not in (sorted(values), sorted(values, reverse=True))
+    in_order = len(values) > 1 and values in (sorted(values), sorted(values, reverse=True))
+    has_negative = 2 * len(values) >= len(names) and min(values, default=0) < 0
+    return (2 * fractions > len(names) > 1 or has_negative) and not in_order
 
 
 def _transposed(

@@ -11,12 +11,17 @@ from scipy.signal import lfilter
 from support import run
 
 import emgtl
+from emgtl.app.live.connections import Connections
+from emgtl.app.live.settings import LiveSettings
+from emgtl.datasets.base import Folders
 from emgtl.decoding.stream import StreamDecoder
 from emgtl.errors import EmgtlError
+from emgtl.live._hardware import Listening
 from emgtl.live._replay import Replay
 from emgtl.live._running import RunningDecoder
 from emgtl.live._sinks import Log
 from emgtl.models.checkpoint import Checkpoint
+from emgtl.readers.table import ReadOptions
 
 STORED = Path(__file__).parents[1] / "stored"
 NAMES, RATE = ["flexor", "extensor", "pronator"], 200
@@ -71,6 +76,19 @@ def test_a_file_is_converted_to_the_unit_of_the_calibration(decoder, tmp_path, u
     assert emgtl.load_decoder(decoder).info.unit == "µV"
     said, table = predict(decoder, write(tmp_path / "a.edf", gesture(1), units))
     assert set(table.label) == {1} and "Converted from mV to µV." in said and "Warning" not in said
+
+
+def test_the_page_replays_files_in_the_unit_of_its_decoder(tmp_path):
+    for number, unit in enumerate(MICROVOLTS):
+        write(tmp_path / f"R_{number}_C_0.edf", gesture(0), (unit,) * 3)
+    settings, folders = LiveSettings.model_construct(replay=tmp_path, speed=100), Folders.model_construct()
+    choices = Connections(settings, ReadOptions(), folders, None).choices()
+    (replay,) = (choice for choice in choices if choice.key == "replay")
+    source, parts = replay.open(Listening(print, unit="mV")), []
+    source.start()
+    while sum(map(len, parts)) < 1200:
+        parts += [chunk.samples for chunk in source.read()]
+    np.testing.assert_allclose(np.concatenate(parts)[:1200], np.tile(gesture(0), (2, 1)) / 1000, atol=1e-5)
 
 
 @pytest.mark.end_to_end
@@ -129,10 +147,11 @@ def test_any_damaged_array_of_a_state_gets_one_message(tmp_path, saved_again):
     source, decoder = STORED / "state_2.state", STORED / "decoder_adapting_2.emgtl"
     sound = emgtl.load_decoder(decoder, adapt=True, state=source)
     if saved_again:
+        StreamDecoder(sound).push(gesture(1))
         sound.save_state(source := tmp_path / "today.state")
     for name, value in faults(Checkpoint.load(source).arrays):
-        # A longer queue may be right, and earlier releases saved no labels or levels.
-        if not (name.endswith((".labels", ".levels")) if value is None else name == "state.queue"):
+        # A longer queue may be right, and earlier releases saved no labels, levels or belief.
+        if not (name.endswith((".labels", ".levels", ".belief")) if value is None else name == "state.queue"):
             with pytest.raises(EmgtlError, match=r"a\.state is damaged.*start afresh"):
                 emgtl.load_decoder(decoder, adapt=True, state=with_fault(source, tmp_path / "a.state", name, value))
 

@@ -5,10 +5,11 @@ import zipfile
 import zlib
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
-from lab_formats import write_acqknowledge, write_xdf, write_xlsx
+from lab_formats import write_acqknowledge, write_wfdb, write_xdf, write_xlsx
 
 from emgtl import read_recording
 from emgtl.errors import EmgtlError
@@ -61,6 +62,40 @@ def test_damaged_headers_of_plain_arrays(tmp_path):
     for path in (old, array):
         with pytest.raises(EmgtlError, match="damaged"):
             read_recording(path)
+
+
+@pytest.mark.parametrize("name", ["a.h5", "a.mat"])
+def test_hdf5_that_declares_values_and_holds_none(tmp_path, name):
+    with h5py.File(tmp_path / name, "w") as file:
+        file.create_dataset("emg", (25_000_000, 8), "f8")
+    with pytest.raises(EmgtlError, match="declares 1,600 MB"):
+        read_recording(tmp_path / name)
+
+
+def test_a_wfdb_header_that_declares_too_many_signals(tmp_path):
+    write_wfdb(path := tmp_path / "a.hea", SIGNAL)
+    path.write_text(path.read_text().replace("a 2 ", "a 99999999 "))
+    with pytest.raises(EmgtlError, match="declares 99,999,999 signals"):
+        read_recording(path)
+
+
+def test_an_archive_of_an_unknown_compression(tmp_path):
+    np.savez(path := tmp_path / "a.npz", emg=SIGNAL)
+    content = bytearray(path.read_bytes())
+    content[content.rindex(b"PK\1\2") + 10] = 77
+    path.write_bytes(content)
+    with pytest.raises(EmgtlError, match="damaged"):
+        read_recording(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("Time (s),EMG 1 (uV),EMG 2 (uV)\n", "no rows of samples"), ("a,b\n#DIV/0!,-1\n" + "1,2\n" * 20, "line 2")],
+)
+def test_a_header_is_no_sample_and_a_sample_no_header(tmp_path, text, cause):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(EmgtlError, match=cause):
+        read_recording(tmp_path / "a.csv")
 
 
 def test_a_row_beyond_the_last_of_a_sheet(tmp_path):

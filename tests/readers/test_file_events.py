@@ -21,7 +21,8 @@ def test_bad_spans_lose_their_label_and_end_no_gesture(tmp_path):
     write_edf(path := tmp_path / "a.edf", SIGNAL, [(0, -1, "fist"), (0.4, 0.2, "BAD_movement")])
     assert runs(read_recording(path)) == [("fist", 200), ("", 100), ("fist", 700)]
     write_edf(path, SIGNAL, [(0.4, 0.2, "bad blink"), (1, -1, "EDGE boundary")])
-    assert runs(read_recording(path)) is None
+    file = read_recording(path)
+    assert file.labels is None and "0.2 s are marked bad blink" in file.warnings[0]
     write_edf(path, SIGNAL, [(0, 2, "badminton")])
     assert runs(read_recording(path)) == [("badminton", 1000)]
 
@@ -42,6 +43,29 @@ def test_markers_on_another_clock(tmp_path, shift, side):
 def test_a_cue_just_before_the_signal_counts(tmp_path):
     write_xdf(path := tmp_path / "a.xdf", SIGNAL, [(-0.5, "fist")])
     assert runs(read_recording(path)) == [("fist", 1000)]
+
+
+def test_early_cues_label_nothing_unless_they_are_named(tmp_path):
+    write_xdf(path := tmp_path / "a.xdf", SIGNAL, [(-9, "rest"), (-4, "fist")])
+    file = read_recording(path)
+    assert file.labels is None and "label_column=Cues" in file.warnings[0]
+    assert runs(read_recording(path, label_column="Cues")) == [("fist", 1000)]
+    write_xdf(path, SIGNAL, [(-900, "rest"), (0.999, "fist")])
+    file = read_recording(path)
+    assert runs(file) == [("", 500), ("fist", 500)] and "900 s before the signal" in file.warnings[0]
+
+
+def test_a_source_that_closed_first_keeps_its_clock(tmp_path):
+    write_xdf(path := tmp_path / "a.xdf", SIGNAL, [(-0.001, "rest"), (0.999, "fist")], closed=True)
+    file = read_recording(path)
+    assert (runs(file), file.warnings) == ([("rest", 500), ("fist", 500)], ())
+
+
+def test_events_of_one_sample_are_triggers(tmp_path):
+    write_edf(path := tmp_path / "a.edf", SIGNAL, [(0.2, 0.002, "S1"), (1, 0.002, "S2")])
+    file = read_recording(path)
+    assert file.labels is None and "label_column=annotations" in file.warnings[0]
+    assert runs(read_recording(path, label_column="annotations")) == [("", 100), ("S1", 400), ("S2", 500)]
 
 
 def test_emgtls_own_streams_are_neither_signal_nor_truth(tmp_path):

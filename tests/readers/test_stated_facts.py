@@ -14,6 +14,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning:c3d")
 RANDOM = np.random.default_rng(0)
 SIGNAL = (RANDOM.normal(0, 30, (1000, 2)) * np.repeat([0.2, 1, 0.2, 1], 250)[:, None]).round(2)
 WAVE = np.sin(np.arange(1000) / 70)
+HEART = np.exp(-((np.arange(4000) % 430 - 150) ** 2) / 50) - 0.3 * np.exp(-((np.arange(4000) % 430 - 280) ** 2) / 1200)
+HEART += np.random.default_rng(1).normal(0, 0.01, 4000) + 0.1 * np.sin(
+    np.arange(4000) * np.pi / 5
+)  # at 500 Hz, with hum
 
 
 def write(path, header, *columns):
@@ -60,7 +64,52 @@ def test_the_nearest_attribute_describes_an_array(tmp_path):
     assert "holds 1,000 samples, where it states 4,000" in file.warnings[0]
 
 
-@pytest.mark.parametrize("header", ["Time (samples),emg", "time_frames,emg", "Time,emg\nsamples,mV", "X [ticks],emg"])
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        {"fsample": 500, "physical_dimension": "mV"},
+        {"fs": "0.5 kHz", "unit": "millivolts"},
+        {"sampling_interval_ms": 2, "units": "mV"},
+        {"about": '{"sampling_rate": 500, "unit": "mV"}'},
+    ],
+)
+def test_attributes_however_they_are_written(tmp_path, attributes):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["emg"] = SIGNAL
+        file.attrs.update(attributes)
+    file = read_recording(path)
+    assert (file.rate, file.unit) == (500, "mV")
+
+
+def test_attributes_that_say_nothing_of_the_emg(tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["emg"], file["time"], file["acc"] = SIGNAL, np.arange(1000), SIGNAL[::5]
+        file["emg"].attrs.update(unit="V", conversion=1e-7)
+        file["time"].attrs["units"], file["acc"].attrs["fs"] = "samples", 100
+    file = read_recording(path)
+    assert (file.rate, file.unit) == (None, "")
+
+
+def test_units_of_some_columns_only(tmp_path):
+    file = read_recording(write(tmp_path / "a.csv", "a,b,label,rep\nuV,mV,,", SIGNAL / [1, 1e3], np.ones((1000, 2))))
+    assert file.channels == ["a", "b"]
+    np.testing.assert_allclose(file.signal, SIGNAL)
+    file = read_recording(write(tmp_path / "a.csv", "a (uV),b (mV),c", SIGNAL / [1, 1e3], SIGNAL[::-1, 0]))
+    assert "no voltage for c" in file.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Time (samples),emg",
+        "time_frames,emg",
+        "Time,emg\nsamples,mV",
+        "X [ticks],emg",
+        "Time [#],emg",
+        "Time (sample number),emg",
+        "Time unit: samples\nTime,emg",
+    ],
+)
 def test_time_in_samples_gives_no_rate(tmp_path, header):
     assert read_recording(write(tmp_path / "a.csv", header, np.arange(1000), SIGNAL[:, 0])).rate is None
 
@@ -101,6 +150,8 @@ def test_text_and_arrays_that_hold_another_length(tmp_path):
         ("emg", WAVE, 1000, "too slowly"),
         ("plate", WAVE + RANDOM.normal(0, 0.02, 1000), 1000, "too slowly"),
         ("skin", 5 + WAVE, 100, "rests on no floor"),
+        ("emg", HEART, 500, "ECG"),
+        ("lead", HEART + 5, 500, "ECG"),
         ("gains", SIGNAL[:5, 0], 1000, "5 values"),
     ],
 )
@@ -121,9 +172,33 @@ def test_drifting_emg_and_slow_envelopes_pass(tmp_path):
         assert read_recording(tmp_path / "a.npz").channels == ["arm"]
 
 
+def test_emg_under_a_heartbeat_or_repeated_at_a_higher_rate_passes(tmp_path):
+    under_heart = HEART + np.resize(SIGNAL[:, 0], 4000) / 150 * (np.arange(4000) > 2000)
+    for values in (under_heart, np.repeat(SIGNAL[:, 0], 10)):
+        np.savez(tmp_path / "a.npz", arm=values, fs=500)
+        assert read_recording(tmp_path / "a.npz").channels == ["arm"]
+
+
+def test_a_folder_is_judged_as_a_whole(tmp_path):
+    for gesture, values in enumerate((HEART, SIGNAL[:, 0], SIGNAL[:, 1])):  # at rest, only the heart shows
+        write(tmp_path / f"R_0_C_{gesture}.csv", "emg", values)
+    corpus = emgtl.load_dataset("folder", root=tmp_path, rate=RATE)
+    assert len(corpus.recordings) == 3 and any("R_0_C_0.csv has no column like EMG" in n for n in corpus.notes)
+    write(tmp_path / "R_0_C_1.csv", "emg", HEART[::-1])
+    with pytest.raises(EmgtlError, match="no column like EMG"):
+        emgtl.load_dataset("folder", root=tmp_path, rate=RATE)
+
+
+def test_doubtful_signals_get_a_warning(tmp_path):
+    noise = np.random.default_rng(2).normal(0, 0.02, 1000)
+    for values, word in ((5 + WAVE / 5 + noise, "slow drift"), ((np.arange(1000) % 50 < 2) - 5 + noise, "one side")):
+        np.savez(tmp_path / "a.npz", input=values, fs=100)
+        assert word in read_recording(tmp_path / "a.npz").warnings[0]
+
+
 def test_a_name_that_disagrees_with_the_content_is_asked_about(tmp_path):
     force = 500 * (WAVE + RANDOM.normal(0, 0.02, 1000)) * 50
-    for header, third in (("EMG1,EMG2,EMG3", force), ("a,b,Empty", SIGNAL[::-1, 0])):
+    for header, third in (("EMG1,EMG2,EMG3", force), ("a,b,Empty", SIGNAL[::-1, 0]), ("a,b,ECG", SIGNAL[::-1, 0])):
         with pytest.raises(EmgtlError, match=r"channels=0-1 .* channels=0-2"):
             read_recording(write(tmp_path / "a.csv", header, SIGNAL, third))
     write_xdf(tmp_path / "a.xdf", SIGNAL, second_type=None, kind="EEG")

@@ -50,6 +50,10 @@ class Decoders:
         return self._decoding.decoder.rate if self._decoding else None
 
     @property
+    def unit(self) -> str:
+        return self._decoding.decoder.info.unit if self._decoding else ""
+
+    @property
     def session(self) -> str | None:
         """The one that it was calibrated on, if that is in the page's folder."""
         return self._path.parent.name if self._path and self._path.parents[1] == self._sessions.root else None

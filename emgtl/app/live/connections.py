@@ -137,6 +137,7 @@ class Connections:
 
     def _replay(self, root: Path, places: Sequence[Placed], options: ReadOptions, listening: Listening) -> Source:
         files = [read_file(place.path, options) for place in places]
+        files = [file.in_unit(listening.unit or files[0].unit) for file in files]
         first, tracks = files[0], []
         rate = first.rate or _assumed_rate(first, listening)
         for place, file in zip(places, files, strict=True):

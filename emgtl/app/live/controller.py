@@ -149,7 +149,7 @@ class Controller:
         wanted = channels.strip("[] ").split(",") if channels.strip() else self._options.channels
         chosen = channel_numbers(wanted) if choice.kind in ("stream", "device") else None
         rate = rate or self._options.rate or self._decoders.rate
-        listening = Listening(self._say, chosen, rate, self._settings.stall, self._settings.wait)
+        listening = Listening(self._say, chosen, rate, self._settings.stall, self._settings.wait, self._decoders.unit)
 
         def attach(connected: tuple[Choice, Source]) -> None:
             feed, earlier = Feed(*connected, chosen), self._last_feed
