@@ -47,7 +47,7 @@ def check_checkpoint(arrays: Mapping[str, np.ndarray], about: Mapping[str, Any],
                 if "orders" in layout:
                     _check_range(arrays, f"{prefix}.orders", sizes["f"])
         for name in arrays.keys() & {"signal.within", "background.covariance"}:
-            _require(np.linalg.eigvalsh(arrays[name].astype(float))[0] > 0, f"{name} is no covariance")
+            _require(_is_positive_definite(arrays[name]), f"{name} is no covariance")
         if "signal.known" in arrays:
             _require(arrays["signal.known"].any(), "it knows no gesture")
     except ValueError as fault:
@@ -106,6 +106,14 @@ def _check_levels(state: Mapping[str, np.ndarray], features: int) -> None:
     pairs = channels * (channels + 1) // 2
     fits = before in (0, channels) and last == pairs and (not pairs or features % pairs == 0)
     _require(fits, "its levels do not fit its channels")
+
+
+def _is_positive_definite(matrix: np.ndarray) -> bool:
+    try:
+        np.linalg.cholesky(matrix.astype(float))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _require(condition: object, fault: str) -> None:
