@@ -70,6 +70,13 @@ def test_a_dead_channel_is_named_and_the_others_decide(checkpoint, later, value,
     assert session.misfit is None and (not adapt or abs(session.placement.rotation) < 20)
 
 
+def test_a_fault_that_changes_gets_its_new_name(checkpoint):
+    session = StreamDecoder(Decoder(checkpoint), on_fault=lambda text: None)
+    for cause in [*BAD, *reversed(BAD)]:
+        session.push(BAD[cause][:200])
+        assert f"The signal is {cause}." in session.fault
+
+
 def test_chunks_do_not_matter(checkpoint, later):
     signal = np.concatenate([later[1], BAD["flat"][:230], later[2] * (np.arange(8) != 1), later[3]])
     said = [], []
