@@ -19,7 +19,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 def started_by(task, monkeypatch, venv):
     """What bootstrap.py would run, once it is in its environment."""
     started = []
-    monkeypatch.setattr(bootstrap.subprocess, "call", lambda line, cwd: started.append(" ".join(line[2:])))
+    monkeypatch.setattr(bootstrap, "call", lambda line, cwd: started.append(" ".join(line[2:])))
     monkeypatch.setattr(bootstrap.sys, "prefix", str(venv))
     monkeypatch.setattr(bootstrap.sys, "argv", ["bootstrap.py", "--venv", str(venv), *task.split()])
     bootstrap.main()
@@ -35,6 +35,16 @@ def test_the_demo_installs_no_extra_and_the_tests_install_all_once(tmp_path, mon
     assert set(install.split()[-1].strip(".[]").split(",")) == set(PROJECT["optional-dependencies"]) - left_out
     assert re.fullmatch("pytest .* -k export", tests)
     assert started_by("install", monkeypatch, tmp_path) == started_by("install-core", monkeypatch, tmp_path) == []
+
+
+def test_ctrl_c_gives_a_task_the_time_to_stop_in_order(tmp_path):
+    """The task stands in for the terminal, and sends the signal itself."""
+    task = "import os, time; time.sleep(0.2); os.kill(os.getppid(), 2); time.sleep(0.6); open('saved', 'w')"
+    program = f"""import signal, sys, bootstrap
+signal.signal(signal.SIGINT, signal.default_int_handler)
+bootstrap.call([sys.executable, "-c", {task!r}], cwd=sys.argv[1])"""
+    done = subprocess.run([sys.executable, "-c", program, tmp_path], cwd=ROOT, capture_output=True, text=True)
+    assert "KeyboardInterrupt" in done.stderr and (tmp_path / "saved").exists()
 
 
 def test_every_dependency_has_a_lower_bound_to_try():
