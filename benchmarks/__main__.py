@@ -20,6 +20,7 @@ from benchmarks import (
     live,
     no_ring,
     reading,
+    release,
     safety,
     scaling,
     shares,
@@ -28,9 +29,10 @@ from benchmarks import (
     speed,
 )
 
-USUAL = [speed.one_core, speed.sweep, speed.loading, scaling.rerun, scaling.workers, speed.same_science]
-USUAL += [decoding.features, decoding.decoder, adapting.adapting, adapting.start_up, live.live]
-USUAL += [speed.one_core_avx2, speed.sweep_avx2, classical.discriminant, classical.overhead, reading.reading]
+USUAL = [release.covariance, classical.discriminant, release.same_features, release.start_up, release.an_hour]
+USUAL += [adapting.many_channels, adapting.adapting, speed.one_core, speed.sweep, speed.same_science]
+USUAL += [speed.loading, scaling.rerun, decoding.features, decoding.decoder, classical.overhead, live.live]
+USUAL += [reading.reading, speed.one_core_avx2, speed.sweep_avx2, scaling.workers]
 ON_REQUEST = [speed.covnet, safety.safety, smoothing.smoothing, shares.shares, sources.sources, bad_signal.bad_signal]
 ON_REQUEST += [dead_channels.dead_channels, no_ring.no_ring, certainty.certainty, guessed_labels.guessed_labels]
 PARTS = {part.__name__: part for part in [*USUAL, *ON_REQUEST]}

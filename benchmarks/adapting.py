@@ -1,7 +1,7 @@
-"""What adapting costs while decoding, and what `predict` costs before its first decision."""
+"""What adapting costs while decoding, with few channels and with many."""
 
-import subprocess
-import sys
+import time
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,25 +16,20 @@ from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import StreamDecoder
 from emgtl.features.windows import Windows
 
-# A child's peak counts its parent's memory, so a small process starts the one that is measured.
-_PEAK = (
-    "import resource, subprocess, sys; subprocess.run([sys.executable, *sys.argv[1:]], check=True, "
-    "stdout=subprocess.DEVNULL); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
 
-
-def _calibrated(corpus: Corpus) -> Decoder:
+def calibrated(corpus: Corpus) -> Decoder:
     window = Window(size=round(corpus.rate / 5), step=round(corpus.rate / 10))
     first = [r for r in corpus.by_subject[1] if r.repetition < 3]
-    return emgtl.TransferClassifier("discriminant").fit(Windows(corpus, first, window)).decoder()
+    with warnings.catch_warnings(action="ignore"):  # that many channels get fewer bands
+        return emgtl.TransferClassifier("discriminant").fit(Windows(corpus, first, window)).decoder()
 
 
 def adapting() -> Iterator[Row]:
     myo, threedc = emgtl.load_dataset("myo_readings"), emgtl.load_dataset("3dc")
     cases = [
-        ("a Myo's decoder", _calibrated(myo), myo),
+        ("a Myo's decoder", calibrated(myo), myo),
         ("the built-in decoder", emgtl.load_decoder("myo"), myo),
-        ("a 3DC decoder", _calibrated(threedc), threedc),
+        ("a 3DC decoder", calibrated(threedc), threedc),
     ]
     with threadpool_limits(1):
         for name, decoder, corpus in cases:
@@ -42,15 +37,29 @@ def adapting() -> Iterator[Row]:
             yield from an_hour(f"An adapting decision of {name}", StreamDecoder(decoder, adapt=True), signal)
 
 
-def start_up() -> Iterator[Row]:
-    corpus = emgtl.load_dataset("myo_readings")
-    with scratch() as folder:
-        _calibrated(corpus).save(folder / "me.emgtl")
-        np.savetxt(folder / "short.csv", corpus.signal[:2000], "%d", ",")
-        files = f"decoder={folder}/me.emgtl", f"input={folder}/short.csv", f"out={folder}/p.csv"
-        commands = ("-m", "emgtl.predict", *files), ("-c", "import numpy, scipy.signal")
-        ours, bare = np.median([[timed(*command)[0] for command in commands] for _ in range(5)], axis=0)
-        peak = subprocess.run([sys.executable, "-c", _PEAK, *commands[0]], capture_output=True, text=True, check=True)
-    measure = "`predict` on ten seconds of signal, whole process, over importing NumPy and `scipy.signal`"
-    yield Row(measure, f"{ours / bare:.2f}×", f"{ours:.2f} s against {bare:.2f} s")
-    yield Row("Its peak memory", f"{int(peak.stdout) * 1024 / 1e6:.0f} MB", "")
+def many_channels() -> Iterator[Row]:
+    """A simulated ring at 2 kHz, which turns halfway through two minutes. A decoder is ready once it has decided."""
+    for channels in (32, 64):
+        settings = {"channels": channels, "rate": 2000, "samples": 6000, "subjects": 2, "repetitions": 6, "gestures": 8}
+        corpus = emgtl.load_dataset("synthetic", **settings)
+        later = np.concatenate([corpus.samples(r) for r in corpus.by_subject[1] if r.repetition >= 3])[:120_000]
+        signal, name = np.vstack([later, np.roll(later, 5, axis=1)]).astype(np.float32), f"{channels} channels at 2 kHz"
+        with scratch() as folder:
+            calibrated(corpus).save(folder / "me.emgtl")
+            np.savetxt(folder / "in.csv", signal[:500], "%g", ",")
+            files = f"decoder={folder}/me.emgtl", f"input={folder}/in.csv", f"out={folder}/out.csv"
+            ways = [["adapt=true"], ["adapt=false"], ["adapt=true", "gate=true"]]
+            ready, *others = (timed("-m", "emgtl.predict", *files, "rate=2000", *way)[0] for way in ways)
+            behind = "{:.1f} s without adapting, and {:.1f} s with the gate too".format(*others)
+            yield Row(f"{name}, adapting: ready, from the start of the process", f"{ready:.1f} s", behind)
+            decoder = emgtl.load_decoder(folder / "me.emgtl")
+        for gate in (False, True):
+            session, times = StreamDecoder(decoder, adapt=True, gate=gate), []
+            with threadpool_limits(1):
+                for chunk in np.split(signal, len(signal) // decoder.window.step):
+                    began = time.perf_counter()
+                    session.push(chunk)
+                    times.append(1000 * (time.perf_counter() - began))
+            median, slow, slowest = np.percentile(times, [50, 99, 100])
+            measure = f"{name}, adapting{' behind the gate' * gate}: 99th percentile over the 100 ms step"
+            yield Row(measure, f"{slow / 100:.0%}", f"{slow:.1f} ms; median {median:.1f} ms, slowest {slowest:.0f} ms")

@@ -1,5 +1,6 @@
 """Models that fit in a moment, where the work round the fit decides the time."""
 
+import compileall
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,7 +16,13 @@ _EVERYONE = "subject=range(22)"
 
 
 def discriminant() -> Iterator[Row]:
-    """Both start from the samples as one array, and compute their features."""
+    """Both start from the samples as one array, and compute their features.
+
+    What happens once for each installation has happened: compiling the kernel and the bytecode, and an empty store.
+    """
+    compileall.compile_dir(Path(emgtl.__file__).parent, quiet=1)
+    with scratch() as warm:
+        train(warm, "model=discriminant", "strategy=scratch", "fold=0")
     with scratch() as folder:
         corpus = emgtl.load_dataset("3dc", cache_dir=str(folder / "cache"))
         recordings = [(r.subject, r.repetition, r.gesture, r.start, r.length) for r in corpus.recordings]

@@ -77,8 +77,12 @@ class Background(NamedTuple):
 
     @classmethod
     def of(cls, activity: Activity, model: SignalModel) -> Self:
-        factor, own = (np.linalg.cholesky(one.astype(np.float64)) for one in (activity.covariance, model.within))
-        whitening = np.linalg.inv(factor).T
+        from scipy.linalg import cholesky, lapack
+
+        factor, own = (
+            cholesky(one.astype(np.float64).T, overwrite_a=True) for one in (activity.covariance, model.within)
+        )
+        whitening = lapack.dtrtri(factor)[0]
         spread = 2 * float(np.log(factor.diagonal() / own.diagonal()).mean())
         return cls(whitening.astype(np.float32), (activity.means @ whitening).astype(np.float32), spread)
 

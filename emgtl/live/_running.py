@@ -1,5 +1,6 @@
 """A decoder between a live source, which has gaps and a clock of its own, and its sinks."""
 
+import time
 from collections.abc import Sequence
 from contextlib import ExitStack
 
@@ -15,6 +16,8 @@ from emgtl.live._hardware import Hardware, Listening
 from emgtl.live._lsl import Inlet, find_stream
 from emgtl.live._sinks import Output, Sink
 
+_TOO_FAR_BEHIND_S, _REPEATED_AFTER_S = 0.5, 30.0
+
 
 class RunningDecoder:
     """No window spans a gap, and what the decoder has learnt outlasts one. `say` gets warnings about the signal."""
@@ -25,6 +28,7 @@ class RunningDecoder:
         self._began, self._samples = 0.0, 0  # of the stretch since the last gap
         self._opening: list[np.ndarray] = []  # the samples up to the first decision
         self._unjudged: list[np.ndarray] | None = []  # the samples until there are enough to tell their kind
+        self._behind, self._next_warning = 0.0, 0.0  # in seconds
 
     @property
     def time(self) -> float:
@@ -39,7 +43,7 @@ class RunningDecoder:
         if not chunk.usable:
             self._began += len(chunk.samples) / rate
             return []
-        before, outputs = self._samples, []
+        before, outputs, began = self._samples, [], time.perf_counter()
         self._samples += len(chunk.samples)
         with uninterrupted():
             decisions = self.session.push(chunk.samples)
@@ -51,6 +55,7 @@ class RunningDecoder:
         if not self.decisions:
             self._check_level(chunk.samples, decided=bool(outputs))
         self._check_kind(chunk.samples)
+        self._check_pace(len(chunk.samples) / rate, time.perf_counter() - began)
         self.decisions += len(outputs)
         return outputs
 
@@ -76,6 +81,16 @@ class RunningDecoder:
                     f"{source.name} loses so many samples that {undecided:,} in a row held no whole window. "
                     "Check the radio and the battery, or raise wait=."
                 )
+
+    def _check_pace(self, signal: float, took: float) -> None:
+        """Whatever time decoding takes is a backlog, which only the seconds of `signal` that follow can work off."""
+        self._behind = max(0.0, self._behind - signal) + took
+        if self._behind > _TOO_FAR_BEHIND_S and self.time >= self._next_warning:
+            self._next_warning = self.time + _REPEATED_AFTER_S
+            self._say(
+                f"Warning: decoding is {self._behind:.1f} s behind the signal, so decisions come late. If that lasts, "
+                "close other programs, or calibrate with fewer channels or a longer window.step."
+            )
 
     def _check_kind(self, samples: np.ndarray) -> None:
         if self._unjudged is None:

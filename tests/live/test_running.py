@@ -1,5 +1,7 @@
 """A decoder on a signal with gaps."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from emgtl.app.live.cued_test import CuedTest
 from emgtl.app.live.simulator import simulate
 from emgtl.decoding.stream import StreamDecoder
 from emgtl.errors import EmgtlError
+from emgtl.live import _running
 from emgtl.live._base import Chunk
 from emgtl.live._running import RunningDecoder
 
@@ -52,3 +55,18 @@ def test_lost_signal_is_not_scored_against_the_wearer(signals):
     with pytest.raises(EmgtlError, match="gaps in 3 tries"):
         play("fist", 1, usable=False)
     assert len(test.trials) == 1
+
+
+@pytest.mark.parametrize(
+    ("seconds", "warnings"),
+    [([0.09] * 400, 0), ([0.4, 0, 0, 0] * 100, 0), ([0.11] * 100, 1), ([0.01, 2.0, 0.01], 1), ([0.11] * 400, 2)],
+    ids=["just in time", "slow now and then", "a little too slow", "one long pause", "for over half a minute"],
+)
+def test_it_says_when_decoding_falls_behind(signals, monkeypatch, seconds, warnings):
+    """`seconds` is what each 100 ms of signal takes to decode."""
+    times, said = iter([time for took in seconds for time in (0, took)]), []
+    monkeypatch.setattr(_running, "time", SimpleNamespace(perf_counter=lambda: next(times)))
+    running = RunningDecoder(StreamDecoder(emgtl.load_decoder("myo", adapt=False)), say=said.append)
+    for part in np.split(np.resize(signals["rest"], (20 * len(seconds), 8)), len(seconds)):
+        running.push(chunk(part))
+    assert sum("s behind the signal" in text for text in said) == warnings

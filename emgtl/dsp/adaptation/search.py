@@ -30,6 +30,7 @@ _ROTATED, _MIRRORED = 3.0, 3.0  # what each costs in log probability, against th
 _WINDOW_NOISE = 2.0
 _SCALE_PRIOR = 10.0  # the belief that a session varies as much as the model says counts as this many numbers
 _OUTLIER = 3.0  # a hold whose squared distance is this many times the expected one may be no gesture at all
+_PROJECTIONS_KEPT = 64
 _FEWEST_TOGETHER = 8  # fewer windows are projected faster one by one
 
 NO_GESTURE = -1
@@ -89,6 +90,7 @@ class Search:
             separation = float(self.means[0].var(0).sum())
             self._used_share = separation / (separation + _HALF_SEPARATED)
         self._ring = RingProjection.of(self.orders, self.basis) if len(drift) >= MANY_FEATURES else None
+        self._projected: dict[bytes, np.ndarray] = {}  # the least recently used first
         arrays = self.means, self.drift, self._offset_variance, self.order, self.fraction
         self._kernel = native.SearchKernel(*arrays) if native.is_available() else None
         rows = np.argsort(self.placement_cost, kind="stable")
@@ -99,6 +101,16 @@ class Search:
     def project(self, features: np.ndarray) -> np.ndarray:
         """One window's or hold's features, to orders × dimensions."""
         return self._ring(features) if self._ring else features[self.orders].astype(np.float32).dot(self.basis)
+
+    def _project_hold(self, hold: np.ndarray) -> np.ndarray:
+        """A repeated search meets the same holds again, and with many features their projection is most of its work."""
+        if not self._ring:
+            return self.project(hold)
+        seen = self._projected.pop(key := hold.tobytes(), None)
+        self._projected[key] = seen = self.project(hold) if seen is None else seen
+        if len(self._projected) > _PROJECTIONS_KEPT:
+            del self._projected[next(iter(self._projected))]
+        return seen
 
     def project_all(self, windows: np.ndarray) -> np.ndarray:
         """Windows × features, in float32, to orders × dimensions × windows."""
@@ -140,8 +152,8 @@ class Search:
         noise = np.float32(hold_noise + _WINDOW_NOISE / windows)
         if self._kernel:
             constants = float(noise), evidence, new_class, _SCALE_PRIOR, _OUTLIER
-            return Beam(*self._kernel.extend(beam, self.project(hold), label, width, *constants))
-        seen = self.project(hold)[self.order[beam.placement]]
+            return Beam(*self._kernel.extend(beam, self._project_hold(hold), label, width, *constants))
+        seen = self._project_hold(hold)[self.order[beam.placement]]
         errors, spreads = self._fits(beam, seen, noise)
         squares = beam.squares[:, None] + evidence * errors
         penalty = beam.penalty[:, None] + evidence / 2 * (spreads + 1) + new_class * (beam.weights == 0)
