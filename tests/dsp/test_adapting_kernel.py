@@ -23,6 +23,7 @@ def wearer(channels=6, ring=True, oriented=True):
     """A model of five gestures, one of them unknown, and a later session in which a ring has turned."""
     random, orders = np.random.default_rng(0), feature_orders(orientations(channels, ring), bands=1)
     means, labels = random.normal(0, 1.5, (5, orders.shape[1])), np.tile(np.repeat([0, 1, 3, 4], 15), 5)
+    means[0] -= 6 * np.equal(*np.triu_indices(channels))  # rest
     first, later = means[labels] + random.normal(0, 0.5, (2, len(labels), orders.shape[1]))
     model = fit_signal_model(first, labels, 5, orders)._replace(oriented=np.array(oriented))
     return model, (later[:, orders[2 % len(orders)]] + random.normal(0, 0.3, orders.shape[1])).astype(np.float32)
@@ -98,7 +99,7 @@ def test_a_decoder_of_many_channels_opens_without_solving_its_eigenproblems(tmp_
     emgtl.load_decoder("myo").save(tmp_path / "few.emgtl")
     assert not Checkpoint.load(tmp_path / "few.emgtl")._part("axes.")
     monkeypatch.setattr(_axes, "MANY_FEATURES", 1)
-    windows = np.random.default_rng(0).integers(-30, 30, (30, 8, 40))
+    windows = np.random.default_rng(0).integers(-30, 30, (30, 8, 50))
     (decoder := emgtl.load_decoder("myo")).save(tmp_path / "many.emgtl")
     expected, solve, solved = decoder.predict_proba(windows), _axes._eigh, []
     _axes._kept.clear()
