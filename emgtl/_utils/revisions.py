@@ -19,7 +19,7 @@ REVISIONS = {
     "adaptation": 2,  # decisions lean on the calibration, and a model of other people trusts a hold less
     "adapting_from_the_fit": 2,  # it keeps the pre-training, the shrinkage and the class weights
     "adapting_without_ring": 2,  # it allows a wider offset, and trusts less of what it learns
-    "rest_level": 2,  # adapting follows the wearer's own level of rest
+    "rest_level": 2,  # a model of other people follows the wearer's own level of rest
     "drift_by_content": 2,  # the shipped drift leaves out its own people under any name
     "Population": 2,  # its drift is only half averaged round the ring
     "source_weight": 2,  # a discriminant trusts the sources as far as they fit the wearer

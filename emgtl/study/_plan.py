@@ -321,9 +321,8 @@ def _code(job: Job, corpus: Corpus) -> dict[str, str]:
     own |= discriminant_code(job, aligns=job.strategy.alignment is not None)
     if job.stream:
         own |= stream_code(job.adapt or (job.follows_sessions and job.saw() != "nothing"), job.smooth)
-    own |= following_code(
-        job.adapt and rest_class(corpus.classes, job.rest) is not None, job.adapts and not corpus.ring
-    )
+    has_rest = rest_class(corpus.classes, job.rest) is not None
+    own |= following_code(job.adapt and job.strategy.brings_signal_model and has_rest, job.adapts and not corpus.ring)
     if job.adapts:
         own |= adapting_code(job, corpus, job.subject)
     return own | training_code("trainer", job.trainer if job.trains_by_gradient else None, job.strategy.alignment)

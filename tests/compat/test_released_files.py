@@ -11,6 +11,7 @@ from support import run
 
 import emgtl
 from emgtl.app.live.takes import Takes
+from emgtl.dsp.adaptation.online import Adapter
 
 FROZEN = Path(__file__).parents[1] / "stored/9af032c"
 
@@ -41,11 +42,13 @@ def test_4_a_finished_study_stays_finished_unless_its_result_was_wrong():
         now = run_keys(sweep)
         assert len(now) == len(keys)
         redone |= {name for key, name in keys.items() if key not in now}
-    # These adapted or were updated without their pre-training, their shrinkage or their class weights.
+    # These adapted or were updated without their pre-training, their shrinkage or their class weights. The
+    # population missed half of rest.
     assert {name.replace(" s00 r4 f00", "").removesuffix(" (simulated)") for name in redone} == {
         "discriminant align",
         "discriminant align adapt",
         "discriminant scratch adapt",
+        "discriminant population s00 r0 f00 adapt",
         "lda scratch adapt",
         "lda scratch adapt smooth",
     }
@@ -54,11 +57,18 @@ def test_4_a_finished_study_stays_finished_unless_its_result_was_wrong():
 def test_decoders_and_a_state_decide_as_they_did():
     with pytest.warns(UserWarning, match="adapts without its pre-training"):
         now = stored_decisions(FROZEN)
-    for name, decisions in frozen("decisions").items():
-        assert [label for label, _ in now[name]] == [label for label, _ in decisions], name
-        np.testing.assert_allclose(
-            *([confidence for _, confidence in own] for own in (now[name], decisions)), atol=5e-3
-        )
+    old = frozen("decisions")
+    for name in ("aligned", "aligned, adapting"):
+        assert [label for label, _ in now[name]] == [label for label, _ in old[name]], name
+        np.testing.assert_allclose(*([confidence for _, confidence in own[name]] for own in (now, old)), atol=5e-3)
+    # The built-in decoder missed half of rest. It follows the wearer's level now, and is otherwise as it was.
+    for name, state in (("built-in", None), ("built-in, from its state", FROZEN / "myo.state")):
+        decoder = emgtl.load_decoder(FROZEN / "myo.emgtl", state=state)
+        learnt, decoder.adapter = decoder.adapter.state(), Adapter(decoder.adaptable(), decoder.step_seconds)
+        decoder.adapter.restore(learnt)
+        found = emgtl.StreamDecoder(decoder, emgtl.Smoothing(smooth=True)).push(signal(8))[::4]
+        assert [decision.label for decision in found] == [label for label, _ in old[name]], name
+        assert sum(label == "rest" for label, _ in now[name]) >= sum(label == "rest" for label, _ in old[name])
 
 
 def test_the_built_in_decoder_takes_the_states_of_the_released_one():

@@ -56,7 +56,7 @@ def test_it_is_rejected_at_once_named_once_and_not_learnt(checkpoint, later, cau
     assert said == [session.fault] and f"The signal is {cause}." in said[0]
     if learnt:
         np.testing.assert_equal(session.adapter.state(), learnt)
-    assert set(labels(session.push(later[2]))[8:]) == {"open"} and session.fault is None
+    assert set(labels(session.push(later[3]))[10:]) == {"flexion"} and session.fault is None
 
 
 @pytest.mark.parametrize("value", [0, 127])

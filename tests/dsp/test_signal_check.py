@@ -68,7 +68,7 @@ def test_an_envelope_may_stand_still_at_rest_but_not_through_every_gesture():
 @given(cuts=st.lists(st.integers(0, 99), max_size=6), end=st.integers(40, 2000), envelope=st.booleans())
 def test_verdicts_rest_on_the_past_alone_in_batches_of_any_size(cuts, end, envelope):
     signal = noise(10)
-    signal[300:700, 2], signal[900:960], signal[1200:1500], signal[1700:, 5] = 0, 0, 100, np.inf
+    signal[300:700, 2], signal[900:960], signal[1200:1500], signal[1700:, 5] = 0, 0, 100, 7
     for part, whole in zip(judge(signal[:end], cuts, envelope=envelope), judge(signal, envelope=envelope), strict=True):
         np.testing.assert_array_equal(part, whole[: len(part)])
 

@@ -27,6 +27,8 @@ class Lessons:
         self.intent = Intent(channels, model.means.shape[1], step) if channels else None
         self.rest_level = RestLevel(model, channels, step, rest) if rest is not None and model.known[rest] else None
         self._rest, self._rest_label = rest, int(model.known[:rest].sum())
+        # A calibration knows the wearer's rest better than a level does, so there the level only helps to judge intent.
+        self.deciding_level = None if model.oriented else self.rest_level
         self._gated = False
 
     def push(self, features: np.ndarray, accepted: int | None) -> Lesson | None:
@@ -46,7 +48,8 @@ class Lessons:
 
     def _lesson(self, hold: Hold) -> Lesson:
         """A quiet hold is rest, so that no gesture is learnt from it."""
-        quiet = self.rest_level and self.rest_level.quietness(hold.mean) > PLAINLY_REST
+        level = self.rest_level if self._gated else self.deciding_level
+        quiet = level and level.quietness(hold.mean) > PLAINLY_REST
         return Lesson(hold, self._rest_label if quiet else None)
 
     def _parts(self) -> dict[str, Intent | RestLevel]:

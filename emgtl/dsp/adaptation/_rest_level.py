@@ -13,6 +13,7 @@ _SMOOTHING_S, _FOLLOWING_S = 0.2, 0.3
 _FLOOR_RISES_S, _PEAK_FALLS_S = 50.0, 10.0
 _HIGHEST_FLOOR = 0.7  # of the way from the model's rest to its gestures, so that a long gesture never becomes rest
 _BORDER, _LEAST_BORDER = 0.42, 0.4  # of the way from the floor to the peak, and in level
+_BELOW_THE_WEAKEST = 0.8
 _AT_THE_BORDER, _WEIGHT = 0.8, 6.0  # the log odds of rest there, and more for each unit of level below it
 PLAINLY_REST = 2.0  # a hold with higher log odds is learnt as rest
 LOUDEST, QUIETEST = -6.0, 12.0  # the least and the most that a level adds to the log odds of rest
@@ -39,6 +40,9 @@ class RestLevel:
         levels = model.means @ self._weights
         self._floor = self._level = float(levels[rest])
         self._peak = float(levels[model.known & (np.arange(len(levels)) != rest)].mean())
+        # Other people's weakest gesture says little, but a wearer's own must stay above the border.
+        weakest = float(np.delete(levels, rest)[np.delete(model.known, rest)].min()) - self._floor
+        self._highest_border = _BELOW_THE_WEAKEST * weakest if model.oriented else np.inf
         self._highest_floor = self._floor + _HIGHEST_FLOOR * (self._peak - self._floor)
         self._smoothing, self._following, self._rising, self._falling = (
             smoothing_share(step, seconds) for seconds in (_SMOOTHING_S, _FOLLOWING_S, _FLOOR_RISES_S, _PEAK_FALLS_S)
@@ -52,7 +56,7 @@ class RestLevel:
 
     @property
     def quietness(self) -> Quietness:
-        border = self._floor + max(_BORDER * (self._peak - self._floor), _LEAST_BORDER)
+        border = self._floor + min(max(_BORDER * (self._peak - self._floor), _LEAST_BORDER), self._highest_border)
         return Quietness(self.rest, self._log_odds, _WEIGHT * border + _AT_THE_BORDER)
 
     def state(self) -> dict[str, np.ndarray]:
