@@ -53,7 +53,8 @@ class Frame:
     @classmethod
     def batches(cls, time: np.ndarray, raw: np.ndarray, filtered: np.ndarray) -> Iterator["Frame"]:
         for first in range(0, len(time), _WINDOWS_AT_ONCE):
-            yield cls(*(column[first : first + _WINDOWS_AT_ONCE] for column in (time, raw, filtered)))
+            rows = slice(first, first + _WINDOWS_AT_ONCE)
+            yield cls(time[rows], raw[rows], filtered[rows])
 
 
 class Stage(ABC):
@@ -129,7 +130,7 @@ class Classify(Stage):
         gate: tuple[Gate, Expectation] | None = None,
     ) -> None:
         self._decoder, self._adapter, self._allowed = decoder, adapter, allowed
-        self._gate, self._expected = gate or (None, None)
+        self._gate, self._expected = (gate[0], gate[1]) if gate else (None, None)
 
     def reset(self) -> None:
         if self._gate:

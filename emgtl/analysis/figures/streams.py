@@ -117,8 +117,8 @@ def accuracy_by_false_activations(study: Study, panel: Panel) -> Iterator[Plot]:
         for look, (_, points) in enumerate(page):
             rates, scores, gates, _ = zip(*sorted(points, key=lambda point: point[:2]), strict=True)
             handles += axes.plot(rates, scores, clip_on=False, **line_style(look))
-            for *place, gate in zip(rates, scores, gates, strict=True):
-                axes.annotate(gate, place, (4, -10), textcoords="offset points", color=handles[-1].get_color())
+            for rate, score, gate in zip(rates, scores, gates, strict=True):
+                axes.annotate(gate, (rate, score), (4, -10), textcoords="offset points", color=handles[-1].get_color())
         axes.set_xscale("symlog", linthresh=1, linscale=0.4)
         axes.xaxis.set_major_formatter("{x:g}")
         axes.set(xlabel="False activations an hour", ylabel=f"Mean {metric_name(study, panel)}", xlim=(0, None))
