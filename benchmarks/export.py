@@ -75,7 +75,7 @@ def row(title: str, cases: Iterable[tuple[Decoder, np.ndarray]], **options: bool
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.export", description=__doc__)
-    parser.add_argument("--people", type=int, default=6, help="the first so many subjects of each data set")
+    parser.add_argument("--people", type=int, default=6, help="the first N subjects of each data set")
     people = parser.parse_args().people
     print(
         "| Decoder | Other labels | Agreement | Worst wearer | Other labels under QEMU | Flash, kB | RAM, kB "

@@ -1,4 +1,4 @@
-"""Faults that the user can mend, which commands print without a traceback."""
+"""Faults that the user can fix, which commands print without a traceback."""
 
 import errno
 import sys
@@ -8,7 +8,7 @@ from importlib.util import find_spec
 
 
 class EmgtlError(Exception):
-    """Its message names the cause and the mend."""
+    """Its message names the cause and the fix."""
 
 
 class InputError(EmgtlError, ValueError):

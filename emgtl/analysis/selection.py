@@ -38,7 +38,7 @@ def _nothing_finished(results: Results) -> EmgtlError:
         return EmgtlError(f"{opening} Run `emgtl train` first.")
     lines = "".join(f"\n  {problem_line(problem)}" for problem in results.problems[:10])
     more = f"\n  and {len(results.problems) - 10} more" if len(results.problems) > 10 else ""
-    return EmgtlError(f"{opening} Let these runs finish, or mend them and train again:{lines}{more}")
+    return EmgtlError(f"{opening} Let these runs finish, or fix them and train again:{lines}{more}")
 
 
 def _require_scores(folds: pd.DataFrame, options: Options) -> None:

@@ -40,7 +40,7 @@ class _InspectedFolder(Folder):
 
 
 def _aligned(rows: Sequence[Sequence[object]], most: int, what: str) -> Iterator[str]:
-    """A heading and at most so many rows."""
+    """A heading and its first rows."""
     shown = [[str(cell) for cell in row] for row in rows[: most + 1]]
     widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
     for row in shown:

@@ -62,7 +62,7 @@ class Loader:
         count = self._dataset.num_subjects
         if subjects and max(subjects) >= count:
             raise EmgtlError(
-                f"{self.source} has the subjects 0 to {count - 1}, not {max(subjects)}. Mend dataset.subjects=."
+                f"{self.source} has the subjects 0 to {count - 1}, not {max(subjects)}. Fix dataset.subjects=."
             )
         return sorted(set(subjects or range(count)))
 
@@ -152,7 +152,7 @@ class LibEMG(DatasetSource):
         if self.subjects:
             if missing := set(self.subjects) - set(corpus.subjects):
                 raise EmgtlError(
-                    f"{self.source} has no recordings of subject {ranges(missing)}. Mend dataset.subjects=."
+                    f"{self.source} has no recordings of subject {ranges(missing)}. Fix dataset.subjects=."
                 )
             corpus = replace(corpus, recordings=tuple(r for r in corpus.recordings if r.subject in self.subjects))
         return replace(corpus, ring=self.ring)

@@ -99,8 +99,7 @@ def _read(path: Path, notes: list[str]) -> np.ndarray:
     rows = np.stack([table.numbers(column) for column in columns], axis=1)
     if (wrong := np.isnan(rows).any(1) | ~np.isin(rows[:, -2], range(1, _CLASSES + 1))).any():
         raise EmgtlError(
-            f"{table.where(int(wrong.argmax()))} has an empty cell, or no class from 1 "
-            f"to {_CLASSES}. Mend or remove it."
+            f"{table.where(int(wrong.argmax()))} has an empty cell, or no class from 1 to {_CLASSES}. Fix or remove it."
         )
     notes += table.warnings
     return rows

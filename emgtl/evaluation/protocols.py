@@ -137,10 +137,10 @@ class LeaveOneOut(Protocol):
         available = repetitions_of(recordings)
         count = len(available) if repetitions is None else repetitions
         if not 3 <= count <= len(available):
-            mend = f"Use repetitions=3 to {len(available)}." if len(available) >= 3 else "With two, use protocol=kfold."
+            fix = f"Use repetitions=3 to {len(available)}." if len(available) >= 3 else "With two, use protocol=kfold."
             raise TooFewRepetitionsError(
                 f"repetitions={count} cannot work: a fold needs at least 3 (to train, validate and test), "
-                f"and subject {subject} has {len(available)}. {mend}"
+                f"and subject {subject} has {len(available)}. {fix}"
             )
         groups = [tuple(r for r in recordings if r.repetition == number) for number in available[:count]]
         folds = []
@@ -173,10 +173,10 @@ class ValidatesAtTheEnd(Protocol):
                 train.append(recording._replace(length=head))
                 val.append(recording._replace(start=recording.start + cut, length=recording.length - cut))
         if not val:
-            mend = "Use more repetitions" if corpus.ready_cut else "Lower window.size"
+            fix = "Use more repetitions" if corpus.ready_cut else "Lower window.size"
             raise EmgtlError(
                 f"With window.size={window.size} there is no room for validation in the training recordings. "
-                f"{mend}, or train without stopping early: trainer.patience=null."
+                f"{fix}, or train without stopping early: trainer.patience=null."
             )
         return replace(split, train=tuple(train), val=tuple(val))
 

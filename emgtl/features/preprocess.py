@@ -18,7 +18,7 @@ from emgtl.errors import EmgtlError
 class Preprocess(Settings):
     band_pass: tuple[PositiveFloat, PositiveFloat] | None = None  # Hz
     notch: PositiveFloat | None = None  # Hz
-    rectify: int | None = Field(default=None, ge=1, le=100_000)  # then the mean of the last so many samples
+    rectify: int | None = Field(default=None, ge=1, le=100_000)  # then the mean of the last N samples
     outliers: float | None = Field(default=None, ge=1)  # in deviations; for training windows only
 
     @property

@@ -78,8 +78,8 @@ def find_stream(name: str | None, wait: float) -> tuple[Stream, list[Stream]]:
             break
     wanted = f"called {name}" if name else "of the type EMG"
     fault = f"There are {len(found)} streams {wanted}" if found else f"No stream {wanted} appeared in {wait:g} s"
-    mend = "Choose one with source=" if streams else "Start the device's program"
-    raise EmgtlError(f"{fault}. {mend}, or use replay=FILE. {listing(streams)}")
+    fix = "Choose one with source=" if streams else "Start the device's program"
+    raise EmgtlError(f"{fault}. {fix}, or use replay=FILE. {listing(streams)}")
 
 
 class Inlet(Hardware):

@@ -99,7 +99,7 @@ def _read_one(path: Path) -> pd.DataFrame:
                     known[name, cell] = _value(name, cell, decimal)
                 except ValueError as wanted:
                     raise EmgtlError(
-                        f"{path}, line {line}: {name} is {cell[:60]!r}, but must be {wanted}. Mend or remove that line."
+                        f"{path}, line {line}: {name} is {cell[:60]!r}, but must be {wanted}. Fix or remove that line."
                     ) from None
         rows.append({name: known[name, cell] for name, cell in zip(sheet.header, cells, strict=True)})
     if not rows:

@@ -112,7 +112,7 @@ class StoreLocation:
         if is_disk_full(error) or "disk I/O error" in str(error):
             return f"The disk is full or failing (writing runs to {self}). Free some space and {again}"
         if kinds & {"ConnectionError", "Timeout", "ReadTimeout", "MaxRetryError", "ProtocolError"}:
-            return f"The MLflow server at {self} does not answer. Start it or mend tracking.uri, then {again}"
+            return f"The MLflow server at {self} does not answer. Start it or fix tracking.uri, then {again}"
         if "Invalid Host header" in str(error):
             host = urlsplit(str(self)).netloc
             return (
@@ -121,6 +121,6 @@ class StoreLocation:
             )
         reason = (str(error).splitlines() or [type(error).__name__])[0][:300].replace(self.uri, str(self))
         return explain(error) or (
-            f"Cannot use the MLflow store {self}: {reason}. Mend or restore it, "
+            f"Cannot use the MLflow store {self}: {reason}. Fix or restore it, "
             "or choose another with output_dir= or tracking.uri=."
         )

@@ -63,8 +63,8 @@ def _names(location: StoreLocation) -> tuple[str, str]:
 def _no_experiment(location: StoreLocation, names: list[str]) -> EmgtlError:
     studies = [name for name in names if name != "Default" and not name.endswith(schema.PRETRAINING_SUFFIX)]
     others = ", ".join(sorted(studies))
-    mend = f"Choose one with tracking.experiment=: {others}." if others else "Run `emgtl train` first."
-    return EmgtlError(f"There are no runs to analyse: {location} has no experiment '{location.experiment}'. {mend}")
+    fix = f"Choose one with tracking.experiment=: {others}." if others else "Run `emgtl train` first."
+    return EmgtlError(f"There are no runs to analyse: {location} has no experiment '{location.experiment}'. {fix}")
 
 
 def read_sqlite(database: Path, location: StoreLocation) -> list[Run]:
