@@ -59,15 +59,15 @@ def describe_match(classes: Sequence[str], start: Checkpoint, rest: str | None =
 
 
 def check_start(
-    start: Checkpoint, strategy: Strategy, classes: Sequence[str], fix: str, rest: str | None = None
+    start: Checkpoint, strategy: Strategy, classes: Sequence[str], mend: str, rest: str | None = None
 ) -> None:
-    """Refuse a pre-trained model that the strategy cannot start from. `fix` says how to rename gestures."""
+    """Refuse a pre-trained model that the strategy cannot start from. `mend` says how to rename gestures."""
     if bool(strategy.alignment) != (start.prior is not None):
         fitting = "strategy=align" if start.prior else "strategy=fc_reset"
         raise EmgtlError(f"That model was not pre-trained for strategy={strategy.name}. Use {fitting}.")
     if len(shared_gestures(classes, start, rest)) < len(classes) and not (strategy.trains and strategy.labelled):
         theirs = ", ".join(start.about["recipe"]["classes"])
-        raise EmgtlError(f"strategy={strategy.name} needs the source's gestures: {theirs}. {fix}")
+        raise EmgtlError(f"strategy={strategy.name} needs the source's gestures: {theirs}. {mend}")
 
 
 def retarget(start: Checkpoint, inputs: Inputs, train: Sequence[Recording], rest: str | None = None) -> Checkpoint:
