@@ -110,7 +110,7 @@ class Read(Stage):
 
     def push(self, frame: Frame) -> None:
         frame.raw, frame.filtered = self._decoder._in_own_units(frame.raw, frame.filtered)
-        if frame.dead is not None and frame.dead.any():  # a saturated channel would swamp the others
+        if self._decoder.signal_model and frame.dead is not None and frame.dead.any():  # as `Repair` needs them
             frame.filtered = frame.filtered * ~frame.dead[..., None]
         frame.inputs = self._decoder._read(frame.filtered)
 

@@ -280,8 +280,12 @@ def test_onnx_runtime_gives_the_same_labels_on_real_windows(from_3dc, model, tmp
     windows = np.concatenate(
         [windows_of(file, emgtl.load_decoder(path)) for file in (from_3dc.folder / "test").iterdir()]
     )
-    windows[:20, 3] = 0  # a dead channel
-    check_onnx(path, windows, tmp_path)
+    windows[:20, 3] = 0  # a dead channel, which ONNX does not repair, nor Python without a signal model
+    stored = emgtl.load_decoder(path).checkpoint
+    arrays = {name: array for name, array in stored.arrays.items() if not name.startswith("signal.")}
+    emgtl.Decoder(type(stored)(arrays, stored.about)).save(path := tmp_path / "plain.emgtl")
+    with pytest.warns(UserWarning, match="is flat"):
+        check_onnx(path, windows, tmp_path)
 
 
 def test_onnx_includes_the_filters(lab, tmp_path):
