@@ -15,8 +15,8 @@ from emgtl.dsp.ring import orientations
 NUMBERS = 72
 TAIL = 0.4  # the degrees of freedom of each Student's t, over the number of features
 # At strictness 1, a window's log odds must exceed this share of a gesture's usual ones, less a margin.
-_SHARE, _MARGIN, _FOR_EACH_DOUBLING = 0.5, 2.0, 3.0
-_LEAST_WHEN_ADAPTING = 4.0  # since an adapter moves towards what it hears, which raises the odds
+_SHARE, _MARGIN, _FOR_EACH_DOUBLING = 0.5, 4.0, 3.0
+_LEAST_WHEN_ADAPTING = 2.0  # since an adapter moves towards what it hears, which raises the odds
 _FIXED_DOUBT = 0.4  # the share of the drift between sessions that is allowed for without adapting
 _REST_THRESHOLD = -6.0  # rest varies far more than a calibration shows, and to accept it does no harm
 LEAST_GAIN, MOST_GAIN = -8.0, 10.0  # of one window, so that a gesture takes two to start and three to end
