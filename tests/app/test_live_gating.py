@@ -65,6 +65,7 @@ def test_a_cued_test_notes_a_dead_channel_and_stops_without_a_signal(decoding):
     for chunk in chunks(NOISE[:1800] * (np.arange(8) != 3)):
         test.push(chunk, decoding.push(chunk))
     assert [fault.split(".")[0] for fault in test.results()["faults"]] == ["Channel 3 is flat"]
+    assert test.results()["rejected_share"] > 0.9  # noise is no gesture
     with pytest.raises(EmgtlError, match=r"The test has stopped.*flat"):
         for chunk in chunks(0 * NOISE[:200]):
             test.push(chunk, decoding.push(chunk))

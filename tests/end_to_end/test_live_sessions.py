@@ -52,7 +52,7 @@ def calibrate(page, decoder):
 
 
 def test_a_session_outlasts_a_reload_and_a_restart(wearer, tmp_path):
-    folder, settings = tmp_path / "takes-stand-in", (f"stand_in={wearer[0]}", "rate=200", *QUICK)
+    folder, settings = tmp_path / "takes-stand-in", (f"stand_in={wearer[0]}", "rate=200", "gate=false", *QUICK)
     with serving(*settings, "speed=3", cwd=tmp_path) as (_, address), browsing(address) as page:
         page.locator("#to-record").click()
         page.locator("#repetitions").fill("2")
@@ -197,7 +197,7 @@ def test_a_folder_without_plans_opens_whole_and_can_be_finished(tmp_path):
     """The release 9af032c made it, with the simulated wearer. One take is lacking."""
     stored = Path(__file__).parents[1] / "stored/9af032c/takes-simulator"
     folder = shutil.copytree(stored, tmp_path / stored.name)
-    with serving("speed=30", "take=1", cwd=tmp_path) as (_, address), browsing(address) as page:
+    with serving("speed=30", "take=1", "gate=false", cwd=tmp_path) as (_, address), browsing(address) as page:
         page.get_by_role("button", name="session-1 unfinished 5 of 6 takes, 1 decoder, 1 test").click()
         expect(page.locator("#gestures")).to_have_value("rest\nzip\ngrab")
         page.locator("#start-record").click()

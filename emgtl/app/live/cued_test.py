@@ -111,6 +111,7 @@ class CuedTest(Cues):
         """Of the trials that were finished, of which there must be one."""
         has_rest = len(self._idle) > 1
         own = {name: [trial for trial in self.trials if trial.gesture == name] for name in self._cued}
+        cued = [label for trial in self.trials for time, label in trial.decisions if time > 0]
         return {
             "format": FORMAT_VERSION,
             "protocol": {
@@ -122,5 +123,6 @@ class CuedTest(Cues):
             "summary": summarise(self.trials, has_rest),
             "gestures": [{"gesture": name, **summarise(trials, has_rest)} for name, trials in own.items() if trials],
             "faults": self._faults,
+            "rejected_share": cued.count(REJECTED) / max(1, len(cued)),  # of the decisions after the cues
             "trials": [trial._asdict() for trial in self.trials],
         }

@@ -1,13 +1,13 @@
 import { byId, caution, cautions, html, noWearer, percent, plural, render, table, text } from "./dom.js";
 import { send } from "./link.js";
 
-const LIMIT_S = 5;
+const LIMIT_S = 5, MUCH_IGNORED = 0.3;
 const figure = (title, value, words) =>
   html("div", {}, html("h3", {}, title), html("p", { class: "big number" }, value), html("p", { class: "quiet" }, words));
 // A gesture that was never reached counts with the whole limit.
 const seconds = time => time < LIMIT_S ? `${time.toFixed(2)} s` : `over ${LIMIT_S} s`;
 
-function results({ summary, gestures, untested, faults, protocol, signal, decoder, device, date }) {
+function results({ summary, gestures, untested, faults, rejected_share, protocol, signal, decoder, device, date }) {
   if (!summary) return html("p", {}, "The test was stopped before its first trial ended, so it has no scores.");
   const early = summary.trials < protocol.planned_trials ? `, stopped before all ${protocol.planned_trials}` : "";
   const gate = decoder.gate ? `at ${Number(decoder.gate.toPrecision(2))}` : "off";
@@ -22,6 +22,8 @@ function results({ summary, gestures, untested, faults, protocol, signal, decode
           `In ${Math.round(summary.rest_s)} s of rest, of which ${percent(summary.rest_share_active)} was taken for a gesture`)),
     caution(signal.source),
     ...cautions(faults.map(fault => `During this test: ${fault}`)),
+    ...cautions([decoder.gate && rejected_share > MUCH_IGNORED
+      && `${percent(rejected_share)} of the decisions after the cues were rejected. Lower the strictness under Try, or calibrate on more takes.`]),
     table({ class: "ruled" }, ["Gesture", "Completed", "Median time"], [
       ...gestures.map(one => [one.gesture, `${one.completed} of ${one.trials}`, seconds(one.median_time_s)]),
       ...untested.map(name => [name, html("td", { colspan: 2, class: "quiet" }, "Not scored: the test stopped before its turn")]),
