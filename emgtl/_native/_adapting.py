@@ -76,7 +76,7 @@ class SearchKernel:
         width = min(width, rows * (classes + 1 if label is None else 1))
         new = np.empty(width, np.int64), np.empty((width, holds + 1), np.int64), np.empty((width, classes), np.float32)
         sums, totals = np.empty((width, *self._shape), np.float32), np.empty((3, width))
-        taken = *new, sums, totals, np.empty(self._work, np.float32)
+        taken: list[np.ndarray] = [*new, sums, totals, np.empty(self._work, np.float32)]
         choice = -1 if label is None else label, width, *constants
         library.extend(ctypes.addressof(self._search), rows, holds, *map(address, given), *choice, *map(address, taken))
         return *new, sums, totals[0], totals[1], totals[2]

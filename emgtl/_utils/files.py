@@ -33,13 +33,16 @@ def _replace(source: Path, target: Path) -> None:
 
 
 @contextmanager
-def atomic(target: Path) -> Iterator[Path]:
-    """Yield a path to make a file or folder at; on success it is renamed to `target`."""
+def atomic(target: Path, *, durable: bool = True) -> Iterator[Path]:
+    """Yield a path to make a file or folder at; on success it is renamed to `target`.
+
+    Unless it is `durable`, a power cut may damage the file. That suits a cache with a checksum, and saves a wait.
+    """
     target.parent.mkdir(parents=True, exist_ok=True)
     partial = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         yield partial
-        if partial.is_file():
+        if durable and partial.is_file():
             with partial.open("rb+") as written:
                 os.fsync(written.fileno())
         _replace(partial, target)

@@ -71,7 +71,7 @@ def _each_band(windows: np.ndarray, rate: float, bands: int) -> Iterator[np.ndar
     by_block, centre = inputs.reshape(rows, blocks, length + _STATES), signal.sum(-1).reshape(rows, 1, 1) / size
     np.subtract(signal.reshape(rows, blocks, length), centre, out=by_block[..., :length])  # or an offset would ring
     responses = _block_responses(rate, bands, length)
-    states = (inputs[:, :length] @ np.hstack(responses[:, :length, length:])).reshape(rows, blocks, bands, _STATES)
+    states = (inputs[:, :length] @ np.hstack([*responses[:, :length, length:]])).reshape(rows, blocks, bands, _STATES)
     states = states.transpose(1, 2, 0, 3).copy()
     for block in range(1, blocks - 1):
         states[block] += states[block - 1] @ responses[:, length:, length:]

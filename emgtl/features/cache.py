@@ -117,7 +117,7 @@ def single(values: np.ndarray) -> np.ndarray:
 
 def _save(path: Path, table: _Table) -> None:
     remove_partials(path)
-    with atomic(path) as partial, partial.open("wb") as file:
+    with atomic(path, durable=False) as partial, partial.open("wb") as file:
         np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(table.values))
         file.write(table.values.data)  # np.save would not say that a disk is full
         file.write(_TRAILER.pack(table.seconds, hashlib.sha256(table.values.data).digest()))
@@ -163,7 +163,7 @@ class Features(Examples):
 
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         if people := self._summaries():
-            mean = sum(person.mean * person.counts.sum() for person in people) / len(self)
+            mean = np.sum([person.mean * person.counts.sum() for person in people], axis=0) / len(self)
         else:
             mean = self.values.mean(0, dtype=np.float64)
         if self.one_scale:

@@ -33,6 +33,7 @@ class Executor:
         self.locks = location.output_dir / "locks"
         self.locks.mkdir(parents=True, exist_ok=True)
         self._load_corpus = lru_cache(maxsize=2)(load_corpus)
+        self._load_pretrained = lru_cache(maxsize=1)(self._read_pretrained)
         self._computes: dict[tuple[Setup, bool], str] = {}
         self._selected: dict[tuple[object, ...], str] = {}
         gc.freeze()  # the libraries' objects live for good, and scanning them again and again is slow
@@ -88,6 +89,11 @@ class Executor:
         return run_fold(task, corpus, self._pretrained(self._selected[choice]), on_epoch)
 
     def _pretrained(self, key: str) -> Checkpoint:
+        """A copy, since a strategy may change it. The next folds mostly start from the same one."""
+        checkpoint = self._load_pretrained(key)
+        return Checkpoint({name: array.copy() for name, array in checkpoint.arrays.items()}, checkpoint.about)
+
+    def _read_pretrained(self, key: str) -> Checkpoint:
         checkpoint = self.checkpoints.load(key) or self.checkpoints.fetch(
             key, self.writer.attempts(key), lambda: self.writer
         )
