@@ -53,7 +53,8 @@ class Frame:
     @classmethod
     def batches(cls, time: np.ndarray, raw: np.ndarray, filtered: np.ndarray) -> Iterator["Frame"]:
         for first in range(0, len(time), _WINDOWS_AT_ONCE):
-            yield cls(*(column[first : first + _WINDOWS_AT_ONCE] for column in (time, raw, filtered)))
+            rows = slice(first, first + _WINDOWS_AT_ONCE)
+            yield cls(time[rows], raw[rows], filtered[rows])
 
 
 class Stage(ABC):
@@ -109,7 +110,7 @@ class Read(Stage):
 
     def push(self, frame: Frame) -> None:
         frame.raw, frame.filtered = self._decoder._in_own_units(frame.raw, frame.filtered)
-        if frame.dead is not None and frame.dead.any():  # a saturated channel would swamp the others
+        if self._decoder.signal_model and frame.dead is not None and frame.dead.any():  # as `Repair` needs them
             frame.filtered = frame.filtered * ~frame.dead[..., None]
         frame.inputs = self._decoder._read(frame.filtered)
 
@@ -129,7 +130,7 @@ class Classify(Stage):
         gate: tuple[Gate, Expectation] | None = None,
     ) -> None:
         self._decoder, self._adapter, self._allowed = decoder, adapter, allowed
-        self._gate, self._expected = gate or (None, None)
+        self._gate, self._expected = (gate[0], gate[1]) if gate else (None, None)
 
     def reset(self) -> None:
         if self._gate:
