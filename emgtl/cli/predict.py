@@ -5,7 +5,6 @@ from pathlib import Path
 
 from emgtl._utils.files import write_atomic
 from emgtl._utils.settings import Settings, Text, UserPath
-from emgtl.app import viewer
 from emgtl.cli.outputs import GestureNames, check_output, part
 from emgtl.config.composer import Invocation
 from emgtl.decoding._files import HEADER, Decoded, decode_file, is_log, rejections, score_files, table
@@ -69,6 +68,8 @@ def predict(invocation: Invocation) -> None:
 
 
 def view(invocation: Invocation) -> None:
+    from emgtl.app import viewer
+
     values = invocation.values()
     files, options, smoothing = part(Files, values), part(ReadOptions, values), part(Smoothing, values)
     check_state_can_be_kept(adapting := part(Adapting, values))
@@ -83,6 +84,10 @@ def view(invocation: Invocation) -> None:
     score = _scores([decoded], decoder, files)
     found = [*_fault_lines(faults, file.path), *findings(session)]
     headline = [line for line in score[:1] if not line.startswith("Not scored")]  # the page says that itself
-    summary = " ".join(f"{line.rstrip('.')}." for line in [*headline, *found, *file.warnings])
-    write_atomic(files.out, viewer.page(decoder, file, decoded.decisions, decoded.true, summary))
+    summary = " ".join(f"{line.rstrip('.')}." for line in [*headline, *found] if not line.startswith("Warning: "))
+    warnings = [*(line for line in [*score, *found] if line.startswith("Warning: ")), *file.warnings]
+    page = viewer.page(
+        decoder, file, decoded.decisions, decoded.true, summary, warnings=warnings, reject=smoothing.reject
+    )
+    write_atomic(files.out, page)
     print(*file.report(), *score, *found, *keep_state(decoder, adapting), f"Open {files.out}", sep="\n")

@@ -10,7 +10,7 @@ import numpy as np
 
 from emgtl.datasets.base import Window
 from emgtl.decoding.adapting import SURE, describe
-from emgtl.dsp._gate import Gate
+from emgtl.dsp._gate import Expectation, Gate
 from emgtl.dsp.adaptation.fit_check import FitCheck
 from emgtl.dsp.adaptation.online import Adapter
 from emgtl.dsp.sticky import StickyFilter
@@ -53,7 +53,8 @@ class Frame:
     @classmethod
     def batches(cls, time: np.ndarray, raw: np.ndarray, filtered: np.ndarray) -> Iterator["Frame"]:
         for first in range(0, len(time), _WINDOWS_AT_ONCE):
-            yield cls(*(column[first : first + _WINDOWS_AT_ONCE] for column in (time, raw, filtered)))
+            rows = slice(first, first + _WINDOWS_AT_ONCE)
+            yield cls(time[rows], raw[rows], filtered[rows])
 
 
 class Stage(ABC):
@@ -109,7 +110,7 @@ class Read(Stage):
 
     def push(self, frame: Frame) -> None:
         frame.raw, frame.filtered = self._decoder._in_own_units(frame.raw, frame.filtered)
-        if frame.dead is not None and frame.dead.any():  # a saturated channel would swamp the others
+        if self._decoder.signal_model and frame.dead is not None and frame.dead.any():  # as `Repair` needs them
             frame.filtered = frame.filtered * ~frame.dead[..., None]
         frame.inputs = self._decoder._read(frame.filtered)
 
@@ -117,15 +118,19 @@ class Read(Stage):
 class Classify(Stage):
     """Gives `probabilities`, and the most probable `gesture`. An adapter learns from each window after deciding it.
 
-    With a `strictness` it gives the gate's `novelty` and `accepted` too. The gate asks the adapter what to expect and
+    With a `gate` it gives `novelty` and `accepted` too. The gate asks the adapter what to expect and
     tells it what to learn from, window by window, so the two are one stage.
     """
 
-    def __init__(self, decoder: "Decoder", adapter: Adapter | None, allowed: np.ndarray, strictness: float = 0) -> None:
+    def __init__(
+        self,
+        decoder: "Decoder",
+        adapter: Adapter | None,
+        allowed: np.ndarray,
+        gate: tuple[Gate, Expectation] | None = None,
+    ) -> None:
         self._decoder, self._adapter, self._allowed = decoder, adapter, allowed
-        self._gate: Gate | None = None
-        if strictness:
-            self._gate, self._expecting = decoder._gate(adapter, allowed, strictness)
+        self._gate, self._expected = (gate[0], gate[1]) if gate else (None, None)
 
     def reset(self) -> None:
         if self._gate:
@@ -134,18 +139,19 @@ class Classify(Stage):
     def push(self, frame: Frame) -> None:
         if self._gate is None or self._adapter is None:
             frame.probabilities = self._decoder.classify(frame.inputs, self._adapter, self._allowed)
-        if self._gate:
-            self._through_gate(frame, self._gate)
+        if self._gate and self._expected:
+            self._through_gate(frame, self._gate, self._expected)
         frame.decide(frame.probabilities.argmax(1))
 
-    def _through_gate(self, frame: Frame, gate: Gate) -> None:
+    def _through_gate(self, frame: Frame, gate: Gate, fixed: Expectation) -> None:
         adapter, odds = self._adapter, []
         frame.novelty, frame.accepted = np.empty(len(frame.time)), np.empty((len(frame.time), len(gate.open)), bool)
         for at, features in enumerate(frame.inputs):
-            frame.novelty[at], frame.accepted[at] = gate.push(features, self._expecting.expectation), gate.open
+            frame.novelty[at] = gate.push(features, adapter.expectation if adapter else fixed)
+            frame.accepted[at] = gate.open
             if adapter:
                 odds.append(adapter.decide(features))
-                adapter.learn(features, bool(gate.open[odds[-1].argmax()]))
+                adapter.learn(features, best if gate.open[best := int(odds[-1].argmax())] else NO_GESTURE)
         if adapter:
             frame.probabilities = self._decoder._with_priors(np.array(odds), self._allowed)
 
@@ -160,7 +166,7 @@ class WatchFit(Stage):
 
     def push(self, frame: Frame) -> None:
         rows = np.flatnonzero(frame.healthy)  # a dead channel has its own warning, and adapting would not cure it
-        accepted = [None if frame.accepted is None else bool(frame.gesture[at] != NO_GESTURE) for at in rows]
+        accepted = [None] * len(rows) if frame.accepted is None else frame.gesture[rows].tolist()
         if self.misfit is None and any(map(self._check.push, frame.inputs[rows], accepted)):
             found = self._check.placement
             moved = found and found.certainty >= SURE and (found.mirrored or round(found.rotation))
@@ -215,5 +221,7 @@ class Vote(Stage):
         for at, (best, probabilities) in enumerate(zip(frame.gesture.tolist(), frame.probabilities, strict=True)):
             own = probabilities.max() if best == NO_GESTURE else probabilities[best]
             self._votes.appendleft(best if own >= self._reject else NO_GESTURE)
-            winner = Counter(self._votes).most_common(1)[0][0]  # of equals the first, which is the latest
+            winner = self._votes[0]
+            if 2 * self._votes.count(winner) < len(self._votes):
+                winner = Counter(self._votes).most_common(1)[0][0]  # of equals the first, which is the latest
             frame.gesture[at], frame.confidence[at] = winner, own if winner == NO_GESTURE else probabilities[winner]

@@ -60,12 +60,13 @@ class SignalCheck:
         unused: Sequence[int] | None = (),
     ) -> None:
         self.envelope, self._rests_at_zero = envelope, rests_at_zero
-        self.used = ~np.isin(np.arange(channels), unused or ())
+        self.unused, self.used = unused, ~np.isin(np.arange(channels), unused or ())
         self.most_dead = channels - 1 if unused is None else (int(self.used.sum()) - 1) // 2
         self._lasting = max(2, ceil(round((_LASTING_S - size) / step, 6)) + 1)  # in windows, as are the next two
         self._envelope_lasting = ceil(_ENVELOPE_LASTING_S / step)
         self._overlapping = ceil(round(size / step, 6))  # these may still hold a part of a fault that has ended
         self._fault, self._lasted, self._since, self._stood = np.zeros((4, channels), dtype=np.int64)
+        self._seen, self._same = np.zeros((2, channels), dtype=np.int64)  # the latest window's, and for how many
         self._floor, self._finest = np.full(channels, np.inf), np.inf
 
     def push(self, windows: np.ndarray) -> Verdict:
@@ -104,9 +105,11 @@ class SignalCheck:
 
     def _named(self, seen: np.ndarray) -> np.ndarray:
         self._lasted = np.where(seen, self._lasted + 1, 0)
+        self._same, self._seen = np.where(seen == self._seen, self._same + 1, 1), seen
         self._since = np.where(seen, 0, self._since + 1)
         self._fault[self._since > self._overlapping] = Fault.NONE
-        self._fault = np.where(self._lasted == self._lasting, seen, self._fault)
+        named = (self._lasted == self._lasting) | (self._same == self._lasting)  # the second, once its kind has changed
+        self._fault = np.where(named & (seen > 0), seen, self._fault)
         return self._fault
 
 

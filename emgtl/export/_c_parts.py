@@ -7,6 +7,7 @@ import numpy as np
 
 from emgtl._utils.revisions import is_ours
 from emgtl.decoding._faults import signal_check
+from emgtl.decoding._gating import make_gate
 from emgtl.decoding._stages import sticky_filter
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Smoothing
@@ -123,7 +124,7 @@ def signal(decoder: Decoder) -> Part:
 
 
 def check(decoder: Decoder) -> Part:
-    """An envelope rightly stands still, so it is not checked."""
+    """An envelope rightly stands still, so it is not checked. C cannot repair, so one dead channel rejects."""
     own = signal_check(decoder)
     if own.envelope:
         return Part([], {"CHECK": 0}, {}, {"checked": False})
@@ -131,7 +132,7 @@ def check(decoder: Decoder) -> Part:
         "CHECK": 1,
         "AT_LIMITS": math.ceil(round(_signal_check.AT_LIMITS * decoder.window.size, 6)),
         "SATURATED_STEPS": _signal_check.SATURATED_STEPS,
-        "MOST_DEAD": own.most_dead,
+        "MOST_DEAD": own.most_dead if own.unused is None else 0,
     }
     return Part(["check.c"], constants, {"judged": own.used.astype(np.uint8)}, {"checked": True})
 
@@ -191,8 +192,8 @@ def frozen_adapter(decoder: Decoder, rule: Rule) -> Part:
 def gate(decoder: Decoder) -> Part:
     if not decoder.gate:
         return Part([], {"GATE": 0}, {}, {"gated": False})
-    own, adapter = decoder._gate(decoder.adapter, decoder.allowed, decoder.gate)
-    expected, rows = adapter.expectation, decoder.allowed[own.known]
+    own, expected = make_gate(decoder, decoder.adapter, decoder.allowed, decoder.gate)
+    rows = decoder.allowed[own.known]
     if not own.known[decoder.allowed].all():
         raise EmgtlError("The calibration has no windows of one of these gestures. Leave it out with classes=.")
     constants = {"GATE": 1, "FULL": float(own.full), "NUMBERS": float(_gate.NUMBERS), "TAIL": _gate.TAIL}

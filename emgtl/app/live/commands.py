@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 from pydantic import Field, TypeAdapter
 
 from emgtl._utils.settings import Settings
+from emgtl.decoding._gating import LOOSEST, STRICTEST
 
 Short = Annotated[str, Field(max_length=1000)]
 
@@ -41,6 +42,10 @@ class _ChooseRest(Settings):
     rest: Short
 
 
+class _RecordBackground(Settings):
+    do: Literal["record_background"]
+
+
 class Redo(Settings):
     do: Literal["redo"]
     repetition: int
@@ -50,6 +55,7 @@ class Redo(Settings):
 class Calibrate(Settings):
     do: Literal["calibrate"]
     ring: bool
+    background: bool = True  # use the session's daily activity, if it has any
 
 
 class ChooseDecoder(Settings):
@@ -62,6 +68,8 @@ class Switch(Settings):
     adapt: bool
     smooth: bool
     publish: bool
+    gate: bool | None = None
+    strictness: float | None = Field(default=None, ge=LOOSEST, le=STRICTEST)
 
 
 class Test(Settings):
@@ -102,6 +110,7 @@ Command = (
     | Test
     | Direct
     | _ChooseRest
+    | _RecordBackground
     | _Seen
     | _Visible
 )

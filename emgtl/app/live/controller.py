@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from emgtl.app.live._background import BackgroundRecorder
 from emgtl.app.live._decoders import Decoders
 from emgtl.app.live._feed import Feed
 from emgtl.app.live._notices import Notices
@@ -34,14 +35,14 @@ from emgtl.readers.table import ReadOptions
 _FRAME_S = 0.05  # between frames, but a decision goes at once
 _DECISIONS_S = 0.025  # unless the last one went this shortly before
 _INCIDENTAL = ("stop", "direct", "look", "mark_seen")  # allowed at any time; they solve no error
-_GIVE_CUES = ("record", "redo", "test")
+_GIVE_CUES = ("record", "record_background", "redo", "test")
 
 
 class Controller:
     """Carries out the page's commands, and passes the signal to the decoder and the cues.
 
     Its methods run on the worker's thread, apart from `start`, `ask`, `refuse`, `leave` and `close`.
-    `given` is the decoder of the command line, with its name.
+    `given` is the decoder of the command line, with its name. `gate` is a strictness or 0, and None means 1.
     """
 
     def __init__(
@@ -53,12 +54,15 @@ class Controller:
         smoothing: Smoothing,
         adapt: bool,
         given: tuple[str, Decoder] | None,
+        gate: float | None = None,
     ) -> None:
         self._settings, self._options, self._folders, self._method_for = settings, options, folders, method_for
         self._worker, self._notices = Worker(self._tick, partial(self._notice, kind="error")), Notices()
         self._connections = Connections(settings, options, folders, given[1] if given else None)
         self._sessions = Sessions(settings)
-        self._decoders = Decoders(settings, self._sessions, smoothing, adapt, given, self._say)
+        self._decoders = Decoders(
+            settings, self._sessions, smoothing, adapt, given, self._say, 1.0 if gate is None else gate
+        )
         self._calibrations = Calibrations(self._sessions)
         self._feed: Feed | None = None
         self._last_feed: Feed | None = None
@@ -81,7 +85,11 @@ class Controller:
 
     def leave(self) -> None:
         """Every page is closed or hidden, so nobody sees the cues."""
-        self._worker.submit(self.stop)
+        self._worker.submit(self._stop_unseen)
+
+    def _stop_unseen(self) -> None:
+        if self._cues and self._cues.needs_watching:
+            self.stop()
 
     def close(self) -> None:
         self._worker.end(self.disconnect)
@@ -149,7 +157,7 @@ class Controller:
         wanted = channels.strip("[] ").split(",") if channels.strip() else self._options.channels
         chosen = channel_numbers(wanted) if choice.kind in ("stream", "device") else None
         rate = rate or self._options.rate or self._decoders.rate
-        listening = Listening(self._say, chosen, rate, self._settings.stall, self._settings.wait)
+        listening = Listening(self._say, chosen, rate, self._settings.stall, self._settings.wait, self._decoders.unit)
 
         def attach(connected: tuple[Choice, Source]) -> None:
             feed, earlier = Feed(*connected, chosen), self._last_feed
@@ -220,6 +228,20 @@ class Controller:
         seconds = settings.countdown, settings.reaction, settings.take
         self._cues = Recorder(places, feed.source.rate, seconds, save, self._say, plan.rest or settings.rest)
 
+    def _record_background(self) -> None:
+        feed, sessions = self._wearer(), self._sessions
+        takes, session = sessions.takes, sessions.chosen
+        if not session.takes and not self._decoders.takes_background:
+            raise EmgtlError("Record the session's gestures first, or choose the built-in decoder.")
+        sessions.check(feed.signal, feed.origin)
+
+        def save(samples: np.ndarray) -> None:
+            path = takes.add_background(session.name or takes.new_session(), samples, feed.source.rate)
+            self._say(f"Your daily activity is saved as {path}")
+            self._decoders.ignore(samples)
+
+        self._cues = BackgroundRecorder(feed.source.rate, save, self._say)
+
     def stop(self) -> None:
         cues, self._cues, self._changed = self._cues, None, True
         if cues:
@@ -228,8 +250,9 @@ class Controller:
 
     # Calibrate, try and test
 
-    def calibrate(self, ring: bool) -> None:
+    def calibrate(self, ring: bool, background: bool = True) -> None:
         takes, session = self._sessions.takes, self._sessions.chosen
+        activity = session.background if background else None
 
         def calibrated(result: tuple[Path, dict[str, Any]]) -> None:
             name = result[0].relative_to(takes.root).as_posix()
@@ -238,7 +261,7 @@ class Controller:
                 self._decoders.choose(name)
 
         rest = self._sessions.rest_of(session) or NO_REST
-        slow = partial(calibrate_session, takes, session.name, ring, self._folders, self._method_for, rest)
+        slow = partial(calibrate_session, takes, session.name, ring, self._folders, self._method_for, rest, activity)
         if "calibrating" not in self._busy:
             self._calibrations.drop(takes.root, session)
             self._aside("calibrating", session.name, slow, calibrated)
@@ -246,8 +269,10 @@ class Controller:
     def choose_decoder(self, name: str) -> None:
         self._decoders.choose(name)
 
-    def switch(self, adapt: bool, smooth: bool, publish: bool) -> None:
-        self._decoders.switch(adapt, smooth, publish)
+    def switch(
+        self, adapt: bool, smooth: bool, publish: bool, gate: bool | None = None, strictness: float | None = None
+    ) -> None:
+        self._decoders.switch(adapt, smooth, publish, gate, strictness)
 
     def forget(self) -> None:
         self._decoders.forget()

@@ -13,9 +13,10 @@ _SMOOTHING_S, _FOLLOWING_S = 0.2, 0.3
 _FLOOR_RISES_S, _PEAK_FALLS_S = 50.0, 10.0
 _HIGHEST_FLOOR = 0.7  # of the way from the model's rest to its gestures, so that a long gesture never becomes rest
 _BORDER, _LEAST_BORDER = 0.42, 0.4  # of the way from the floor to the peak, and in level
-_BENEFIT = 0.2  # a weak gesture has the benefit of the doubt
-_WEIGHT = 6.0  # log odds of rest for each unit of level below the border
-LOUDEST, QUIETEST = -3.0, 12.0  # the least and the most that a level adds to the log odds of rest
+_BELOW_THE_WEAKEST = 0.8
+_AT_THE_BORDER, _WEIGHT = 0.8, 6.0  # the log odds of rest there, and more for each unit of level below it
+PLAINLY_REST = 2.0  # a hold with higher log odds is learnt as rest
+LOUDEST, QUIETEST = -6.0, 12.0  # the least and the most that a level adds to the log odds of rest
 
 
 class Quietness(NamedTuple):
@@ -26,7 +27,7 @@ class Quietness(NamedTuple):
     bias: float
 
     def __call__(self, features: np.ndarray) -> float:
-        return min(max(self.bias + float(features @ self.weights), LOUDEST), QUIETEST)
+        return min(max(self.bias + float(self.weights.dot(features)), LOUDEST), QUIETEST)
 
 
 class RestLevel:
@@ -39,21 +40,24 @@ class RestLevel:
         levels = model.means @ self._weights
         self._floor = self._level = float(levels[rest])
         self._peak = float(levels[model.known & (np.arange(len(levels)) != rest)].mean())
+        # Other people's weakest gesture says little, but a wearer's own must stay above the border.
+        weakest = float(np.delete(levels, rest)[np.delete(model.known, rest)].min()) - self._floor
+        self._highest_border = _BELOW_THE_WEAKEST * weakest if model.oriented else np.inf
         self._highest_floor = self._floor + _HIGHEST_FLOOR * (self._peak - self._floor)
         self._smoothing, self._following, self._rising, self._falling = (
             smoothing_share(step, seconds) for seconds in (_SMOOTHING_S, _FOLLOWING_S, _FLOOR_RISES_S, _PEAK_FALLS_S)
         )
 
     def push(self, features: np.ndarray) -> None:
-        level = self._level = self._level + self._smoothing * (float(features @ self._weights) - self._level)
+        level = self._level = self._level + self._smoothing * (float(self._weights.dot(features)) - self._level)
         self._floor += (self._following if level < self._floor else self._rising) * (level - self._floor)
         self._peak += (self._following if level > self._peak else self._falling) * (level - self._peak)
         self._floor = min(self._floor, self._highest_floor)
 
     @property
     def quietness(self) -> Quietness:
-        border = self._floor + max(_BORDER * (self._peak - self._floor), _LEAST_BORDER) - _BENEFIT
-        return Quietness(self.rest, self._log_odds, _WEIGHT * border)
+        border = self._floor + min(max(_BORDER * (self._peak - self._floor), _LEAST_BORDER), self._highest_border)
+        return Quietness(self.rest, self._log_odds, _WEIGHT * border + _AT_THE_BORDER)
 
     def state(self) -> dict[str, np.ndarray]:
         return {"levels": np.array([self._level, self._floor, self._peak])}

@@ -1,9 +1,11 @@
 """A classifier that follows rotation and drift while it decides, from the past alone and without labels."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
+from emgtl._native import _adapting as native
 from emgtl.dsp._gate import Expectation
 from emgtl.dsp.adaptation._certainty import Certainty
 from emgtl.dsp.adaptation._lessons import Lessons, part, prefixed
@@ -32,13 +34,14 @@ class Adapter:
 
     It remembers the last few holds of each gesture. A beam search explains them, and is repeated from the start, a
     little with each window, so that no early mistake is final. Told how many `channels` the features are of, it can
-    work behind a gate. Told the class that is `rest` too, it follows the wearer's level of rest.
+    work behind a gate. Told the class that is `rest` too, it follows the wearer's level of rest,
+    by which a model of other people then decides.
     """
 
     def __init__(self, model: SignalModel, step: float, *, channels: int = 0, rest: int | None = None) -> None:
         self.model = model
         self._search, self._lessons = Search(model), Lessons(model, step, channels, rest)
-        self._finder, self._rest_level = self._lessons.finder, self._lessons.rest_level
+        self._finder, self._rest_level = self._lessons.finder, self._lessons.deciding_level
         self._certainty = Certainty(self._search, bool(model.oriented), step)
         wide = int(np.clip(_WIDE_WORK // self._search.means[0].size, _WIDTH, _WIDEST))
         self._width = _WIDTH if model.oriented else wide
@@ -49,6 +52,7 @@ class Adapter:
         self._revision = self._search.start()  # the repeated search
         self._queue: list[int] = []  # its order of the holds
         self._covered = 0  # how many holds the last one ended with
+        self._expectation: Expectation | None = None
         self._use(self._beam)
 
     def step(self, features: np.ndarray) -> np.ndarray:
@@ -58,27 +62,34 @@ class Adapter:
         return probabilities
 
     def decide(self, features: np.ndarray) -> np.ndarray:
-        seen = features[self._orders].astype(np.float32) @ self._search.basis
-        distances = (np.square(seen[:, None] - self._means) * self._precisions).mean(2)
-        logits = self._biases - _SHARPNESS / 2 * np.log(distances + _LEAST_DISTANCE)
-        odds = np.exp(logits - logits.max()).sum(0)
-        probabilities = np.zeros(len(self.model.known))
-        probabilities[self.model.known] = odds / odds.sum()
+        probabilities = self._kernel(features) if self._kernel else self._probabilities(features)
+        if len(probabilities) < len(self.model.known):
+            probabilities, known = np.zeros(len(self.model.known)), probabilities
+            probabilities[self.model.known] = known
         if self._rest_level:
-            probabilities[self._rest_level.rest] *= np.exp(self._rest_level.quietness(features))
-            probabilities /= probabilities.sum()
+            rest, odds = self._rest_level.rest, math.exp(self._rest_level.quietness(features))
+            total = 1 + (odds - 1) * probabilities.item(rest)
+            probabilities[rest] *= odds
+            probabilities /= total
         return probabilities
 
-    def learn(self, features: np.ndarray, accepted: bool | None = None) -> None:
-        """Behind a gate, say whether it `accepted` this window. Only deliberate holds then teach."""
+    def _probabilities(self, features: np.ndarray) -> np.ndarray:
+        seen = features[self._distinct].astype(np.float32) @ self._search.basis
+        distances = (np.square(seen[self._rows, None] - self._means) * self._precisions).mean(2)
+        logits = self._biases - _SHARPNESS / 2 * np.log(distances + _LEAST_DISTANCE)
+        odds = np.exp(logits - logits.max()).sum(0)
+        return odds / odds.sum()
+
+    def learn(self, features: np.ndarray, accepted: int | None = None) -> None:
+        """Behind a gate, give the class that it `accepted` this window as, or -1. Only deliberate holds then teach."""
         self._certainty.push(features)
         intent = self._lessons.intent
-        was_on_trial = intent and intent.on_trial
+        trial = intent and intent.trial
         lesson, count = self._lessons.push(features, accepted), self._finder.count
-        if intent and intent.on_trial != was_on_trial:
+        if intent and intent.trial != trial:
             if intent.retracted:
                 self._go_back()
-            self._former = (self._holds.copy(), self._gains.copy()) if intent.on_trial else ([], [])
+            self._former = (self._holds.copy(), self._gains.copy()) if intent.trial else ([], [])
         if lesson is not None:
             beam = self._extended(self._beam, lesson)
             self._holds.append(lesson)
@@ -124,8 +135,8 @@ class Adapter:
                     continue
             if done == len(self._holds):
                 self._beam = self._revision
-                labels = self._beam.labels[0][np.argsort(self._queue)]
-                keep = [at for at in range(done) if (labels[at:] == labels[at]).sum() <= _HOLDS_A_CLASS]
+                labels = self._beam.labels[0][np.argsort(self._queue)].tolist()
+                keep = [at for at in range(done) if labels[at:].count(labels[at]) <= _HOLDS_A_CLASS]
                 self._holds, self._gains = [self._holds[at] for at in keep], [self._gains[at] for at in keep]
                 self._revision, self._queue, self._covered = self._search.start(), [], len(keep)
                 return True
@@ -138,9 +149,21 @@ class Adapter:
         if self.model.oriented:
             self._means += np.float32(_ANCHOR) * (self._search.placed_means(best) - self._means)
         self._precisions = 1 / (1 + _DOUBT * variances)
-        self._biases = best.score[:, None] + _SHARPNESS / 2 * np.log(self._precisions).mean(2)
-        self._orders = self.model.orders[self._search.order[best.placement]]
-        self.expectation = Expectation.of(self._orders[0], self._means[0], variances[0])
+        self._biases = best.score[:, None] + _SHARPNESS / 2 / variances.shape[2] * np.log(self._precisions).sum(2)
+        orders = self._search.order[best.placement].tolist()
+        distinct = list(dict.fromkeys(orders))  # the explanations mostly agree, and each order costs a projection
+        self._distinct, self._rows = self.model.orders[distinct], np.array(list(map(distinct.index, orders)))
+        arrays = self._distinct, self._rows, self._search.basis, self._means, self._precisions, self._biases
+        self._kernel = native.DecisionKernel(arrays, _SHARPNESS, _LEAST_DISTANCE) if native.is_available() else None
+        self._doubt, self._expectation = variances[0], None
+
+    @property
+    def expectation(self) -> Expectation:
+        """That of the best explanation. Without a ring the search allows for far more doubt than a gate can."""
+        if self._expectation is None:
+            doubt = np.minimum(self._doubt, (1 + self._search.shared) * self._search.drift)
+            self._expectation = Expectation.of(self._distinct[0], self._means[0], doubt)
+        return self._expectation
 
     @property
     def placement(self) -> Placement | None:
@@ -153,14 +176,9 @@ class Adapter:
         return len(self._search.order)
 
     @property
-    def basis(self) -> np.ndarray:
-        """Features × dimensions. It makes the model's `within` the identity, and `expectation` is in its terms."""
-        return self._search.basis
-
-    @property
     def rule(self) -> Rule:
         """What `decide` would do with the next window, for the exports."""
-        arrays = self._orders, self._search.basis, self._means, self._precisions, self._biases
+        arrays = self._distinct[self._rows], self._search.basis, self._means, self._precisions, self._biases
         quietness = self._rest_level.quietness if self._rest_level else None
         return Rule(*arrays, _SHARPNESS, _LEAST_DISTANCE, quietness).for_all_classes(self.model.known)
 

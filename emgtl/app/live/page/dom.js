@@ -1,5 +1,6 @@
 // Building the page. Names from users and devices only ever become text nodes.
 
+export const REJECTED = "(rejected)"; // the label for no gesture
 export const byId = id => document.getElementById(id);
 export const percent = share => `${Math.round(100 * share)}%`;
 export const degrees = angle => `${Math.round(angle) > 0 ? "+" : Math.round(angle) < 0 ? "−" : ""}${Math.abs(Math.round(angle))}°`;
@@ -56,6 +57,9 @@ export function noWearer(source) {
   if (!source) return "Connect to a signal first.";
   return source.kind === "replay" ? "A replay does not follow cues. Connect to an armband or to a stand-in." : "";
 }
+
+const REJECTIONS = { gate: "Ignoring", signal: "Bad signal", confidence: "Unsure" };
+export const decided = decision => REJECTIONS[decision?.rejection] ?? decision?.label ?? "–";
 
 export const cautions = texts => texts.filter(Boolean).map(words => html("p", { class: "caution" }, words));
 
