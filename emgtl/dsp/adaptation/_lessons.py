@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from emgtl.dsp.adaptation._intent import Intent
-from emgtl.dsp.adaptation._rest_level import PLAINLY_REST, RestLevel
+from emgtl.dsp.adaptation._rest_level import RestLevel
 from emgtl.dsp.adaptation.holds import Hold, HoldFinder, Lesson
 from emgtl.dsp.adaptation.model import SignalModel
 
@@ -49,7 +49,7 @@ class Lessons:
     def _lesson(self, hold: Hold) -> Lesson:
         """A quiet hold is rest, so that no gesture is learnt from it."""
         level = self.rest_level if self._gated else self.deciding_level
-        quiet = level and level.quietness(hold.mean) > PLAINLY_REST
+        quiet = level and level.is_rest(hold.mean, trusted=self._gated)
         return Lesson(hold, self._rest_label if quiet else None)
 
     def _parts(self) -> dict[str, Intent | RestLevel]:

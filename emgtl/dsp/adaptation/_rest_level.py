@@ -15,7 +15,12 @@ _HIGHEST_FLOOR = 0.7  # of the way from the model's rest to its gestures, so tha
 _BORDER, _LEAST_BORDER = 0.42, 0.4  # of the way from the floor to the peak, and in level
 _BELOW_THE_WEAKEST = 0.8
 _AT_THE_BORDER, _WEIGHT = 0.8, 6.0  # the log odds of rest there, and more for each unit of level below it
-PLAINLY_REST = 2.0  # a hold with higher log odds is learnt as rest
+_PLAINLY_REST, _SURELY_REST = (
+    2.0,
+    6.0,
+)  # the log odds from which a hold is rest, with full trust and with none
+_SHARE_S, _FIRST_SHARE, _SELDOM, _OFTEN = 30.0, 0.26, 0.27, 0.37  # of the recent windows that were plainly rest
+_COMMON = 3.0  # what being so common adds to the log odds of rest
 LOUDEST, QUIETEST = -6.0, 12.0  # the least and the most that a level adds to the log odds of rest
 
 
@@ -31,7 +36,11 @@ class Quietness(NamedTuple):
 
 
 class RestLevel:
-    """Follows the floor and the peak of the recent level, and puts the border of rest between them."""
+    """Follows the floor and the peak of the recent level, and puts the border of rest between them.
+
+    Where one gesture follows another, the weakest would pass for rest. So the border is trusted only as far as the
+    wearer keeps coming back below it.
+    """
 
     def __init__(self, model: SignalModel, channels: int, step: float, rest: int) -> None:
         diagonal = on_diagonal(channels, model.means.shape[1])
@@ -44,23 +53,39 @@ class RestLevel:
         weakest = float(np.delete(levels, rest)[np.delete(model.known, rest)].min()) - self._floor
         self._highest_border = _BELOW_THE_WEAKEST * weakest if model.oriented else np.inf
         self._highest_floor = self._floor + _HIGHEST_FLOOR * (self._peak - self._floor)
-        self._smoothing, self._following, self._rising, self._falling = (
-            smoothing_share(step, seconds) for seconds in (_SMOOTHING_S, _FOLLOWING_S, _FLOOR_RISES_S, _PEAK_FALLS_S)
+        self._share = _FIRST_SHARE
+        self._smoothing, self._following, self._rising, self._falling, self._sharing = (
+            smoothing_share(step, seconds)
+            for seconds in (_SMOOTHING_S, _FOLLOWING_S, _FLOOR_RISES_S, _PEAK_FALLS_S, _SHARE_S)
         )
 
     def push(self, features: np.ndarray) -> None:
-        level = self._level = self._level + self._smoothing * (float(self._weights.dot(features)) - self._level)
+        own = float(self._weights.dot(features))
+        self._share += self._sharing * ((self._odds(own) > _PLAINLY_REST) - self._share)
+        level = self._level = self._level + self._smoothing * (own - self._level)
         self._floor += (self._following if level < self._floor else self._rising) * (level - self._floor)
         self._peak += (self._following if level > self._peak else self._falling) * (level - self._peak)
         self._floor = min(self._floor, self._highest_floor)
 
+    def _odds(self, level: float) -> float:
+        border = self._floor + min(max(_BORDER * (self._peak - self._floor), _LEAST_BORDER), self._highest_border)
+        return _WEIGHT * (border - level) + _AT_THE_BORDER
+
+    @property
+    def _trust(self) -> float:
+        return min(max((self._share - _SELDOM) / (_OFTEN - _SELDOM), 0.0), 1.0)
+
     @property
     def quietness(self) -> Quietness:
-        border = self._floor + min(max(_BORDER * (self._peak - self._floor), _LEAST_BORDER), self._highest_border)
-        return Quietness(self.rest, self._log_odds, _WEIGHT * border + _AT_THE_BORDER)
+        return Quietness(self.rest, self._trust * self._log_odds, self._trust * (self._odds(0) + _COMMON))
+
+    def is_rest(self, hold: np.ndarray, trusted: bool) -> bool:
+        """From a hold's mean features. With `trusted`, the border is so however seldom the wearer has been below it."""
+        least = _SURELY_REST + (1 if trusted else self._trust) * (_PLAINLY_REST - _SURELY_REST)
+        return self._odds(float(self._weights.dot(hold))) > least
 
     def state(self) -> dict[str, np.ndarray]:
-        return {"levels": np.array([self._level, self._floor, self._peak])}
+        return {"levels": np.array([self._level, self._floor, self._peak, self._share])}
 
     def restore(self, state: dict[str, np.ndarray]) -> None:
-        self._level, self._floor, self._peak = state["levels"].tolist()
+        self._level, self._floor, self._peak, self._share = state["levels"].tolist()
