@@ -20,6 +20,7 @@ _PLAINLY_REST, _SURELY_REST = (
     6.0,
 )  # the log odds from which a hold is rest, with full trust and with none
 _SHARE_S, _FIRST_SHARE, _SELDOM, _OFTEN = 30.0, 0.26, 0.27, 0.37  # of the recent windows that were plainly rest
+_LONGEST_AWAY_S, _AFTER_THAT = 9.0, 0.12  # after so long without rest, that share is at most this
 _COMMON = 3.0  # what being so common adds to the log odds of rest
 LOUDEST, QUIETEST = -6.0, 12.0  # the least and the most that a level adds to the log odds of rest
 
@@ -53,7 +54,7 @@ class RestLevel:
         weakest = float(np.delete(levels, rest)[np.delete(model.known, rest)].min()) - self._floor
         self._highest_border = _BELOW_THE_WEAKEST * weakest if model.oriented else np.inf
         self._highest_floor = self._floor + _HIGHEST_FLOOR * (self._peak - self._floor)
-        self._share = _FIRST_SHARE
+        self._share, self._away, self._step = _FIRST_SHARE, 0.0, step
         self._smoothing, self._following, self._rising, self._falling, self._sharing = (
             smoothing_share(step, seconds)
             for seconds in (_SMOOTHING_S, _FOLLOWING_S, _FLOOR_RISES_S, _PEAK_FALLS_S, _SHARE_S)
@@ -63,6 +64,9 @@ class RestLevel:
         own = float(self._weights.dot(features))
         self._share += self._sharing * ((self._odds(own) > _PLAINLY_REST) - self._share)
         level = self._level = self._level + self._smoothing * (own - self._level)
+        self._away = 0.0 if self._odds(level) > 0 else self._away + self._step
+        if self._away > _LONGEST_AWAY_S:
+            self._share = min(self._share, _AFTER_THAT)
         self._floor += (self._following if level < self._floor else self._rising) * (level - self._floor)
         self._peak += (self._following if level > self._peak else self._falling) * (level - self._peak)
         self._floor = min(self._floor, self._highest_floor)
@@ -85,7 +89,7 @@ class RestLevel:
         return self._odds(float(self._weights.dot(hold))) > least
 
     def state(self) -> dict[str, np.ndarray]:
-        return {"levels": np.array([self._level, self._floor, self._peak, self._share])}
+        return {"levels": np.array([self._level, self._floor, self._peak, self._share, self._away])}
 
     def restore(self, state: dict[str, np.ndarray]) -> None:
-        self._level, self._floor, self._peak, self._share = state["levels"].tolist()
+        self._level, self._floor, self._peak, self._share, self._away = state["levels"].tolist()
