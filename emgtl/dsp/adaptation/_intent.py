@@ -20,6 +20,7 @@ _LEAST_A_HOLD, _MOST_A_HOLD = -1.0, 4.0  # a hold with less evidence than the le
 _LOST_A_SECOND, _LOST_BETWEEN_HOLDS = 0.08, 1.0
 _CONVINCED, _MOST_EVIDENCE, _PROVEN = 6.0, 8.0, 8.0
 _FAMILIAR = 1.5  # the evidence from which a hold that the gate has accepted teaches by itself
+_LONGEST_IDLE_S = 15.0  # without a new gesture, after which a trial has failed
 _WAITING = 6  # holds
 
 
@@ -53,15 +54,15 @@ class Intent:
 
     A deliberate gesture is still, differs sharply from what went before, and comes among others like it. The evidence
     is a cumulative sum of these signs (Page's test), and a stream begins convinced. Holds wait until it is convincing,
-    and are forgotten if it falls to 0. Those that the gate did not accept teach on `trial`, until a few more gestures
-    have followed. If the evidence falls to 0 first, `retracted` is set for one window.
+    and are forgotten if it falls to 0. They then teach on `trial`, until a few more gestures have followed. If none
+    do, `retracted` is set for one window. A single hold among other activity teaches only if the gate accepted it.
     """
 
     def __init__(self, channels: int, features: int, step: float) -> None:
         self._channels, self._step, self._diagonal = channels, step, on_diagonal(channels, features)
         self._share, self._settling = smoothing_share(step, _BEFORE_S), round(_SETTLING_S / step)
         self._movement = Movement(channels, step)
-        self._evidence, self._proof = _MOST_EVIDENCE, 0.0
+        self._evidence, self._proof, self._idle = _MOST_EVIDENCE, 0.0, 0.0
         self.trial = self._trials = 0  # its number, or 0 if there is none
         self.retracted = False
         self._recent = self._before = np.zeros(0)  # the channels' levels: lately, and before the hold
@@ -100,9 +101,11 @@ class Intent:
         if ended is not None:
             gain = own if gesture else min(self._stillness(), 0.0)  # keeping still shows no intent
         self._evidence = min(max(self._evidence + gain - _LOST_A_SECOND * seconds, 0.0), _MOST_EVIDENCE)
-        if not self._evidence:
+        self._idle += seconds
+        if not self._evidence or (self.trial and self._idle > _LONGEST_IDLE_S):
             self._waiting.clear()
             self._due, self.retracted, self.trial = 0, bool(self.trial), 0
+            self._evidence = min(self._evidence, _MOST_A_HOLD / 2)
         if ended is not None and own > _LEAST_A_HOLD:
             self._waiting.append(ended)
             if gesture:
@@ -110,15 +113,13 @@ class Intent:
 
     def _release(self, own: float) -> None:
         """A gesture with this evidence has joined the waiting holds."""
-        accepted = 2 * self._accepted > self._count
+        self._idle = 0.0
         if self._evidence >= _CONVINCED:
             self._due, self._proof = len(self._waiting), self._proof + own
-            if self._proof >= _PROVEN:
-                self.trial = 0
-            if not (accepted or self.trial):  # no hold proves itself, so this one may begin the next trial
+            if self._proof >= _PROVEN or not self.trial:  # no hold proves itself, so this one begins the next trial
                 self._trials += 1
                 self.trial, self._proof = self._trials, 0.0
-        elif accepted and own > _FAMILIAR:
+        elif 2 * self._accepted > self._count and own > _FAMILIAR:
             self._waiting.rotate()
             self._due = min(self._due + 1, len(self._waiting))
 
@@ -146,13 +147,13 @@ class Intent:
             "recent": self._recent,
             "before": self._before,
             "last": self._movement.last,
-            "sums": np.array([self._evidence, self._proof, self._moved, self._movement.noise]),
+            "sums": np.array([self._evidence, self._proof, self._idle, self._moved, self._movement.noise]),
             "counts": np.array([self._count, self._accepted, self._due, self.trial, self._trials]),
         }
 
     def restore(self, state: dict[str, np.ndarray]) -> None:
         self._recent, self._before, self._movement.last = state["recent"], state["before"], state["last"]
-        self._evidence, self._proof, self._moved, self._movement.noise = state["sums"].tolist()
+        self._evidence, self._proof, self._idle, self._moved, self._movement.noise = state["sums"].tolist()
         self._count, self._accepted, due, self.trial, self._trials = state["counts"].tolist()
         self._waiting = deque(unpack(state), maxlen=_WAITING)
         self._due = min(due, len(self._waiting))
