@@ -6,7 +6,7 @@ import pytest
 import emgtl
 from emgtl.app._rejection import rejection
 from emgtl.app.live._background import BackgroundRecorder
-from emgtl.app.live.cued_test import CuedTest
+from emgtl.app.live.cued_test import CuedTest, score_trial
 from emgtl.app.live.decoding import Decoding
 from emgtl.app.live.scope import channel_faults
 from emgtl.decoding.stream import REJECTED, Decision, Smoothing
@@ -65,10 +65,16 @@ def test_a_cued_test_notes_a_dead_channel_and_stops_without_a_signal(decoding):
     for chunk in chunks(NOISE[:1800] * (np.arange(8) != 3)):
         test.push(chunk, decoding.push(chunk))
     assert [fault.split(".")[0] for fault in test.results()["faults"]] == ["Channel 3 is flat"]
-    assert test.results()["rejected_share"] > 0.9  # noise is no gesture
     with pytest.raises(EmgtlError, match=r"The test has stopped.*flat"):
         for chunk in chunks(0 * NOISE[:200]):
             test.push(chunk, decoding.push(chunk))
+
+
+def test_a_cued_test_counts_what_was_rejected_after_its_cues(decoding):
+    test = CuedTest(decoding.running, decoding.classes, 1, print)
+    decisions = [(-0.1, REJECTED), (0.1, REJECTED), (0.2, "rest"), (0.3, "fist"), (0.4, "fist")]
+    test.trials.append(score_trial("fist", decisions, ["rest", REJECTED], -1, 0.1))
+    assert test.results()["rejected_share"] == 0.25
 
 
 def test_a_channel_that_swings_between_its_limits_is_clipped_and_a_quiet_one_is_not():

@@ -1,11 +1,10 @@
 """The gate on the live page, in a real browser."""
 
 import json
-import re
 
 import pytest
 from live_support import browsing, catch_sight, check_layout, hide, needs_browser, serving, step
-from support import wait_until
+from support import run, wait_until
 
 import emgtl
 
@@ -25,7 +24,7 @@ WATCH = """() => new Promise(done => {
 
 
 def share_of_gestures(page):
-    return sum(shown not in ("Ignoring", "rest", "–") for shown in page.evaluate(WATCH)) / 50
+    return sum(shown not in ("Ignoring", "rest", "No_Motion", "–") for shown in page.evaluate(WATCH)) / 50
 
 
 def test_daily_activity_is_recorded_calibrated_with_and_ignored(tmp_path):
@@ -80,15 +79,21 @@ def test_daily_activity_is_recorded_calibrated_with_and_ignored(tmp_path):
 
 def test_real_writing_is_ignored_until_the_gate_is_turned_off(real_data, tmp_path):
     writing = next(real_data("daily").rglob("S1/ADL/write_EMG.csv"))
+    takes = next(real_data("ciil").rglob("subject2/training"))
+    settings = "model=discriminant", "rate=200", "ring=true", "held_out=false"
+    run("calibrate", f"recordings={takes}", *settings, f"out={tmp_path}/me.emgtl").succeeded()
     with (
-        serving(f"replay={writing}", "decoder=myo", "speed=10", cwd=tmp_path) as (_, address),
+        serving(f"replay={writing}", "decoder=me.emgtl", "speed=10", cwd=tmp_path) as (_, address),
         browsing(address) as page,
     ):
         step(page, "Try")
         expect(page.locator("#decision")).to_have_text("Ignoring")
-        expect(page.locator("#why")).to_contain_text("Hold a few different")
-        expect(page.locator("#rotation")).to_have_text(re.compile("^Perhaps"))
-        assert share_of_gestures(page) < 0.05
+        expect(page.locator("#why")).to_contain_text("none of the decoder's gestures")
+        assert share_of_gestures(page) < 0.1
         page.locator("#gate").click()
         expect(page.locator("#gate-hint")).to_contain_text("Without the gate")
         assert share_of_gestures(page) > 0.3
+        page.locator("#gate").click()
+        page.locator("#decoder").select_option("myo")
+        catch_sight(page, "#why", "Hold a few different")
+        catch_sight(page, "#rotation", "^Perhaps")

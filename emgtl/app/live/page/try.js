@@ -79,7 +79,7 @@ function reason(decision, { gate, adapt, ofOthers }) {
   if (decision.rejection === "signal") return "Half of the channels or more are flat or saturated.";
   if (gate && ofOthers && !adapt) return "Turn on Adapt, or the gate cannot learn your gestures.";
   if (gate && ofOthers && decision.placement && !decision.placement.sure)
-    return "It ignores a gesture until it has learnt yours. Hold a few different ones for 3 s each, and relax in between.";
+    return "Expect errors until it has learnt you. Hold a few different gestures for 3 s each, and relax in between.";
   return { gate: "This is none of the decoder's gestures.", confidence: "The confidence is below reject=." }[decision.rejection] ?? "";
 }
 
