@@ -77,13 +77,13 @@ def test_daily_activity_is_recorded_calibrated_with_and_ignored(tmp_path):
         assert page.locator("#strictness").is_disabled()
 
 
-def test_real_writing_is_ignored_until_the_gate_is_turned_off(real_data, tmp_path):
+def test_a_strict_gate_ignores_real_writing_until_it_is_turned_off(real_data, tmp_path):
     writing = next(real_data("daily").rglob("S1/ADL/write_EMG.csv"))
     takes = next(real_data("ciil").rglob("subject2/training"))
     settings = "model=discriminant", "rate=200", "ring=true", "held_out=false"
     run("calibrate", f"recordings={takes}", *settings, f"out={tmp_path}/me.emgtl").succeeded()
     with (
-        serving(f"replay={writing}", "decoder=me.emgtl", "speed=10", cwd=tmp_path) as (_, address),
+        serving(f"replay={writing}", "decoder=me.emgtl", "gate=4", "speed=10", cwd=tmp_path) as (_, address),
         browsing(address) as page,
     ):
         step(page, "Try")
