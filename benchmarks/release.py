@@ -37,10 +37,10 @@ corpus, window, features = emgtl.load_dataset("3dc"), Window(size=200, step=100)
 signals, values = [np.array(corpus.samples(recording)) for recording in corpus.recordings[::20]], []
 def work():
     values[:] = [features.extract(signal, corpus, window) for signal in signals]
-seconds = min(timeit.repeat(work, number=1, repeat=3))
+seconds = min(timeit.repeat(work, number=1, repeat=3, timer=time.process_time))
 np.save(sys.argv[1], np.concatenate(values))
-matrix = np.ones((1024, 1024))
-rate = 2 * 1024**3 / min(timeit.repeat(lambda: matrix @ matrix.copy(), number=1, repeat=8))
+matrix, other = np.ones((2, 1024, 1024))
+rate = 2 * 1024**3 / min(timeit.repeat(lambda: matrix @ other, number=1, repeat=8, timer=time.process_time))
 print(seconds / sum(map(len, values)), rate)
 """
 # Multiply-adds in each of five bands: four for each sample's poles, the covariance's upper half, and the reflections
