@@ -71,6 +71,7 @@ class SignalCheck:
 
     def push(self, windows: np.ndarray) -> Verdict:
         """Judge raw windows × channels × samples."""
+        windows = np.ascontiguousarray(windows)  # they come with the channels last, which makes each pass slow
         low, high = windows.min(2), windows.max(2)
         changes = np.abs(np.diff(windows))
         finest = np.where(changes > 0, changes, np.inf).min((1, 2), initial=np.inf)
