@@ -10,6 +10,8 @@ import pytest
 import emgtl
 from emgtl.export._onnx import to_onnx
 
+pytestmark = pytest.mark.end_to_end  # ONNX Runtime is slow to start, and crashes under Wine
+
 STORED = Path(__file__).parents[1] / "stored"
 
 

@@ -14,6 +14,8 @@ from emgtl.models.cnn import CNN
 from emgtl.study._tracking import schema
 from emgtl.training.compute import Compute, choose_compute
 
+pytestmark = pytest.mark.end_to_end  # they compile the kernels
+
 PLAIN = Compute(tuned=False)
 FUSED = Compute(dtype=torch.bfloat16, fused=True)
 needs_kernels = pytest.mark.skipif(not fused.is_available(), reason="needs AVX-512 bf16 and a C compiler")

@@ -13,6 +13,8 @@ from test_compute import PLAIN, error, example, step
 from emgtl._native import fused
 from emgtl.training.compute import Compute
 
+pytestmark = pytest.mark.end_to_end  # they cross-compile, and emulate
+
 COMPILER, EMULATOR = "aarch64-linux-gnu-gcc", "qemu-aarch64"
 
 
