@@ -1,4 +1,4 @@
-"""The pages on adapting and on the built-in decoder say what the committed folds say."""
+"""The pages on adapting, the gate and the built-in decoder say what the committed folds say."""
 
 from analysis_samples import ROOT
 from documented import check, condition, difference, outcome, row, score, section, study
@@ -58,6 +58,23 @@ def builtin_lines():
         yield adapting("no_calibration", label, selector)
 
 
+def gate_lines():
+    lines = study("left_on").sessions.set_index("condition")
+    for label, selector, gates in (
+        ("Calibrated, adapting", "scratch@3/adapt:true", ("false", "0.5", "true", "2")),
+        ("Calibrated, fixed", "scratch@3/adapt:false", ("false", "true")),
+        ("Turned by 45°, adapting", "scratch@5", ("false", "true")),
+        ("Built-in", "builtin", ("false", "true")),
+    ):
+        for gate in gates:
+            line = lines.loc[(found := condition("left_on", f"{selector}/gate:{gate}")).name]
+            odd = found.rows[found.rows["subject"] % 2 == 1]
+            rates = line["false_an_hour"], odd["false_an_hour"].astype(float).mean(), line["false_an_hour_most"]
+            scores = line["accuracy_before"], line["accuracy_after"], odd["accuracy_after"].astype(float).mean()
+            rates, scores = "{:,.0f} ({:,.0f}) | {:,.0f}".format(*rates), "{:.3f} | {:.3f} ({:.3f})".format(*scores)
+            yield row(label, f"`{gate}`", rates, f"{line['time_in_gesture']:.1%}", scores)
+
+
 def headline_lines():
     for name, selector in (
         ("no_calibration", "myo/builtin"),
@@ -73,6 +90,10 @@ def test_the_page_on_adapting():
 
 def test_the_page_on_the_built_in_decoder():
     check(section("docs/builtin.md", "Scores"), builtin_lines())
+
+
+def test_the_page_on_the_gate():
+    check(section("docs/gate.md", "Results"), gate_lines())
 
 
 def test_the_readme_s_first_table():
