@@ -287,7 +287,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
     def _fitting(self, settings: FitSettings, strategy: Strategy, windows: Windows) -> Fitting:
         cache_dir = None if self.cache_dir is None else Path(self.cache_dir).expanduser()
         fitting = Fitting.of(settings, strategy, windows.corpus, windows.window, cache_dir)
-        for caution in settings.cautions(windows.corpus):
+        for caution in settings.signal_notes(windows.corpus) + fitting.settings.cautions(windows.corpus):
             warnings.warn(caution, stacklevel=3)
         if windows.corpus.name != NAME:
             return fitting

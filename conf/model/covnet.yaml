@@ -1,7 +1,7 @@
 # @package _global_
 # These settings were chosen on 3DC subjects 0-10.
 defaults:
-  - override /features: covariance
+  - override /features: auto
 
 model:
   _target_: emgtl.models.covnet.CovNet

@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - override /features: covariance
+  - override /features: auto
   - override /strategy: scratch
 
 model:

@@ -179,9 +179,12 @@ def calibrate(invocation: Invocation) -> None:
     elif source:
         values = _with_strategy(invocation, "align" if values["model"].get("gradient", True) else "scratch")
     method = method_of(values, wearer)
+    for note in method.signal_notes(wearer):
+        _say(note)
+    method = method.for_signal(wearer)
     _check_has_start(method, bool(start or source))
     if settings.background and not method.follows_sessions:
-        raise EmgtlError("background= is for the gate, which takes model=discriminant, covnet or lda on covariances.")
+        raise EmgtlError("background= is for the gate, which takes model=discriminant, covnet or lda.")
     prepare_process(with_torch=not method.strategy.in_numpy(method))
 
     sources = load_corpus(*source) if source else Recipe.read(start.about, settings.pretrained) if start else None

@@ -18,11 +18,13 @@ _LEAST_RANGE = 2.0  # full effort has at least this many times the power of rest
 _WINDOWS_AT_ONCE = 32
 
 
-def powers(windows: np.ndarray) -> np.ndarray:
+def powers(windows: np.ndarray, envelope: bool = False) -> np.ndarray:
     """The variance of each of windows × channels × samples, averaged over the channels.
 
-    Neither an offset nor a rotation changes it.
+    Neither an offset nor a rotation changes it. An `envelope` is an amplitude already, so its mean is squared.
     """
+    if envelope:
+        return np.square(np.array(windows, dtype=np.float64, order="C").mean((1, 2)).clip(min=0))
     found = np.empty(len(windows))
     for first in range(0, len(windows), _WINDOWS_AT_ONCE):
         part = np.array(windows[first : first + _WINDOWS_AT_ONCE], dtype=np.float64, order="C")
@@ -31,9 +33,9 @@ def powers(windows: np.ndarray) -> np.ndarray:
     return found
 
 
-def window_powers(signal: np.ndarray, window: Window) -> np.ndarray:
+def window_powers(signal: np.ndarray, window: Window, envelope: bool = False) -> np.ndarray:
     """The same for the windows of samples × channels."""
-    return powers(window.cut(np.asfortranarray(signal)))
+    return powers(window.cut(np.asfortranarray(signal)), envelope)
 
 
 def effort_scale(powers: np.ndarray, gestures: np.ndarray, classes: int, rest: int | None) -> dict[str, Any]:
@@ -73,16 +75,23 @@ class Effort(Stage):
     """Gives the `effort` of each decision.
 
     The scale is the calibration's. What a decoder does not store of it, as a built-in one does not, comes from the
-    stream so far.
+    stream so far. An envelope's few channels confuse gestures more often, and effort must not jump when the decision
+    does, so there all gestures share the scale of the strongest.
     """
 
     def __init__(self, decoder: "Decoder") -> None:
         scale = decoder.checkpoint.about.get("effort") or {"rest": None, "full": [None] * len(decoder.classes_)}
         self._rest, self._at_rest, self._full = decoder.rest, scale["rest"], scale["full"]
         self._recent = [_Recent() for _ in self._full]
+        self._envelope = bool(decoder.info.envelope)
+        if self._envelope:
+            self._full = [max(filter(None, self._full), default=None)] * len(self._full)
+            active = _Recent()
+            self._recent = [own if at == self._rest else active for at, own in enumerate(self._recent)]
 
     def push(self, frame: Frame) -> None:
-        frame.effort = np.array(list(map(self._effort, powers(frame.raw).tolist(), frame.gesture.tolist())))
+        found = powers(frame.raw, self._envelope)
+        frame.effort = np.array(list(map(self._effort, found.tolist(), frame.gesture.tolist())))
 
     def _effort(self, power: float, gesture: int) -> float:
         if gesture == NO_GESTURE:
@@ -95,6 +104,9 @@ class Effort(Stage):
             rest = 0.0 if self._rest is None else self._recent[self._rest].quantile(0.5)
         if gesture == self._rest or power <= rest:
             return 0.0
+        if self._envelope:  # a sensor's baseline adds to the level
+            power, rest, full = power**0.5, rest**0.5, full**0.5
+            return 1.0 if power >= (top := max(full, _LEAST_RANGE**0.5 * rest)) else (power - rest) / (top - rest)
         # Noise and muscle add as powers, and force goes roughly with the muscle's amplitude.
         span = max(full, _LEAST_RANGE * rest) - rest
         return 1.0 if power - rest >= span else float(np.sqrt((power - rest) / span))

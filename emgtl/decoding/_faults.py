@@ -97,9 +97,9 @@ class Repair(Stage):
     """Replaces the `inputs` of a window with dead channels by what they would probably have been."""
 
     def __init__(self, decoder: "Decoder", allowed: np.ndarray) -> None:
-        assert isinstance(decoder.features, Covariance)
-        sharpening = decoder.features.sharpen if decoder.info.ring else 0.0
-        self._repair = ChannelRepair(decoder.adaptable(allowed), decoder.channels, sharpening, decoder.step_seconds)
+        features, model = decoder.features, decoder.adaptable(allowed)
+        sharpening = features.sharpen if isinstance(features, Covariance) and decoder.info.ring else 0.0
+        self._repair = ChannelRepair(model, decoder.channels, sharpening, decoder.step_seconds, decoder._levels)
 
     def push(self, frame: Frame) -> None:
         assert frame.dead is not None

@@ -51,7 +51,8 @@ def check_can_gate(decoder: "Decoder", key: str) -> None:
 def backgrounds(decoder: "Decoder") -> list[Background]:
     """Of all its gestures, whatever `classes=` says, so that one which is left out is rejected."""
     model, own = decoder.adaptable(), decoder.checkpoint.background
-    return [Background.of(activity, model) for activity in (Activity.any(model, decoder.channels), own) if activity]
+    general = Activity.any(model, decoder.channels, decoder._levels)
+    return [Background.of(activity, model) for activity in (general, own) if activity]
 
 
 def make_gate(

@@ -130,7 +130,8 @@ class Classify(Stage):
         gate: tuple[Gate, Expectation] | None = None,
     ) -> None:
         self._decoder, self._adapter, self._allowed = decoder, adapter, allowed
-        self._gate, self._expected = (gate[0], gate[1]) if gate else (None, None)
+        self._gate: Gate | None = gate[0] if gate else None
+        self._expected: Expectation | None = gate[1] if gate else None
 
     def reset(self) -> None:
         if self._gate:
@@ -161,7 +162,9 @@ class WatchFit(Stage):
 
     def __init__(self, decoder: "Decoder", allowed: np.ndarray) -> None:
         model = decoder.adaptable(allowed)
-        self._check = FitCheck(model, decoder.step_seconds, channels=decoder.channels, rest=decoder.rest)
+        self._check = FitCheck(
+            model, decoder.step_seconds, channels=decoder.channels, rest=decoder.rest, levels=decoder._levels
+        )
         self.misfit: str | None = None
 
     def push(self, frame: Frame) -> None:

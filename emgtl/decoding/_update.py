@@ -31,7 +31,7 @@ class NewSession:
             parts = [np.empty((0, self._model.means.shape[1]), dtype=np.float32)]
             for frame in run([Read(old)], Windower(old.window, old.recipe.preprocess, old.rate).push(signal)):
                 parts.append(frame.inputs)
-                self._powers.append(powers(frame.raw))
+                self._powers.append(powers(frame.raw, bool(old.info.envelope)))
             features.append(np.concatenate(parts))
         self.update = update_model(self._model, features, old.step_seconds, labels)
         self._features = np.concatenate(features)

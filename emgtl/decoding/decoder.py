@@ -36,6 +36,7 @@ from emgtl.dsp.discriminant import softmax
 from emgtl.errors import EmgtlError, InputError
 from emgtl.features.cache import single
 from emgtl.features.preprocess import Preprocess, preprocessed_windows
+from emgtl.features.sets import Level
 from emgtl.models._linear import Dense
 from emgtl.models.checkpoint import Checkpoint, DamagedCheckpointError
 from emgtl.models.recipe import Recipe
@@ -70,6 +71,7 @@ class Decoder:
         self.recipe = recipe = Recipe.read(checkpoint.about, origin)
         self.rate, self.channels, self.window = recipe.rate, recipe.channels, recipe.window
         self.features, self.info = recipe.feature_set(), recipe.info.with_stored(checkpoint.about)
+        self._levels = isinstance(self.features, Level)
         self._described = self.info if is_ours(type(self.features).__module__) else self.armband
         self.rest = (
             stored_rest(checkpoint.about, recipe.classes) if rest is None else rest_class(recipe.classes, str(rest))
@@ -225,7 +227,8 @@ class Decoder:
         return (odds / odds.sum(1, keepdims=True)).astype(np.float32)
 
     def _new_adapter(self, allowed: np.ndarray) -> Adapter:
-        return Adapter(self.adaptable(allowed), self.step_seconds, channels=self.channels, rest=self.rest)
+        model = self.adaptable(allowed)
+        return Adapter(model, self.step_seconds, channels=self.channels, rest=self.rest, levels=self._levels)
 
     def _strictness(self, gate: object) -> float:
         if found := strictness(gate):
@@ -260,7 +263,7 @@ class Decoder:
         if self.signal_model is None:
             raise InputError(
                 f"{self._origin} cannot adapt or be updated. That takes model=covnet, discriminant or lda on "
-                "covariance features, calibrated on the wearer by this version of emgtl. Calibrate again, or leave "
+                "covariances or levels, calibrated on the wearer by this version of emgtl. Calibrate again, or leave "
                 "out adapt=true."
             )
         known = self.signal_model.known

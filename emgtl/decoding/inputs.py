@@ -44,6 +44,10 @@ def level_warnings(decoder: "Decoder", what: object, signal: np.ndarray) -> list
     if decoder.reads_myo:
         return [doubt] if (doubt := myo.doubt(what, signal)) else []
     usual, found = decoder.checkpoint.about.get("level"), level(signal)
+    if decoder.info.envelope:  # it may stand still, and its rest may be a thousandth of its gestures
+        scale, found = decoder.checkpoint.about.get("effort") or {}, float(np.abs(signal).mean())
+        levels = np.sqrt([power for power in scale.get("full", ()) if power is not None] or [0.0])
+        usual = float(np.clip(found, levels.min(), levels.max())) if found else None
     if not usual or 1 / _OTHER_UNITS < found / usual < _OTHER_UNITS:
         return []
     unit = f", which was in {decoder.info.unit}" * bool(decoder.info.unit)

@@ -59,13 +59,15 @@ class Activity(NamedTuple):
     covariance: np.ndarray
 
     @classmethod
-    def any(cls, model: SignalModel, channels: int) -> Self:
+    def any(cls, model: SignalModel, channels: int, levels: bool = False) -> Self:
         """Whatever mixes the model's gestures, in any orientation. It needs no recording of other activity.
 
         Where the channels are no ring, turning them as if they were still gives patterns that muscles could make.
+        With `levels` the features are a level a channel, and else covariances.
         """
-        bands = model.means.shape[1] // (channels * (channels + 1) // 2)
-        orders = feature_orders(orientations(channels, ring=True), bands)
+        orders = orientations(channels, ring=True)
+        if not levels:
+            orders = feature_orders(orders, model.means.shape[1] // (channels * (channels + 1) // 2))
         means = model.means[model.known].astype(np.float64)
         centre = means[:, orders].mean((0, 1))
         return cls(centre[None], symmetrise_covariance(model.within + model.drift + scatter(means - centre), orders))

@@ -1,4 +1,4 @@
-"""The covariance features that a window would probably have if its dead channels worked."""
+"""The features that a window would probably have if its dead channels worked."""
 
 from collections.abc import Callable
 
@@ -26,9 +26,11 @@ class ChannelRepair:
         channels: How many the signal has.
         sharpening: That of the features, or 0 without a ring.
         step: The time between windows, in seconds.
+        levels: The features are a level a channel, and not covariances.
     """
 
-    def __init__(self, model: SignalModel, channels: int, sharpening: float, step: float) -> None:
+    def __init__(self, model: SignalModel, channels: int, sharpening: float, step: float, levels: bool = False) -> None:
+        self._levels = levels
         self._model, self._mixing = model, sharpen(np.eye(channels), sharpening)
         self._stretch = max(1, round(_STRETCH_S / step))
         self._total, self._count = np.zeros(model.means.shape[1]), 0
@@ -43,10 +45,11 @@ class ChannelRepair:
         repaired = features.copy()
         for at, damaged in enumerate(dead.any(1)):
             if not damaged:
-                self._remember(features[at])
+                if not self._levels:  # a level may rightly stand still, so a dead one passes for healthy at first
+                    self._remember(features[at])
                 continue
             if self._imputer is None or (self._imputer.dead != dead[at]).any():
-                self._imputer = _Imputer(self._model, self._mixing, dead[at].copy(), self._remembered)
+                self._imputer = _Imputer(self._model, self._mixing, dead[at].copy(), self._remembered, self._levels)
             repaired[at] = self._imputer.impute(features[at])
         return repaired
 
@@ -67,15 +70,19 @@ class ChannelRepair:
 class _Imputer:
     """The mixture, conditioned on what one set of dead channels leaves."""
 
-    def __init__(self, model: SignalModel, mixing: np.ndarray, dead: np.ndarray, remembered: np.ndarray) -> None:
+    def __init__(
+        self, model: SignalModel, mixing: np.ndarray, dead: np.ndarray, remembered: np.ndarray, levels: bool
+    ) -> None:
         from scipy.linalg import null_space
 
-        self.dead = dead
+        self.dead, self._levels = dead, levels
         # Sharpening spreads a dead channel to its neighbours. These combinations of the channels are free of it.
         self._live = null_space(mixing[:, dead].T)
         covariance = symmetrise_covariance((model.within + model.drift).astype(np.float64), model.orders)
-        # Deviations from a mean are small, so for them the logarithm is taken to commute with the projection.
-        projection = _flattened(self._live.T @ _matrices(np.eye(len(covariance)), len(dead)) @ self._live)
+        if levels:
+            projection = self._live
+        else:  # deviations from a mean are small, so for them the logarithm is taken to commute with the projection
+            projection = _flattened(self._live.T @ _matrices(np.eye(len(covariance)), len(dead)) @ self._live)
         self._whitening = np.linalg.inv(np.linalg.cholesky(projection.T @ covariance @ projection)).T
         self._gain = (covariance @ projection @ self._whitening).T
 
@@ -94,7 +101,9 @@ class _Imputer:
         return odds / odds.sum() @ self._hidden + observed @ self._gain
 
     def _observed(self, features: np.ndarray) -> np.ndarray:
-        """The whitened log-covariances of the live combinations."""
+        """The whitened features of the live combinations."""
+        if self._levels:
+            return features @ self._live @ self._whitening
         covariances = self._live.T @ _of_eigenvalues(np.exp, _matrices(features, len(self.dead))) @ self._live
         return _flattened(_of_eigenvalues(lambda values: np.log(values.clip(ALL_FLAT)), covariances)) @ self._whitening
 

@@ -1,4 +1,4 @@
-"""A covariance decoder as C99, from raw samples to smoothed decisions, in float32 and without a heap."""
+"""A decoder of covariances or levels as C99, from raw samples to smoothed decisions, in float32 and without a heap."""
 
 import re
 import string
@@ -14,7 +14,7 @@ from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError
 from emgtl.export import _c_parts as stages
-from emgtl.features.sets import Covariance
+from emgtl.features.sets import MODELLED, Covariance
 
 # Nothing here can end a string or a comment, or begin a trigraph.
 _PLAIN = frozenset((string.ascii_letters + string.digits + " _-+.,:;=<>()[]!#%&'@^|~").encode())
@@ -83,16 +83,18 @@ def to_c(
     byte each; None means so for covnet, whose network only corrects a discriminant that stays in float32.
     """
     name, smoothing = prefix(stem), smoothing or Smoothing()
-    if type(decoder.features) is not Covariance:
+    if type(decoder.features) not in MODELLED:
         reads = f"features={decoder.features.name}" if decoder.features else "raw windows"
         raise EmgtlError(
-            f"This decoder reads {reads}, and only covariance features can be written as C. "
+            f"This decoder reads {reads}, and only covariance and level features can be written as C. "
             "Calibrate with model=discriminant, or with features=covariance."
         )
     parts = [
         stages.signal(decoder),
         stages.check(decoder),
-        stages.features(decoder, decoder.features),
+        stages.features(decoder, decoder.features)
+        if isinstance(decoder.features, Covariance)
+        else stages.levels(decoder),
         stages.frozen_adapter(decoder, rule) if (rule := decoder.rule) else stages.classifier(decoder, quantise),
         stages.gate(decoder),
         stages.smoothing(decoder, smoothing),

@@ -149,7 +149,11 @@ def features(decoder: Decoder, settings: Covariance) -> Part:
         "EIGENVALUE_FLOOR": covariance.EIGENVALUE_FLOOR,
         "ALL_FLAT": covariance.ALL_FLAT,
     }
-    return Part(["features.c"], constants, {"band_sections": sections}, {"features": count})
+    return Part(["features.c"], constants, {"band_sections": sections}, {"features": count, "covariances": True})
+
+
+def levels(decoder: Decoder) -> Part:
+    return Part(["levels.c"], {"FEATURES": decoder.channels}, {}, {"features": decoder.channels, "covariances": False})
 
 
 def classifier(decoder: Decoder, quantise: bool | None) -> Part:

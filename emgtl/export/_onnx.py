@@ -18,7 +18,7 @@ from emgtl.dsp.adaptation._rest_level import LOUDEST, QUIETEST
 from emgtl.dsp.adaptation.rule import Rule
 from emgtl.errors import EmgtlError, require_extra
 from emgtl.features.preprocess import Preprocessor
-from emgtl.features.sets import Covariance
+from emgtl.features.sets import MODELLED, Covariance
 
 MAX_WINDOW = 2048  # a filter becomes a matrix of this size squared
 _SERIES_TERMS = 16
@@ -72,6 +72,11 @@ class _LogCovariance(nn.Module):
         return (logarithm.flatten(2).index_select(2, self.places) * self.weights).flatten(1).float()
 
 
+class _Level(nn.Module):
+    def forward(self, windows: Tensor) -> Tensor:
+        return windows.abs().mean(2).sqrt()
+
+
 class _Classifier(nn.Module):
     def __init__(self, decoder: Decoder) -> None:
         super().__init__()
@@ -112,7 +117,8 @@ class _Whole(nn.Module):
         self.filter = torch.tensor(steps.filter(impulses).T.copy()) if len(steps.filter.sections) else None
         self.smooth = torch.tensor(steps.smooth(impulses).T.copy()) if steps.smooth else None
         features = decoder.features
-        self.features = _LogCovariance(features, decoder) if isinstance(features, Covariance) else nn.Identity()
+        other = _Level() if features else nn.Identity()
+        self.features = _LogCovariance(features, decoder) if isinstance(features, Covariance) else other
         self.classifier = _FrozenAdapter(rule) if (rule := decoder.rule) else _Classifier(decoder)
 
     def forward(self, windows: Tensor) -> tuple[Tensor, Tensor]:
@@ -132,9 +138,9 @@ def to_onnx(decoder: Decoder) -> bytes:
     recipe = decoder.recipe
     if decoder.gate:
         raise EmgtlError("An ONNX model decides each window by itself, so it cannot hold the gate. Export to C.")
-    if decoder.features and type(decoder.features) is not Covariance:
+    if decoder.features and type(decoder.features) not in MODELLED:
         raise EmgtlError(
-            f"features={decoder.features.name} cannot be written as ONNX. Use a CNN, or features=covariance."
+            f"features={decoder.features.name} cannot be written as ONNX. Use a CNN, or features=covariance or level."
         )
     if recipe.window.size > MAX_WINDOW and (decoder.features or recipe.preprocess.filters):
         raise EmgtlError(

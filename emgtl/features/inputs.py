@@ -9,13 +9,13 @@ from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus, Recording
 from emgtl.features.cache import FeatureCache, Features, shared_cache
 from emgtl.features.preprocess import Preprocess, preprocessed, preprocessed_windows
-from emgtl.features.sets import Covariance, FeatureSet
+from emgtl.features.sets import MODELLED, Covariance, FeatureSet
 from emgtl.features.windows import Examples, Windows
 
 
 def alignment_features(features: FeatureSet | None) -> FeatureSet:
-    """The features that choose a person's orientation: the model's own, if they are covariances."""
-    return features if isinstance(features, Covariance) else Covariance(name="covariance")
+    """The features that choose a person's orientation: the model's own, if they are covariances or levels."""
+    return features if isinstance(features, MODELLED) else Covariance(name="covariance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Inputs:
     @cached_property
     def covariances(self) -> FeatureCache:
         """The features that choose a person's orientation."""
-        if isinstance(self.features, Covariance):
+        if isinstance(self.features, MODELLED):
             return self._feature_cache
         # Unfiltered, since a network on raw windows may have them rectified, which would spoil their covariance.
         return self._cache(self.corpus, alignment_features(self.features))

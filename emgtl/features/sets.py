@@ -1,7 +1,7 @@
 """Feature sets: what a model that does not read raw windows reads in their place."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import ClassVar
@@ -46,6 +46,10 @@ class FeatureSet(Settings):
         """Where the features of this signal are not what their settings suggest."""
         return []
 
+    def for_signal(self, is_envelope: Callable[[], bool]) -> "FeatureSet":
+        """The features to use in place of these, if they depend on the kind of signal."""
+        return self
+
     def ring_orders(self, corpus: Described) -> np.ndarray:
         """The order of the features in each orientation of the armband: orientations × features."""
         return self.reordered(ring.orientations(corpus.channels, corpus.ring), corpus)
@@ -67,6 +71,18 @@ class Covariance(FeatureSet):
 
     bands: int | None = Field(default=None, ge=1, le=32)
     sharpen: float = Field(default=0.333, ge=0, lt=0.5)
+    # Only `features=auto` has this key. It is settled before a fit, so it is in no run's key and in no file.
+    envelope: bool | None = Field(default=False, exclude=True, repr=False)
+
+    def for_signal(self, is_envelope: Callable[[], bool]) -> FeatureSet:
+        if self.envelope is False and self.name != "auto":
+            return self
+        plain = self.model_copy(update={"envelope": False, "name": "covariance" if self.name == "auto" else self.name})
+        is_tuned = plain != Covariance(name="covariance")  # as a subclass is
+        if self.envelope and is_tuned:
+            raise EmgtlError("An envelope's features have no bands and no sharpening. Leave those keys out.")
+        envelope = not is_tuned and is_envelope() if self.envelope is None else self.envelope
+        return Level(name="level") if envelope else plain
 
     def band_count(self, corpus: Described) -> int:
         return self.bands or _usual_bands(corpus.rate, corpus.channels)
@@ -95,6 +111,30 @@ class Covariance(FeatureSet):
 
     def reordered(self, channel_orders: np.ndarray, corpus: Described) -> np.ndarray:
         return covariance.feature_orders(channel_orders, self.band_count(corpus))
+
+
+class Level(FeatureSet):
+    """The square root of each channel's mean absolute value, for sensors that give an envelope.
+
+    A level varies more the higher it is. The root evens that out, and unlike a logarithm needs no floor at zero.
+    """
+
+    one_scale = True
+
+    def count(self, corpus: Described) -> int:
+        return corpus.channels
+
+    def names(self, corpus: Described) -> list[str]:
+        return per_channel(["level"], corpus)
+
+    def extract(self, samples: np.ndarray, corpus: Described, window: Window) -> np.ndarray:
+        return np.sqrt(np.abs(window.cut(samples), dtype=np.float64, order="C").mean(2))
+
+    def reordered(self, channel_orders: np.ndarray, corpus: Described) -> np.ndarray:
+        return channel_orders.copy()
+
+
+MODELLED = (Covariance, Level)  # what a signal model can describe, so that a decoder adapts and has a gate
 
 
 @lru_cache

@@ -164,6 +164,8 @@ class _Planner:
     def add(self, job: Job) -> None:
         job.check_pairing()
         corpus = self._corpus(job)
+        self._note(*job.signal_notes(corpus))
+        job = job.for_signal(corpus)
         job.check_stream(corpus)
         if not self._has_target(job, corpus):
             return

@@ -9,8 +9,9 @@ from emgtl.datasets._annotations import rest_class
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError
+from emgtl.features._kind import holds_envelopes
 from emgtl.features.preprocess import Preprocess
-from emgtl.features.sets import FeatureSet
+from emgtl.features.sets import Covariance, FeatureSet
 from emgtl.models.spec import ModelSpec
 
 Seed = Annotated[int, Field(ge=0, strict=True)]
@@ -118,7 +119,26 @@ class FitSettings(Settings):
 
     def cautions(self, corpus: Corpus) -> list[str]:
         """Where the fit to these recordings will not be what the settings suggest."""
-        return self.features_read.cautions(corpus) if self.features_read else []
+        features = self.features_read
+        if isinstance(features, Covariance) and not self.preprocess.band_pass and holds_envelopes(corpus):
+            return ["The signal is an envelope, and covariances discard its level. Use features=level."]
+        return features.cautions(corpus) if features else []
+
+    def for_signal(self, corpus: Corpus) -> Self:
+        """With `features=auto` settled by the kind of these recordings. A band-pass leaves no level."""
+        if (given := self.features_read) is None:
+            return self
+        chosen = given.for_signal(lambda: not self.preprocess.band_pass and holds_envelopes(corpus))
+        return self if chosen is given else self.model_copy(update={"features": chosen})
+
+    def signal_notes(self, corpus: Corpus) -> list[str]:
+        """What `for_signal` changes, in words."""
+        if type(self.for_signal(corpus).features) is type(self.features):
+            return []
+        return [
+            "The signal is taken for an envelope, so each channel's level is read (features=level). "
+            "If it is raw EMG, set features=covariance."
+        ]
 
     def check_data(self, corpus: Corpus, window: Window) -> None:
         """Refuse settings that do not fit these recordings."""

@@ -1,7 +1,7 @@
 """The one route from windows to a fitted model. The estimator, a study's folds and `calibrate` all take it."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -20,15 +20,15 @@ from emgtl.dsp.adaptation.model import SignalModel, fit_signal_model
 from emgtl.dsp.alignment import Prior
 from emgtl.dsp.discriminant import Fit
 from emgtl.evaluation.protocols import KFold, Split
+from emgtl.features._kind import are_envelopes, holds_envelopes
 from emgtl.features.cache import Features
 from emgtl.features.drift import shipped_drift
 from emgtl.features.inputs import Inputs, alignment_features
-from emgtl.features.sets import Covariance
+from emgtl.features.sets import MODELLED, Covariance, Level
 from emgtl.features.windows import Examples
 from emgtl.models._base import Model
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.recipe import Recipe
-from emgtl.readers.content import is_envelope
 from emgtl.training._process import own_randomness
 from emgtl.training.prediction import model_logits, predict_proba
 from emgtl.training.settings import AlignmentSettings, FitSettings
@@ -49,9 +49,7 @@ class _Amplitude(NamedTuple):
 
 
 # Of each recording, since folds share most of theirs.
-_AMPLITUDES: WeakKeyDictionary[Corpus, dict[tuple[Recording, Window], _Amplitude]] = WeakKeyDictionary()
-_ENVELOPES: WeakKeyDictionary[Corpus, dict[Recording, bool | None]] = WeakKeyDictionary()
-_AGREEING = 3
+_AMPLITUDES: WeakKeyDictionary[Corpus, dict[tuple[Recording, Window, bool], _Amplitude]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -88,6 +86,7 @@ class Fitting:
     ) -> Self:
         """It refuses settings that do not suit the recordings."""
         check_not_rejected(corpus.classes, "Rename that label, or leave its recordings out.")
+        settings = settings.for_signal(corpus)
         settings.check_data(corpus, window)
         if strategy.alignment:
             alignment_features(settings.features_read).check(corpus, window)
@@ -181,14 +180,14 @@ class SignalSample(NamedTuple):
 
     @classmethod
     def of(cls, calibration: Calibration) -> Self | None:
-        """None unless the model is a linear head on covariance features, and has been fitted to the wearer."""
+        """None unless the model is a linear head on covariances or levels, and has been fitted to the wearer."""
         train, features, corpus = calibration.fitted_on, calibration.inputs.features, calibration.inputs.corpus
-        if not (isinstance(train, Features) and isinstance(features, Covariance)):
+        if not (isinstance(train, Features) and isinstance(features, MODELLED)):
             return None
         if not calibration.settings.model.linear_head or (train.labels < 0).any():
             return None
         orders = features.ring_orders(corpus)
-        drift = shipped_drift(features, corpus, int(train.subjects[0]))
+        drift = shipped_drift(features, corpus, int(train.subjects[0])) if isinstance(features, Covariance) else None
         return cls(train.values, train.labels, len(corpus.classes), orders, drift)
 
 
@@ -224,32 +223,23 @@ class Fitted:
         corpus, window, recordings = self.fitting.inputs.corpus, self.fitting.inputs.window, self.split.train
         if not recordings:
             return {"level": None}
-        levels, powers, flat, at_zero = zip(*(_amplitude(corpus, one, window) for one in recordings), strict=True)
+        envelope = are_envelopes(corpus, recordings)
+        if isinstance(self.fitting.inputs.features, Level) and envelope is None:
+            envelope = True
+        envelope = holds_envelopes(corpus) or envelope
+        amplitudes = (_amplitude(corpus, one, window, bool(envelope)) for one in recordings)
+        levels, powers, flat, at_zero = zip(*amplitudes, strict=True)
         labels = np.repeat([recording.gesture for recording in recordings], list(map(len, powers)))
         rest = rest_class(corpus.classes, self.fitting.settings.rest)
         effort = None if MIXED in labels else effort_scale(np.concatenate(powers), labels, len(corpus.classes), rest)
-        envelope = _are_envelopes(corpus, recordings)
         still = {"unused": np.flatnonzero(np.all(flat, axis=0)).tolist(), "rests_at_zero": any(at_zero)}
         return {"level": float(np.median(levels)), "effort": effort, "envelope": envelope, **still}
 
 
-def _amplitude(corpus: Corpus, recording: Recording, window: Window) -> _Amplitude:
+def _amplitude(corpus: Corpus, recording: Recording, window: Window, envelope: bool) -> _Amplitude:
     known = _AMPLITUDES.setdefault(corpus, {})
-    if (recording, window) not in known:
+    if (recording, window, envelope) not in known:
         samples = np.asfortranarray(corpus.samples(recording))  # each of these runs along the channels
-        sizes = level(samples), window_powers(samples, window)
-        known[recording, window] = _Amplitude(*sizes, *still_parts(samples, window))
-    return known[recording, window]
-
-
-def _are_envelopes(corpus: Corpus, recordings: Sequence[Recording]) -> bool | None:
-    """By a clear majority of the recordings that tell. A few that all agree are enough."""
-    known, votes = _ENVELOPES.setdefault(corpus, {}), []
-    for recording in recordings:
-        if recording not in known:
-            known[recording] = is_envelope(corpus.samples(recording))
-        votes.append(known[recording])
-        envelope, raw = votes.count(True), votes.count(False)
-        if sorted([envelope, raw]) == [0, _AGREEING]:
-            break
-    return envelope > raw if 4 * min(envelope, raw) < max(envelope, raw) else None
+        sizes = level(samples), window_powers(samples, window, envelope)
+        known[recording, window, envelope] = _Amplitude(*sizes, *still_parts(samples, window))
+    return known[recording, window, envelope]

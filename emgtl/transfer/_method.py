@@ -4,7 +4,7 @@ from emgtl._utils.keys import flatten
 from emgtl.datasets.base import Folders, Window
 from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError
-from emgtl.features.sets import Covariance
+from emgtl.features.sets import MODELLED
 from emgtl.training.settings import FitSettings, PretrainSettings
 from emgtl.transfer._fitting import Fitting
 from emgtl.transfer.base import Strategy
@@ -42,11 +42,11 @@ class Method(FitSettings):
                 "window.size and window.step at that."
             )
         fitting = Fitting.of(self, self.strategy, corpus, self.window, self.folders.cache_dir)
-        self.strategy.check_data(self, corpus, self.window)
+        self.strategy.check_data(fitting.settings, corpus, self.window)
         return fitting
 
     @property
     def follows_sessions(self) -> bool:
-        """Whether the fitted model is a covariance decoder, which can be updated, can adapt, and can have a gate."""
-        fitted = isinstance(self.features_read, Covariance) and self.model.linear_head and self.strategy.trains
+        """Whether the fitted model has a signal model, and so can be updated, can adapt, and can have a gate."""
+        fitted = isinstance(self.features_read, MODELLED) and self.model.linear_head and self.strategy.trains
         return fitted or self.strategy.brings_signal_model

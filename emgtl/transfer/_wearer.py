@@ -134,6 +134,8 @@ class Wearer:
         """From all the recordings. `recorded_as` is what their files call the gestures."""
         method, fitting = self.method, self._fitting.using(seed=derive_seed(self.method.seed, 0))
         fitted = fitting.fit(fitting.with_validation(Split(self.corpus.recordings, ())))
-        settings = method.params() | flatten({"strategy": method.strategy.model_dump(mode="json"), "seed": method.seed})
+        settings = method.for_signal(self.corpus).params() | flatten(
+            {"strategy": method.strategy.model_dump(mode="json"), "seed": method.seed}
+        )
         about = {"settings": settings, "recorded_as": recorded_as, "warning": fitted.outcome.warning}
         return Decoder(fitted.checkpoint(**about, temperature=temperature))

@@ -18,9 +18,10 @@ from emgtl.dsp.adaptation.model import SignalModel, linear_rule
 from emgtl.dsp.adaptation.population import FEWEST_PEOPLE, fit_population
 from emgtl.dsp.alignment import Person, align_people
 from emgtl.errors import EmgtlError
+from emgtl.features._kind import holds_envelopes
 from emgtl.features.cache import FeatureCache, Features
 from emgtl.features.preprocess import Preprocess
-from emgtl.features.sets import Covariance
+from emgtl.features.sets import MODELLED, Covariance, FeatureSet
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.recipe import Recipe
 from emgtl.models.spec import DISCRIMINANT, PLAIN_DISCRIMINANT, ModelSpec
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from emgtl.models.network import Network
     from emgtl.transfer.calibration import Calibration
 
-_FEATURES = Covariance(name="covariance")
+_FEATURES = Covariance(name="covariance", envelope=None)
 
 
 def by_session(examples: Features) -> list[list[Person]]:
@@ -62,8 +63,10 @@ class FromOtherPeople(Strategy):
 
     def check_settings(self, settings: FitSettings) -> None:
         super().check_settings(settings)
-        if not (settings.model.target == DISCRIMINANT and isinstance(settings.features, Covariance)):
-            raise EmgtlError(f"strategy={self.name} needs model=discriminant on features=covariance. Use those.")
+        if not (settings.model.target == DISCRIMINANT and isinstance(settings.features, MODELLED)):
+            raise EmgtlError(
+                f"strategy={self.name} needs model=discriminant on features=covariance or level. Use those."
+            )
 
     @abstractmethod
     def signal_model(self, calibration: "Calibration") -> SignalModel: ...
@@ -115,9 +118,11 @@ def _level(corpus: Corpus) -> float:
     return float(np.median([level(corpus.samples(recording)) for recording in some]))
 
 
-def _people(corpus: Corpus, size: int, cache_dir: Path, say: Callable[[str], None]) -> dict[int, list[Person]]:
+def _people(
+    corpus: Corpus, features: FeatureSet, size: int, cache_dir: Path, say: Callable[[str], None]
+) -> dict[int, list[Person]]:
     # Windows that overlap would take longer, and add little to a mean or a covariance.
-    cache, people = FeatureCache(corpus, _FEATURES, Window(size=size, step=size), cache_dir), {}
+    cache, people = FeatureCache(corpus, features, Window(size=size, step=size), cache_dir), {}
     for subject, recordings in corpus.by_subject.items():
         if max(r.length for r in recordings) >= size and (found := by_session(Features(cache, recordings))):
             people[subject] = found[0]
@@ -135,30 +140,33 @@ def population_decoder(
 ) -> Decoder:
     """It holds means and covariances over all the people, and no recording. `calibrate pretrained=` takes it too."""
     first = corpora[0]
-    _FEATURES.check(first, window)
+    features = _FEATURES.for_signal(lambda: holds_envelopes(first))
+    if holds_envelopes(first):
+        say("The signal is taken for an envelope, so each channel's level is read.")
+    features.check(first, window)
     stated = stated_rest(first.classes, rest)
-    for caution in _FEATURES.cautions(first):
+    for caution in features.cautions(first):
         say(f"Warning: {caution}")
     corpora = [first, *(like(first, other) for other in corpora[1:])]
-    found = [_people(corpus, window.size, cache_dir, say) for corpus in corpora]
+    found = [_people(corpus, features, window.size, cache_dir, say) for corpus in corpora]
     people = [sessions for own in found for sessions in own.values()]
     if len(people) < FEWEST_PEOPLE:
         raise EmgtlError(
             f"Only {len(people)} of the people have a session with every gesture, and this takes {FEWEST_PEOPLE}. "
             "Record more, name them with {subject} in dataset.pattern, or choose gestures with dataset.classes=."
         )
-    classes, orders = len(first.classes), _FEATURES.ring_orders(first)
+    classes, orders = len(first.classes), features.ring_orders(first)
     model = fit_population(people, classes, orders)
     prior = align_people([sessions[0] for sessions in people], classes, orders)[0]
     used = [[r for r in corpus.recordings if r.subject in own] for corpus, own in zip(corpora, found, strict=True)]
-    recipe = Recipe.of(first, ModelSpec.model_validate(PLAIN_DISCRIMINANT), _FEATURES, window, Preprocess())
+    recipe = Recipe.of(first, ModelSpec.model_validate(PLAIN_DISCRIMINANT), features, window, Preprocess())
     about = {
         "recipe": recipe.model_dump(mode="json") | {"simulated": any(corpus.simulated for corpus in corpora)},
         "settings": {"strategy": "population", "alignment.centre": "true", "alignment.ring": "true"},
         "rest": stated,
         "level": _level(first),
         "unit": first.unit,
-        "envelope": is_envelope(first.signal),
+        "envelope": holds_envelopes(first) or is_envelope(first.signal),
         "device": myo.DEVICE if any(map(myo.is_myo, corpora)) else None,
         "people": [[corpus.name, len(own)] for corpus, own in zip(corpora, found, strict=True)],
         **sources_record(zip(corpora, used, strict=True)),

@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from emgtl.dsp.adaptation._loudness import Loudness
 from emgtl.dsp.adaptation.holds import Hold, Lesson, pack, unpack
 from emgtl.dsp.covariance import on_diagonal
 from emgtl.dsp.filters import smoothing_share
@@ -58,10 +59,10 @@ class Intent:
     do, `retracted` is set for one window. A single hold among other activity teaches only if the gate accepted it.
     """
 
-    def __init__(self, channels: int, features: int, step: float) -> None:
-        self._channels, self._step, self._diagonal = channels, step, on_diagonal(channels, features)
+    def __init__(self, channels: int, loudness: Loudness, step: float) -> None:
+        self._channels, self._step, self._loudness = channels, step, loudness
         self._share, self._settling = smoothing_share(step, _BEFORE_S), round(_SETTLING_S / step)
-        self._movement = Movement(channels, step)
+        self._movement = Movement(1 if loudness.places.all() else channels, step)  # levels have no correlations
         self._evidence, self._proof, self._idle = _MOST_EVIDENCE, 0.0, 0.0
         self.trial = self._trials = 0  # its number, or 0 if there is none
         self.retracted = False
@@ -125,8 +126,8 @@ class Intent:
 
     def _levels(self, features: np.ndarray) -> np.ndarray:
         """Each channel's log power, as a mean over the bands."""
-        bands = features[self._diagonal].reshape(-1, self._channels)
-        return bands.sum(0, dtype=np.float64) / len(bands)
+        bands = features[self._loudness.places].reshape(-1, self._channels)
+        return self._loudness.gain * bands.sum(0, dtype=np.float64) / len(bands)
 
     def _stillness(self) -> float:
         counted = self._count - self._settling

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from emgtl.dsp.adaptation._intent import Intent
+from emgtl.dsp.adaptation._loudness import Loudness
 from emgtl.dsp.adaptation._rest_level import RestLevel
 from emgtl.dsp.adaptation.holds import Hold, HoldFinder, Lesson
 from emgtl.dsp.adaptation.model import SignalModel
@@ -22,10 +23,12 @@ def part(prefix: str, state: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
 class Lessons:
     """The arguments are those of `Adapter`. Every hold teaches, except behind a gate, where only deliberate ones do."""
 
-    def __init__(self, model: SignalModel, step: float, channels: int, rest: int | None) -> None:
+    def __init__(self, model: SignalModel, step: float, channels: int, rest: int | None, levels: bool = False) -> None:
         self.finder = HoldFinder(model, step)
-        self.intent = Intent(channels, model.means.shape[1], step) if channels else None
-        self.rest_level = RestLevel(model, channels, step, rest) if rest is not None and model.known[rest] else None
+        loudness = Loudness.of(model, channels, levels) if channels else None
+        self.intent = Intent(channels, loudness, step) if loudness else None
+        has_rest = rest is not None and model.known[rest]
+        self.rest_level = RestLevel(model, loudness, step, rest) if loudness and rest is not None and has_rest else None
         self._rest, self._rest_label = rest, int(model.known[:rest].sum())
         # A calibration knows the wearer's rest better than a level does, so there the level only helps to judge intent.
         self.deciding_level = None if model.oriented else self.rest_level

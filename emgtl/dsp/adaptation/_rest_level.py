@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgtl.dsp.adaptation._loudness import Loudness
 from emgtl.dsp.adaptation.model import SignalModel
-from emgtl.dsp.covariance import on_diagonal
 from emgtl.dsp.filters import smoothing_share
 
 # These were chosen on the even-numbered subjects of each data set. A level is the channels' mean log power.
@@ -43,9 +43,8 @@ class RestLevel:
     wearer keeps coming back below it.
     """
 
-    def __init__(self, model: SignalModel, channels: int, step: float, rest: int) -> None:
-        diagonal = on_diagonal(channels, model.means.shape[1])
-        self._weights, self.rest = diagonal / diagonal.sum(), rest
+    def __init__(self, model: SignalModel, loudness: Loudness, step: float, rest: int) -> None:
+        self._weights, self.rest = loudness.gain * loudness.places / loudness.places.sum(), rest
         self._log_odds = -_WEIGHT * self._weights
         levels = model.means @ self._weights
         self._floor = self._level = float(levels[rest])

@@ -15,8 +15,10 @@ _MISTAKEN_HOLDS, _MISTAKEN_GESTURES = 2, 2
 class FitCheck:
     """Explains the holds as an adapter would, at a fraction of its cost, and counts where the calibration disagrees."""
 
-    def __init__(self, model: SignalModel, step: float, *, channels: int = 0, rest: int | None = None) -> None:
-        self._search, self._lessons = Search(model), Lessons(model, step, channels, rest)
+    def __init__(
+        self, model: SignalModel, step: float, *, channels: int = 0, rest: int | None = None, levels: bool = False
+    ) -> None:
+        self._search, self._lessons = Search(model), Lessons(model, step, channels, rest, levels)
         self._certainty = Certainty(self._search, bool(model.oriented), step)
         self._weight, self._bias = (array[model.known] for array in linear_rule(model))
         self._beam = self._search.start()

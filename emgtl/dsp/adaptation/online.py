@@ -35,12 +35,14 @@ class Adapter:
     It remembers the last few holds of each gesture. A beam search explains them, and is repeated from the start, a
     little with each window, so that no early mistake is final. Told how many `channels` the features are of, it can
     work behind a gate. Told the class that is `rest` too, it follows the wearer's level of rest,
-    by which a model of other people then decides.
+    by which a model of other people then decides. With `levels` the features are a level a channel.
     """
 
-    def __init__(self, model: SignalModel, step: float, *, channels: int = 0, rest: int | None = None) -> None:
+    def __init__(
+        self, model: SignalModel, step: float, *, channels: int = 0, rest: int | None = None, levels: bool = False
+    ) -> None:
         self.model = model
-        self._search, self._lessons = Search(model), Lessons(model, step, channels, rest)
+        self._search, self._lessons = Search(model), Lessons(model, step, channels, rest, levels)
         self._finder, self._rest_level = self._lessons.finder, self._lessons.deciding_level
         self._certainty = Certainty(self._search, bool(model.oriented), step)
         wide = int(np.clip(_WIDE_WORK // self._search.means[0].size, _WIDTH, _WIDEST))

@@ -1,5 +1,6 @@
 /* ---- Filters, and the latest window of samples ---- */
 
+#if PREFILTER || defined(BANDS)
 /* One second-order section, in place. It is a state-variable filter, which unlike a biquad stays exact in float32. */
 static void filter(const float section[6], float state[2], float *samples, int count)
 {
@@ -16,6 +17,7 @@ static void filter(const float section[6], float state[2], float *samples, int c
     state[0] = first;
     state[1] = second;
 }
+#endif
 
 #if PREFILTER
 /* The filters start as if the first sample had always been there. Working on the difference from it also keeps an
