@@ -7,6 +7,7 @@ python bootstrap.py install-core    only installs the core
 """
 
 import argparse
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -25,6 +26,9 @@ def extras():
     left_out = {"libemg"} if sys.version_info >= (3, 13) else set()  # it needs NumPy 1
     if sys.platform == "win32":
         left_out |= {"ray", "submitit"}  # they are for clusters
+    headers = Path(sysconfig.get_path("include"), "Python.h"), Path("/usr/include/linux/input.h")
+    if sys.platform == "linux" and not (shutil.which("gcc") and all(header.exists() for header in headers)):
+        left_out.add("actions")  # pynput needs evdev there, which pip compiles
     return [name for name in names if name not in left_out]
 
 

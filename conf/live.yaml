@@ -9,6 +9,8 @@ subject: me # the wearer's name in the manifest
 # What to connect to at once. Without any of these, choose on the page.
 source: null # the name, source ID or unique ID of an LSL stream
 device: null # one of LibEMG's: myo, oymotion, mindrove, sifi, delsys or emager
+serial: null # a port, such as COM3 or /dev/ttyACM0, on which a board prints a line a sample
+baud: null # of any serial port; null: 115200
 replay: null # a recording, or a folder of them
 stand_in: null # a folder of labelled recordings, from which a stand-in answers the cues
 pattern: null # for that folder, such as '{gesture}_{repetition}.csv'
@@ -31,6 +33,8 @@ background: null # with decoder: a file or folder of the wearer's activity, whic
 smooth: true # keep a decision until another gesture is very probable
 vote: 1 # majority vote over the last N windows
 reject: 0.0 # a window below this confidence votes for no gesture
+actions: null # a YAML file that maps gestures to keys, the pointer and messages; the page has a switch for them
+dry_run: null # only show the actions; null: unless the signal is a real wearer's
 publish: false # send decisions and effort over LSL, where other hosts can read them
 name: emgtl # of that stream
 

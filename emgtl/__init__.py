@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     from emgtl.errors import EmgtlError
     from emgtl.estimator import TransferClassifier
     from emgtl.features.transformer import LogCovariance
+    from emgtl.live._actions import Actions
     from emgtl.readers.recording import read_recording
     from emgtl.study.run import run_study
 
 __all__ = [
+    "Actions",
     "Corpus",
     "Decision",
     "Decoder",
@@ -39,6 +41,7 @@ aliases.install()
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 
 _HOMES = {
+    "Actions": "emgtl.live._actions",
     "Corpus": "emgtl.datasets.corpus",
     "Decision": "emgtl.decoding.stream",
     "Decoder": "emgtl.decoding.decoder",

@@ -39,6 +39,14 @@ def part(kind: type[S], values: Mapping[str, Any]) -> S:
     )
 
 
+def check_live_keys(values: Mapping[str, Any], *keys: str) -> None:
+    """Those of `stream` and `live` that mean something only beside another."""
+    for key in keys:
+        needed = {"baud": "serial", "dry_run": "actions"}[key]
+        if values.get(key) is not None and not values.get(needed):
+            raise EmgtlError(f"{key}= is for {needed}=. Give that as well, or leave it out.")
+
+
 def check_output(out: Path, *inputs: Path | None, mark: bytes | None = None) -> None:
     """Before any work. With `mark`, only a file that has it near its start is replaced, which keeps recordings safe."""
     if out.is_dir():

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from emgtl.app.live._acting import Acting
 from emgtl.app.live._feed import Feed
 from emgtl.app.live._sessions import Sessions
 from emgtl.app.live.decoding import Decoding
@@ -34,7 +35,9 @@ class Decoders:
         given: tuple[str, Decoder] | None,
         say: Say,
         gate: float,
+        acting: Acting,
     ) -> None:
+        self._acting = acting
         self._sessions, self._say, self._outlet = sessions, say, settings.name
         self._smoothing, self._adapt, self._publish = smoothing, adapt, settings.publish
         self._gated, self._strictness = bool(gate), gate or 1.0
@@ -78,7 +81,8 @@ class Decoders:
             raise EmgtlError("There is no such decoder.")
         path = None if name in (*builtin.NAMES, *self._given) else self._sessions.root / name
         decoder = self._given[name] if name in self._given else load_decoder(path or name)
-        self._decoding = Decoding(name, decoder, self._smoothing, self._adapt, self._say, self._gate)
+        self._acting.close()
+        self._decoding = Decoding(name, decoder, self._smoothing, self._adapt, self._say, self._gate, [self._acting])
         self._path = path
         self.fit()
         self._decoding.publish(self._outlet if self._publish else None)
@@ -94,6 +98,12 @@ class Decoders:
                 self._strictness = strictness or self._strictness
             decoding.switch(self._smoothing, adapt, self._gate)
 
+    def act(self) -> None:
+        """Turn the actions on. They go off again with any change of the decoder or the source."""
+        if self._decoding is None or self._feed is None or self._unfit:
+            raise EmgtlError(self._unfit or "Connect to a source and choose a decoder first.")
+        self._acting.turn_on(self._decoding.decoder, self._feed)
+
     @property
     def takes_background(self) -> bool:
         """A decoder of other people has no calibration, with which the armband would have to sit alike."""
@@ -104,12 +114,14 @@ class Decoders:
             self._decoding.ignore(activity)
 
     def forget(self) -> None:
+        self._acting.close()
         if self._decoding:
             self._decoding.forget()
 
     def listen_to(self, feed: Feed | None, *, again: bool = False) -> None:
         """What adapting has learnt is kept only if the same electrodes are connected `again`."""
         self._feed = feed
+        self._acting.close()
         if self._decoding and again:
             self._decoding.running.restart()
         elif feed:
@@ -174,5 +186,6 @@ class Decoders:
             "decoders": self._names(),
             "builtIn": builtin.NAMES,
             "decoder": decoding and decoding.state() | own | {"name": self._name(decoding)},
+            "actions": self._acting.state(decoding.decoder if decoding else None, self._feed),
             "outlet": self._outlet,
         }

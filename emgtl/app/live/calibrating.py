@@ -45,6 +45,8 @@ def calibrate_session(
     method = method_for(corpus)
     wearer = Wearer(corpus, method.model_copy(update={"rest": rest or method.rest}))
     warnings, held_out = list(wearer.warnings()), wearer.held_out()
+    if method.signal_notes(corpus):
+        warnings.append("The signal is taken for an envelope, so each channel's level is read.")
     decoder = wearer.decoder(corpus.classes, held_out.temperature)
     if background:
         options = ReadOptions(channels=columns, rate=corpus.rate)

@@ -72,6 +72,11 @@ class Switch(Settings):
     strictness: float | None = Field(default=None, ge=LOOSEST, le=STRICTEST)
 
 
+class _Act(Settings):
+    do: Literal["act"]
+    on: bool
+
+
 class Test(Settings):
     do: Literal["test"]
     rounds: int = Field(ge=1, le=20)
@@ -109,6 +114,7 @@ Command = (
     | Switch
     | Test
     | Direct
+    | _Act
     | _ChooseRest
     | _RecordBackground
     | _Seen

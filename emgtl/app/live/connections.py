@@ -23,13 +23,14 @@ from emgtl.live._base import Source
 from emgtl.live._devices import MODELS, Device
 from emgtl.live._hardware import Listening
 from emgtl.live._lsl import Inlet, Stream, find_stream
+from emgtl.live._serial import SerialSource, list_ports
 from emgtl.readers.file_index import Placed, place_files
 from emgtl.readers.recording import SignalFile, read_file
 from emgtl.readers.table import ReadOptions
 from emgtl.readers.timing import same_rate
 
 MAX_CHANNELS = 64
-_LOWEST_HZ, _HIGHEST_HZ = 50, 20_000
+_LOWEST_HZ, _HIGHEST_HZ = 20, 20_000
 
 
 class Choice(NamedTuple):
@@ -58,10 +59,10 @@ def connect(choice: Choice, listening: Listening) -> tuple[Choice, Source]:
         if source.channels > MAX_CHANNELS:
             raise EmgtlError(f"{source.name} has {source.channels} channels; the limit is {MAX_CHANNELS}. Choose some.")
         source.start()
-        if not _LOWEST_HZ <= source.rate <= _HIGHEST_HZ:
+        if not 0.95 * _LOWEST_HZ <= source.rate <= _HIGHEST_HZ:
             raise EmgtlError(
                 f"{source.name} is at {source.rate:g} Hz, and the page takes {_LOWEST_HZ} to {_HIGHEST_HZ:,} Hz. "
-                "Choose a source of raw EMG."
+                "Change its rate, or choose another source."
             )
     except BaseException:
         source.close()
@@ -75,7 +76,8 @@ class Connections:
     def __init__(self, settings: LiveSettings, options: ReadOptions, folders: Folders, decoder: Decoder | None) -> None:
         self._settings, self._options, self._folders, self._decoder = settings, options, folders, decoder
         self.streams: Sequence[Stream] = ()
-        self.missing = [name for name in ("pylsl", "libemg") if find_spec(name) is None]
+        self.ports = list_ports()
+        self.missing = [name for name in ("pylsl", "libemg", "serial") if find_spec(name) is None]
 
     def choices(self) -> list[Choice]:
         settings = self._settings
@@ -89,6 +91,8 @@ class Connections:
             found.append(Choice(stream_key(stream), "stream", stream.info.name(), stream.details, opener))
         if "libemg" not in self.missing:
             found += [Choice(f"device {n}", "device", m.title, "", partial(Device, n)) for n, m in MODELS.items()]
+        for name, about in (dict.fromkeys(filter(None, [settings.serial]), "") | self.ports).items():
+            found.append(Choice(f"serial {name}", "device", name, about, partial(SerialSource, name, settings.baud)))
         if settings.replay:
             found.append(Choice("replay", "replay", settings.replay.name, "", self._given_replay))
         return found
@@ -104,7 +108,7 @@ class Connections:
         settings = self._settings
         if name := settings.source:
             return Choice("source", "stream", name, "", lambda how: Inlet(*find_stream(name, how.wait), how))
-        keys = (f"device {settings.device}", "replay", "stand-in")
+        keys = (f"device {settings.device}", f"serial {settings.serial}", "replay", "stand-in")
         return next((choice for choice in self.choices() if choice.key in keys), None)
 
     def _simulator(self, listening: Listening) -> Source:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from emgtl.app.live._acting import Acting
 from emgtl.app.live._background import BackgroundRecorder
 from emgtl.app.live._decoders import Decoders
 from emgtl.app.live._feed import Feed
@@ -30,6 +31,8 @@ from emgtl.errors import EmgtlError
 from emgtl.live._base import Chunk, Source
 from emgtl.live._hardware import Listening, channel_numbers
 from emgtl.live._lsl import Stream, list_streams
+from emgtl.live._mapping import ActionMap
+from emgtl.live._serial import list_ports
 from emgtl.readers.table import ReadOptions
 
 _FRAME_S = 0.05  # between frames, but a decision goes at once
@@ -55,13 +58,15 @@ class Controller:
         adapt: bool,
         given: tuple[str, Decoder] | None,
         gate: float | None = None,
+        actions: ActionMap | None = None,
     ) -> None:
         self._settings, self._options, self._folders, self._method_for = settings, options, folders, method_for
         self._worker, self._notices = Worker(self._tick, partial(self._notice, kind="error")), Notices()
         self._connections = Connections(settings, options, folders, given[1] if given else None)
         self._sessions = Sessions(settings)
+        self._acting = Acting(actions, settings.dry_run, self._say)
         self._decoders = Decoders(
-            settings, self._sessions, smoothing, adapt, given, self._say, 1.0 if gate is None else gate
+            settings, self._sessions, smoothing, adapt, given, self._say, 1.0 if gate is None else gate, self._acting
         )
         self._calibrations = Calibrations(self._sessions)
         self._feed: Feed | None = None
@@ -108,6 +113,8 @@ class Controller:
             if "calibrating" in self._busy and command.do in _GIVE_CUES:  # it would hold them up
                 raise EmgtlError("Wait until the calibration has ended.")
             self._last_command = command
+            if command.do in _GIVE_CUES:  # a cued gesture is not meant as an action
+                self._acting.close()
         method = f"_{command.do}" if type(command).__name__.startswith("_") else command.do
         getattr(self, method)(**command.model_dump(exclude={"do"}))
 
@@ -138,6 +145,7 @@ class Controller:
         def found(streams: list[Stream]) -> None:
             self._connections.streams = streams
 
+        self._connections.ports = list_ports()
         if "pylsl" not in self._connections.missing:
             self._aside("looking", "streams", list_streams, found)
 
@@ -274,6 +282,12 @@ class Controller:
     ) -> None:
         self._decoders.switch(adapt, smooth, publish, gate, strictness)
 
+    def _act(self, on: bool) -> None:
+        if on:
+            self._decoders.act()
+        else:
+            self._acting.close()
+
     def forget(self) -> None:
         self._decoders.forget()
 
@@ -302,12 +316,14 @@ class Controller:
                 self._push(chunk)
         except Exception:
             self.stop()
+            self._acting.close()
             raise
         now = time.perf_counter()
         urgent = self._undrawn and now - self._decided >= _DECISIONS_S
         if urgent or now - self._framed >= _FRAME_S:
             decision = None if feed.source.stalled else self._decoders.decision()
-            self._send("frame", feed.frame() | {"cue": self._cues and self._cues.view(), "decision": decision})
+            own = {"cue": self._cues and self._cues.view(), "decision": decision, "fired": self._acting.view()}
+            self._send("frame", feed.frame() | own)
             self._framed, self._decided, self._undrawn = now, now if self._undrawn else self._decided, False
         if feed.source.ended:
             self.disconnect()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from emgtl.app.live.scope import channel_faults
+from emgtl.app.live.scope import channel_faults, shows_envelope
 from emgtl.datasets._annotations import is_rest
 from emgtl.datasets.base import Window, ranges
 from emgtl.decoding._effort import window_powers
@@ -61,7 +61,7 @@ class Cues:
 def settled(samples: np.ndarray, rate: float) -> np.ndarray:
     """Without the start, for as long as that is far weaker or stronger than the second half."""
     size = max(2, round(_BLOCK_S * rate))
-    powers = window_powers(samples, Window(size=size, step=size))
+    powers = window_powers(samples, Window(size=size, step=size), bool(shows_envelope(samples, rate)))
     half = len(powers) // 2
     usual = np.median(powers[half:])
     steady = (powers[:half] * _UNSETTLED >= usual) & (powers[:half] <= _UNSETTLED * usual)
@@ -70,11 +70,12 @@ def settled(samples: np.ndarray, rate: float) -> np.ndarray:
 
 def doubts(gesture: str, take: np.ndarray, relaxed: np.ndarray, rate: float, rest: str | None = None) -> list[str]:
     """Reasons to redo a take. `relaxed` is the signal of its countdown, and `rest` names the gesture that is rest."""
-    faults, found = channel_faults(take, rate), []
+    envelope, found = bool(shows_envelope(np.vstack([relaxed, take]), rate)), []
+    faults = [] if envelope else channel_faults(take, rate)  # an envelope rightly stands still
     for kind in sorted(set(faults) - {""}):
         found.append(f"{kind} on {ranges(at for at, fault in enumerate(faults) if fault == kind)}")
     size = max(2, round(2 * _BLOCK_S * rate))
-    during, before = (window_powers(part, Window(size=size, step=size)) for part in (take, relaxed))
+    during, before = (window_powers(part, Window(size=size, step=size), envelope) for part in (take, relaxed))
     if not is_rest(gesture, rest) and len(before):
         if np.median(during) < _WEAK * np.median(before[len(before) // 2 :]):
             found.append("no stronger than rest")

@@ -14,7 +14,7 @@ from emgtl.decoding.stream import Smoothing, StreamDecoder
 from emgtl.errors import EmgtlError
 from emgtl.live._base import Chunk, Say, Source
 from emgtl.live._running import RunningDecoder
-from emgtl.live._sinks import Outlet, Output
+from emgtl.live._sinks import Outlet, Output, Sink
 
 
 class Decoding:
@@ -24,8 +24,16 @@ class Decoding:
     """
 
     def __init__(
-        self, name: str, decoder: Decoder, smoothing: Smoothing, adapt: bool, say: Say, gate: float = 0
+        self,
+        name: str,
+        decoder: Decoder,
+        smoothing: Smoothing,
+        adapt: bool,
+        say: Say,
+        gate: float = 0,
+        sinks: Sequence[Sink] = (),
     ) -> None:
+        self._sinks = sinks
         self.name, self._say, self._original = name, say, decoder
         self.classes = decoder.gestures
         self.can_adapt = decoder.signal_model is not None
@@ -53,7 +61,7 @@ class Decoding:
         session = StreamDecoder(
             decoder, self.smoothing, adapt=adapt, check_fit=True, gate=self.gate, on_fault=lambda text: None
         )
-        self.running = RunningDecoder(session, self._outlets, self._say)
+        self.running = RunningDecoder(session, [*self._sinks, *self._outlets], self._say)
         self._latest: Output | None = None
 
     def switch(self, smoothing: Smoothing, adapt: bool, gate: float = 0) -> None:
@@ -63,7 +71,7 @@ class Decoding:
     def publish(self, name: str | None) -> None:
         """Send the decisions as the LSL stream of that name, or with None as none."""
         self._outlets = (self._outlets or [Outlet(name, self.decoder)]) if name else []
-        self.running.sinks = [*self._outlets]
+        self.running.sinks = [*self._sinks, *self._outlets]
 
     def unfit(self, source: Source) -> str | None:
         """Why it cannot decode that source, if it cannot."""

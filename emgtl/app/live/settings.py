@@ -1,6 +1,6 @@
 """The settings of `emgtl live`."""
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from emgtl._utils.settings import Settings, Text, UserPath
 
@@ -10,6 +10,10 @@ class LiveSettings(Settings):
     subject: Text = Field(min_length=1, max_length=100, pattern=r"^\S(.*\S)?$")
     source: Text | None = None
     device: Text | None = None
+    serial: Text | None = None
+    baud: PositiveInt | None = None
+    actions: UserPath | None = None
+    dry_run: bool | None = None
     replay: UserPath | None = None
     stand_in: UserPath | None = None
     pattern: Text | None = None

@@ -4,6 +4,7 @@ import numpy as np
 
 from emgtl.decoding.builtin.myo import FULL_SCALE
 from emgtl.decoding.decoder import Decoder
+from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.covariance import band_edges, triangle
 from emgtl.dsp.ring import sharpen
 from emgtl.errors import EmgtlError
@@ -15,9 +16,20 @@ _VARIATION = 0.1  # of each channel's gain from one recording to the next
 _WAVER, _WAVER_HZ = 0.3, 0.5  # no one holds a contraction at one strength
 
 
+def _levels(decoder: Decoder, model: SignalModel) -> dict[str, list[np.ndarray]]:
+    random, shape = np.random.default_rng(0), (round(_SECONDS * decoder.rate), decoder.channels)
+    return {
+        name: [np.square(mean) * random.lognormal(0, _VARIATION, shape) for _ in range(_RECORDINGS)]
+        for name, mean, known in zip(decoder.recipe.classes, model.means, model.known, strict=True)
+        if known
+    }
+
+
 def simulate(decoder: Decoder) -> dict[str, list[np.ndarray]]:
     """Recordings of each gesture: noise that has, band by band, the covariance that the decoder expects of it."""
     model, features, armband = decoder.signal_model, decoder.features, decoder.info
+    if model is not None and decoder._levels:
+        return _levels(decoder, model)
     if model is None or not isinstance(features, Covariance):
         raise EmgtlError("The simulator cannot imitate this decoder. Give a folder of recordings as stand_in=.")
     random, channels, count = np.random.default_rng(0), decoder.channels, round(_SECONDS * decoder.rate)

@@ -5,7 +5,7 @@ const quiet = words => html("span", { class: "quiet" }, words);
 const install = extra => quiet(`To use these, run pip install '.[${extra}]' in emgtl's folder.`);
 
 export function update({ choices, missing, source, busy, decoder }) {
-  const buttons = (...kinds) => choices.filter(choice => kinds.includes(choice.kind)).map(choice =>
+  const buttons = (...kinds) => choices.filter(choice => kinds.includes(choice.key.startsWith("serial ") ? "serial" : choice.kind)).map(choice =>
     html("button", {
       "data-key": choice.key,
       "aria-pressed": String(source?.key === choice.key),
@@ -15,7 +15,7 @@ export function update({ choices, missing, source, busy, decoder }) {
     html("div", { role: "group", "aria-label": title }, html("h3", {}, title), html("div", { class: "group" }, ...content));
 
   render("choices", [choices, source?.key, busy.looking], () => {
-    const streams = buttons("stream"), replays = buttons("replay");
+    const streams = buttons("stream"), replays = buttons("replay"), ports = buttons("serial");
     const look = html("button", { "data-key": "look", onclick: () => send("look") }, "Look again");
     const found = quiet(busy.looking ? "Looking…" : streams.length ? "" : "No stream was found.");
     return [
@@ -23,6 +23,8 @@ export function update({ choices, missing, source, busy, decoder }) {
       group("Lab Streaming Layer", missing.includes("pylsl") ? install("live") : [...streams, look, found]),
       group("Devices, through LibEMG", missing.includes("libemg") ? install("libemg") : buttons("device"),
         quiet("A Myo, here or as a stream, needs no recording: emgtl has a built-in decoder for it.")),
+      group("Serial ports", missing.includes("serial") ? install("live")
+        : ports.length ? ports : quiet("None was found. Plug the board in and look again, or start with serial=PORT.")),
       group("Replay", replays.length ? replays : quiet("Sessions that you record appear here. For another file, start with replay=FILE.")),
     ];
   });

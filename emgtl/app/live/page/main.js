@@ -1,5 +1,6 @@
 // The frame of the page: its steps, keys, focus and status.
 
+import * as actions from "./actions.js";
 import * as calibrate from "./calibrate.js";
 import * as connect from "./connect.js";
 import * as cue from "./cue.js";
@@ -15,7 +16,7 @@ import * as test from "./test.js";
 import * as trying from "./try.js";
 
 const STEPS = ["connect", "record", "calibrate", "try", "test"];
-const PARTS = [connect, saved, record, calibrate, trying, test, cue, scope, standIn, replay];
+const PARTS = [connect, saved, record, calibrate, trying, actions, test, cue, scope, standIn, replay];
 let step = STEPS.includes(location.hash.slice(1)) ? location.hash.slice(1) : "connect";
 let state = null, beforeCues = null, beforeWork = null;
 

@@ -59,6 +59,6 @@ export function draw({ scope, timing }) {
     return channels.length ? [`${words[0].toUpperCase()}${words.slice(1)}: ${channels.join(", ")}.`] : [];
   });
   byId("faults").className = found.length ? "found" : "";
-  text("faults", found.join(" ") || "No channel is flat, clipped or humming.");
-  text("scale", `${scope.seconds.toFixed(0)} s, ±${Number(scope.scale.toPrecision(2))}`);
+  text("faults", found.join(" ") || (scope.envelope ? "This is an envelope, and no channel is flat." : "No channel is flat, clipped or humming."));
+  text("scale", `${scope.seconds.toFixed(0)} s, ${scope.envelope ? "0 to " : "±"}${Number(scope.scale.toPrecision(2))}`);
 }
