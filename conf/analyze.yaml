@@ -25,3 +25,6 @@ compare: [] # two conditions, [fc_reset@4,scratch@8], or a list of such pairs
 margin: 0.02 # "as good as" means less than this much worse
 alpha: 0.05 # the level of the tests; intervals cover 1 - alpha
 merge_twins: true # subjects with the same recordings count once
+
+names: null # what to call data sets, methods and gestures, as in {folder:Clinic,align:Aligned,1:Rest}
+descriptions: null # a sentence on a data set: "+descriptions.folder='Four electrodes, on three days.'"

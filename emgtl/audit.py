@@ -57,7 +57,7 @@ def _session_lines(corpus: "Corpus") -> Iterator[str]:
     if set(subjects) != {"0"}:
         for sessions, group in subjects.items():
             yield f"Sessions of subjects {ranges(group)}: {sessions}."
-    for name in dict.fromkeys(corpus.session_names):
+    for name in dict.fromkeys(() if corpus.factors else corpus.session_names):  # a folder's notes name its own
         named = [session for session, own in enumerate(corpus.session_names) if own == name]
         yield f"Sessions in the {name} position: {ranges(named)}."
 

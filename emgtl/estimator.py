@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
+from emgtl._utils._given import is_given
+from emgtl.config._given import config_of
 from emgtl.config.estimator import Resolved, resolve
 from emgtl.decoding import builtin
 from emgtl.decoding.decoder import Decoder
@@ -44,9 +46,10 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
 
     Parameters
     ----------
-    model : str, dict or scikit-learn classifier
+    model : str, dict, scikit-learn classifier or callable
         A choice of `model=`, such as "discriminant" or "cnn". A dict adds settings, as in
-        `{"name": "lda", "shrinkage": 0.1}`.
+        `{"name": "lda", "shrinkage": 0.1}`. A callable builds a torch module from those of `channels`, `samples`,
+        `input_shape` and `classes` that it names as parameters, or from `features` and `classes`.
     strategy : str, dict, Strategy or None
         A choice of `strategy=`. None means "align" after `pretrain`, and "scratch" without it.
     rate : float
@@ -55,8 +58,9 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         Whether the channels, in order, go evenly round the arm.
     step : int or None
         The samples from one window to the next, which a saved decoder keeps. None means half a window.
-    features : str, dict, FeatureSet or None
-        A choice of `features=`. None means the model's own.
+    features : str, dict, FeatureSet, callable, scikit-learn transformer or None
+        A choice of `features=`. None means the model's own. A callable, or a transformer that learns nothing, maps
+        windows × channels × samples to windows × features.
     preprocess, trainer, pretrain_trainer : dict or None
         Changes to the keys `preprocess.*`, `trainer.*` and `pretrain.trainer.*`.
     class_weights, best_features, best_features_by, seed, compute, device
@@ -258,6 +262,12 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
                 super().set_params(**{name: value})
         return self
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        for group in ("model", "features"):  # its decoder knows a function only by its digest
+            if self.__sklearn_is_fitted__() and is_given(given := getattr(self, group)):
+                config_of(group, given)
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")
 
@@ -286,6 +296,8 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
 
     def _fitting(self, settings: FitSettings, strategy: Strategy, windows: Windows) -> Fitting:
         cache_dir = None if self.cache_dir is None else Path(self.cache_dir).expanduser()
+        if settings.features:
+            settings = settings.model_copy(update={"features": settings.features._for_window(windows.window)})
         fitting = Fitting.of(settings, strategy, windows.corpus, windows.window, cache_dir)
         for caution in settings.cautions(windows.corpus):
             warnings.warn(caution, stacklevel=3)

@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from types import CodeType
+from types import CodeType, ModuleType
 
 # Raise a number when that algorithm's results change. Its runs, pre-trainings and cached features are then made anew.
 # A key is one of our classes, or a step that several share. What is not listed is at revision 1.
@@ -53,11 +53,23 @@ def code_digest(kind: type) -> str | None:
 
 
 def _is_users(kind: type) -> bool:
-    if is_ours(kind.__module__) or kind.__module__.partition(".")[0] in sys.stdlib_module_names:
+    extends_ours = not is_ours(kind.__module__) and any(is_ours(base.__module__) for base in kind.__mro__)
+    return extends_ours or _is_users_module(kind.__module__)
+
+
+def _is_users_module(name: str) -> bool:
+    """Whether it is neither ours, nor Python's, nor an installed library's."""
+    if is_ours(name) or name.partition(".")[0] in sys.stdlib_module_names:
         return False
-    extends_ours = any(is_ours(base.__module__) for base in kind.__mro__)
-    file = getattr(sys.modules.get(kind.__module__), "__file__", None) or ""
-    return extends_ours or not {"site-packages", "dist-packages"} & set(Path(file).parts)
+    modules = (sys.modules.get(own) for own in (name, name.partition(".")[0]))  # one made in C may have no file
+    file = next(filter(None, (getattr(module, "__file__", None) for module in modules)), "")
+    return name == "__main__" or not {"site-packages", "dist-packages"} & set(Path(file).parts)
+
+
+def _module_source(module: ModuleType) -> str | None:
+    with suppress(OSError, TypeError, SyntaxError):
+        return ast.unparse(ast.parse(inspect.getsource(module)))
+    return None
 
 
 def _source(kind: type) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 
 from emgtl._utils.settings import parse
 from emgtl.analysis.conditions import panels
+from emgtl.analysis.figures._overview import overview
 from emgtl.analysis.figures.panels import KINDS, draw_panel
 from emgtl.analysis.figures.style import Plot
 from emgtl.analysis.folds.from_csv import read_folds
@@ -58,11 +59,13 @@ def draw(study: Study, *kinds: str) -> list[Plot]:
 
     Args:
         study: What `analyse` returned.
-        kinds: Any of "strategies", "repetitions", "effort", "sessions", "timeline", "harm", "paired", "windows",
-            "confusion", "fit_confusion" and "curves". Without any, all that the folds allow are drawn.
+        kinds: Any of "overview", "matrix", "strategies", "repetitions", "effort", "sessions", "timeline", "harm",
+            "gate", "paired", "windows", "confusion", "fit_confusion" and "curves". Without any, each data set gets all
+            that its folds allow.
     """
     for kind in kinds:
-        if kind not in KINDS:
-            raise unknown_choice("figure", kind, KINDS)
-    groups = panels(study.conditions)
-    return [plot for panel in groups for plot in draw_panel(study, panel, kinds or list(KINDS))[0]]
+        if kind not in (known := ["overview", *KINDS]):
+            raise unknown_choice("figure", kind, known)
+    own = [kind for kind in kinds or KINDS if kind in KINDS]
+    plots = [plot for panel in panels(study.conditions) for plot in draw_panel(study, panel, own)[0]]
+    return [overview(study), *plots] if "overview" in kinds else plots

@@ -1,13 +1,14 @@
 """Sort folds into conditions: the folds that differ only in subject, fold, session and seed, and may be pooled."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import pandas as pd
 
-from emgtl.analysis import words
+from emgtl.analysis import _names, words
 from emgtl.analysis.folds.columns import (
+    ACROSS,
     BY_SESSION,
     CELL,
     CORE,
@@ -19,7 +20,7 @@ from emgtl.analysis.folds.columns import (
     setting_names,
     with_nulls,
 )
-from emgtl.analysis.labels import TASK, columns_note, owner, scope, variants_of
+from emgtl.analysis.labels import TASK, WHERE, columns_note, owner, scope, variants_of
 from emgtl.errors import EmgtlError, unknown_choice
 
 DATA = "data"  # stands among the settings once the same subject comes with different data
@@ -40,6 +41,28 @@ class Condition:
     method: str  # model, strategy and variant, in as few words as are needed
     simulated: bool
     rows: pd.DataFrame
+    names: Mapping[str, str] = field(default_factory=dict)  # the user's, for data sets, methods and gestures
+    family: str = ""  # its method, apart from the values of a factor that it trained on
+    streams: bool = False  # whether it stands among conditions that decode streams
+
+    @property
+    def data_set(self) -> str:
+        return _names.data_set(self.dataset, self.names)
+
+    @property
+    def title(self) -> str:
+        return f"{self.data_set} ({_names.protocol(self.protocol, self.names)})"
+
+    @property
+    def tested(self) -> pd.Series:
+        """For each of its rows, the session or other value that the fold tested on, or else the fold's number."""
+        named = _tested(self.rows)
+        return named.where(named != "", self.rows["fold"].astype(str))
+
+    @property
+    def count(self) -> str:
+        """Its repetitions, for a table."""
+        return "all" if self.uses_all else str(self.repetitions)
 
     @property
     def leaks(self) -> list[str]:
@@ -69,11 +92,11 @@ class Condition:
     @property
     def unit(self) -> str:
         """What to call one of its folds."""
-        return "session" if self.protocol in BY_SESSION else "fold"
+        return self.settings.get("protocol.factor", "session") if self.protocol in BY_SESSION else "fold"
 
     @property
     def test_part(self) -> str:
-        return "the new session" if self.protocol in BY_SESSION else "the test recordings"
+        return f"the new {self.unit}" if self.protocol in BY_SESSION else "the test recordings"
 
     @property
     def subjects(self) -> set[int]:
@@ -81,7 +104,8 @@ class Condition:
 
     @property
     def task(self) -> tuple[str, ...]:
-        return tuple(self.settings.get(name, "") for name in TASK)
+        fixed = [f"{key}={value}" for key, value in self.settings.items() if key.startswith(WHERE)]
+        return *(self.settings.get(name, "") for name in TASK), *fixed
 
     @property
     def name(self) -> str:
@@ -95,7 +119,12 @@ class Condition:
 
     @property
     def effort(self) -> str:
-        return words.count(self.repetitions, "training cycle" if self.protocol == "holdout" else "repetition")
+        return "all repetitions" if self.uses_all else words.count(self.repetitions, "repetition")
+
+    @property
+    def uses_all(self) -> bool:
+        """Whether it pools people who trained on all that they have. Its `repetitions` is then 0."""
+        return self.protocol == ACROSS and not self.repetitions
 
     @property
     def panel(self) -> tuple[str, str]:
@@ -104,7 +133,9 @@ class Condition:
 
     @property
     def heading(self) -> str:
-        return f"{self.dataset}, {self.protocol}" + (f", {words.SIMULATED}" if self.simulated else "")
+        return (
+            f"{self.data_set}, {_names.protocol(self.protocol, self.names)}" + f", {words.SIMULATED}" * self.simulated
+        )
 
 
 @dataclass(frozen=True)
@@ -162,13 +193,18 @@ def _differing(folds: pd.DataFrame, settings: Sequence[str]) -> list[str]:
     return [name for name in settings if _several(distinct, name, scope(name, settings)).any()]
 
 
+def _tested(folds: pd.DataFrame) -> pd.Series:
+    return folds["tested_on"].where(folds["tested_on"] != "", folds["session"])
+
+
 def _fold_numbers(folds: pd.DataFrame) -> pd.Series:
     """Number the folds so that two conditions' folds pair only if they test the same session."""
     own = folds["fold"].where(~folds["protocol"].isin(BY_SESSION), 0)
-    cells = list(zip(folds["session"], own, strict=True))
+    tested = _tested(folds)
+    cells = list(zip(tested, own, strict=True))
     ordered = sorted(set(cells), key=lambda cell: (session_order(cell[0]), cell))
     numbers = {cell: number for number, cell in enumerate(ordered, start=folds["fold"].max() + 1)}
-    return folds["fold"].where(folds["session"] == "", [numbers[cell] for cell in cells])
+    return folds["fold"].where(tested == "", [numbers[cell] for cell in cells])
 
 
 def _data_column(folds: pd.DataFrame, columns: list[str]) -> pd.Series:
@@ -211,9 +247,40 @@ def _pooling_notes(folds: pd.DataFrame, keys: list[str]) -> list[str]:
     return notes
 
 
-def group_conditions(table: pd.DataFrame, ignore: Sequence[str] = ()) -> Grouping:
+def _versions(heads: Sequence[Mapping[str, str]], columns: Sequence[str]) -> dict[tuple[str, str], int]:
+    """Numbers in place of digests, for code of which conditions ran several versions. A revision has its own."""
+    versions = {}
+    for key in filter(_names.code_of, columns):
+        values = sorted({head[key] for head in heads} - {""}, key=lambda value: (value != NULL, value))
+        for place, value in enumerate(values, start=1):
+            versions[key, value] = int(value) if key.startswith("revision.") and value.isdecimal() else place
+    return versions
+
+
+def _method_parts(head: Mapping[str, str], several_models: bool, streams: bool) -> list[str]:
+    parts = [head["model"]] * several_models + [head["strategy"]]
+    if not streams:
+        return parts
+    # On a stream the question is whether a decoder follows it, and one of the wearer alone is the plain case.
+    given = any(head.get(key, "") not in ("", "0") for key in GIVEN)
+    state = "adapting" if head.get("adapt") == "true" else "updated" if given else "fixed"
+    return [*(parts[:-1] if head["strategy"] == "scratch" else parts), state]
+
+
+def _check_names(conditions: Sequence[Condition], names: Mapping[str, str]) -> None:
+    seen: dict[object, Condition] = {}
+    for c in conditions if names else ():
+        if (other := seen.setdefault((c.panel, c.repetitions, c.method), c)) is not c:
+            raise EmgtlError(f"names= calls both {other.name} and {c.name} “{c.method}”. Give each its own name.")
+
+
+def group_conditions(
+    table: pd.DataFrame, ignore: Sequence[str] = (), names: Mapping[str, str] | None = None
+) -> Grouping:
     """Sort a table of folds into conditions. The settings in `ignore` are pooled over."""
     folds, notes = table.assign(fold=_fold_numbers(table)), []
+    if "split.all" in folds:
+        folds["repetitions"] = folds["repetitions"].where(folds["split.all"] == "", 0)
     settings = [name for name in setting_names(folds) if (folds[name] != "").any()]
     for name in ignore:
         if name not in (*settings, DATA):
@@ -249,25 +316,38 @@ def group_conditions(table: pd.DataFrame, ignore: Sequence[str] = ()) -> Groupin
         notes.append(columns_note(heads, variants, columns))
     models = folds.groupby("dataset")["model"].nunique()
     simulated = {"synthetic", *folds.loc[folds["simulated"] != "", "dataset"]}
-    conditions = []
+    conditions, names, versions = [], names or {}, _versions(heads, columns)
+    streamed = {(h["dataset"], h["protocol"]) for h in heads if h["protocol"] in BY_SESSION or h.get("adapt") == "true"}
     for rows, head, variant in zip(groups, heads, variants, strict=True):
-        method = f"{head['model']} {head['strategy']}" if models[head["dataset"]] > 1 else head["strategy"]
-        if variant:
-            method += f" ({', '.join(f'{key}={value}' for key, value in variant.items())})"
+        streams = (head["dataset"], head["protocol"]) in streamed
+        parts = _method_parts(head, bool(models[head["dataset"]] > 1), streams)
+        # What a matrix shows on its axes is no part of the method there.
+        family = {key: value for key, value in variant.items() if key not in ("protocol.factor", "protocol.train")}
+        said = {key: head[key] for key in head if key == "protocol.factor" and "protocol.train" in variant} | variant
         conditions.append(
             Condition(
                 **{name: head[name] for name in NAMES},
                 repetitions=int(head["repetitions"]),
                 settings={name: head[name] for name in settings if head[name] != ""},
                 variant=variant,
-                method=method,
+                method=_names.method(parts, said, versions, names),
                 simulated=head["dataset"] in simulated,
                 rows=rows,
+                names=names,
+                streams=streams,
+                family=_names.method(parts, family, versions, names),
             )
         )
+    _check_names(conditions, names)
     return Grouping(sorted(conditions, key=_order), columns, notes)
+
+
+def _keyed(c: Condition) -> tuple[str, ...]:
+    """An order that does not follow what the methods are called."""
+    others = (f"{key}={value}" for key, value in c.variant.items() if key != "adapt")
+    return c.strategy, ", ".join(others), "adapting" * c.adapts
 
 
 def _order(c: Condition) -> tuple[object, ...]:
     rank = STRATEGIES.index(c.strategy) if c.strategy in STRATEGIES else len(STRATEGIES)
-    return c.simulated, c.dataset, c.protocol != "loo", c.protocol, -c.repetitions, c.model, rank, c.method
+    return c.simulated, c.dataset, c.protocol != "loo", c.protocol, -c.repetitions, c.model, rank, _keyed(c)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition, panels
-from emgtl.analysis.folds.columns import BY_SESSION, CELL, METRIC_NAMES, NAMES, NUMBERS
+from emgtl.analysis.folds.columns import ACROSS, BY_SESSION, CELL, METRIC_NAMES, NAMES, NUMBERS
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.comparisons import Comparison, Outcome, Verdict, fewest_subjects
 from emgtl.analysis.statistics.sessions import HARM
@@ -71,8 +71,8 @@ def overview(panel: Sequence[Condition], summary: pd.DataFrame, options: Options
     return Finding(best.heading, best.simulated, statement, evidence)
 
 
-def harm(condition: Condition, line: pd.Series) -> Finding:
-    """From an adapting condition's row of the table of sessions."""
+def harm(condition: Condition, line: pd.Series, who: str = "") -> Finding:
+    """From an adapting condition's row of the table of sessions, and the people who are harmed."""
     statement = (
         f"At {condition.effort}, {condition.label} harms {line['harmed']:.0f} of "
         f"{words.count(int(line['paired']), condition.unit)} ({line['harmed_share']:.1%})."
@@ -80,7 +80,7 @@ def harm(condition: Condition, line: pd.Series) -> Finding:
     evidence = (
         f"Harm is a loss of over {HARM:g} of {METRIC_NAMES[line['metric']]} against not adapting. "
         f"Its worst tenth of people have a mean of {words.number(line['worst_tenth'])}."
-    )
+    ) + f" Harmed: {who}." * bool(who)
     return Finding(condition.heading, condition.simulated, statement, evidence)
 
 
@@ -178,7 +178,7 @@ def cautions(conditions: Sequence[Condition], problems: Sequence[Mapping[str, An
     leaking: dict[tuple[str, str], list[str]] = {}
     for condition in conditions:
         for reason in condition.leaks:
-            leaking.setdefault((condition.dataset, reason), []).append(condition.method)
+            leaking.setdefault((condition.data_set, reason), []).append(condition.method)
     for (dataset, reason), methods in leaking.items():
         names = words.listed(dict.fromkeys(methods))
         notes.append(f"On {dataset}, test data leaks into {names}, marked {words.LEAKS}: {reason.rstrip('.')}.")
@@ -186,20 +186,22 @@ def cautions(conditions: Sequence[Condition], problems: Sequence[Mapping[str, An
         if condition.warnings:
             tally = words.warned(condition.warnings, len(condition.rows.drop_duplicates(CELL)))
             notes.append(
-                f"On {condition.dataset} ({condition.protocol}), {condition.label} at {condition.effort} has {tally}. "
+                f"On {condition.title}, {condition.label} at {condition.effort} has {tally}. "
                 "They count in its scores, which may understate the method. The column warning of folds.csv has the "
                 f"reasons, such as “{min(set(condition.rows['warning']) - {''})[:300]}”."
             )
-    for dataset in dict.fromkeys(c.dataset for c in conditions):
+    for dataset, name in {c.dataset: c.data_set for c in conditions}.items():
         for twins in twin_sets(pd.concat([c.rows for c in conditions if c.dataset == dataset])):
             effect = (
                 "They are averaged and count as one subject in means, intervals and tests."
                 if options.merge_twins
                 else "With merge_twins=false each counts, which overstates the evidence."
             )
-            notes.append(f"On {dataset}, {words.subjects(twins)} have the same recordings. {effect}")
+            notes.append(f"On {name}, {words.subjects(twins)} have the same recordings. {effect}")
     for panel in panels(conditions):
-        notes += _uneven(panel)
+        # Training on more of a factor's values leaves fewer folds, as it should.
+        tasks = {c.task: [b for b in panel if b.task == c.task] for c in panel if c.protocol == ACROSS}
+        notes += [note for group in tasks.values() or [panel] for note in _uneven(group)]
     return notes
 
 
@@ -221,9 +223,8 @@ def _uneven(panel: Sequence[Condition]) -> list[str]:
             gaps.append(f"fewer than {most} folds of {words.subjects(short)}")
         if gaps:
             lacking.setdefault(", and ".join(gaps), []).append(f"{condition.label} at {condition.effort}")
-    dataset, protocol = panel[0].panel
     return [
-        f"On {dataset} ({protocol}), {words.listed(names)} {'has' if len(names) == 1 else 'have'} {gaps}. "
+        f"On {panel[0].title}, {words.listed(names)} {'has' if len(names) == 1 else 'have'} {gaps}. "
         "Summaries and figures show what each condition has; tests use what both sides have."
         for gaps, names in lacking.items()
     ]

@@ -3,14 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection
 
-from emgtl.analysis import words
+from emgtl.analysis import _names, words
 from emgtl.analysis.folds.columns import FLAGS, GIVEN, unset_value
 
 # These change what is asked of a model, so scores on either side of them cannot be ranked.
 TASK = [f"dataset.{name}" for name in ("classes", "against_rest", "labels", "unmarked", "palm", "rest", "exercise")]
-TASK += ["dataset.gestures", "protocol.rotation"]
+TASK += ["dataset.gestures", "protocol.rotation", "protocol.factor", "protocol.train"]
 # A reader assumes that these are off, so a label names them however many folds have them on.
-_ALWAYS_NAMED = (*TASK, *GIVEN, *FLAGS, "best_features", "class_weights", "preprocess.")
+WHERE = "protocol.where."
+_ALWAYS_NAMED = (*TASK, WHERE, *GIVEN, *FLAGS, "best_features", "class_weights", "preprocess.")
 _USUAL = 0.8  # of the folds
 
 
@@ -82,7 +83,10 @@ def columns_note(heads: list[dict[str, str]], variants: list[dict[str, str]], co
     unsaid = [
         f"{name} is {' or '.join(sorted(values))}"
         for name in columns
-        if (values := {h[name] for h, v in zip(heads, variants, strict=True) if _unsaid(name, v)} - {""})
+        if not _names.code_of(name)
+        and (values := {h[name] for h, v in zip(heads, variants, strict=True) if _unsaid(name, v)} - {""})
+        and values != {unset_value(name)}  # that a setting is off goes without saying
     ]
     silent = f" Where a label does not say, {words.listed(unsaid)}." if unsaid else ""
-    return f"Runs differ in {words.listed(columns)}, and are kept apart; summary.csv has the values.{silent}"
+    said = dict.fromkeys(f"the code for {what}" if (what := _names.code_of(name)) else name for name in columns)
+    return f"Runs differ in {words.listed(said)}, and are kept apart; summary.csv has the values.{silent}"

@@ -22,6 +22,7 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 
 Values = Annotated[tuple[Text, ...], BeforeValidator(as_list)]
+Texts = Annotated[dict[Text, Text], BeforeValidator(lambda given: given or {})]
 Selector = str | dict[str, Any]
 
 
@@ -46,6 +47,9 @@ class Options(Settings):
     margin: float = Field(default=0.02, gt=0, lt=1)
     alpha: float = Field(default=0.05, ge=1e-4, le=0.25)
     merge_twins: bool = True
+
+    names: Texts = Field(default_factory=dict)
+    descriptions: Texts = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod

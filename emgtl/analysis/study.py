@@ -4,14 +4,16 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition, group_conditions, panels
 from emgtl.analysis.findings import Finding, cautions, describe, harm, overview
 from emgtl.analysis.folds.columns import CELL, SCORES
 from emgtl.analysis.folds.results import Results
 from emgtl.analysis.options import Options
 from emgtl.analysis.selection import select
+from emgtl.analysis.statistics._people import named_gains, who_is_harmed
 from emgtl.analysis.statistics.comparisons import Comparison, run_comparisons, tests_table
-from emgtl.analysis.statistics.hypotheses import named_hypotheses, standing_hypotheses
+from emgtl.analysis.statistics.hypotheses import named_hypotheses, standing_hypotheses, without_adapting
 from emgtl.analysis.statistics.ranking import Contest, find_contests
 from emgtl.analysis.statistics.sessions import is_stream, summarise_sessions
 from emgtl.analysis.statistics.summary import summarise
@@ -89,10 +91,19 @@ def _without_equal_runs(conditions: list[Condition], keep_all: bool) -> tuple[li
     return [one for one in conditions if keep_all or one not in same], notes
 
 
+def _unused_names(conditions: list[Condition], results: Results, options: Options) -> list[str]:
+    datasets = {c.dataset for c in conditions}
+    known = {*datasets, *(c.protocol for c in conditions), *(name for one in results.details for name in one.classes)}
+    shown = [text for c in conditions for text in (c.method, c.family)]
+    unused = [key for key, name in options.names.items() if key not in known and not any(name in m for m in shown)]
+    unused += [key for key in options.descriptions if key not in datasets]
+    return [f"Nothing in these runs is called {words.listed(unused)}. Check names= and descriptions=."] * bool(unused)
+
+
 def build_study(everything: Results, options: Options) -> Study:
     """Filter, group, summarise and test the folds."""
     results = select(everything, options)
-    grouping = group_conditions(results.folds, options.ignore)
+    grouping = group_conditions(results.folds, options.ignore, options.names)
     conditions, equal = _without_equal_runs(grouping.conditions, keep_all=bool(options.compare))
     summary, subjects = summarise(conditions, grouping.columns, options)
     standing, untested = standing_hypotheses(conditions, options.margin)
@@ -109,8 +120,11 @@ def build_study(everything: Results, options: Options) -> Study:
         findings += [contest.finding for contest in found]
         own = [c for c in comparisons if not c.hypothesis.named and c.hypothesis.a.panel == panel[0].panel]
         findings += [describe(comparison, options) for comparison in own]
-        findings += [harm(c, harmed.loc[c.name]) for c in panel if c.name in harmed.index]
+        for c in panel:
+            if c.name in harmed.index and (fixed := without_adapting(c, panel)):
+                findings.append(harm(c, harmed.loc[c.name], who_is_harmed(named_gains(c, fixed, options), c.unit)))
     notes = [*equal, *cautions(conditions, results.problems, options), *results.notes, *grouping.notes, *untested]
+    notes += _unused_names(conditions, results, options)
     if not comparisons and not untested:
         notes.append(
             "Nothing is tested: no strategy has a baseline at the same repetitions. Train strategy=scratch "

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from importlib.util import find_spec
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, StrictInt
@@ -10,6 +11,7 @@ from pydantic import BeforeValidator, StrictInt
 from emgtl._utils.settings import Settings, Text, UserPath, as_tuple
 from emgtl.cli.outputs import DECODER_MARK, as_mapping, check_output, part
 from emgtl.config.composer import Invocation
+from emgtl.config.overrides import key_of
 from emgtl.config.parsing import parse_data, parse_method, parse_window
 from emgtl.datasets.audit import ring_advice
 from emgtl.datasets.base import Folders
@@ -27,6 +29,7 @@ from emgtl.models.recipe import Recipe
 from emgtl.readers.file_index import place_files
 from emgtl.readers.table import ReadOptions, check_size
 from emgtl.training._process import prepare_process
+from emgtl.transfer._choosing import Choice, choose
 from emgtl.transfer._held_out import HeldOut
 from emgtl.transfer._method import Method
 from emgtl.transfer._sources import check_alike, pretrained_on, read_pretrained
@@ -43,6 +46,13 @@ _FIXED_BY_PRETRAINING = (
     "preprocess.rectify",
     "ring",
 )
+_CANDIDATES = (
+    "model=discriminant",
+    "model=discriminant model.ridge_alone=0.05",  # few channels give few features, which need less shrinkage
+    "model=lda features=td",
+    "model=lda features=htd",
+)
+_CHOSEN_BY_AUTO = ("model", "features", "strategy", "dataset", "pretrained", "decoder", "trainer", "pretrain")
 _UPDATE_KEYS = (
     "decoder",
     "recordings",
@@ -150,11 +160,47 @@ def _update(invocation: Invocation, settings: CalibrateSettings, options: ReadOp
     _say(*report, f"The updated decoder is in {settings.out}", sep="\n")
 
 
-def calibrate(invocation: Invocation) -> None:
+def _check_auto(invocation: Invocation, settings: CalibrateSettings) -> None:
+    keys = [key_of(override) for override in invocation.overrides if override != _CANDIDATES[0]]
+    if clashing := [key for key in keys if key.partition(".")[0] in _CHOSEN_BY_AUTO]:
+        raise EmgtlError(
+            f"model=auto chooses among models of the wearer alone, so {clashing[0]} cannot apply. Leave one out."
+        )
+    if not settings.held_out:
+        raise EmgtlError("model=auto chooses on held-out repetitions. Leave out held_out=false, or name a model.")
+
+
+def _choose(invocation: Invocation, wearer: Corpus, needs_gate: bool) -> Choice:
+    candidates, others = {}, [override for override in invocation.overrides if override != _CANDIDATES[0]]
+    for name in _CANDIDATES:
+        if name.endswith("=htd") and not find_spec("libemg"):
+            _say(f"Not tried: {name}, which needs the extra libemg.")
+            continue
+        method = method_of(invocation.composer.values([*name.split(), "strategy=scratch", *others]), wearer)
+        try:
+            settled = method.fitting(wearer).settings
+        except EmgtlError as error:  # such as too many features on many channels
+            _say(f"Not tried: {name}. {error}")
+            continue
+        candidate = Wearer(wearer, method.model_copy(update={"features": settled.features}))
+        if needs_gate and not candidate.method.follows_sessions:
+            _say(f"Not tried: {name}, which has no gate for background=.")
+        else:
+            candidates[name] = candidate
+    choice = choose(candidates)
+    _say(*choice.table, sep="\n")
+    if not choice.wearer.method.follows_sessions:
+        _say(f"This model cannot adapt, and has no gate. For those, use {_CANDIDATES[0]}.")
+    return choice
+
+
+def calibrate(invocation: Invocation, auto: bool = False) -> None:
     values = _with_strategy(
         invocation, "align" if any(o.startswith("strategy.") for o in invocation.overrides) else "scratch"
     )
     settings = part(CalibrateSettings, values)
+    if auto:
+        _check_auto(invocation, settings)
     check_output(settings.out, settings.pretrained, settings.decoder, mark=DECODER_MARK)
     if settings.background:
         place_files(settings.background, None, None)  # a wrong path is refused before the work
@@ -204,7 +250,10 @@ def calibrate(invocation: Invocation) -> None:
     fitting = Wearer(wearer, method, start)
     for line in fitting.about_the_start():
         _say(line)
-    held_out = fitting.held_out() if settings.held_out else HeldOut([])
+    if auto:
+        fitting, _, held_out = _choose(invocation, wearer, needs_gate=bool(settings.background))
+    else:
+        held_out = fitting.held_out() if settings.held_out else HeldOut([])
     decoder = fitting.decoder(recorded_as, held_out.temperature)
     if settings.background:
         decoder, report = with_background(decoder, settings.background, part(ReadOptions, values))

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 
 from omegaconf import DictConfig, OmegaConf, open_dict
 
+from emgtl._utils._given import is_given
 from emgtl._utils.settings import Settings, parse
+from emgtl.config._given import config_of
 from emgtl.config.composer import Composer
 from emgtl.config.parsing import parse_method
 from emgtl.errors import InputError
@@ -33,10 +35,8 @@ def _composed(*choices: str) -> DictConfig:
 def _as_mapping(group: str, value: Any) -> Mapping[str, Any]:
     if isinstance(value, str):
         return {"name": value}
-    if group == "model" and hasattr(value, "get_params"):
-        from emgtl.models.scikit_learn import as_config
-
-        return {**as_config(value), "name": type(value).__name__}
+    if group != "strategy" and is_given(value):
+        return config_of(group, value)
     if isinstance(value, Mapping) and value.keys() & {"name", "_target_"}:
         return value
     raise InputError(f"{group}={value!r} is not valid. Give a name, or a dict with a name and its settings.")
@@ -53,7 +53,10 @@ def resolve(parameters: Mapping[str, Any]) -> Resolved:
     # A class of the user's own has no config, so it takes the general defaults.
     own = {group: values for group, values in groups.items() if "_target_" in values}
     choices = {group: values["name"] for group, values in groups.items() if group not in own}
-    if hasattr(parameters["model"], "get_params"):
+    reads = groups.get("model", {}).get("reads") if is_given(parameters["model"]) else None
+    if reads == "windows" and parameters["features"] is not None:
+        raise InputError("This model reads raw windows. Leave out features=, or name its factory's parameter features.")
+    if hasattr(parameters["model"], "get_params") or reads == "features":
         choices.setdefault("features", "covariance")
     config = copy.deepcopy(_composed(*(f"{group}={name}" for group, name in choices.items())))
     OmegaConf.set_struct(config, False)

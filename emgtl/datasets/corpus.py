@@ -2,8 +2,8 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 MAX_WINDOW_BYTES = 4_000_000_000  # of what `Corpus.windows` returns
 MIXED = -1  # the gesture of a recording that holds several, and the label of samples that do not count
+SESSION, SESSION_NAME = "session", "session_name"  # the factor that every data set has, and its column of names
+_ROWS = ", rows "  # in a recording's name, after that of its file
 
 
 def digest_samples(samples: np.ndarray) -> str:
@@ -37,6 +39,10 @@ class Recording(NamedTuple):
     digest: str
     name: str
     session: int = 0  # the day, or the wearing of the armband, from 0. Repetitions count on through the sessions
+
+
+def _file_name(recording: Recording) -> str:
+    return recording.name.rpartition(_ROWS)[0] or recording.name
 
 
 class Problem(NamedTuple):
@@ -81,8 +87,10 @@ class Corpus:
     channel_names: tuple[str, ...] = ()  # if the files name them
     window: tuple[int, int] | None = None  # the data set's own window size and step, in samples
     reaction: float = 0  # seconds after each change of label that are fed to a decoder but not scored
-    session_names: tuple[str, ...] = ()  # by session, where they are the same for all: the armband's position
+    session_names: tuple[str, ...] = ()  # by session, where they are the same for all: positions, or a folder's names
     unit: str = ""  # V, mV, µV or nV, if the files state it
+    # For each file, the value of each factor, such as its posture. A file of several sessions goes by recording.
+    factors: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
 
     @property
     def channels(self) -> int:
@@ -121,6 +129,22 @@ class Corpus:
             groups[recording.session].append(recording)
         return {session: tuple(groups[session]) for session in sorted(groups)}
 
+    def factors_of(self, recording: Recording) -> dict[str, str]:
+        """Its value of each factor. A session goes by its name in the paths or the manifest, and else by its number."""
+        own = {SESSION: str(recording.session)}
+        if not self.factors and recording.session < len(self.session_names):
+            own["position"] = self.session_names[recording.session]
+        return own | dict(self.factors.get(recording.name) or self.factors.get(_file_name(recording), {}))
+
+    @cached_property
+    def factor_values(self) -> dict[str, list[str]]:
+        """Each factor's values, in the order of the recordings."""
+        found: dict[str, dict[str, None]] = defaultdict(dict)
+        for recording in self.recordings:
+            for factor, value in self.factors_of(recording).items():
+                found[factor][value] = None
+        return {factor: list(values) for factor, values in found.items()}
+
     def windows(
         self, size: int | None = None, step: int | None = None
     ) -> "tuple[np.ndarray, np.ndarray, pd.DataFrame]":
@@ -132,7 +156,8 @@ class Corpus:
 
         Returns:
             `X`, float32 windows × channels × samples; `y`, the name of each window's gesture; and `meta`, with each
-            window's `subject`, `session`, `repetition` and `start`, its first sample in its recording.
+            window's `subject`, `session`, `repetition` and `start`, its first sample in its recording. A folder's
+            factors are further columns, of text, and so is `session_name` if its sessions have names.
         """
         import pandas as pd
 
@@ -150,6 +175,11 @@ class Corpus:
             )
         meta = pd.DataFrame(table[:, :3], columns=["subject", "session", "repetition"])
         meta["start"] = np.concatenate(starts)
+        for factor in self.factor_values if self.factors else ():
+            if factor != SESSION or any(SESSION in own for own in self.factors.values()):
+                values = np.array([self.factors_of(r).get(factor, "") for r in self.recordings], dtype=object)
+                column = SESSION_NAME if factor == SESSION else f"factor.{factor}" if factor in meta else factor
+                meta[column] = np.repeat(values, [len(own) for own in starts])
         gestures, rows = table[:, 3], table[:, 4] + meta["start"].to_numpy()
         if self.labels is not None:
             gestures = majority(self.labels, rows, size)[0]

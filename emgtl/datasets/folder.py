@@ -15,7 +15,7 @@ from emgtl._utils.progress import track
 from emgtl._utils.settings import Text, UserPath
 from emgtl.datasets.base import DatasetSource, Folders
 from emgtl.datasets.cache import Collector, cached, compact_type, fingerprint
-from emgtl.datasets.corpus import MIXED, Corpus
+from emgtl.datasets.corpus import MIXED, SESSION, Corpus
 from emgtl.datasets.runs import Run, find_pause, find_runs, number_runs
 from emgtl.errors import EmgtlError
 from emgtl.readers._units import bare_name, commonest
@@ -28,7 +28,7 @@ from emgtl.readers.timing import same_rate
 
 MAX_FOLDER_BYTES = 4_000_000_000
 MAX_GESTURES = 200
-_MOST_WARNINGS = 20
+_MOST_WARNINGS, _MOST_VALUES = 20, 12
 _REVISION = 5  # raise it when the same files would be read differently, so that they are read again
 _KEY_IN_MESSAGE = re.compile(
     rf"(?<= )(?=({'|'.join((*ReadOptions.model_fields, 'pattern', 'manifest', 'one_wearer'))})=)"
@@ -104,6 +104,8 @@ class Folder(ReadOptions, DatasetSource):
             ready_cut=parsed.about["ready_cut"],
             channel_names=tuple(parsed.about["channels"]),
             unit=parsed.about["unit"],
+            session_names=tuple(parsed.about["sessions"]),
+            factors=parsed.about["factors"],
         )
 
     def _fill(self, placed: list[Placed], options: ReadOptions, collector: Collector) -> None:
@@ -128,30 +130,43 @@ class Folder(ReadOptions, DatasetSource):
         elif len(files) > 1 and not self.one_wearer and subjects == {".": "."}:
             notes.append("All files are taken for one person's. If not, put {subject} in pattern=.")
         dtype, numbers = compact_type(file.signal for file in files), {name: at for at, name in enumerate(gestures)}
-        orders = []
+        orders, session_names, factors = [], [], {}
         for subject, (key, name) in enumerate(subjects.items()):
             sessions = self._sessions(by_subject[key])
+            session_names.append([own[0].place.session or "" for own in sessions])
             if len(sessions) > 1:
                 orders.append((", ".join(own[0].place.session or "." for own in sessions), name))
             for session, repetition, part, run in _numbered(sessions):
                 file_name = Path(os.path.relpath(part.place.path, self._base)).as_posix()
+                whole_name = file_name if part.whole and len(part.runs) == 1 else run.name(file_name)
+                named = {SESSION: part.place.session} if part.place.session else {}
+                factors[file_name if part.whole else whole_name] = named | dict(part.place.factors)
                 collector.add(
                     subject,
                     repetition,
                     MIXED if unlabelled else numbers[run.label.casefold()],
                     part.file.signal[run.start : run.stop].astype(dtype),
-                    file_name if part.whole and len(part.runs) == 1 else run.name(file_name),
+                    whole_name,
                     session,
                 )
         for order, names in grouped(orders).items():
             whose = "" if len(names) == len(subjects) else f" of {', '.join(names)}"
             notes.append(f"Sessions{whose}, from 0: {order}.")
+        for factor, values in grouped(pair for place in placed for pair in place.factors).items():
+            shown = list(_names(values).values())
+            notes.append(
+                f"The factor {factor}: {', '.join(shown[:_MOST_VALUES])}{', …' * (len(shown) > _MOST_VALUES)}."
+            )
+        longest = max(session_names, key=len)
+        shared = all(longest) and all(own == longest[: len(own)] for own in session_names)
         warnings = [f"Warning: {warning}" for file in files for warning in file.warnings]
         if len(warnings) > _MOST_WARNINGS:
             warnings[_MOST_WARNINGS:] = [f"And {len(warnings) - _MOST_WARNINGS} more warnings."]
         collector.about = {
             "rate": rate,
             "unit": unit,
+            "sessions": longest if shared else [],
+            "factors": factors if any(factors.values()) else {},
             "ready_cut": files[0].ready_cut,
             "classes": list(gestures.values()),
             "channels": files[0].channels if files[0].named else [],
@@ -190,7 +205,7 @@ class Folder(ReadOptions, DatasetSource):
                 "If they are of different days or people, give their session or subject."
             )
         homes = grouped(
-            ((p.subject, p.session, part.evidence.gestures), p.path.parent)
+            ((p.subject, p.session, p.factors, part.evidence.gestures), p.path.parent)
             for p, part in zip(placed, parts, strict=True)
         )
         if described and (several := next((own for own in homes.values() if len(set(own)) > 1), None)):

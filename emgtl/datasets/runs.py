@@ -9,9 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emgtl.datasets.corpus import MIXED, Corpus, Recording
-
-_ROWS = ", rows "
+from emgtl.datasets.corpus import _ROWS, MIXED, Corpus, Recording, _file_name
 
 
 class Run(NamedTuple):
@@ -24,7 +22,7 @@ class Run(NamedTuple):
 
 
 def file_of(recording: Recording) -> str:
-    return recording.name.rpartition(_ROWS)[0] or recording.name
+    return _file_name(recording)
 
 
 def find_runs(labels: np.ndarray) -> list[Run]:

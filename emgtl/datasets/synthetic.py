@@ -15,6 +15,7 @@ _PICKUP_RADIANS = 0.55  # how far round the arm an electrode hears a muscle
 _COUNTS_PER_UNIT = 400
 _SESSION_ROTATION = 1.0
 _SESSION_DRIFT = 0.15
+_GAIN_SPREAD = 0.25
 
 
 class Synthetic(DatasetSource):
@@ -32,6 +33,8 @@ class Synthetic(DatasetSource):
     sessions: PositiveInt | None = None
     session_rotation: FiniteFloat | None = None  # from each session to the next, in electrodes
     session_drift: NonNegativeFloat | None = None  # how far a later session's gains and gestures are from the first's
+    anatomy: NonNegativeFloat | None = None  # how much stronger one side of the arm is, in every gesture
+    gain_spread: NonNegativeFloat | None = None  # how unequal the electrodes' gains are
 
     def load(self, folders: Folders) -> Corpus:
         repetitions = self.repetitions * (self.sessions or 1)
@@ -77,14 +80,22 @@ class Synthetic(DatasetSource):
         effort[0] = 0.08
         return effort
 
+    def _strengths(self, subject: int, muscles: np.ndarray) -> np.ndarray:
+        """A landmark that stays with the arm when the ring turns. Without it, the arm looks alike from every side."""
+        random = np.random.default_rng([self.seed, 2, subject])  # its own, so that all else stays as it is without it
+        profile = np.cos(muscles) + random.normal(0, 0.5, _MUSCLES)
+        return np.exp((self.anatomy or 0) * profile)
+
     def _simulate(self, subject: int) -> list[np.ndarray]:
         random = np.random.default_rng([self.seed, 1, subject])
         spacing = 2 * np.pi / self.channels
         electrodes = spacing * (np.arange(self.channels) + random.uniform(-self.turn, self.turn))
         muscles = 2 * np.pi * np.arange(_MUSCLES) / _MUSCLES + random.normal(0, 0.1, _MUSCLES)
-        gains = random.lognormal(0, 0.25, self.channels) * random.lognormal(0, 0.3)
+        spread = _GAIN_SPREAD if self.gain_spread is None else self.gain_spread
+        gains = random.lognormal(0, spread, self.channels) * random.lognormal(0, 0.3)
         noise = self.noise * random.lognormal(0, 0.2)
         habit = self._effort() * random.lognormal(0, 0.2, (self.gestures, _MUSCLES))
+        habit = habit * self._strengths(subject, muscles)
         rotation = _SESSION_ROTATION if self.session_rotation is None else self.session_rotation
         drift = _SESSION_DRIFT if self.session_drift is None else self.session_drift
         first_gains, first_habit = gains, habit

@@ -1,10 +1,11 @@
 """The protocol for later days: the first session calibrates, and each later one is a fold."""
 
+from collections.abc import Sequence
 from typing import Self
 
 from pydantic import NonNegativeInt, model_validator
 
-from emgtl.datasets.corpus import Corpus
+from emgtl.datasets.corpus import Corpus, Recording
 from emgtl.evaluation.protocols import Fold, Split, TooFewRepetitionsError, ValidatesAtTheEnd, repetitions_of
 
 
@@ -43,15 +44,21 @@ class CrossSession(ValidatesAtTheEnd):
                 f"repetitions={count} cannot work: with protocol={self.name} it counts the first session's, and "
                 f"subject {subject} has {len(available)}. Use repetitions=1 to {len(available)}."
             )
-        train, folds = tuple(r for r in first if r.repetition in available[:count]), []
-        for index, (session, own) in enumerate(later):
-            numbers = repetitions_of(own)[: self.labelled + self.unlabelled]
-            given = tuple(r for r in own if r.repetition in numbers)
-            if not (test := tuple(r for r in own if r.repetition not in numbers)):
-                raise TooFewRepetitionsError(
-                    f"Session {session} of subject {subject} has {len(numbers)} repetitions, so none is left to test. "
-                    f"Lower protocol.{'labelled' if self.labelled else 'unlabelled'}."
-                )
-            split = Split(train, (), test, labelled=given) if self.labelled else Split(train, (), test, given)
-            folds.append(Fold(index, count, Split(given, (), test) if self.alone else split, session=session))
-        return folds
+        train = tuple(r for r in first if r.repetition in available[:count])
+        return [
+            Fold(index, count, self._with_given(train, own, f"Session {session} of subject {subject}"), session=session)
+            for index, (session, own) in enumerate(later)
+        ]
+
+    def _with_given(self, train: tuple[Recording, ...], later: Sequence[Recording], which: str) -> Split:
+        """The split that tests on `later`, apart from the repetitions of it that are given."""
+        numbers = repetitions_of(later)[: self.labelled + self.unlabelled]
+        given = tuple(r for r in later if r.repetition in numbers)
+        if not (test := tuple(r for r in later if r.repetition not in numbers)):
+            raise TooFewRepetitionsError(
+                f"{which} has {len(numbers)} repetitions, so none is left to test. "
+                f"Lower protocol.{'labelled' if self.labelled else 'unlabelled'}."
+            )
+        if self.alone:
+            return Split(given, (), test)
+        return Split(train, (), test, labelled=given) if self.labelled else Split(train, (), test, given)

@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, NonNegativeInt, StrictInt
 
 from emgtl._utils.settings import Settings, as_tuple
-from emgtl.datasets.base import Window
-from emgtl.datasets.corpus import Corpus, Recording
+from emgtl.datasets.base import Window, ranges
+from emgtl.datasets.corpus import SESSION, SESSION_NAME, Corpus, Recording
 from emgtl.datasets.duplicates import without
 from emgtl.datasets.runs import file_of
 from emgtl.errors import EmgtlError, InputError
@@ -54,6 +54,7 @@ class Fold:
     split: Split
     balanced: bool = True  # one of the folds that `fold=balanced` runs
     session: int | None = None  # the later session that it tests
+    tested_on: str | None = None  # the value of a factor that it tests
 
 
 def repetitions_of(recordings: Iterable[Recording]) -> list[int]:
@@ -83,6 +84,11 @@ class Protocol(Settings):
 
     name: str
 
+    @property
+    def _factors(self) -> tuple[str, ...]:
+        """The factors by which it splits."""
+        return ()
+
     @abstractmethod
     def all_folds(self, corpus: Corpus, subject: int, repetitions: int | None) -> list[Fold]:
         """Every fold, by index. `repetitions` is None for all that the subject has."""
@@ -96,17 +102,20 @@ class Protocol(Settings):
     ) -> list[tuple[np.ndarray, np.ndarray]]:
         """The rows of `meta` that train and that test in each fold, which scikit-learn takes as `cv=`.
 
-        `meta` has a row for each window of one subject, with its `repetition` and perhaps its `session`.
+        `meta` has a row for each window of one subject, with its `repetition` and perhaps its `session` and factors.
         `test_repetitions` is the data set's own test part, for a protocol that needs one.
         """
         if "subject" in meta and len(set(meta["subject"])) > 1:
             raise InputError("A protocol splits one subject's windows, and meta has several subjects. Select one.")
         sessions = meta["session"] if "session" in meta else [0] * len(meta)
-        places = list(zip(sessions, meta["repetition"], strict=True))
+        columns = {name: SESSION_NAME if name == SESSION and SESSION_NAME in meta else name for name in self._factors}
+        factors = {name: list(map(str, meta[column])) for name, column in columns.items() if column in meta}
+        places = list(zip(sessions, meta["repetition"], *factors.values(), strict=True))
         number = {place: at for at, place in enumerate(sorted(set(places)))}
-        recordings = tuple(Recording(0, at, 0, 0, 1, str(at), "", place[0]) for place, at in number.items())
-        own_test = tuple(at for (_, repetition), at in number.items() if repetition in test_repetitions)
-        index = Corpus("meta", 1, (), np.empty((0, 0)), recordings, test_repetitions=own_test)
+        recordings = tuple(Recording(0, at, 0, 0, 1, str(at), str(at), place[0]) for place, at in number.items())
+        own_test = tuple(at for place, at in number.items() if place[1] in test_repetitions)
+        values = {str(at): dict(zip(factors, place[2:], strict=True)) for place, at in number.items()}
+        index = Corpus("meta", 1, (), np.empty((0, 0)), recordings, test_repetitions=own_test, factors=values)
         numbers = np.array([number[place] for place in places])
 
         def rows(part: Sequence[Recording]) -> np.ndarray:
@@ -215,6 +224,13 @@ class Holdout(ValidatesAtTheEnd):
         test = self.held_out(corpus, subject)
         rest = sorted(set(corpus.by_subject[subject]) - set(test))
         cycles = repetitions_of(rest)
+        if (named := getattr(self, "test", None)) and not (test and cycles):
+            fault, fix = ("every", "Name fewer, so that some train") if test else ("no", "Check the names")
+            raise TooFewRepetitionsError(
+                f"protocol.test={list(named)} matches {fault} recording of subject {subject}. {fix}. Its repetitions "
+                f"are {ranges(repetitions_of(corpus.by_subject[subject]))}, and its first file is "
+                f"{file_of(corpus.by_subject[subject][0])}."
+            )
         if not test or not cycles:
             raise TooFewRepetitionsError(
                 f"Subject {subject} of {corpus.name} has no {'training' if test else 'test'} part of its own. "

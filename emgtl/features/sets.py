@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -41,6 +41,10 @@ class FeatureSet(Settings):
 
     def names(self, corpus: Described) -> list[str]:
         return [f"{self.name} {place}" for place in range(self.count(corpus))]
+
+    def _for_window(self, window: Window) -> Self:
+        """The set to use with that window, for one whose `count` depends on it."""
+        return self
 
     def cautions(self, corpus: Described) -> list[str]:
         """Where the features of this signal are not what their settings suggest."""

@@ -86,13 +86,19 @@ class ScikitLearn(Classical):
     def arrays(self, fitted: Any, features: np.ndarray, labels: np.ndarray) -> dict[str, np.ndarray]:
         import skops.io
 
-        content = skops.io.dumps(fitted)
-        self.fitted = _restored(content)  # so that what is scored is what a file would give
+        content = skops.io.dumps(self._to_save(fitted))
+        self.fitted = self._from_saved(_restored(content))  # so that what is scored is what a file would give
         return {"skops": np.frombuffer(content, np.uint8)}
 
     def _load_from_state_dict(self, state_dict: dict[str, Tensor], prefix: str, *rest: Any) -> None:
         super()._load_from_state_dict(state_dict, prefix, *rest)
-        self.fitted = _restored(self["skops"].cpu().numpy().tobytes())
+        self.fitted = self._from_saved(_restored(self["skops"].cpu().numpy().tobytes()))
+
+    def _to_save(self, value: Any) -> Any:
+        return value
+
+    def _from_saved(self, value: Any) -> Any:
+        return value
 
     def logits(self, features: Tensor) -> Tensor:
         fitted, inputs = self.fitted, features.cpu().numpy()

@@ -3,6 +3,8 @@
 import json
 import re
 import unicodedata
+from collections.abc import Mapping
+from difflib import get_close_matches
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +19,10 @@ MAX_FILES = 100_000
 MANIFEST, DETAILS = "manifest.csv", "collection_details.json"
 _MANIFEST_HEADER = "the header file,subject,repetition,gesture"
 _FIELDS = ("subject", "session", "repetition", "gesture")
+# Taken for a factor, these would silently make one person of many, or one repetition of all.
+_OTHER_WORDS = dict.fromkeys(("person", "participant", "user", "subj", "sub"), "subject")
+_OTHER_WORDS |= {"rep": "repetition", "trial": "repetition", "label": "gesture", "class": "gesture", "ses": "session"}
+_OF_A_TAKE = {"source", "channels", "rate", "note", "format"}  # what `emgtl live` adds to its manifests
 _NO_RECORDING = re.compile(
     r"(readme|licen[cs]e|notes?|manifest|requirements|predictions|participants|metadata|collection_details)\b.*|[.~].*"
     r"|sha\d+sums.txt|dataset_description.json|(sub|task)-.*_(events|channels|electrodes|scans|sessions).tsv|sub-.*json"
@@ -36,6 +42,13 @@ class Placed(NamedTuple):
     repetition: str | None = None
     gesture: str | None = None
     session: str | None = None
+    factors: tuple[tuple[str, str], ...] = ()  # any further fields, each with its value
+
+
+def _placed(path: Path, fields: Mapping[str, str]) -> Placed:
+    texts = {field: label_text(value) for field, value in fields.items() if value}
+    factors = tuple((field.lower(), value) for field, value in texts.items() if field not in _FIELDS)
+    return Placed(path, factors=factors, **{field: texts[field] for field in _FIELDS if field in texts})
 
 
 def natural(text: str) -> list[tuple[int, str]]:
@@ -157,14 +170,24 @@ def _relative(path: Path, root: Path) -> str:
     return unicodedata.normalize("NFC", path.relative_to(root).as_posix())
 
 
+def _check_field(field: str, fields: list[str]) -> None:
+    if not field.isidentifier():
+        raise EmgtlError(
+            f"The pattern has {{{field}}}. Use {{subject}}, {{session}}, {{repetition}}, {{gesture}}, a factor's name "
+            "in one word, such as {posture}, and * for the rest."
+        )
+    for meant in get_close_matches(_OTHER_WORDS.get(field.lower(), field.lower()), _FIELDS, 1, 0.8):
+        if meant != field and (meant not in fields or meant == field.lower()):
+            raise EmgtlError(
+                f"The pattern has {{{field}}}. Write {{{meant}}} if you mean that, or give the factor another name."
+            )
+
+
 def _by_pattern(root: Path, pattern: str, paths: list[Path]) -> list[Placed]:
     parts = re.split(r"(\{[^{}]*\}|\*)", unicodedata.normalize("NFC", pattern))
     fields = [part[1:-1] for part in parts[1::2] if part != "*"]
-    if unknown := [field for field in fields if field not in _FIELDS]:
-        raise EmgtlError(
-            f"The pattern has {{{unknown[0]}}}. Use {{subject}}, {{session}}, {{repetition}}, {{gesture}}, "
-            "and * for the rest."
-        )
+    for field in fields:
+        _check_field(field, fields)
     if len(parts) > 17:
         raise EmgtlError("The pattern has more than 8 fields and stars, the limit. Use a manifest.")
 
@@ -188,7 +211,7 @@ def _by_pattern(root: Path, pattern: str, paths: list[Path]) -> list[Placed]:
             first, second = (reading.groupdict() for reading in readings)
             if first != second:
                 raise EmgtlError(f"{name} fits the pattern in two ways: {first} and {second}. Use a manifest.")
-            placed.append(Placed(path, **{field: label_text(value) for field, value in first.items()}))
+            placed.append(_placed(path, first))
     if not placed:
         example = f", such as {_relative(paths[0], root)}" if paths else ""
         raise EmgtlError(
@@ -207,6 +230,7 @@ def _by_manifest(root: Path, manifest: Path, paths: list[Path]) -> list[Placed]:
         raise EmgtlError(
             f"{manifest} has no column subject, session, repetition or gesture. Rename its columns to those."
         )
+    no_factors = {"file", *(_OF_A_TAKE if set(sheet.header) >= _OF_A_TAKE else ())}
     for line, cells in sheet.rows:
         row = dict(zip(sheet.header, cells, strict=True))
         name = unicodedata.normalize("NFC", row["file"].replace("\\", "/").removeprefix("./"))
@@ -221,5 +245,5 @@ def _by_manifest(root: Path, manifest: Path, paths: list[Path]) -> list[Placed]:
                 else f"{name} is listed twice"
             )
             raise EmgtlError(f"{manifest}, line {line}: {fault}. Fix or remove that line.")
-        placed[path] = Placed(path, **{field: label_text(row[field]) for field in _FIELDS if field in row})
+        placed[path] = _placed(path, {field: value for field, value in row.items() if field not in no_factors})
     return list(placed.values())

@@ -218,9 +218,11 @@ def _unclear(root: Path, why: str) -> EmgtlError:
 def shared_places(placed: Sequence[Placed]) -> list[list[Path]]:
     """Files that claim the same repetition of a gesture, in one session of one person."""
     places = grouped(
-        (tuple((part or "").casefold() for part in place[1:]), place.path) for place in placed if place.repetition
+        ((*((part or "").casefold() for part in place[1:5]), place.factors), place.path)
+        for place in placed
+        if place.repetition
     )
-    by_gesture = [list(dict.fromkeys(paths)) for (_, _, gesture, _), paths in places.items() if gesture]
+    by_gesture = [list(dict.fromkeys(paths)) for (_, _, gesture, *_), paths in places.items() if gesture]
     return [paths for paths in by_gesture if len(paths) > 1]
 
 

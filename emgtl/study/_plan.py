@@ -1,5 +1,6 @@
 """From jobs to tasks: check the settings against the data, choose each target's sources, and key each task."""
 
+import json
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +11,7 @@ from emgtl._utils.keys import derive_seed, flatten, run_key
 from emgtl.datasets._annotations import rest_class
 from emgtl.datasets.audit import ring_advice
 from emgtl.datasets.base import DatasetSource, Folders, ranges
-from emgtl.datasets.corpus import Corpus, Recording, digest_recordings
+from emgtl.datasets.corpus import SESSION, Corpus, Recording, digest_recordings
 from emgtl.datasets.duplicates import count_by_subject, without
 from emgtl.datasets.loading import load_corpus, require_recordings
 from emgtl.errors import EmgtlError
@@ -24,6 +25,7 @@ from emgtl.evaluation.protocols import (
     require_windows,
     source_split,
 )
+from emgtl.readers.people import grouped
 from emgtl.study._code_keys import (
     adapting_code,
     component_code,
@@ -201,7 +203,7 @@ class _Planner:
             tags[schema.LEAK] = "; ".join(leaks)
         for fold in choose_folds(folds, job.fold):
             split = self._split(job, fold, corpus)
-            identity = _identity(job, fold, split, pool, params, tags)
+            identity = _identity(job, fold, split, pool, params, tags | _factor_tags(corpus, split))
             seed = derive_seed(job.seed, job.subject, fold.repetitions, fold.index)
             self.plan.folds[identity.key] = FoldTask(
                 identity=identity,
@@ -232,7 +234,7 @@ class _Planner:
     def note_uneven_counts(self) -> None:
         counts = defaultdict(set)
         for (corpus, protocol, _, asked), folds in self._folds.items():
-            if asked is None and folds:
+            if asked is None and folds and folds[0].tested_on is None:  # the report pools those
                 counts[corpus, protocol].add(folds[0].repetitions)
         for (_, protocol), own in counts.items():
             if len(own) > 1:
@@ -328,6 +330,16 @@ def _code(job: Job, corpus: Corpus) -> dict[str, str]:
     return own | training_code("trainer", job.trainer if job.trains_by_gradient else None, job.strategy.alignment)
 
 
+def _factor_tags(corpus: Corpus, split: Split) -> dict[str, str]:
+    """The values that each of a folder's factors has in the test part."""
+    if not corpus.factors:
+        return {}
+    found = grouped(pair for recording in split.test for pair in corpus.factors_of(recording).items())
+    values = {factor: " ".join(dict.fromkeys(own)) for factor, own in found.items() if factor != SESSION}
+    text = json.dumps(values, ensure_ascii=False)
+    return {schema.FACTORS: text} if values and len(text) <= schema.MAX_TAG_LENGTH else {}
+
+
 def _identity(
     job: Job, fold: Fold, split: Split, pool: Pool, params: dict[str, str], tags: dict[str, str]
 ) -> RunIdentity:
@@ -335,6 +347,11 @@ def _identity(
     params = params | flatten(
         {"repetitions": fold.repetitions, "fold": fold.index, "session": fold.session, "split": parts}
     )
+    if fold.tested_on is not None:
+        # Values of a factor may share their repetitions' numbers, which then do not tell which recordings these are.
+        content = run_key({name: digest_recordings(part) for name, part in split.parts().items()})
+        own = {"digest": f"x{content[:12]}", "all": job.repetitions is None or None}
+        params |= flatten({"tested_on": fold.tested_on, "split": own})
     key = run_key(params, tags[schema.SUBJECT_DIGEST], *(candidate.key for candidate in pool.candidates))
     name = f"{job.model.name} {job.strategy.name} s{job.subject:02} r{fold.repetitions} f{fold.index:02}"
     name += " adapt" * job.adapt + " smooth" * job.smooth + f" gate {job.gate:g}" * bool(job.gate)

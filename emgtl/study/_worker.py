@@ -3,13 +3,14 @@
 import os
 import signal
 import traceback
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
 from typing import NamedTuple
 
 from emgtl._utils._garbage import rare_collections
+from emgtl._utils._given import receive, received
 from emgtl._utils.interrupts import end_with
 from emgtl.errors import StoreError, explain, is_disk_full
 from emgtl.study._task_queue import TaskQueue
@@ -38,6 +39,7 @@ class Worker:
     queue: TaskQueue | None = None  # with one, the tasks are shared with the machine's other workers
     parent: int | None = None  # a process that the worker must not outlive
     board: TaskQueue | None = field(default=None, kw_only=True, repr=False)  # the earlier name of `queue`
+    given: Mapping[str, bytes] = field(default_factory=received, kw_only=True, repr=False)  # a notebook's objects
 
     def __post_init__(self) -> None:
         for name in ("queue", "board"):
@@ -47,6 +49,7 @@ class Worker:
         if self.parent is not None and self.parent != os.getpid():
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C too, and ends its workers
             end_with(self.parent)
+        receive(self.given)
         outcome = Outcome()
         try:
             self._work(outcome)

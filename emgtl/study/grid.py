@@ -182,11 +182,13 @@ def _job(values: Mapping[str, Any], rate_of: Callable[[DatasetSource, Folders], 
         for key, value in values.items()
         if key not in (*SWEEP_KEYS, "grids", "explain", *type(folders).model_fields)
     }
-    components = {
+    components: dict[str, Any] = {
         "dataset": source,
         "folders": folders,
         "window": parse_window(values, lambda: rate_of(source, folders)),
         **parse_method(values),
         "protocol": parse_component(Protocol, values["protocol"], "protocol"),
     }
+    if features := components["features"]:
+        components["features"] = features._for_window(components["window"])
     return parse(Job, own | components)

@@ -13,10 +13,13 @@ import tempfile
 import traceback
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from emgtl._utils._given import is_given, pack, receive
 from emgtl._utils.files import write_atomic
 from emgtl._utils.interrupts import end_with, interruptible
+from emgtl._utils.keys import flatten, run_key
+from emgtl.config._given import config_of
 from emgtl.config.composer import Composer, Invocation
 from emgtl.config.overrides import as_typed, key_of, literal
 from emgtl.errors import EmgtlError, StoreError, explain
@@ -27,7 +30,14 @@ if TYPE_CHECKING:
     from emgtl.study.runner import Report
 
 # One value of these is a list, so a flat list could be meant as a value or as a sweep.
-_LIST_KEYS = ("source_subjects", "dataset.classes", "protocol.test", "preprocess.band_pass", "model.filters")
+_LIST_KEYS = (
+    "source_subjects",
+    "dataset.classes",
+    "protocol.train",
+    "protocol.test",
+    "preprocess.band_pass",
+    "model.filters",
+)
 _SECONDS_TO_STOP = 10
 
 
@@ -35,6 +45,38 @@ class FoldsFailedError(EmgtlError):
     """Some folds of a study failed. `folds` holds the rows of those that finished."""
 
     folds: "pd.DataFrame"
+
+
+class _Objects(NamedTuple):
+    """The models and features that were given as Python objects."""
+
+    configs: dict[tuple[str, str], dict[str, Any]]  # by config group and choice
+    packed: dict[str, bytes]
+
+    def choice(self, group: str, value: Any) -> Any:
+        """For such an object, the name of a new choice in its group. A sweep keeps its other values."""
+        if isinstance(value, list):
+            return [self.choice(group, one) for one in value]
+        if not is_given(value):
+            return value
+        config = config_of(group, value, travels=True)
+        if "code" in config:
+            self.packed.update(pack([config["code"]]))
+        self.configs[group, name := f"{config['name']}_{run_key(flatten(config))[:8]}"] = config
+        return name
+
+    def offer(self) -> None:
+        """Make them choices of this process, with the defaults that a YAML file of ours would have."""
+        from hydra.core.config_store import ConfigStore
+
+        receive(self.packed)
+        for (group, name), config in self.configs.items():
+            if group == "features":
+                ConfigStore.instance().store(name, config, group)
+                continue
+            defaults = [{"override /features": "covariance"}] * (config.get("reads") != "windows")
+            defaults += [{"override /strategy": "scratch"}] * ("reads" not in config or "strategies" in config)
+            ConfigStore.instance().store(name, {"defaults": defaults, "model": config}, group, "_global_")
 
 
 def run_study(
@@ -58,6 +100,8 @@ def run_study(
     **settings
         The keys of ``emgtl train``. Two underscores stand for a dot, so ``trainer__lr`` is ``trainer.lr``.
         A list, range or array is a sweep. A tuple is one value that is a list: ``source_subjects=(1, 2, 3)``.
+        ``model`` and ``features`` also take the objects that `TransferClassifier` takes, wherever they are defined.
+        Their code is part of each run's key.
 
     Returns
     -------
@@ -81,8 +125,10 @@ def run_study(
     if not all(isinstance(override, str) for override in overrides):
         raise TypeError('Positional arguments are overrides such as "subject=0". Give a dictionary as **settings.')
     lines = [as_typed(override, sweeping=True) for override in overrides]
+    objects = _Objects({}, {})
+    settings |= {group: objects.choice(group, settings[group]) for group in ("model", "features") if group in settings}
     lines += [_override(key.replace("__", "."), value) for key, value in settings.items()]
-    result = _in_new_process(lines, None if config_dir is None else os.fspath(config_dir), quiet)
+    result = _in_new_process(lines, None if config_dir is None else os.fspath(config_dir), quiet, objects)
     if isinstance(result, Exception):
         raise result
     return result
@@ -106,7 +152,9 @@ def _override(key: str, value: Any) -> str:
     return f"{key}={text}"
 
 
-def _in_new_process(overrides: list[str], config_dir: str | None, quiet: bool) -> "pd.DataFrame | Exception":
+def _in_new_process(
+    overrides: list[str], config_dir: str | None, quiet: bool, objects: _Objects
+) -> "pd.DataFrame | Exception":
     # Not multiprocessing, which would run the caller's script again.
     command = [sys.executable, "-P", "-u", "-c", f"from {__name__} import _serve; _serve()"]
     search_path = os.pathsep.join(str(Path(folder).absolute()) for folder in sys.path)
@@ -115,7 +163,7 @@ def _in_new_process(overrides: list[str], config_dir: str | None, quiet: bool) -
     for name in ("MPLBACKEND", "FORCE_COLOR", "TTY_COMPATIBLE"):
         environment.pop(name, None)
     with tempfile.TemporaryDirectory(prefix="emgtl-") as folder:
-        Path(folder, "request").write_bytes(pickle.dumps((overrides, config_dir, os.getpid())))
+        Path(folder, "request").write_bytes(pickle.dumps((overrides, config_dir, os.getpid(), objects)))
         last_line = ""
         with subprocess.Popen(
             [*command, folder],
@@ -156,8 +204,9 @@ def _stop(process: "subprocess.Popen[str]") -> None:
 def _serve() -> None:
     """The study's process. It answers the request in the folder that its argument names."""
     folder = Path(sys.argv[1])
-    overrides, config_dir, caller = pickle.loads((folder / "request").read_bytes())
+    overrides, config_dir, caller, objects = pickle.loads((folder / "request").read_bytes())
     end_with(caller)
+    objects.offer()
     write_atomic(folder / "result", pickle.dumps(_answer(overrides, config_dir)))
 
 

@@ -47,14 +47,19 @@ def train(invocation: Invocation) -> Report:
     return Report(runner.index.location, list(plan.folds), error)
 
 
+def _shown(run: RunIdentity) -> Mapping[str, str]:
+    """People who trained on all that they have of a factor's values are pooled, however much that is."""
+    return {**run.params, "repetitions": "all"} if "split.all" in run.params else run.params
+
+
 def _columns(runs: Sequence[RunIdentity]) -> list[str]:
     """The settings that tell apart runs which the columns so far would pool."""
     columns = list(_ALWAYS)
     names = {name for run in runs for name in run.params if not name.startswith("split.")} - {*_ALWAYS, *_AVERAGED_OVER}
-    for name in sorted(names, key=lambda name: (name != "protocol", name.count("."), name)):
+    for name in sorted(names, key=lambda name: (name != "protocol", name == "tested_on", name.count("."), name)):
         values = defaultdict(set)
-        for run in runs:
-            values[tuple(run.params.get(column) for column in columns)].add(run.params.get(name))
+        for params in map(_shown, runs):
+            values[tuple(params.get(column) for column in columns)].add(params.get(name))
         if any(len(seen) > 1 for seen in values.values()):
             columns.append(name)
     return columns
@@ -69,7 +74,7 @@ def results_table(folds: Iterable[RunIdentity], finished: Mapping[str, Attempt])
     groups: dict[tuple[str, ...], dict[str, list[Attempt]]] = defaultdict(lambda: defaultdict(list))
     for run in runs:
         marks = ["simulated"] * (schema.SIMULATED in run.tags) + ["LEAKS"] * (schema.LEAK in run.tags)
-        condition = (*(run.params.get(column, "-") for column in columns), ", ".join(marks))
+        condition = (*(_shown(run).get(column, "-") for column in columns), ", ".join(marks))
         groups[condition][run.params["subject"]].append(finished[run.key])
     titles = {name: metric.title for name, metric in CLASSIFICATION.metrics.items()}
     if not any(schema.SAW in run.tags for run in runs):  # only a stream is mostly rest, which flatters the others

@@ -48,20 +48,31 @@ class Turns(NamedTuple):
         return HeldOut(report, self.temperature)
 
 
-def take_turns(fitting: Fitting, recordings: Sequence[Recording], unlabelled: tuple[Recording, ...] = ()) -> Turns:
-    """Hold out each repetition of these recordings, or each of a few groups of them."""
+def turn_splits(
+    fitting: Fitting, recordings: Sequence[Recording], most: int = _MOST_FOLDS
+) -> tuple[list[tuple[int, Split]], str]:
+    """The turns that can be scored, each with its number, and in words what they hold out."""
     recordings = [r for r in recordings if r.length >= fitting.inputs.window.size and r.gesture != MIXED]
-    numbers, labels, logits = repetitions_of(recordings), [], []
-    groups = np.array_split(numbers, max(1, min(len(numbers), _MOST_FOLDS)))
+    numbers, splits = repetitions_of(recordings), []
+    groups = np.array_split(numbers, max(1, min(len(numbers), most)))
     for place, group in enumerate(groups, start=1):
         train, test = (tuple(r for r in recordings if (r.repetition in group) == side) for side in (False, True))
         train = Split(train, (), test).guarded().train
         trained = {recording.gesture for recording in train}
         if len(trained) > 1 and (test := tuple(r for r in test if r.gesture in trained)):
-            seeded = fitting.using(seed=derive_seed(fitting.settings.seed, place))
-            examples = fitting.inputs.cut(test)
-            labels.append(examples.labels)
-            logits.append(seeded.fit(fitting.with_validation(Split(train, (), (), unlabelled))).logits(examples))
+            splits.append((place, Split(train, (), test)))
     how = f"each of {len(numbers)} repetitions"
-    how = how if len(groups) == len(numbers) else f"{len(numbers)} repetitions in {len(groups)} groups"
+    return splits, how if len(groups) == len(numbers) else f"{len(numbers)} repetitions in {len(groups)} groups"
+
+
+def take_turns(
+    fitting: Fitting, recordings: Sequence[Recording], unlabelled: tuple[Recording, ...] = (), most: int = _MOST_FOLDS
+) -> Turns:
+    """Hold out each repetition of these recordings, or each of at `most` that many groups of them."""
+    (splits, how), labels, logits = turn_splits(fitting, recordings, most), [], []
+    for place, split in splits:
+        seeded = fitting.using(seed=derive_seed(fitting.settings.seed, place))
+        examples = fitting.inputs.cut(split.test)
+        labels.append(examples.labels)
+        logits.append(seeded.fit(fitting.with_validation(Split(split.train, (), (), unlabelled))).logits(examples))
     return Turns(labels, logits, how)

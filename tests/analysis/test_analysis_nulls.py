@@ -49,9 +49,15 @@ def test_a_setting_that_one_side_leaves_null_is_a_difference(setting, from_csv, 
         results = load(tmp_path / "folds.csv")
     study = analyse(results)
     assert claims(study) == []
+    assert list(study.summary[setting]) == ["200", "null"]
+    if what := {"model._code_": "the model", "dataset._target_": "the data set"}.get(setting):
+        assert f"they also differ in the version of the code for {what}." in study.notes[-1]
+        assert study.conditions[0].label == f"scratch (version 2 of {what})"
+        assert f"several versions of the code for {what}" in methods(study)
+        assert setting not in " ".join([methods(study), *study.notes])
+        return
     assert f"they also differ in {setting} (null against 200)" in study.notes[-1]
     assert study.conditions[0].label == f"scratch ({setting}=200)"
-    assert list(study.summary[setting]) == ["200", "null"]
     assert f"The setting {setting} was 200 for scratch; unset for fc_reset." in methods(study)
     assert methods(study).count("200") == 2  # the other is the window
 
@@ -81,9 +87,12 @@ def test_a_setting_that_cannot_apply_is_no_difference():
 def test_a_revised_algorithm_is_paired_with_its_own_revision():
     revised = few("scratch", revision__covariance=2) + few("align", revision__covariance=2, revision__alignment=3)
     study = study_of(few("scratch") + revised)
-    assert claims(study) == ["align (revision.covariance=2) > scratch (revision.covariance=2)"]
-    # Nothing tells whether scratch aligns, so the finding leaves that to the reader.
-    assert "differ in revision.alignment (3 against null)" in study.findings[-1].evidence
+    assert claims(study) == ["align (version 2 of covariance) > scratch (version 2 of covariance)"]
+    assert "differ in" not in study.findings[-1].evidence  # scratch does not align
+    assert "several versions of the code for covariance" in methods(study) and "revision" not in methods(study)
+    # Nothing tells whether the other strategy aligns, so the finding leaves that to the reader.
+    study = study_of(few("own") + few("align", revision__alignment=3), compare=["align", "own"])
+    assert "differ in the version of the code for alignment" in study.findings[0].evidence
 
 
 def test_the_methods_do_not_describe_a_users_protocol_as_ours():

@@ -7,10 +7,12 @@ import subprocess
 import numpy as np
 import pytest
 from analysis_samples import GESTURES, paper_runs, run, study_of, sweep
+from matplotlib.colors import to_hex
 from matplotlib.text import Text
 
 from emgtl.analysis import draw, write_report
 from emgtl.analysis.figures.panels import file_stems
+from emgtl.analysis.figures.style import colour
 from emgtl.analysis.report import write as folder
 from emgtl.analysis.report.write import MANIFEST, publish
 from emgtl.errors import EmgtlError
@@ -89,6 +91,15 @@ def test_figures_show_the_tables_numbers():
     ]
 
 
+def test_a_method_has_a_colour_of_its_own_in_every_figure():
+    study = study_of([one for n in range(8) for r in (4, 8) for one in sweep(f"m{n}", range(2), 1, repetitions=r)])
+    boxes, *efforts = (plot.figure.axes[0] for plot in draw(study, "strategies", "effort"))
+    colours = [to_hex(box.get_facecolor()) for box in boxes.patches]
+    assert len(set(colours)) == 8 and len({colour(number) for number in range(100)}) == 100
+    assert [to_hex(line.get_color()) for axes in efforts for line in axes.lines] == colours
+    assert [len(dots.get_offsets()) for dots in boxes.collections] == [2] * 8
+
+
 def test_names_that_differ_only_in_signs_get_their_own_files():
     study = study_of([run(name, dataset=dataset) for name in ("a+", "a-") for dataset in ("м", "н")])
     plots = draw(study, "confusion")
@@ -123,11 +134,21 @@ def test_the_page_stands_alone_in_a_browser(report, study, tmp_path):
         page.goto(f"file://{alone}")
         assert ([url for url in requests if not url.startswith("data:")], complaints) == ([page.url], [])
         assert page.locator("h2").first.inner_text() == "Findings"
+        assert page.locator("img:visible").count() == 1
+        for summary in page.locator("summary").all():
+            summary.click()
+        people = page.locator(".people table").first
+        people.get_by_role("button", name="Subject").click()
+        assert people.locator("tbody th").all_inner_texts() == list("01234567")
+        for _ in range(2):
+            people.get_by_role("button", name="Gain").click()
+        gains = [float(text) for text in people.locator("tbody td:last-child").all_inner_texts()]
+        assert gains == sorted(gains, reverse=True) != sorted(gains)
         findings = page.locator(".finding strong").all_inner_texts()
         assert findings == [f"SIMULATED DATA {finding.statement}" for finding in study.findings]
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 8
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 9
         assert page.evaluate("document.documentElement.scrollWidth") <= 400
-        assert page.locator("script, b, i").count() == 0
+        assert page.locator("b, i").count() == 0 and page.locator("script").count() == 1
         assert AWKWARD in page.locator("#notes").inner_text()
         assert "<script>1</script>" in page.locator("#problems").inner_text()
         browser.close()

@@ -12,6 +12,8 @@ from scipy import stats
 from emgtl.analysis import analyse, draw, load, write_report
 from emgtl.analysis.folds.details import as_timeline, total
 from emgtl.analysis.folds.results import Detail
+from emgtl.analysis.report._overview import overview_table
+from emgtl.analysis.report.methods import methods_paragraph
 from emgtl.errors import EmgtlError
 from emgtl.study._tracking import schema
 from emgtl.study._tracking.location import TrackingSettings
@@ -70,6 +72,55 @@ def test_harm_the_worst_tenth_and_the_stream_measures(study):
     assert "harms 1 of 24 sessions (4.2%)" in study.findings[-1].statement
 
 
+def test_the_harmed_are_named_in_text_table_and_figure(study, report):
+    assert "Harmed: subject 0 in session day2 (−0.06)." in study.findings[-1].evidence
+    assert "subject 0 in session day2" in (report / "index.html").read_text("utf-8").partition("<details")[0]
+    gains = pd.read_csv(report / "gains.csv")
+    assert gains.loc[gains["harmed"], ["subject", "tested_on", "gain"]].to_numpy().tolist() == [[0, "day2", -0.06]]
+    assert "subject 0, session day2" in draw(study, "harm")[0].figure.axes[0].texts[0].get_text()
+
+
+def test_the_first_table_and_figure_have_the_effect_and_every_person(study):
+    table, (test,) = overview_table(study), study.tests.query("measure == 'mean'").itertuples()
+    (row,) = (dict(zip(table.header, row, strict=True)) for row in table.rows)
+    assert (row["Data set"], row["Comparison"], row["Harmed"]) == ("3DC", "adapting against fixed", "1 of 24")
+    assert float(row["Gain"]) == pytest.approx(test.difference, abs=5e-4)
+    axes = draw(study, "overview")[0].figure.axes[0]
+    assert list(axes.lines[0].get_xdata()) == [test.ci_low, test.ci_high]
+    assert len(axes.collections[0].get_offsets()) == 12
+
+
+def test_display_names_and_descriptions(study, tmp_path):
+    names = {"3dc": "Clinic", "fixed": "Calibrated once", "fist": "Power grip", "fxed": "?"}
+    named = analyse(study.results, names=names, descriptions={"3dc": "Twelve people on two days."})
+    assert named.comparisons[0].claim == "adapting > Calibrated once"
+    assert named.findings[0].heading == "Clinic, later sessions" and "is called fxed" in named.notes[-1]
+    assert "Power grip" in [label.get_text() for label in draw(named, "confusion")[0].figure.axes[0].get_xticklabels()]
+    assert "data set Clinic. Twelve people on two days." in methods_paragraph(named, named.conditions)
+    with pytest.raises(EmgtlError, match="Give each its own name"):
+        analyse(study.results, names={"fixed": "adapting"})
+
+
+def test_latex_has_no_empty_or_repeated_column(tmp_path):
+    write_report(study_of([one for one in runs() if one.params["fold"] == "0"]), tmp_path, figures=False)
+    for name in ("overview", "summary", "hypotheses", "effects", "sessions"):
+        text = (tmp_path / f"{name}.tex").read_text("utf-8")
+        rows = text.partition("\\midrule\n")[2].partition("\\bottomrule")[0].replace(" \\\\", "").splitlines()
+        columns = list(zip(*(row.split(" & ") for row in rows), strict=True))
+        assert len(set(columns)) == len(columns) > 3 and all(set(column) != {"--"} for column in columns), name
+        assert name == "overview" or "Calibration had 8 repetitions" in text
+
+
+def test_few_people_are_marked_and_one_point_is_no_curve():
+    study = study_of([one for one in runs() if one.params["fold"] == "0" or one.params["subject"] == "3"])
+    axes = draw(study, "sessions")[0].figure.axes[0]
+    assert axes.collections[0].get_offsets()[:, 0].tolist() == [1]
+    assert [label.get_text() for label in axes.child_axes[0].get_xticklabels()] == ["12", "1"]
+    single = study_of([one for one in runs(2) if one.params["fold"] == "0"])
+    assert not {"effort", "sessions"} & {plot.name for plot in draw(single)}
+    assert {line.get_linestyle() for line in draw(single, "sessions")[0].figure.axes[0].lines} == {"None"}
+
+
 def test_conditions_that_saw_different_things_are_not_ranked_and_say_so(study, report):
     assert not any("highest" in finding.statement for finding in study.findings)
     assert "It saw 2 unlabelled repetitions of the new session." in study.findings[2].evidence
@@ -82,8 +133,10 @@ def test_conditions_that_saw_different_things_are_not_ranked_and_say_so(study, r
         analyse(study.results, ignore="adapt")
 
 
-@pytest.mark.parametrize("setting", ["dataset.gestures", "protocol.rotation"])
-def test_each_task_and_revision_keeps_its_own_pair(setting):
+@pytest.mark.parametrize(
+    ("setting", "task"), [("dataset.gestures", "3 gestures"), ("protocol.rotation", "turned by 3 electrodes")]
+)
+def test_each_task_and_revision_keeps_its_own_pair(setting, task):
     plain, other, given = runs(1), runs(1), session(0, 0, 0.5, unlabelled=2)
     for one in other:
         one.params[setting], one.tags[schema.KEY] = "3", one.id
@@ -92,9 +145,10 @@ def test_each_task_and_revision_keeps_its_own_pair(setting):
             one.params["revision.adaptation"] = "2"
     study = study_of([*plain, *other, given])
     assert {c.claim for c in study.comparisons} == {
-        "scratch (adapt=true) > scratch",
-        f"scratch (adapt=true, {setting}=3) > scratch ({setting}=3)",
+        "adapting > fixed",
+        f"adapting ({task}) > fixed ({task})",
     }
+    assert not any("differ" in caveat for c in study.comparisons for caveat in c.caveats)
     assert not any("highest" in finding.statement for finding in study.findings)
 
 

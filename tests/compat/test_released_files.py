@@ -30,9 +30,11 @@ def changes(old, new, key=""):
 @pytest.mark.end_to_end
 def test_every_config_keeps_its_keys_and_defaults():
     assert changes({"a": {"b": 1, "c": None}}, {"a": {"b": 2}}) == [".a.b", ".a.c"]
-    assert [
-        found for line, old in frozen("configs").items() for found in changes(old, config(*line.split()), line)
-    ] == []
+    found = [one for line, old in frozen("configs").items() for one in changes(old, config(*line.split()), line)]
+    # The demo's armband was unlike any real one, and so gave a wrong picture of adapting.
+    assert sorted(found) == [
+        f"train experiment=demo.{key}" for key in ("dataset.drift", "dataset.repetitions", "grids")
+    ]
 
 
 @pytest.mark.end_to_end

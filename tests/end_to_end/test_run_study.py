@@ -51,7 +51,7 @@ def test_it_returns_the_folds_that_were_asked_for_and_leaves_the_process_alone(s
 
 
 def test_failures_are_exceptions(study, monkeypatch):
-    def in_this_process(overrides, config_dir, _quiet):  # which saves importing torch again
+    def in_this_process(overrides, config_dir, *_):  # which saves importing torch again
         return pickle.loads(pickle.dumps(_answer(overrides, config_dir)))
 
     monkeypatch.setattr("emgtl.study.run._in_new_process", in_this_process)

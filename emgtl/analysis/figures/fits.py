@@ -1,17 +1,18 @@
 """Figures of how the models fit: confusion matrices and learning curves."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition
-from emgtl.analysis.figures.series import Panel, pages, series_of, slug, summed_details
+from emgtl.analysis.figures.series import Panel, colour_of, pages, series_of, slug, summed_details
 from emgtl.analysis.figures.style import (
-    COLOURS,
     DASHES,
     MARKERS,
     NARROW,
@@ -43,6 +44,10 @@ def _draw_counts(axes: Axes, counts: np.ndarray, classes: Sequence[str], most_nu
     return mesh
 
 
+def _gestures(condition: Condition, detail: Detail) -> list[str]:
+    return [condition.names.get(name, name) for name in detail.classes]
+
+
 def _counts_caption(which: str, condition: Condition, detail: Detail) -> str:
     return (
         f"{which} windows of {condition.label} at {condition.effort} on {title(condition)}, summed over "
@@ -57,7 +62,7 @@ def confusion_matrices(study: Study, panel: Panel) -> Iterator[Plot]:
             continue
         width = NARROW if len(detail.classes) <= 12 else WIDE
         figure, (axes,) = canvas([condition], f", {condition.label}, {condition.effort}", width, 0.92 * width)
-        figure.colorbar(_draw_counts(axes, detail.confusion, detail.classes, 20), label=_SHARE, aspect=30)
+        figure.colorbar(_draw_counts(axes, detail.confusion, _gestures(condition, detail), 20), label=_SHARE, aspect=30)
         yield Plot(f"confusion_{slug(condition.method)}", _counts_caption("Test", condition, detail), figure)
 
 
@@ -70,7 +75,7 @@ def fit_confusion_matrices(study: Study, panel: Panel) -> Iterator[Plot]:
         about, count = f", {condition.label}, {condition.effort}", len(parts)
         figure, grid = canvas([condition], about, WIDE if count > 1 else NARROW, 3.9, count, count)
         for axes, (part, counts) in zip(grid, parts.items(), strict=True):
-            mesh = _draw_counts(axes, counts, detail.classes, 12)
+            mesh = _draw_counts(axes, counts, _gestures(condition, detail), 12)
             axes.set_title(FIT_PARTS[part])
             axes.label_outer()
         figure.colorbar(mesh, ax=grid, label=_SHARE, aspect=30)
@@ -92,10 +97,16 @@ def learning_curves(study: Study, panel: Panel) -> Iterator[Plot]:
                     sums, folds = detail.curves[loss]
                     # Past that point the mean would describe only the slowest folds.
                     epochs = np.flatnonzero((2 * folds >= folds.max()) & (folds > 0))
-                    looks = {"color": COLOURS[look], "linestyle": DASHES[look], "marker": MARKERS[look]}
+                    looks: dict[str, Any] = {
+                        "color": colour_of(study, condition),
+                        "linestyle": DASHES[look],
+                        "marker": MARKERS[look],
+                    }
                     every = max(1, len(epochs) // 12)
                     mean = sums[epochs] / folds[epochs]
-                    (handles[name],) = axes.plot(epochs + 1, mean, markersize=2.5, markevery=every, **looks)
+                    axes.plot(epochs + 1, mean, markersize=2.5, markevery=every, **looks)
+                    looks["color"] = "#777777"  # the key stands for every method
+                    handles[name] = Line2D([], [], markersize=2.5, **looks)
             axes.set(title=wrapped(f"{condition.label}, {condition.effort}", 32), xlabel="Epoch", ylim=(0, None))
             axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
             axes.grid(axis="y")

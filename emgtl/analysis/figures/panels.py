@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import panels
+from emgtl.analysis.figures._overview import train_by_test
 from emgtl.analysis.figures.fits import confusion_matrices, fit_confusion_matrices, learning_curves
 from emgtl.analysis.figures.scores import effort, paired_lines, repetition_boxes, strategy_boxes, window_search
 from emgtl.analysis.figures.series import Panel, series_of, slug, summed_details
@@ -26,6 +27,7 @@ MOST = 12  # confusion matrices in a set, and pages of any other figure, so that
 
 
 KINDS: dict[str, Callable[[Study, Panel], Iterator[Plot]]] = {
+    "matrix": train_by_test,
     "strategies": strategy_boxes,
     "repetitions": repetition_boxes,
     "effort": effort,
@@ -41,10 +43,18 @@ KINDS: dict[str, Callable[[Study, Panel], Iterator[Plot]]] = {
 }
 
 
+def _has_one_point(kind: str, panel: Panel) -> bool:
+    if kind == "sessions":
+        return all(c.tested.nunique() == 1 for c in panel)
+    return kind == "effort" and all(len(series) == 1 for series in series_of(panel))
+
+
 def draw_panel(study: Study, panel: Panel, kinds: Sequence[str]) -> tuple[list[Plot], list[str]]:
     """One data set and protocol's figures, and notes on those that could not be drawn."""
     plots, notes = [], []
     for kind in kinds:
+        if len(kinds) == len(KINDS) and _has_one_point(kind, panel):  # it is drawn only when asked for by name
+            continue
         with styled():
             drawn = [plot for plot, _ in zip(KINDS[kind](study, panel), range(MOST + 1), strict=False)]
         plots += drawn[:MOST]

@@ -7,6 +7,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
@@ -14,17 +15,17 @@ from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition
 from emgtl.analysis.figures.series import (
     Panel,
+    colour_of,
     fewer_subjects,
     legend,
     line_style,
-    looks_of,
     metric_name,
     pages,
     series_label,
     series_of,
+    style_of,
 )
 from emgtl.analysis.figures.style import (
-    COLOURS,
     HATCHES,
     MARKERS,
     NARROW,
@@ -34,17 +35,22 @@ from emgtl.analysis.figures.style import (
     wrapped,
 )
 from emgtl.analysis.report.tables import comparisons_of, marks, title
-from emgtl.analysis.statistics.summary import cell_scores
+from emgtl.analysis.statistics.summary import cell_scores, person_means
 from emgtl.analysis.study import Study
 
-_BOXES = "Boxes span the quartiles; the solid line is the median, the dashed line the mean, circles are outliers."
+_BOXES = "Boxes span the quartiles of the folds, and each dot is one subject's mean."
+_GREY = "#888888"
 _MEASURES = {"validation": "Validation accuracy", "test": "Test accuracy", "seconds": "Seconds a fold"}
 
 
-def _box(axes: Axes, study: Study, condition: Condition, at: float, width: float, look: int, **more: Any) -> None:
-    colour = COLOURS[look % len(COLOURS)]
+def _box(axes: Axes, study: Study, condition: Condition, at: float, width: float, lying: bool = False) -> None:
+    colour, cells = colour_of(study, condition), cell_scores(condition.rows, study.metric(condition))
+    people = person_means(cells, condition, study.options).to_numpy()
+    across = at + width * np.linspace(-0.35, 0.35, len(people) + 2)[1:-1]
+    x, y = (people, across) if lying else (across, people)
+    axes.scatter(x, y, 5, "#222222", linewidths=0, zorder=3)
     parts = axes.boxplot(
-        [cell_scores(condition.rows, study.metric(condition)).to_numpy()],
+        [cells.to_numpy()],
         positions=[at],
         widths=width,
         manage_ticks=False,
@@ -56,16 +62,26 @@ def _box(axes: Axes, study: Study, condition: Condition, at: float, width: float
         whiskerprops={"linewidth": 0.8},
         capprops={"linewidth": 0.8},
         flierprops={"markersize": 2.5, "markeredgewidth": 0.5, "markeredgecolor": "#444444"},
-        **more,
+        **_lying(lying),
     )
     parts["boxes"][0].set(facecolor=to_rgba(colour, 0.55), edgecolor="#333333", linewidth=0.8)
 
 
+def _box_key() -> tuple[list[Any], list[str]]:
+    handles = [
+        Line2D([], [], color="black"),
+        Line2D([], [], color="black", linestyle=(0, (2, 1.2))),
+        Line2D([], [], color="#222222", marker=".", linestyle="none"),
+        Line2D([], [], color="#444444", marker="o", markersize=2.5, fillstyle="none", linestyle="none"),
+    ]
+    return handles, ["Median", "Mean", "A subject", "Outlying fold"]
+
+
 def _effort_axis(axes: Axes, panel: Panel, counts: Sequence[int], positions: Sequence[float]) -> None:
     loo = panel[0].protocol == "loo"
-    axes.set_xticks(positions, [f"{r} ({r - 2})" if loo else str(r) for r in counts])
-    other = "Training cycles" if panel[0].protocol == "holdout" else "Repetitions"
-    axes.set_xlabel("Repetitions recorded (of which train)" if loo else other)
+    shown = {c.repetitions: c.count for c in panel}
+    axes.set_xticks(positions, [f"{r} ({r - 2})" if loo else shown[r] for r in counts])
+    axes.set_xlabel("Repetitions recorded (of which train)" if loo else "Repetitions")
     axes.grid(axis="y")
 
 
@@ -73,15 +89,14 @@ def strategy_boxes(study: Study, panel: Panel) -> Iterator[Plot]:
     """The paper's first figure, at the repetition count that has the most methods."""
     counts = [c.repetitions for c in panel]
     chosen = max(counts, key=lambda r: (counts.count(r), r))
-    methods = [series[0].method for series in series_of(panel)]
     for page in pages([c for c in panel if c.repetitions == chosen], 16):
         upright = len(page) <= 4 and max(len(c.label) for c in page) <= 16
         lines = ["\n".join(filter(None, (wrapped(c.label, 44), fewer_subjects(c, panel)))) for c in page]
         tallest = max(line.count("\n") for line in lines) + 1
-        size = (NARROW, 3.2) if upright else (WIDE, 1 + len(page) * max(0.3, 0.14 * tallest))
+        size = (NARROW, 3.4) if upright else (WIDE, 1.3 + len(page) * max(0.3, 0.14 * tallest))
         figure, (axes,) = canvas(page, f", {page[0].effort}", *size)
         for at, condition in enumerate(page):
-            _box(axes, study, condition, at, 0.6, methods.index(condition.method), **_lying(not upright))
+            _box(axes, study, condition, at, 0.6, lying=not upright)
         names, values = (axes.xaxis, axes.yaxis) if upright else (axes.yaxis, axes.xaxis)
         names.set_ticks(range(len(page)), lines)
         if upright:
@@ -90,6 +105,7 @@ def strategy_boxes(study: Study, panel: Panel) -> Iterator[Plot]:
             axes.set_ylim(len(page) - 0.4, -0.6)
         values.set_label_text(f"{words.capital(metric_name(study, panel))} of a fold")
         values.grid(True)
+        legend(axes, *_box_key())
         caption = f"Fold {metric_name(study, panel)} by method on {title(page[0])}, at {page[0].effort}. {_BOXES}"
         yield Plot("strategies", caption + marks(page), figure)
 
@@ -110,19 +126,20 @@ def repetition_boxes(study: Study, panel: Panel) -> Iterator[Plot]:
         counts = sorted({c.repetitions for c in shown})
         figure, (axes,) = canvas(shown, "", NARROW if len(page) * len(counts) <= 9 else WIDE, 3.6)
         width, handles = 0.8 / len(page), []
-        for place, (series, look) in enumerate(zip(page, looks_of(panel, page), strict=True)):
+        for place, series in enumerate(page):
             for condition in series:
                 at = counts.index(condition.repetitions) - 0.4 + width * (place + 0.5)
-                _box(axes, study, condition, at, 0.82 * width, look)
+                _box(axes, study, condition, at, 0.82 * width)
                 axes.patches[-1].set_hatch(HATCHES[place])
                 if fewer := fewer_subjects(condition, shown):
                     across = axes.get_xaxis_transform()
                     axes.text(at, 0.01, fewer, transform=across, rotation=90, ha="right", va="bottom", size=6)
-            face = to_rgba(COLOURS[look], 0.55)
+            face = to_rgba(colour_of(study, series[0]), 0.55)
             handles.append(Patch(facecolor=face, edgecolor="#333333", hatch=HATCHES[place], linewidth=0.8))
         _effort_axis(axes, panel, counts, range(len(counts)))
         axes.set(xlim=(-0.55, len(counts) - 0.45), ylabel=f"{words.capital(metric_name(study, panel))} of a fold")
-        legend(axes, handles, [series_label(series) for series in page])
+        lines, names = _box_key()
+        legend(axes, handles + lines, [*map(series_label, page), *names])
         caption = f"Fold {metric_name(study, panel)} by the amount of calibration on {title(shown[0])}. {_BOXES}"
         yield Plot("repetitions", caption + marks(shown), figure)
 
@@ -135,14 +152,12 @@ def effort(study: Study, panel: Panel) -> Iterator[Plot]:
         figure, (axes,) = canvas(shown, "", *((NARROW, 3.6) if len(page) <= 4 else (WIDE, 4.8)))
         handles, names = [], []
         nudge = 0.008 * max(counts[-1] - counts[0], 2)  # keeps the intervals from hiding each other
-        for place, (series, look) in enumerate(zip(page, looks_of(panel, page, len(MARKERS)), strict=True)):
+        for place, series in enumerate(page):
             x = np.array([c.repetitions for c in series]) + nudge * (place - (len(page) - 1) / 2)
             mean, low, high = (
                 np.array([study.line(c)[f"{metric}_{part}"] for c in series]) for part in ("mean", "ci_low", "ci_high")
             )
-            style = line_style(look)
-            if len(series) == 1:
-                style["linestyle"] = "none"
+            style = style_of(study, series[0], len(series))
             handles += axes.plot(x, mean, **style)
             axes.vlines(x, low, high, color=style["color"], linewidth=0.8)
             fewer = [fewer_subjects(condition, panel) for condition in series]
@@ -168,11 +183,11 @@ def paired_lines(study: Study, panel: Panel) -> Iterator[Plot]:
         sides = [side for c in page for side in (c.hypothesis.a, c.hypothesis.b)]
         columns = 2 if len(page) == 4 else min(len(page), 3)
         rows = -(-len(page) // columns)
-        figure, grid = canvas(sides, "", 3.4 if columns == 1 else WIDE, 0.5 + 2.4 * rows, len(page), columns)
+        figure, grid = canvas(sides, "", 3.4 if columns == 1 else WIDE, 0.9 + 2.4 * rows, len(page), columns)
         for axes, comparison in zip(grid, page, strict=True):
             hypothesis, pairs = comparison.hypothesis, comparison.pairs[["mean_b", "mean_a"]]
             up = (pairs["mean_a"] - pairs["mean_b"]).round(12) > 0
-            for part, colour, dashes in ((pairs[up], COLOURS[0], "-"), (pairs[~up], COLOURS[3], "--")):
+            for part, colour, dashes in ((pairs[up], colour_of(study, hypothesis.a), "-"), (pairs[~up], _GREY, "--")):
                 if len(part):
                     axes.plot(part.T.to_numpy(), color=colour, linestyle=dashes, marker=".", lw=0.7, alpha=0.75)
             axes.plot(pairs.mean().to_numpy(), color="black", marker="D", linewidth=2)
@@ -183,10 +198,13 @@ def paired_lines(study: Study, panel: Panel) -> Iterator[Plot]:
             axes.set_ylim(low, min(high, 1 + 0.05 * (1 - low)))  # equal scores would stretch it past 1
             axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
             axes.grid(axis="y")
+        key = [Line2D([], [], color=_GREY, linestyle=dashes, marker=".", lw=0.7) for dashes in ("-", "--")]
+        key.append(Line2D([], [], color="black", marker="D", linewidth=2))
+        legend(grid[0], key, ["A subject who rises", "One who does not", "Mean"])
         figure.supylabel(f"A subject's mean {metric_name(study, panel)}")
         caption = (
             f"Each subject's mean {metric_name(study, panel)} on {title(sides[0])}, over the folds that each test "
-            "used. Solid lines rise and dashed lines do not; the black line is the mean. Each panel has its own scale."
+            "used. Each panel has its own scale."
         )
         yield Plot("paired", caption + marks(sides), figure)
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
+import pandas as pd
 from matplotlib.axes import Axes
 
 from emgtl.analysis.conditions import Condition, flags
@@ -11,11 +12,13 @@ from emgtl.analysis.figures.style import (
     COLOURS,
     DASHES,
     MARKERS,
+    colour,
     wrapped,
 )
 from emgtl.analysis.folds.columns import METRIC_NAMES
 from emgtl.analysis.folds.details import total
 from emgtl.analysis.folds.results import Detail
+from emgtl.analysis.statistics.summary import cell_scores, person_means
 from emgtl.analysis.study import Study
 
 T = TypeVar("T")
@@ -46,6 +49,29 @@ def looks_of(panel: Panel, page: Sequence[Panel], kinds: int = len(COLOURS)) -> 
     methods = [series[0].method for series in series_of(panel)]
     own = [methods.index(series[0].method) % kinds for series in page]
     return own if len(set(own)) == len(own) else list(range(len(page)))
+
+
+def _number(study: Study, condition: Condition) -> int:
+    return list(dict.fromkeys(c.method for c in study.conditions)).index(condition.method)
+
+
+def colour_of(study: Study, condition: Condition) -> str:
+    """Its method's own, in every figure of the study."""
+    return colour(_number(study, condition))
+
+
+def style_of(study: Study, condition: Condition, points: int, shift: int = 0) -> dict[str, Any]:
+    """Its method's line through that many points. `shift` tells apart several lines of one method."""
+    look = line_style((_number(study, condition) + shift) % len(MARKERS)) | {"color": colour_of(study, condition)}
+    return look if points > 1 else look | {"linestyle": "none"}
+
+
+def people_by_session(study: Study, condition: Condition) -> dict[str, pd.Series]:
+    """Each person's score, for each session or other value that was tested."""
+    return {
+        str(name): person_means(cell_scores(rows, study.metric(condition)), condition, study.options)
+        for name, rows in condition.rows.groupby(condition.tested)
+    }
 
 
 def metric_name(study: Study, panel: Panel) -> str:

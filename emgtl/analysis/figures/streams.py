@@ -1,53 +1,83 @@
 """Figures of decoding later sessions: score against session, against time into the stream, and the harm of adapting."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib.lines import Line2D
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition
-from emgtl.analysis.figures.series import Panel, fewer_subjects, legend, line_style, metric_name, pages, summed_details
+from emgtl.analysis.figures.series import (
+    Panel,
+    colour_of,
+    fewer_subjects,
+    legend,
+    metric_name,
+    pages,
+    people_by_session,
+    style_of,
+    summed_details,
+)
 from emgtl.analysis.figures.style import COLOURS, WIDE, Plot, canvas, wrapped
 from emgtl.analysis.folds.columns import session_order
 from emgtl.analysis.report.tables import SPLICED, activity_lines, marks, title
+from emgtl.analysis.statistics._people import named_gains
 from emgtl.analysis.statistics.hypotheses import without_adapting
-from emgtl.analysis.statistics.sessions import HARM, session_gains
-from emgtl.analysis.statistics.summary import cell_scores, person_means
+from emgtl.analysis.statistics.sessions import HARM
 from emgtl.analysis.study import Study
 from emgtl.evaluation._interrupted import AN_HOUR
 
 _LINES = len(COLOURS)  # on a page
-_TICKS = 30
+_TICKS, _MOST_POINTS = 30, 40
+_FEW = 5  # below this many people a point is drawn hollow
+_MOST_NAMED = 12  # harmed sessions in one panel
 
 
 def _name(condition: Condition, panel: Panel) -> str:
     effort = condition.effort if len({c.repetitions for c in panel}) > 1 else ""
-    return ", ".join(filter(None, (condition.label, effort, fewer_subjects(condition, panel), f"saw {condition.saw}")))
+    return ", ".join(filter(None, (condition.label, effort, fewer_subjects(condition, panel))))
+
+
+def _style(study: Study, condition: Condition, panel: Panel, points: int) -> dict[str, Any]:
+    return style_of(study, condition, points, [c for c in panel if c.method == condition.method].index(condition))
 
 
 def score_by_session(study: Study, panel: Panel) -> Iterator[Plot]:
-    for page in pages([c for c in panel if (c.rows["session"] != "").all()], _LINES):
-        sessions = sorted({session for c in page for session in c.rows["session"]}, key=session_order)
+    for page in pages([c for c in panel if (c.rows[["session", "tested_on"]] != "").any(axis=1).all()], _LINES):
+        people, unit = [people_by_session(study, c) for c in page], page[0].unit
+        sessions = sorted({session for own in people for session in own}, key=session_order)
+        counts = np.array([[len(own.get(session, ())) for session in sessions] for own in people])
+        few = (counts > 0) & (counts < _FEW)
         figure, (axes,) = canvas(page, "", WIDE, 3.4 + 0.15 * len(page))
-        handles, counts = [], set()
-        for look, condition in enumerate(page):
-            means = np.full(len(sessions), np.nan)
-            for session, rows in condition.rows.groupby("session"):
-                people = person_means(cell_scores(rows, study.metric(condition)), condition, study.options)
-                means[sessions.index(session)] = people.mean()
-                counts.add(len(people))
-            handles += axes.plot(means, **line_style(look))
+        handles, names = [], [_name(c, panel) for c in page]
+        for condition, own, hollow in zip(page, people, few, strict=True):
+            means = np.array([own[session].mean() if session in own else np.nan for session in sessions])
+            style = _style(study, condition, panel, len(own))
+            handles += axes.plot(means, **style)
+            axes.scatter(
+                np.flatnonzero(hollow), means[hollow], 22, "white", marker=style["marker"], ec=style["color"], zorder=3
+            )
+        if few.any():
+            handles.append(Line2D([], [], color="black", marker="o", fillstyle="none", linestyle="none"))
+            names.append(f"Hollow: fewer than {_FEW} people")
         ticks = range(0, len(sessions), -(-len(sessions) // _TICKS))
         slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if max(map(len, sessions)) * len(ticks) > 80 else {}
         axes.set_xticks(ticks, [wrapped(sessions[at], 20) for at in ticks], **slant)
-        axes.set(xlabel="Session", ylabel=f"Mean {metric_name(study, panel)}", xlim=(-0.5, len(sessions) - 0.5))
+        axes.set(
+            xlabel=words.capital(unit), ylabel=f"Mean {metric_name(study, panel)}", xlim=(-0.5, len(sessions) - 0.5)
+        )
         axes.grid(axis="y")
-        legend(axes, handles, [_name(c, panel) for c in page])
-        number = words.count(max(counts), "subject")
-        if len(counts) > 1:
-            number = f"the {min(counts)} to {number} who have that session"
-        caption = f"Mean {metric_name(study, panel)} in each later session of {title(page[0])}, over {number}."
+        legend(axes, handles, names)
+        number = words.count(counts.max(), "subject")
+        if (fewest := counts[counts > 0].min()) < counts.max():
+            number = f"the {fewest} to {number} who have that {unit}"
+            top = axes.secondary_xaxis("top")
+            top.set_xticks(ticks, [str(counts[:, at].max()) for at in ticks])
+            top.set_xlabel("People")
+        caption = f"Mean {metric_name(study, panel)} in each tested {unit} of {title(page[0])}, over {number}."
         yield Plot("sessions", caption + marks(page), figure)
 
 
@@ -57,12 +87,16 @@ def score_by_time(study: Study, panel: Panel) -> Iterator[Plot]:
         shown = [condition for condition, _ in page]
         figure, (axes,) = canvas(shown, "", WIDE, 3.4 + 0.15 * len(page))
         handles = []
-        for look, (_, timeline) in enumerate(page):
+        for condition, timeline in page:
             right, scored, streams = timeline.counts
             # Past that point the share would describe only the longest streams.
             bins = np.flatnonzero((2 * streams >= streams.max()) & (scored > 0))
-            times, every = (bins + 0.5) * timeline.seconds, max(1, len(bins) // 15)
-            handles += axes.plot(times, right[bins] / scored[bins], markevery=every, **line_style(look))
+            # An even number of bins to a point, since cues that alternate with the bins would make a saw of the line.
+            size = 2 * (len(bins) // _MOST_POINTS) or 1
+            groups = [bins[start : start + size] for start in range(0, len(bins), size)]
+            times, every = [(own.mean() + 0.5) * timeline.seconds for own in groups], max(1, len(groups) // 15)
+            shares = [right[own].sum() / scored[own].sum() for own in groups]
+            handles += axes.plot(times, shares, markevery=every, **_style(study, condition, panel, len(groups)))
         axes.set(xlabel="Seconds into the stream", ylabel="Share of windows decided rightly", xlim=(0, None))
         axes.grid(axis="y")
         legend(axes, handles, [_name(c, panel) for c in shown])
@@ -73,27 +107,39 @@ def score_by_time(study: Study, panel: Panel) -> Iterator[Plot]:
         yield Plot("timeline", caption + marks(shown), figure)
 
 
+def _harmed_list(gains: pd.DataFrame, unit: str) -> str:
+    """The crosses' names, from left to right."""
+    several, harmed = gains["tested_on"].nunique() > 1, gains[gains["harmed"]]
+    pairs = zip(harmed["subject"], harmed["tested_on"], strict=True)
+    lines = [f"subject {subject}" + f", {unit} {tested}" * several for subject, tested in pairs]
+    more = [f"and {len(lines) - _MOST_NAMED} more"] * (len(lines) > _MOST_NAMED)
+    return "\n".join(["Harmed, from the left:", *lines[:_MOST_NAMED], *more])
+
+
 def harm_by_session(study: Study, panel: Panel) -> Iterator[Plot]:
     pairs = [(c, fixed) for c in panel if (fixed := without_adapting(c, panel))]
-    found = [(c, fixed, gains) for c, fixed in pairs if len(gains := session_gains(c, fixed, study.options))]
+    found = [(c, fixed, gains) for c, fixed in pairs if len(gains := named_gains(c, fixed, study.options))]
     unit = panel[0].unit
     for page in pages(found, 6):
         sides = [side for c, fixed, _ in page for side in (c, fixed)]
         columns = 2 if len(page) == 4 else min(len(page), 3)
-        height = 0.6 + 2.4 * -(-len(page) // columns)
-        figure, grid = canvas(sides, "", 3.8 if columns == 1 else WIDE, height, len(page), columns)
+        height = 1.0 + 2.4 * -(-len(page) // columns)
+        figure, grid = canvas(sides, "", 4.6 if columns == 1 else WIDE, height, len(page), columns)
         for axes, (condition, _, gains) in zip(grid, page, strict=True):
-            ordered = np.sort(gains)
-            harmed, ranks = ordered < -HARM, np.arange(1, len(ordered) + 1)
-            axes.plot(ranks[~harmed], ordered[~harmed], ".", color=COLOURS[0])
-            axes.plot(ranks[harmed], ordered[harmed], "x", color=COLOURS[3])
-            axes.axhline(0, color="black", linewidth=0.6)
-            axes.axhline(-HARM, color=COLOURS[3], linewidth=0.8, linestyle="--")
+            ordered, harmed, ranks = gains["gain"].to_numpy(), gains["harmed"].to_numpy(), np.arange(1, len(gains) + 1)
+            axes.plot(ranks[~harmed], ordered[~harmed], ".", color=colour_of(study, condition))
+            (crosses,) = axes.plot(ranks[harmed], ordered[harmed], "x", color="black")
+            zero = axes.axhline(0, color="#777777", linewidth=0.6)
+            limit = axes.axhline(-HARM, color="black", linewidth=0.8, linestyle="--")
+            if harmed.any():
+                axes.text(0.02, 0.98, _harmed_list(gains, unit), transform=axes.transAxes, va="top", size=6)
             name, counted = wrapped(condition.label, 34), f"{harmed.sum()} of {len(ordered)} harmed"
             axes.set(
                 title=f"{name}\n{condition.effort}: {counted}", xticks=[], xlabel=f"{unit.title()}s, by their gain"
             )
             axes.grid(axis="y")
+        key = [Line2D([], [], color="#777777", marker=".", linestyle="none"), crosses, zero, limit]
+        legend(grid[0], key, ["Not harmed", "Harmed", "No change", f"Loss of {HARM:g}"])
         figure.supylabel(f"Gain in {metric_name(study, panel)}")
         caption = (
             f"What adapting adds to {metric_name(study, panel)} in each {unit} of each person on {title(sides[0])}. "
@@ -106,17 +152,17 @@ def accuracy_by_false_activations(study: Study, panel: Panel) -> Iterator[Plot]:
     """A line for each method, through the strictnesses of its gate."""
     curves: dict[str, list[tuple[float, float, str, Condition]]] = {}
     for condition, line in activity_lines(study, panel):
-        others = ", ".join(f"{key}={value}" for key, value in condition.variant.items() if key != "gate")
-        name = f"{condition.model} {condition.strategy}, {condition.effort}" + f" ({others})" * bool(others)
+        ungated = re.sub(r" \(gate(d| [^,)]*)\)|, gate(d| [^,)]*)|(?<=\()gate(d| [^,)]*), ", "", condition.method)
+        name = f"{ungated}, {condition.effort}"
         gate = {"false": "off", "true": "1"}.get(text := condition.settings.get("gate", "false"), text)
         curves.setdefault(name, []).append((line[AN_HOUR], line["mean"], gate, condition))
     for page in pages(list(curves.items()), _LINES):
         shown = [point[-1] for _, points in page for point in points]
         figure, (axes,) = canvas(shown, "", WIDE, 3.6 + 0.3 * len(page))
         handles = []
-        for look, (_, points) in enumerate(page):
+        for _, points in page:
             rates, scores, gates, _ = zip(*sorted(points, key=lambda point: point[:2]), strict=True)
-            handles += axes.plot(rates, scores, clip_on=False, **line_style(look))
+            handles += axes.plot(rates, scores, clip_on=False, **_style(study, points[0][-1], panel, len(points)))
             for rate, score, gate in zip(rates, scores, gates, strict=True):
                 axes.annotate(gate, (rate, score), (4, -10), textcoords="offset points", color=handles[-1].get_color())
         axes.set_xscale("symlog", linthresh=1, linscale=0.4)

@@ -1,5 +1,6 @@
 """How figures look: a journal's sizes and fonts, and series that differ by more than colour."""
 
+import colorsys
 import io
 import re
 import textwrap
@@ -11,6 +12,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from emgtl.analysis import words
@@ -19,6 +21,7 @@ from emgtl.analysis.conditions import Condition
 WIDE, NARROW = 7.0, 4.6  # inches
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#555555"]
+_MORE_COLOURS = ["#882255", "#999933", "#332288", "#44AA99", "#8C510A", "#AA4499", "#117733"]
 MARKERS = ["o", "s", "^", "D", "v", "P", "X", "<", ">", "*", "h", "p"]
 HATCHES = ["", "////", "....", "\\\\\\\\", "xxxx", "----", "++++"]
 DASHES: list[Any] = ["-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2))]
@@ -46,6 +49,14 @@ _RC: dict[Any, Any] = {
     "text.parse_math": False,  # a dollar sign in a name is a dollar sign
     "text.usetex": False,
 }
+
+
+def colour(number: int) -> str:
+    """Another for each number. After the named ones, the hues go round by the golden angle."""
+    named = COLOURS + _MORE_COLOURS
+    if number < len(named):
+        return named[number]
+    return to_hex(colorsys.hsv_to_rgb(0.381966 * number % 1, 0.5 + 0.2 * (number % 3), 0.9 - 0.25 * (number % 2)))
 
 
 @contextmanager
@@ -105,7 +116,7 @@ def canvas(
     figure = Figure(figsize=(width, height), layout="constrained")
     first = conditions[0]
     lead = f"{words.SIMULATED}: " if first.simulated else ""
-    text = f"{lead}{first.dataset} ({first.protocol}){about}"
+    text = f"{lead}{first.title}{about}"
     figure.suptitle(wrapped(text, int(13 * width)), fontweight="bold" if first.simulated else "normal")
     rows = -(-count // columns)
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]

@@ -29,12 +29,15 @@ LEFT_ON = ["accuracy_before", "accuracy_after", "time_in_gesture", AN_HOUR]  # o
 MEASURES = [*(f"val_{name}" for name in METRICS), SECONDS_CPU, *STREAM_MEASURES, *RECALLS, *LEFT_ON]
 # These describe a fold without making it another condition.
 DESCRIPTORS = [
-    *("session", "split.train", "split.val", "split.test", "leak", "warning", "simulated"),
+    *("session", "tested_on", "split.train", "split.val", "split.test", "leak", "warning", "simulated"),
     *(*DIGESTS, "compute_path", *MEASURES),
 ]
 FLAGS = ["adapt", "smooth", "gate"]  # settings that are absent when they are off
 CROSS_SESSION, NO_CALIBRATION, INTERRUPTED = "cross_session", "no_calibration", "interrupted"
-BY_SESSION = (CROSS_SESSION, NO_CALIBRATION, INTERRUPTED)  # the protocols whose folds are sessions, decoded as streams
+ACROSS = "across"
+# The protocols whose folds are sessions, or the values of another factor, and are decoded as streams.
+BY_SESSION = (CROSS_SESSION, NO_CALIBRATION, INTERRUPTED, ACROSS)
+OF_THE_SPLIT = ("split.", "factor.")  # columns that start so describe a fold too
 
 # As stored in folds.csv. Runs are rounded on reading, so that both give the same report.
 DECIMALS = 6
@@ -80,7 +83,7 @@ def activity_names(columns: Iterable[str]) -> list[str]:
 
 def setting_names(columns: Iterable[str]) -> list[str]:
     fixed = {*REQUIRED, BALANCED, *DESCRIPTORS}
-    return sorted(name for name in columns if name not in fixed and not name.startswith(("split.", f"{AN_HOUR}.")))
+    return sorted(name for name in columns if name not in fixed and not name.startswith((*OF_THE_SPLIT, f"{AN_HOUR}.")))
 
 
 @lru_cache(maxsize=4096)
@@ -109,7 +112,7 @@ def short_digest(digest: str) -> str:
 def as_table(rows: Iterable[Mapping[str, Any]] | pd.DataFrame) -> pd.DataFrame:
     """The table of folds, with its columns in order and "" for what is absent."""
     table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
-    splits = sorted(name for name in table if name.startswith("split.") and name not in DESCRIPTORS)
+    splits = sorted(name for name in table if name.startswith(OF_THE_SPLIT) and name not in DESCRIPTORS)
     texts = [*DESCRIPTORS, *activity_names(table), *splits, *setting_names({*table, "adapt"})]
     table = table.reindex(columns=[*REQUIRED, BALANCED, *texts])
     table[texts] = table[texts].astype(object).where(table[texts].notna(), "")

@@ -114,7 +114,9 @@ def _row(run: Run, detail: Detail | None) -> dict[str, Any]:
     measured = [
         name for name in (*MEASURES, *activity_names(run.metrics)) if np.isfinite(run.metrics.get(name, np.nan))
     ]
+    factors = json.loads(run.tags.get(schema.FACTORS, "{}"))
     return row | {
+        **{f"factor.{name}": canonical(values) for name, values in factors.items()},
         **{name: normalize("NFC", run.params[name]) for name in NAMES},
         **{name: int(run.params[name]) for name in NUMBERS},
         **{name: run.metrics[name] for name in SCORES},

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from emgtl.analysis.conditions import panels
+from emgtl.analysis.report._overview import overview_table
 from emgtl.analysis.report.methods import methods_paragraph
 from emgtl.analysis.report.tables import (
     Table,
@@ -34,6 +35,8 @@ _ESCAPES = {
     "−": "$-$",
     "ß": r"\ss{}",
     "ø": r"\o{}",
+    "°": r"$^\circ$",
+    "†": r"\dag{}",
     "µ": r"$\mu$",
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
@@ -45,6 +48,7 @@ _DOCUMENT = r"""% A preview. In a paper, \usepackage{booktabs} and \input the fi
 \begin{document}
 \section*{Methods}
 {\sloppy\input{methods}\par}
+\input{overview}
 \input{summary}
 \clearpage
 \input{hypotheses}
@@ -77,13 +81,14 @@ def _cell(text: str) -> str:
 
 
 def _tabular(table: Table, rows: Sequence[Sequence[str]]) -> list[str]:
-    # The first column wraps if its labels would push the table off the page. Widths are in characters.
+    # A column of labels wraps if they would push the table off the page. Widths are in characters.
     columns = zip(table.names, *rows, strict=True)
     widths = [max(len(cell) + 3 * ("e-" in cell) for cell in column) for column in columns]
-    room = max(20, 106 - sum(widths[1:]) - 2 * len(widths))
-    wraps = widths[0] > room
-    first = f"p{{{0.47 * room:.1f}em}}" if wraps else "l"
-    lines = [f"\\begin{{tabular}}{{@{{}}{first}{'r' * (len(widths) - 1)}@{{}}}}", r"\toprule"]
+    share = (106 - sum(widths[table.labels :]) - 2 * len(widths)) / sum(widths[: table.labels])
+    rooms = [max(20 // table.labels, int(share * width)) for width in widths[: table.labels]]
+    wraps = [width > room for width, room in zip(widths, rooms, strict=False)]
+    first = "".join(f"p{{{0.47 * room:.1f}em}}" if own else "l" for room, own in zip(rooms, wraps, strict=True))
+    lines = [f"\\begin{{tabular}}{{@{{}}{first}{'r' * (len(widths) - table.labels)}@{{}}}}", r"\toprule"]
     if table.groups:
         cells, rules, column = [], [], 1
         for name, span in table.groups:
@@ -92,9 +97,9 @@ def _tabular(table: Table, rows: Sequence[Sequence[str]]) -> list[str]:
             column += span
         lines += [" & ".join(cells) + r" \\", " ".join(rules)]
     lines += [" & ".join(map(escape, table.names)) + r" \\", r"\midrule"]
-    for label, *others in rows:
-        opening = r"\raggedright\hangindent=1em " if wraps else ""
-        lines.append(" & ".join([opening + escape(label), *map(_cell, others)]) + r" \\")
+    for row in rows:
+        labels = [r"\raggedright\hangindent=1em " * own + escape(cell) for cell, own in zip(row, wraps, strict=False)]
+        lines.append(" & ".join([*labels, *map(_cell, row[table.labels :])]) + r" \\")
     return [*lines, r"\bottomrule", r"\end{tabular}"]
 
 
@@ -127,6 +132,7 @@ def latex_files(study: Study) -> dict[str, str]:
         document = document.replace("\\input{summary}\n", "\\input{summary}\n\\input{sessions}\n")
     return {
         **{f"{name}.tex": tables_text([make(study, panel) for panel in groups], name) for name, make in makers.items()},
+        "overview.tex": tables_text([overview_table(study)], "overview"),
         "methods.tex": "\n\n".join(escape(methods_paragraph(study, panel)) for panel in groups) + "\n",
         "tables.tex": document,
     }

@@ -4,9 +4,18 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from emgtl.analysis import words
+from emgtl.analysis import _names, words
 from emgtl.analysis.conditions import Condition
-from emgtl.analysis.folds.columns import BALANCED, CROSS_SESSION, GIVEN, INTERRUPTED, NO_CALIBRATION, NULL, unset_value
+from emgtl.analysis.folds.columns import (
+    ACROSS,
+    BALANCED,
+    CROSS_SESSION,
+    GIVEN,
+    INTERRUPTED,
+    NO_CALIBRATION,
+    NULL,
+    unset_value,
+)
 from emgtl.analysis.report.tables import comparisons_of, marks
 from emgtl.analysis.statistics.summary import twin_sets
 from emgtl.analysis.study import Study
@@ -39,6 +48,7 @@ def _shared(conditions: Sequence[Condition], keys: Iterable[str]) -> dict[str, s
 def _keys(conditions: Sequence[Condition], *groups: str) -> list[str]:
     """The settings of these groups, or of all, that some condition gives a value."""
     keys = {key for c in conditions for key, value in c.settings.items() if value != unset_value(key)}
+    keys = {key for key in keys if not _names.code_of(key)}
     return sorted(key for key in keys if not groups or key.partition(".")[0] in groups)
 
 
@@ -49,7 +59,8 @@ def _who_had_what(conditions: Sequence[Condition], keys: Iterable[str]) -> list[
         values: dict[str, set[str]] = {}
         for c in conditions:
             if key in c.settings:
-                method = f"{c.model} {c.strategy}" if several else c.strategy
+                method = f"{c.names.get(c.model, c.model)} " * several + c.names.get(c.strategy, c.strategy)
+                method = c.method.partition(" (")[0] if c.streams else method
                 if key.startswith("features.") and "features" in c.settings:
                     method += f" on {c.settings['features']}"
                 values.setdefault(method, set()).add("unset" if c.settings[key] == NULL else c.settings[key])
@@ -67,7 +78,7 @@ def _take(values: dict[str, str], *groups: str) -> dict[str, str]:
 
 
 def _pairs(values: dict[str, str]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in values.items())
+    return ", ".join(f"{key.removesuffix('._target_')} = {value}" for key, value in values.items())
 
 
 def _bracketed(values: dict[str, str], prefix: str = "") -> str:
@@ -79,9 +90,14 @@ def _training(values: dict[str, str]) -> str:
     return words.listed(known + [f"{key} = {value}" for key, value in values.items() if key not in _PHRASES])
 
 
+def _strategy(condition: Condition) -> str:
+    plain = "the wearer's recordings alone" if condition.strategy == "scratch" and condition.streams else ""
+    return condition.names.get(condition.strategy) or plain or condition.strategy
+
+
 def _model(name: str, conditions: Sequence[Condition]) -> str:
     def strategies_of(some: Sequence[Condition]) -> str:
-        return words.listed(dict.fromkeys(c.strategy for c in some))
+        return words.listed(dict.fromkeys(map(_strategy, some)))
 
     def having(*groups: str) -> list[Condition]:
         return [c for c in conditions if any(key.partition(".")[0] in groups for key in c.settings)]
@@ -95,10 +111,11 @@ def _model(name: str, conditions: Sequence[Condition]) -> str:
     for strategy in dict.fromkeys(c.strategy for c in conditions):
         users = [c for c in conditions if c.strategy == strategy]
         options = _shared(users, _keys(users, "strategy"))
-        strategies.append(strategy + _bracketed(options, "strategy."))
+        strategies.append(_strategy(users[0]) + _bracketed(options, "strategy."))
         unshared += _who_had_what(users, [key for key in _keys(users, "strategy") if key not in options])
     unshared += _who_had_what(conditions, [key for key in _keys(conditions, *_OF_A_MODEL) if key not in said])
 
+    name = conditions[0].names.get(name, name)
     text = f"The model {name}{_bracketed(own, 'model.')} was evaluated with {words.listed(strategies)}."
     if trainer:
         text += f" Training for {strategies_of(trained)} used {_training(trainer)}."
@@ -119,18 +136,22 @@ def _folds(panel: Sequence[Condition]) -> str:
     for repetitions in dict.fromkeys(c.repetitions for c in panel):
         counts = pd.concat([c.rows.groupby("subject")["fold"].nunique() for c in panel if c.repetitions == repetitions])
         span = f"{counts.min()} to {counts.max()}" if counts.nunique() > 1 else str(counts.min())
-        sizes.append(f"{span} at r = {repetitions}")
+        everything = panel[0].protocol == ACROSS and not repetitions
+        sizes.append(f"{span} with all repetitions" if everything else f"{span} at r = {repetitions}")
     split = {
         "loo": "Of r repetitions, each fold tested on one, validated on another and trained on the rest.",
-        "holdout": "The data set's own split into training and test was used, with r training cycles.",
+        "holdout": "The data set's own split into training and test was used, with r training repetitions.",
         "kfold": "Of r repetitions, each fold tested on one and trained on the others.",
         "time_split": "Named recordings were held out, and r repetitions split in time order to train and validate.",
         CROSS_SESSION: "The first session calibrated, with r repetitions, and each fold tested on one later session.",
+        ACROSS: f"Some values of the factor {panel[0].unit} calibrated, with r repetitions of each in each session, "
+        "and each fold tested on one other value.",
         NO_CALIBRATION: "Nothing of the wearer calibrated (r = 0), and each fold tested on one whole session.",
         INTERRUPTED: "The first r repetitions calibrated. Others were decoded as one stream, with another person's "
         f"daily activity among them, and scored from {SCORED_FROM_S:g} s into each recording.",
     }.get(panel[0].protocol)
-    if not split or {"protocol._target_", "protocol._code_"} & set(_keys(panel)):  # a class of the user's own
+    own = any(c.settings.get(key, NULL) != NULL for c in panel for key in ("protocol._target_", "protocol._code_"))
+    if not split or own:  # a class of the user's own
         split = f"The protocol was {panel[0].protocol}, with r repetitions."
     return f"{split} The number of folds a subject was {words.listed(sizes)}."
 
@@ -145,7 +166,8 @@ def methods_paragraph(study: Study, panel: Sequence[Condition]) -> str:
     seeds = sorted(set(rows["seed"]))
     sentences = [
         f"We used {words.count(rows['subject'].nunique(), 'subject')} of the "
-        f"{'simulated ' if first.simulated else ''}data set {first.dataset}."
+        f"{'simulated ' if first.simulated else ''}data set {first.data_set}.",
+        *filter(None, [_names.description(first.dataset, options.descriptions)]),
     ]
     if "window.size" in values and "window.step" in values:
         size, step = values.pop("window.size"), values.pop("window.step")
@@ -155,6 +177,8 @@ def methods_paragraph(study: Study, panel: Sequence[Condition]) -> str:
     if values:
         sentences.append(f"The other settings were {_pairs(values)}.")
     sentences += unshared
+    if several := dict.fromkeys(filter(None, (_names.code_of(key) for c in panel for key in c.variant))):
+        sentences.append(f"The runs used several versions of the code for {words.listed(several)}, kept apart.")
     if options.ignore:
         sentences.append(f"Runs that differ in {words.listed(options.ignore)} were pooled.")
     if len(seen := dict.fromkeys(c.saw for c in panel)) > 1:

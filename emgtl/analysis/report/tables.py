@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import WARNINGS, Condition, flags, scored_alike
 from emgtl.analysis.findings import what_it_saw
-from emgtl.analysis.folds.columns import METRIC_NAMES, activity_names
+from emgtl.analysis.folds.columns import ACROSS, METRIC_NAMES, activity_names
 from emgtl.analysis.statistics.comparisons import Comparison, Outcome
 from emgtl.analysis.statistics.ranking import Contest
 from emgtl.analysis.statistics.sessions import HARM, MOST_AN_HOUR
 from emgtl.analysis.study import Study
 from emgtl.evaluation._interrupted import AN_HOUR
 
+_EFFORT = "Repetitions"
 SPLICED = "The activity is another person's, which flatters a decoder that knows its wearer."
 
 
@@ -23,6 +24,19 @@ class Table:
     caption: str
     header: list[str]  # "upper|lower" puts neighbours with the same upper part under one heading
     rows: list[list[str]]
+    labels: int = 1  # the first columns, which hold text
+
+    def tidied(self, *copies: str) -> "Table":
+        """Without empty columns, or those of `copies` that repeat another. Constant repetitions go to the caption."""
+        columns, kept, caption = list(zip(*self.rows, strict=True)), [], self.caption
+        for at, cells in enumerate(columns):
+            name, empty = self.header[at], set(cells) == {words.MISSING}
+            if name == _EFFORT and len(set(cells)) == 1 and not empty:
+                caption += f" Calibration had {cells[0]} repetition{'s' * (cells[0] != '1')}."
+            elif not empty and not (name in copies and cells in columns[:at]):
+                kept.append(at)
+        header, rows = [self.header[at] for at in kept], [[row[at] for at in kept] for row in self.rows]
+        return replace(self, caption=caption, header=header, rows=rows) if rows else self
 
     @property
     def groups(self) -> list[tuple[str, int]]:
@@ -40,11 +54,18 @@ class Table:
         return [cell.rpartition("|")[2] for cell in self.header]
 
 
-def marks(conditions: Sequence[Condition]) -> str:
-    """The warnings that end the caption of any table or figure of these conditions."""
+def warning_marks(conditions: Sequence[Condition], between: str = "") -> str:
+    """What the marks in these conditions' labels mean, and that the data is simulated."""
     text = f" {words.LEAKS}: test data influenced the result." if any(c.leaks for c in conditions) else ""
     for kind in sorted({kind for c in conditions for kind in c.warnings}):
         text += f" [{kind}]: some folds {WARNINGS.get(kind, 'have a warning')}, and count all the same."
+    simulated = f" {words.SIMULATED}: no evidence of accuracy on people."
+    return text + between + simulated * any(c.simulated for c in conditions)
+
+
+def marks(conditions: Sequence[Condition]) -> str:
+    """The warnings that end the caption of any table or figure of these conditions."""
+    text = ""
     if len(seen := dict.fromkeys(c.saw for c in conditions)) > 1:
         text += f" The conditions saw different things of {conditions[0].test_part}: {'; '.join(seen)}."
     elif conditions:
@@ -52,22 +73,17 @@ def marks(conditions: Sequence[Condition]) -> str:
     if not scored_alike(conditions):
         text += " Repetitions that were given are not scored, so they were not all scored on the same ones."
     if len({c.task for c in conditions}) > 1:
-        text += " They were not all scored on the same gestures, labels and electrode positions."
-    if any(c.simulated for c in conditions):
-        text += f" {words.SIMULATED}: no evidence of accuracy on people."
-    return text
+        what = "recordings" if conditions[0].protocol == ACROSS else "gestures, labels and electrode positions"
+        text += f" They were not all scored on the same {what}."
+    return warning_marks(conditions, text)
 
 
 def title(condition: Condition) -> str:
-    return f"{condition.dataset} ({condition.protocol})"
+    return condition.title
 
 
 def comparisons_of(study: Study, panel: Sequence[Condition]) -> list[Comparison]:
     return [c for c in study.comparisons if c.hypothesis.a.panel == panel[0].panel]
-
-
-def _effort(panel: Sequence[Condition]) -> str:
-    return "Cycles" if panel[0].protocol == "holdout" else "Reps"
 
 
 def summary_table(study: Study, panel: Sequence[Condition]) -> Table:
@@ -77,7 +93,7 @@ def summary_table(study: Study, panel: Sequence[Condition]) -> Table:
         line = study.line(condition)
         rows.append([
             condition.label,
-            *map(str, (condition.repetitions, line["distinct_subjects"], line["folds"])),
+            *map(str, (condition.count, line["distinct_subjects"], line["folds"])),
             words.number(line[f"{metric}_mean"]),
             words.interval(line[f"{metric}_ci_low"], line[f"{metric}_ci_high"]),
             *(words.number(line[f"{metric}_{part}"]) for part in ("sd_within", "fold_mean", "fold_sd")),
@@ -86,14 +102,14 @@ def summary_table(study: Study, panel: Sequence[Condition]) -> Table:
     return Table(
         f"{words.capital(name)} on {title(panel[0])}. Each of the n subjects is reduced to its mean and "
         "standard deviation (SD) over folds; the table has the mean of each, and an interval over "
-        f"subjects. The last two columns pool all folds.{marks(panel)}",
+        f"subjects. The columns over folds pool them all.{marks(panel)}",
         [
-            *("Method", _effort(panel), "n", "Folds"),
+            *("Method", _EFFORT, "n", "Folds"),
             *(f"Over subjects|{part}" for part in ("Mean", f"{level} CI", "SD within")),
             *("Over folds|Mean", "Over folds|SD"),
         ],
         rows,
-    )
+    ).tidied("Folds", "Over folds|Mean")
 
 
 def subject_table(study: Study, panel: Sequence[Condition]) -> Table:
@@ -102,9 +118,9 @@ def subject_table(study: Study, panel: Sequence[Condition]) -> Table:
     means = own.pivot(index="condition", columns="subject", values=f"{metric}_mean")
     return Table(
         f"Each subject's mean {METRIC_NAMES[metric]} on {title(panel[0])}.{marks(panel)}",
-        ["Method", _effort(panel), *map(str, means.columns)],
-        [[c.label, str(c.repetitions), *map(words.number, means.loc[c.name])] for c in panel],
-    )
+        ["Method", _EFFORT, *map(str, means.columns)],
+        [[c.label, c.count, *map(words.number, means.loc[c.name])] for c in panel],
+    ).tidied()
 
 
 def session_table(study: Study, panel: Sequence[Condition]) -> Table:
@@ -132,13 +148,13 @@ def session_table(study: Study, panel: Sequence[Condition]) -> Table:
             saw.append("stream")
         harmed = f"{line['harmed']:.0f} of {line['paired']:.0f} ({line['harmed_share']:.0%})"
         rows.append([
-            *(condition.label, str(condition.repetitions), ", ".join(saw) or "nothing"),
+            *(condition.label, condition.count, ", ".join(saw) or "nothing"),
             *(words.number(line["mean"]), words.number(line["worst_tenth"])),
             words.MISSING if math.isnan(line["harmed"]) else harmed,
             *(words.number(line[name], 2) for name in measured),
         ])  # fmt: skip
-    header = ["Method", _effort(panel), "Saw", "Mean", "Worst tenth", "Harmed", *(names[name] for name in measured)]
-    return Table(caption + marks(panel), header, rows)
+    header = ["Method", _EFFORT, "Saw", "Mean", "Worst tenth", "Harmed", *(names[name] for name in measured)]
+    return Table(caption + marks(panel), header, rows).tidied("Worst tenth")
 
 
 def activity_lines(study: Study, panel: Sequence[Condition]) -> list[tuple[Condition, dict[Any, Any]]]:
@@ -153,7 +169,7 @@ def activity_table(study: Study, panel: Sequence[Condition]) -> Table:
     kinds = [name for name in activity_names(study.sessions) if any(not math.isnan(line[name]) for _, line in own)]
     rows = [
         [
-            *(condition.label, str(condition.repetitions)),
+            *(condition.label, condition.count),
             *(words.number(line.get(name, math.nan)) for name in ("accuracy_before", "accuracy_after")),
             *(words.number(line[name], 1) for name in (AN_HOUR, MOST_AN_HOUR, *kinds)),
             f"{line['time_in_gesture']:.1%}",
@@ -166,19 +182,19 @@ def activity_table(study: Study, panel: Sequence[Condition]) -> Table:
         "activations an hour of it, and the share of it that was taken for a gesture. All are means over people, but "
         f"for the most that one of them had. {SPLICED}{marks(panel)}",
         [
-            *("Method", _effort(panel), "Accuracy|Before", "Accuracy|After"),
+            *("Method", _EFFORT, "Accuracy|Before", "Accuracy|After"),
             *(f"False activations an hour|{name}" for name in rates),
             "In a gesture",
         ],
         rows,
-    )
+    ).tidied("False activations an hour|Most")
 
 
 def _opening(comparison: Comparison) -> list[str]:
     hypothesis = comparison.hypothesis
     return [
         comparison.claim + (" (named)" if hypothesis.named else ""),
-        str(hypothesis.a.repetitions) if hypothesis.same_folds else words.MISSING,
+        hypothesis.a.count if hypothesis.same_folds else words.MISSING,
         str(comparison.outcomes["mean"].test.n),
     ]
 
@@ -203,17 +219,19 @@ def hypothesis_table(study: Study, panel: Sequence[Condition]) -> Table:
         both = ((outcome.test.p_wilcoxon, outcome.p_wilcoxon_holm), (outcome.test.p_t, outcome.p_t_holm))
         return [words.p_value(p) + ("*" if adjusted <= alpha else "") for p, adjusted in both]
 
+    spread = any("sd" in c.outcomes for c in comparisons)
     return Table(
         f"One-sided paired tests of {METRIC_NAMES[study.metric(panel[0])]} over n subjects on "
-        f"{title(panel[0])}: that the first method's mean is greater, and that its standard deviation over "
-        f"folds is smaller. The p-values are uncorrected; * marks those at most {alpha:g} after Holm's "
+        f"{title(panel[0])}: that the first method's mean is greater"
+        f"{', and that its standard deviation over folds is smaller' * spread}. The p-values are uncorrected; "
+        f"* marks those at most {alpha:g} after Holm's "
         f"correction.{_closing(study, comparisons)}",
         [
-            *("Hypothesis", _effort(panel), "n"),
+            *("Hypothesis", _EFFORT, "n"),
             *(f"{what}|{test}" for what in ("Greater mean", "Smaller SD") for test in ("Wilcoxon", "t-test")),
         ],
         [[*_opening(c), *p_values(c.outcomes["mean"]), *p_values(c.outcomes.get("sd"))] for c in comparisons],
-    )
+    ).tidied()
 
 
 def effect_table(study: Study, panel: Sequence[Condition]) -> Table:
@@ -236,11 +254,11 @@ def effect_table(study: Study, panel: Sequence[Condition]) -> Table:
         f"{METRIC_NAMES[study.metric(panel[0])]}, and Cohen's dz. A hypothesis is supported when both tests "
         f"pass after Holm's correction; the intervals are not corrected.{_closing(study, comparisons)}",
         [
-            *("Hypothesis", _effort(panel), "n", "Difference|Mean", f"Difference|{level} CI"),
+            *("Hypothesis", _EFFORT, "n", "Difference|Mean", f"Difference|{level} CI"),
             *("Cohen's dz|Value", f"Cohen's dz|{level} CI", "Verdict"),
         ],
         rows,
-    )
+    ).tidied()
 
 
 def contest_tables(study: Study, panel: Sequence[Condition]) -> list[Table]:
@@ -271,4 +289,4 @@ def _contest_table(study: Study, contest: Contest) -> Table:
         f"processor time for features, fitting and the test, without pre-training.{ratio}{marks(contest.conditions)}",
         header,
         rows,
-    )
+    ).tidied()

@@ -1,5 +1,6 @@
 """Make every file of a report."""
 
+import hashlib
 from base64 import b64encode
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
@@ -13,16 +14,18 @@ from jinja2 import Environment, StrictUndefined
 
 from emgtl import __version__
 from emgtl._utils.files import remove_partials, write_atomic
-from emgtl.analysis import words
+from emgtl.analysis import _names, words
 from emgtl.analysis.conditions import panels
+from emgtl.analysis.figures._overview import overview
 from emgtl.analysis.figures.panels import KINDS, draw_panel, file_stems
 from emgtl.analysis.findings import problem_line
 from emgtl.analysis.folds.columns import BALANCED, CELL, CORE, REQUIRED, setting_names
 from emgtl.analysis.folds.details import companion_path, companion_text
 from emgtl.analysis.folds.results import PROBLEM_COLUMNS
-from emgtl.analysis.report import tables
+from emgtl.analysis.report import _overview, tables
 from emgtl.analysis.report.latex import latex_files
 from emgtl.analysis.report.methods import methods_paragraph
+from emgtl.analysis.statistics._people import gains_table
 from emgtl.analysis.study import Study
 from emgtl.errors import EmgtlError
 from emgtl.readers.csv_table import csv_text
@@ -32,6 +35,7 @@ MANIFEST = ".emgtl-report"
 FOLDS = "folds.csv"
 PAGE = "index.html"
 _PROBLEMS_SHOWN = 200
+_WHOLE = ("", "")  # in place of a data set and protocol, for a picture of all of them
 
 
 def _ours(folder: Path) -> set[str]:
@@ -110,14 +114,16 @@ def write_report(study: Study, folder: Path | str, *, figures: bool = True) -> l
     groups, notes = panels(study.conditions), list(study.notes)
     images: dict[str, bytes] = {}
     pictures, lettered = [], True
-    for panel in groups if figures else ():
-        plots, undrawn = draw_panel(study, panel, list(KINDS))
+    for panel in [None, *groups] if figures else ():
+        plots, undrawn = draw_panel(study, panel, list(KINDS)) if panel else ([overview(study)], [])
         notes += undrawn
-        for plot, stem in zip(plots, file_stems(study, panel, plots), strict=True):
+        for plot, stem in zip(plots, file_stems(study, panel, plots) if panel else [plots[0].name], strict=True):
             (png, pdf), complete = plot.render("png", "pdf")
             lettered &= complete
             images |= {f"figures/{stem}.png": png, f"figures/{stem}.pdf": pdf}
-            pictures.append(Picture(panel[0].panel, stem, plot.caption, plot.figure.get_figwidth(), png))
+            pictures.append(
+                Picture(panel[0].panel if panel else _WHOLE, stem, plot.caption, plot.figure.get_figwidth(), png)
+            )
             plot.figure.clear()
     if not lettered:
         notes.append("The figures' font lacks letters of some names. Set font.family in a matplotlibrc file.")
@@ -135,6 +141,8 @@ def write_report(study: Study, folder: Path | str, *, figures: bool = True) -> l
     }
     if len(study.sessions):
         texts["sessions.csv"] = csv_text(study.sessions)
+    if (gains := gains_table(study.comparisons, study.options)) is not None:
+        texts["gains.csv"] = csv_text(gains)
     publish(Path(folder), images | {name: text.encode() for name, text in texts.items()})
     return notes
 
@@ -160,6 +168,10 @@ def page_text(study: Study, pictures: Sequence[Picture], notes: Sequence[str]) -
     sections = [
         {
             "heading": panel[0].heading,
+            "description": _names.description(panel[0].dataset, study.options.descriptions),
+            "size": words.count(len(set().union(*(c.subjects for c in panel))), "subject"),
+            "findings": [finding for finding in study.findings if finding.heading == panel[0].heading],
+            "people": _overview.person_tables(study, panel),
             "tables": tables.contest_tables(study, panel) + [t for make in makers if (t := make(study, panel)).rows],
             "pictures": [picture for picture in pictures if picture.panel == panel[0].panel],
             "methods": methods_paragraph(study, panel),
@@ -168,9 +180,16 @@ def page_text(study: Study, pictures: Sequence[Picture], notes: Sequence[str]) -
     ]
     problems = study.results.problems
     folds, conditions = len(study.results.folds), len(study.conditions)
+    script = files(__package__).joinpath("sort.js").read_text("utf-8")
+    # With nothing compared, a matrix says more than the means of its rows.
+    matrices = [] if study.comparisons else [picture for picture in pictures if "_matrix_" in picture.stem]
     return template.render(
+        overview=_overview.overview_table(study),
+        opening=matrices if len(matrices) == 1 else [picture for picture in pictures if picture.panel == _WHOLE],
+        harms=_overview.harm_lines(study),
+        script=script,
+        script_digest=b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         size=f"{words.count(folds, 'fold')} in {words.count(conditions, 'condition')}",
-        findings=study.findings,
         notes=notes,
         sections=sections,
         problems=[(problem_line(problem), problem["run"]) for problem in problems[:_PROBLEMS_SHOWN]],

@@ -7,7 +7,7 @@ from enum import StrEnum
 
 import pandas as pd
 
-from emgtl.analysis import words
+from emgtl.analysis import _names, words
 from emgtl.analysis.conditions import Condition, conflicts, count_warnings, scored_alike
 from emgtl.analysis.folds.columns import CELL, CORE, CROSS_SESSION, GIVEN, NULL
 from emgtl.analysis.options import Options
@@ -57,11 +57,38 @@ class Comparison:
         return first, second
 
     @property
+    def confounds(self) -> bool:
+        """Whether the two differ in more than their methods, and in what they saw."""
+        return bool(_differing(self.hypothesis.a, self.hypothesis.b))
+
+    @property
     def claim(self) -> str:
         first, second = self.sides
         if margin := self.hypothesis.margin:
             return f"{first} as good as {second}, within {margin:g}"
         return f"{first} > {second}"
+
+
+def _may_use(condition: Condition, revision: str) -> bool:
+    """False only if it certainly does not run the algorithm that was revised."""
+    uses = {
+        "adapting": condition.saw != "nothing",
+        "smoothing": condition.settings.get("smooth") == "true",
+        "balanced classes": condition.settings.get("class_weights") == "balanced",
+        "alignment without labels": condition.strategy == "align_unlabelled",
+        "population": condition.strategy in ("population", "builtin"),
+        "alignment": condition.strategy != "scratch",
+    }
+    return uses.get(_names.code_of(revision) or "", True)
+
+
+def _differing(a: Condition, b: Condition) -> list[str]:
+    # A method without a revision of something that it uses may have run before that revision.
+    revisions = {key for key in a.settings.keys() ^ b.settings.keys() if key.startswith("revision.")}
+    revised = {key for key in revisions if (a.settings | b.settings)[key] != NULL}
+    said = {"adapt", *GIVEN} if a.protocol == b.protocol else set()
+    unused = {key for key in revised if not (_may_use(a, key) and _may_use(b, key))}
+    return sorted({*conflicts(a, b), *revised} - said - unused)
 
 
 def _unlike(a: Condition, b: Condition) -> list[str]:
@@ -76,11 +103,7 @@ def _unlike(a: Condition, b: Condition) -> list[str]:
         sentences.append("Repetitions that were given are not scored, so the two were scored on different ones.")
     if a.task != b.task:
         sentences.append("They were not scored on the same gestures, labels and electrode positions.")
-    # Another method may not use a revised algorithm at all, or may have run before the revision.
-    revisions = {key for key in a.settings.keys() ^ b.settings.keys() if key.startswith("revision.")}
-    revised = {key for key in revisions if (a.settings | b.settings)[key] != NULL}
-    said = {"adapt", *GIVEN} if a.protocol == b.protocol else set()
-    if differing := sorted({*conflicts(a, b), *revised} - said):
+    if differing := _differing(a, b):
         sentences.append(f"Their settings differ in {differences(a, b, differing)}.")
     return sentences
 

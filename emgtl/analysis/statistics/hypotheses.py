@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from emgtl.analysis import words
+from emgtl.analysis import _names, words
 from emgtl.analysis.conditions import Condition, conflicts, panels
 from emgtl.analysis.folds.columns import CORE, NAMES, NULL, spelling, unset_value
 from emgtl.analysis.options import Options, Selector, flattened
@@ -69,7 +69,15 @@ def without_adapting(a: Condition, others: Sequence[Condition]) -> Condition | N
 
 
 def differences(a: Condition, b: Condition, keys: Sequence[str]) -> str:
-    return words.listed(f"{key} ({a.settings.get(key, NULL)} against {b.settings.get(key, NULL)})" for key in keys)
+    parts = (
+        f"the version of the code for {what}"
+        if (what := _names.code_of(key))
+        else f"{key} ({a.settings.get(key, NULL)} against {b.settings.get(key, NULL)})"
+        for key in keys
+        # Two feature sets, say, have two codes.
+        if not (_names.code_of(key) and key.partition(".")[0] in keys)
+    )
+    return words.listed(dict.fromkeys(parts))
 
 
 def standing_hypotheses(conditions: Sequence[Condition], margin: float) -> tuple[list[Hypothesis], list[str]]:
@@ -81,7 +89,7 @@ def standing_hypotheses(conditions: Sequence[Condition], margin: float) -> tuple
             if fixed := without_adapting(a, panel):
                 found.append(Hypothesis(a, fixed))
             elif a.adapts:
-                notes.append(f"On {a.dataset}, {a.label} has no counterpart with adapt=false to be tested against.")
+                notes.append(f"On {a.data_set}, {a.label} has no counterpart with adapt=false to be tested against.")
             for model, strategy, repetitions, allowed in _questions(a, margin):
                 baselines = [
                     b
@@ -93,7 +101,7 @@ def standing_hypotheses(conditions: Sequence[Condition], margin: float) -> tuple
                 if baselines and not alike:
                     b = min(baselines, key=lambda b: len(conflicts(a, b)))
                     notes.append(
-                        f"On {a.dataset}, {a.label} is not tested against {b.label}, because they also "
+                        f"On {a.data_set}, {a.label} is not tested against {b.label}, because they also "
                         f"differ in {differences(a, b, conflicts(a, b))}. compare= tests any two conditions."
                     )
         hypotheses += sorted(found, key=lambda hypothesis: hypothesis.margin)

@@ -27,6 +27,7 @@ FEATURES_COMPUTE = "emgtl.features_compute"  # the same for covariance features;
 LEFT_OUT = "emgtl.left_out"  # recordings withheld because they repeat the target's or the test's
 COMMIT = "emgtl.commit"  # the Git commit of the code; absent when it is not known
 SAW = "emgtl.saw"  # in words, what the method saw of the session or the part that tests it
+FACTORS = "emgtl.factors"  # JSON: the values of each factor in the test part
 VERSION_PREFIX = "version."  # followed by a package's name
 
 # Tags set when it ends.
