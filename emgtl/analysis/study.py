@@ -126,9 +126,10 @@ def build_study(everything: Results, options: Options) -> Study:
     notes = [*equal, *cautions(conditions, results.problems, options), *results.notes, *grouping.notes, *untested]
     notes += _unused_names(conditions, results, options)
     if not comparisons and not untested:
+        alone = all(c.strategy == "scratch" for c in conditions)
         notes.append(
-            "Nothing is tested: no strategy has a baseline at the same repetitions. Train strategy=scratch "
-            "too, or name two conditions with compare=."
+            "Nothing is tested: no strategy has a baseline at the same repetitions. Train "
+            f"{'another strategy' if alone else 'strategy=scratch'} too, or name two conditions with compare=."
         )
     tests = tests_table(comparisons, options.metric)
     tables = (summary, subjects, comparisons, tests)
