@@ -101,6 +101,13 @@ def test_the_gate_lets_a_turned_armband_and_a_new_wearer_be_learnt(me, ciil, act
     assert accuracy(new, ciil, 3, 4) > 0.9
 
 
+@pytest.mark.parametrize("builtin", [False, True])
+def test_steady_writing_at_the_start_is_soon_forgotten(me, real_data, builtin):
+    writing = np.loadtxt(real_data("daily") / "DiscoDataset/S1/ADL/write_EMG.csv", delimiter=",")[:12_000, 1:]
+    decisions = StreamDecoder(emgtl.load_decoder("myo" if builtin else me, adapt=True, gate=True), SMOOTH).push(writing)
+    assert np.isin([decision.label for decision in decisions[250:]], ["rest", REJECTED]).mean() > 0.9
+
+
 def test_a_stricter_gate_rejects_more_and_can_be_set_while_decoding(me, ciil):
     signal, session, shares = joined(ciil, 3, 4), StreamDecoder(emgtl.load_decoder(me)), []
     for gate in (False, 0.25, True, 4, 10):
@@ -187,7 +194,9 @@ def test_a_study_scores_the_interrupted_stream_and_reports_it(study, real_data):
     run("analyze", *study.where).succeeded()
     report = study.folder / "report"
     off, on = pd.read_csv(report / "folds.csv").sort_values("gate", na_position="first").to_dict("records")
-    assert on["false_an_hour"] < 20 < 200 < off["false_an_hour"]
+    assert (
+        on["false_an_hour"] < off["false_an_hour"] / 10 and on["time_in_gesture"] < 0.02 < 0.5 < off["time_in_gesture"]
+    )
     kinds = [off[f"false_an_hour.{kind}"] for kind in ("walk", "phone", "type", "write", "other")]
     assert np.mean(kinds) == pytest.approx(off["false_an_hour"], rel=0.02)
     assert on["balanced_accuracy"] == pytest.approx((on["rest_recall"] + 4 * on["gesture_recall"]) / 5, abs=1e-4)
