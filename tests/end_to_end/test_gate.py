@@ -194,10 +194,8 @@ def test_a_study_scores_the_interrupted_stream_and_reports_it(study, real_data):
     run("analyze", *study.where).succeeded()
     report = study.folder / "report"
     off, on = pd.read_csv(report / "folds.csv").sort_values("gate", na_position="first").to_dict("records")
-    assert (
-        on["false_an_hour"] < off["false_an_hour"] / 10
+    assert on["false_an_hour"] < off["false_an_hour"] / 10
     assert on["time_in_gesture"] < 0.02 and off["time_in_gesture"] > 0.5
-    )
     kinds = [off[f"false_an_hour.{kind}"] for kind in ("walk", "phone", "type", "write", "other")]
     assert np.mean(kinds) == pytest.approx(off["false_an_hour"], rel=0.02)
     assert on["balanced_accuracy"] == pytest.approx((on["rest_recall"] + 4 * on["gesture_recall"]) / 5, abs=1e-4)
