@@ -32,7 +32,7 @@ from benchmarks import (
 )
 
 USUAL = [release.covariance, classical.discriminant, release.same_features, release.start_up, release.an_hour]
-USUAL += [adapting.many_channels, adapting.adapting, speed.one_core, speed.sweep, speed.same_science]
+USUAL += [adapting.many_channels, speed.one_core, speed.sweep, speed.same_science, adapting.adapting]
 USUAL += [speed.loading, scaling.rerun, decoding.features, decoding.decoder, classical.overhead, live.live]
 USUAL += [reading.reading, speed.one_core_avx2, speed.sweep_avx2, scaling.workers]
 ON_REQUEST = [speed.covnet, safety.safety, smoothing.smoothing, shares.shares, sources.sources, bad_signal.bad_signal]

@@ -41,8 +41,16 @@ def _matrix_rate(precision: str) -> float:
     )
 
 
-def one_core(choices: Sequence[str] = ("auto", "fp32")) -> Iterator[Row]:
+def _fast_paths() -> Sequence[str]:
+    """Without bf16, `auto` is `fp32` once more."""
+    from emgtl.training.compute import _has_fast_bf16
+
+    return ("auto", "fp32") if _has_fast_bf16("cpu") else ("auto",)
+
+
+def one_core(choices: Sequence[str] = ()) -> Iterator[Row]:
     """Whole folds on both sides, so validation and test count against the rate."""
+    choices = choices or _fast_paths()
     theirs = _script(2, 1)[1]
     their_rate = theirs["windows"] / theirs["seconds"]
     with scratch() as folder:
@@ -94,10 +102,10 @@ def sweep_avx2() -> Iterator[Row]:
 
 def same_science() -> Iterator[Row]:
     with scratch() as folder:
-        train(folder, "subject=range(22)", "strategy=scratch", "fold=0", "compute=plain,auto,fp32")
+        train(folder, "subject=range(22)", "strategy=scratch", "fold=0", f"compute=plain,{','.join(_fast_paths())}")
         runs = sorted(fold_runs(folder), key=lambda run: run.info.run_name)
     plain = [run.data.metrics["f1"] for run in runs if run.data.params["compute"] == "plain"]
-    for choice in ("auto", "fp32"):
+    for choice in _fast_paths():
         own = [run for run in runs if run.data.params["compute"] == choice]
         tuned, path = [run.data.metrics["f1"] for run in own], own[0].data.tags[schema.COMPUTE]
         error = np.std(np.subtract(tuned, plain), ddof=1) / np.sqrt(len(plain))
