@@ -4,6 +4,7 @@ import asyncio
 import json
 import re
 import shutil
+import signal
 import threading
 import time
 from contextlib import contextmanager
@@ -34,7 +35,9 @@ def address_of(process):
 @contextmanager
 def serving(*settings, **options):
     """The process and its address."""
+    ignored = signal.signal(signal.SIGINT, signal.default_int_handler)  # or a background job's child ignores Ctrl-C
     process = start("live", "port=0", "browser=false", *settings, **options)
+    signal.signal(signal.SIGINT, ignored)
     try:
         yield process, address_of(process)
     finally:

@@ -114,7 +114,7 @@ def test_a_session_outlasts_a_reload_and_a_restart(wearer, tmp_path):
         catch_sight(page, "#cue-place", r"Trial ([3-9]|\d\d) of 60")
         page.evaluate("() => { window.WebSocket = class {}; }")  # or it would complain that it cannot connect again
         process.send_signal(signal.SIGINT)
-        assert process.wait() == 130
+        assert process.wait(200) == 130
     assert 2 <= len(json.loads((folder / "session-1/test-2.json").read_text())["trials"]) < 60
     assert list(folder.rglob("*.partial")) == []
 
