@@ -8,10 +8,8 @@ from emgtl._compat import aliases
 
 if TYPE_CHECKING:
     from emgtl.config.parsing import load_dataset
-    from emgtl.datasets.corpus import Corpus
     from emgtl.decoding.decoder import Decoder, load_decoder
     from emgtl.decoding.stream import Decision, Smoothing, StreamDecoder
-    from emgtl.errors import EmgtlError
     from emgtl.estimator import TransferClassifier
     from emgtl.features.transformer import LogCovariance
     from emgtl.live._actions import Actions
@@ -20,10 +18,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Actions",
-    "Corpus",
     "Decision",
     "Decoder",
-    "EmgtlError",
     "LogCovariance",
     "Smoothing",
     "StreamDecoder",
@@ -42,10 +38,8 @@ os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 
 _HOMES = {
     "Actions": "emgtl.live._actions",
-    "Corpus": "emgtl.datasets.corpus",
     "Decision": "emgtl.decoding.stream",
     "Decoder": "emgtl.decoding.decoder",
-    "EmgtlError": "emgtl.errors",
     "LogCovariance": "emgtl.features.transformer",
     "Smoothing": "emgtl.decoding.stream",
     "StreamDecoder": "emgtl.decoding.stream",

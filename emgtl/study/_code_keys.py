@@ -18,6 +18,13 @@ from emgtl.transfer._method import Method
 from emgtl.transfer.task_transfer import TaskTransfer
 
 _CLASS, _CODE, _REVISION = "._target_", "._code_", "revision."
+_ADDED_SINCE = {
+    "level",
+    "auto",
+    "daily",
+    "interrupted",
+    "across",
+}  # names that were free for users in the first release
 
 
 @cache
@@ -108,7 +115,7 @@ def first_release_params(params: Mapping[str, str]) -> dict[str, str] | None:
     None if they would be those of one of our own classes, whose runs must not be taken for a user's.
     """
     groups = {key.removesuffix(_CLASS) for key in params if key.endswith(_CLASS) and key.count(".") == 1}
-    if any(params.get(group) in _built_in(group) for group in groups):
+    if any(params.get(group) in _built_in(group).keys() - _ADDED_SINCE for group in groups):
         return None
     return {
         key: value for key, value in params.items() if key not in {g + end for g in groups for end in (_CLASS, _CODE)}
