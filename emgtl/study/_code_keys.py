@@ -24,7 +24,7 @@ _ADDED_SINCE = {
     "daily",
     "interrupted",
     "across",
-}  # names that were free for users in the first release
+}  # users could take these names before
 
 
 @cache
