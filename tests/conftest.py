@@ -31,12 +31,23 @@ ON_WINDOWS = {
     "test_the_demo_installs_no_extra_and_the_tests_install_all_once",
 }
 
+# These analyse whole studies, draw reports, or train every model.
+SLOW = (
+    "test_documented_",
+    "test_analysis_report",
+    "test_analysis_study",
+    "test_models",
+    "test_covariance.py",
+    "test_mixed_tables",
+)
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """A test that runs a study or reads a real data set is no quick one, wherever it stands."""
     for item in items:
-        if item.path.parent.name == "end_to_end" or {"new_study", "real_data"} & set(item.fixturenames):
+        slow = item.path.parent.name == "end_to_end" or item.path.name.startswith(SLOW)
+        if slow or {"new_study", "real_data"} & set(item.fixturenames):
             item.add_marker("end_to_end")
         if not item.get_closest_marker("end_to_end") or {item.path.name, item.originalname} & ON_WINDOWS:
             item.add_marker("windows")

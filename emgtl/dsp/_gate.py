@@ -18,6 +18,7 @@ TAIL = 0.4  # the degrees of freedom of each Student's t, over the number of fea
 _SHARE, _MARGIN, _FOR_EACH_DOUBLING = 0.5, 3.5, 3.0
 # An adapter moves towards what it hears, which raises the odds, and one that starts from other people moves further.
 _LEAST_FOR_A_WEARER, _LEAST_FOR_OTHERS = 2.5, 4.0
+_MOST = 15.0  # very clear gestures, as on one quiet channel, would otherwise set a bar that the least clear one misses
 _FIXED_DOUBT = 0.4  # the share of the drift between sessions that is allowed for without adapting
 _REST_THRESHOLD = -6.0  # rest varies far more than a calibration shows, and to accept it does no harm
 LEAST_GAIN, MOST_GAIN = -8.0, 10.0  # of one window, so that a gesture takes two to start and three to end
@@ -139,7 +140,7 @@ class Gate:
     ) -> None:
         self.basis, self.backgrounds, self.known = drift_axes(model)[1], backgrounds, model.known
         self.turns = bool(model.oriented)  # a wearer's backgrounds turn with their gestures
-        usual = _SHARE * backgrounds[0].usual_odds(model) - _MARGIN
+        usual = min(_SHARE * backgrounds[0].usual_odds(model) - _MARGIN, _MOST)
         usual = max(usual, _LEAST_FOR_A_WEARER if model.oriented else _LEAST_FOR_OTHERS) if adapts else usual
         self.thresholds = np.full(len(model.known), usual + _FOR_EACH_DOUBLING * np.log2(strictness))
         self.full = _OPENS_AT / step
