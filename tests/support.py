@@ -151,6 +151,14 @@ def path_3dc(root, subject, repetition, gesture):
     return root / f"Participant{subject + 1}/{part}/EMG/3dc_EMG_gesture_{repetition % 4}_{gesture}.txt"
 
 
+def mislabel_3dc(root):
+    """Every validation and training recording of subject 0's first fold takes the next gesture's name."""
+    for repetition in (1, 2):
+        paths = [path_3dc(root, 0, repetition, gesture) for gesture in range(11)]
+        for path, content in zip(paths, np.roll([path.read_bytes() for path in paths], 1), strict=True):
+            path.write_bytes(content)
+
+
 def save_samples(path, samples):
     path.parent.mkdir(parents=True, exist_ok=True)
     np.savetxt(path, samples, fmt="%d", delimiter=",")

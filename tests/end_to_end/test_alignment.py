@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
-from support import TINY, fingerprint, path_3dc, run, save_samples
+from support import TINY, fingerprint, mislabel_3dc, path_3dc, run, save_samples
 
 import emgtl
 from emgtl.datasets.base import Window
@@ -89,10 +89,7 @@ def test_align_unlabelled_reads_no_label_of_the_target(new_study, small_3dc):
         return {run.data.params["strategy"]: fingerprint(study.weights(run)) for run in study.runs()}
 
     before = weights()
-    for repetition in (1, 2):  # every validation and training recording takes the next gesture's name
-        paths = [path_3dc(small_3dc, 0, repetition, gesture) for gesture in range(11)]
-        for path, content in zip(paths, np.roll([path.read_bytes() for path in paths], 1), strict=True):
-            path.write_bytes(content)
+    mislabel_3dc(small_3dc)
     after = weights()
     assert after["align_unlabelled"] == before["align_unlabelled"]
     assert after["align"] != before["align"]

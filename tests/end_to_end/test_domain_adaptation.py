@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import torch
 from sklearn.base import clone
-from support import TINY, fingerprint, path_3dc, plan
+from support import TINY, fingerprint, mislabel_3dc, plan
 
 import emgtl
 from emgtl.errors import EmgtlError
@@ -66,10 +66,7 @@ def test_1_without_labels_the_targets_labels_influence_nothing(new_study, small_
         }
 
     before = weights()
-    for repetition in (1, 2):  # every validation and training recording takes the next gesture's name
-        paths = [path_3dc(small_3dc, 0, repetition, gesture) for gesture in range(11)]
-        for path, content in zip(paths, np.roll([path.read_bytes() for path in paths], 1), strict=True):
-            path.write_bytes(content)
+    mislabel_3dc(small_3dc)
     after = weights()
     assert len(before) == 6
     for method, own in before.items():

@@ -15,10 +15,7 @@ _HIGHEST_FLOOR = 0.7  # of the way from the model's rest to its gestures, so tha
 _BORDER, _LEAST_BORDER = 0.42, 0.4  # of the way from the floor to the peak, and in level
 _BELOW_THE_WEAKEST = 0.8
 _AT_THE_BORDER, _WEIGHT = 0.8, 6.0  # the log odds of rest there, and more for each unit of level below it
-_PLAINLY_REST, _SURELY_REST = (
-    2.0,
-    6.0,
-)  # the log odds from which a hold is rest, with full trust and with none
+_PLAINLY_REST, _SURELY_REST = 2.0, 6.0  # the log odds from which a hold is rest, with full trust and with none
 _SHARE_S, _FIRST_SHARE, _SELDOM, _OFTEN = 30.0, 0.26, 0.27, 0.37  # of the recent windows that were plainly rest
 _LONGEST_AWAY_S, _AFTER_THAT = 9.0, 0.12  # after so long without rest, that share is at most this
 _COMMON = 3.0  # what being so common adds to the log odds of rest
