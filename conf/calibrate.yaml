@@ -7,6 +7,7 @@ defaults:
   - strategy: null
   - features: null
   - model: covnet
+  - task: null
 
 recordings: null # a folder of one wearer's recordings
 out: decoder.emgtl

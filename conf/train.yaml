@@ -8,6 +8,7 @@ defaults:
   - features: null
   - model: cnn
   - protocol: loo
+  - task: null
   - experiment: null
   - override hydra/launcher: joblib
   - override hydra/hydra_logging: none

@@ -11,5 +11,6 @@ rest: null # which gesture is rest, or none; null: as the decoder says
 gate: null # true: reject what is no known gesture, and learn nothing from it; or a strictness, where true is 1
 background: null # with gate: a file or folder of the wearer's activity, which it then ignores too
 smooth: false # keep a decision until another gesture is very probable
+lag: null # of a regression: the seconds by which smoothing may delay its values; null: the decoder's own
 vote: 1 # majority vote over the last N windows
 reject: 0.0 # a window below this confidence votes for no gesture

@@ -1,4 +1,5 @@
 # @package _global_
+task: null # events for brief gestures, or regression for continuous targets; null: classification, of held gestures
 seed: 0
 rest: null # which gesture is rest, or none; null: one with an English name for it
 class_weights: null # balanced, or a list with one for each class

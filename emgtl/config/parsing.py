@@ -37,7 +37,7 @@ def parse_method(values: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "features": features,
         "strategy": parse_component(Strategy, values["strategy"], "strategy"),
-        "model": _model(values["model"]),
+        "model": {**_model(values["model"]), "task": values.get("task") or "classification"},
         "pretrain": {**values["pretrain"], "trainer": arguments | values["pretrain"]["trainer"]},
     }
 

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from emgtl.datasets.corpus import MIXED, majority
 from emgtl.datasets.runs import find_runs
 from emgtl.errors import InputError
 from emgtl.readers.cells import label_text, visible_text
+
+TaskName = Literal["classification", "events", "regression"]  # held gestures, brief ones, or continuous targets
 
 _REST_NAMES = ("rest", "neutral", "no motion", "relax")
 NO_REST = "none"  # as `rest=`

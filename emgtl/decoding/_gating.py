@@ -41,7 +41,7 @@ Strictness = Annotated[float, BeforeValidator(_strictness_of_a_key)]
 
 
 def check_can_gate(decoder: "Decoder", key: str) -> None:
-    if decoder.signal_model is None:
+    if not decoder._can_gate:
         raise InputError(
             f"{key}= needs a model of the signal, and this decoder has none. Calibrate again with model=discriminant, "
             "covnet or lda on covariance features."

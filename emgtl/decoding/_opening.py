@@ -61,7 +61,7 @@ def open_decoder(path: Path, adapting: Adapting | None = None, options: ReadOpti
         raise EmgtlError("state= keeps what adapting has learnt. Set adapt=true as well.")
     if adapting.background and not decoder.gate:
         raise EmgtlError("background= is what the gate ignores. Set gate=true as well.")
-    prepare_process(with_torch=not decoder.dense)  # a window is too small to share among threads
+    prepare_process(with_torch=decoder._needs_torch)  # a window is too small to share among threads
     print(f"Decoder: {decoder}", *(f"Warning: {warning.message}" for warning in caught), sep="\n")
     if saved:
         print(f"Going on from the state in {saved}")
@@ -103,7 +103,7 @@ def frozen_state(decoder: Decoder) -> str:
     if decoder.adapter:
         found = f" The armband was {describe(decoder.placement)}." if decoder.placement else ""
         return f"This is the decoder's present state, and it learns no more.{found}"
-    if decoder.signal_model is not None and not decoder.signal_model.oriented:
+    if decoder._of_others:
         return (
             "Warning: this decoder has not adapted to anyone, and the export does not adapt, so expect many errors. "
             "Decode a recording of the wearer with state=FILE first, and export with the same state=."

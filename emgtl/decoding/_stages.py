@@ -34,6 +34,8 @@ class Frame:
     usable: bool = True  # if not, the frame is decided already, and is a gap to the stages
     accepted: np.ndarray | None = None  # windows × classes: whether the gate is open to it
     novelty: np.ndarray | None = None
+    peak: np.ndarray | None = None  # of events: when the burst that a window decides was strongest, and else NaN
+    values: np.ndarray | None = None  # of a regression: windows × targets
     inputs: np.ndarray = field(init=False)  # what the model reads
     probabilities: np.ndarray = field(init=False)  # windows × classes
     gesture: np.ndarray = field(init=False)  # the decision, as a place among the classes or NO_GESTURE
@@ -65,6 +67,10 @@ class Stage(ABC):
 
     def reset(self) -> None:  # noqa: B027
         """A new signal begins, as after a gap. What was learnt about the wearer is kept."""
+
+    def finish(self) -> Frame | None:
+        """The signal has ended. A frame for what it was still waiting to decide, which the later stages then get."""
+        return None
 
 
 def run(stages: Sequence[Stage], frames: Iterator[Frame]) -> Iterator[Frame]:

@@ -8,23 +8,25 @@ from functools import cached_property
 from itertools import compress
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emgtl._utils.files import write_atomic
 from emgtl._utils.revisions import is_ours
-from emgtl.datasets._annotations import REJECTED, rest_class, stored_rest
+from emgtl.datasets._annotations import REJECTED, TaskName, rest_class, stored_rest
 from emgtl.datasets.base import Window, end_to_end
 from emgtl.datasets.corpus import Corpus
 from emgtl.decoding import builtin
 from emgtl.decoding._damage import check_checkpoint
+from emgtl.decoding._effort import Effort
 from emgtl.decoding._faults import Check, Repair
 from emgtl.decoding._gating import backgrounds, check_can_gate, fit_activity, make_gate, strictness
-from emgtl.decoding._stages import NO_GESTURE, Classify, Frame, Read, Stage, Windower, run
+from emgtl.decoding._stages import NO_GESTURE, Classify, Frame, Read, Smooth, Stage, Vote, Windower, run
 from emgtl.decoding._update import NewSession
-from emgtl.decoding.adapting import chosen_classes, load_state, save_state, unused_when_adapting
+from emgtl.decoding.adapting import chosen_classes, going_on, load_state, save_state, unused_when_adapting
 from emgtl.decoding.builtin import myo
 from emgtl.dsp._gate import Background
 from emgtl.dsp.adaptation.batch import Update
@@ -43,9 +45,14 @@ from emgtl.models.recipe import Recipe
 from emgtl.readers.table import check_size
 
 if TYPE_CHECKING:
+    from emgtl.decoding.stream import Smoothing
     from emgtl.models.network import Network
 
 _OF_THE_OLD_FIT = ("temperature", "effort", "warning")  # what an update does not inherit
+_OF_OTHER_TASKS = {
+    "events": "emgtl.decoding._events.EventDecoder",
+    "regression": "emgtl.decoding._regression.RegressionDecoder",
+}
 
 
 class Decoder:
@@ -56,6 +63,15 @@ class Decoder:
     `rest` names the class that is rest, in place of the stored one.
     With `gate` too the windows must be consecutive. Those that are no known gesture are rejected, and teach nothing.
     """
+
+    task: ClassVar[TaskName] = "classification"
+
+    def __new__(cls, checkpoint: Checkpoint | None = None, *_: Any, **__: Any) -> "Decoder":
+        """The checkpoint's task chooses the subclass, so one call opens any decoder."""
+        stored = checkpoint.about.get("recipe") if checkpoint and cls is Decoder else None
+        if isinstance(stored, dict) and (kind := _OF_OTHER_TASKS.get(str(stored.get("task")))):
+            return object.__new__(resolve_name(kind))
+        return object.__new__(cls)
 
     def __init__(
         self,
@@ -81,25 +97,45 @@ class Decoder:
         self.classes_ = recipe.labels()
         self._shape = (self.features.count(self._described),) if self.features else (self.channels, self.window.size)
         self._process, self._origin = os.getpid(), origin
-        self.dense = None
+        self.dense: Dense | None = None
+        self.step_seconds = self.window.step / self.rate
         try:
-            if recipe.model_spec().linear_head:
-                self.dense = Dense(checkpoint.arrays, self._shape[0], len(recipe.classes))
-            else:
-                self.network.eval()
+            self._load_model()
         except (RuntimeError, ValueError, KeyError):
             raise EmgtlError(f"{origin} has weights that do not fit its settings. Restore it from a copy.") from None
         self.reads_myo = checkpoint.about.get("device") == myo.DEVICE  # in counts, or in counts over 128
         self._judged = False
-        self.step_seconds = self.window.step / self.rate
         self.signal_model = checkpoint.signal_model
         checkpoint._recall_axes()
         self.allowed = chosen_classes(recipe.classes, classes)
         if adapt is None:  # a model of other people is of little use until it has found the armband's orientation
-            adapt = self.signal_model is not None and not self.signal_model.oriented
+            adapt = self._of_others
         self.adapter = self._new_adapter(self.allowed) if adapt else None
         self.gate = self._strictness(gate)
         self._built: tuple[object, list[Stage]] = None, []
+
+    def _load_model(self) -> None:
+        if self.recipe.model_spec().linear_head:
+            self.dense = Dense(self.checkpoint.arrays, self._shape[0], len(self.recipe.classes))
+        else:
+            self.network.eval()
+
+    @property
+    def _needs_torch(self) -> bool:
+        return self.dense is None
+
+    @property
+    def _can_adapt(self) -> bool:
+        return self.signal_model is not None
+
+    @property
+    def _can_gate(self) -> bool:
+        return self.signal_model is not None
+
+    @property
+    def _of_others(self) -> bool:
+        """Whether it was made from other people alone, and has yet to find its wearer."""
+        return self.signal_model is not None and not self.signal_model.oriented
 
     @property
     def armband(self) -> Corpus:
@@ -171,6 +207,17 @@ class Decoder:
         gate = make_gate(self, adapter, allowed, strictness) if strictness else None
         return [Read(self), *repair, Classify(self, adapter, allowed, gate)]
 
+    def _filters(self, smoothing: "Smoothing", allowed: np.ndarray) -> list[Stage]:
+        """The stages that follow those in a stream. A setting that they cannot honour is refused."""
+        if smoothing.lag is not None:
+            raise InputError("lag= smooths a regression, and this decoder names gestures. Use smooth=true.")
+        vote = Vote(smoothing.vote, smoothing.reject)
+        return [Smooth(self, allowed), vote] if smoothing.smooth else [vote]
+
+    def _effort(self) -> Stage | None:
+        """The last stage of a stream, unless an earlier one gives the effort."""
+        return Effort(self)
+
     @cached_property
     def _check(self) -> Check:
         return Check(self, self.allowed)
@@ -229,6 +276,10 @@ class Decoder:
     def _new_adapter(self, allowed: np.ndarray) -> Adapter:
         model = self.adaptable(allowed)
         return Adapter(model, self.step_seconds, channels=self.channels, rest=self.rest, levels=self._levels)
+
+    def _going_on(self, allowed: np.ndarray) -> Adapter:
+        """An adapter for the `allowed` classes that knows all that this decoder's own has learnt."""
+        return going_on(self, allowed)
 
     def _strictness(self, gate: object) -> float:
         if found := strictness(gate):
@@ -321,6 +372,11 @@ class Decoder:
             raise InputError("This decoder does not adapt, so it has no state. Open it with adapt=True.")
         save_state(self.adapter, path)
 
+    def _load_state(self, path: str | PathLike[str]) -> None:
+        if self.adapter is None:
+            raise InputError("state= holds what adapting has learnt. Set adapt=true as well.")
+        load_state(self.adapter, path)
+
     def __str__(self) -> str:
         window = f"windows of {self.window.size} samples every {self.window.step}"
         simulated = " It was trained on simulated data." * self.recipe.simulated
@@ -370,7 +426,5 @@ def load_decoder(
     if decoder.adapter:
         decoder._warn_about_adapting()
     if state is not None:
-        if decoder.adapter is None:
-            raise InputError("state= holds what adapting has learnt. Set adapt=true as well.")
-        load_state(decoder.adapter, state)
+        decoder._load_state(state)
     return decoder

@@ -8,10 +8,9 @@ from pydantic import Field
 
 from emgtl._utils.settings import Settings
 from emgtl.datasets._annotations import REJECTED
-from emgtl.decoding._effort import Effort
 from emgtl.decoding._faults import Check, OnFault
-from emgtl.decoding._stages import NO_GESTURE, Frame, Smooth, Stage, Vote, WatchFit, Windower, run
-from emgtl.decoding.adapting import chosen_classes, going_on
+from emgtl.decoding._stages import NO_GESTURE, Frame, Stage, WatchFit, Windower, run
+from emgtl.decoding.adapting import chosen_classes
 from emgtl.dsp.adaptation.online import Adapter
 from emgtl.dsp.adaptation.search import Placement
 from emgtl.errors import EmgtlError
@@ -26,6 +25,7 @@ class Smoothing(Settings):
     vote: int = Field(default=1, ge=1, le=1000)  # majority vote over the last N windows
     reject: float = Field(default=0, ge=0, le=1)  # a window below this confidence votes for no gesture
     smooth: bool = False  # keep a decision until another gesture is very probable
+    lag: float | None = Field(default=None, ge=0, le=10)  # seconds by which smoothing may delay a regression's values
 
 
 class _Triple(NamedTuple):
@@ -44,14 +44,18 @@ class Decision(_Triple):
             or 0 for a bad signal.
         effort: The strength of the contraction, from 0 at rest to 1 at that gesture's strongest.
         novelty: With a gate, the log odds that this window is no known gesture. Without one, or for a bad signal, None.
+        peak: Of an event, the time at which its signal was strongest. Otherwise None.
+        values: Of a regression, a number for each target. The label is then "", or "(rejected)". Otherwise None.
     """
 
     effort: float = 0.0
     novelty: float | None = None
+    peak: float | None = None
+    values: tuple[float, ...] | None = None
 
     def _replace(self, *, effort: float | None = None, **fields: Any) -> Self:
         changed = super()._replace(**fields)
-        changed.effort, changed.novelty = self.effort if effort is None else effort, self.novelty
+        vars(changed).update(vars(self), effort=self.effort if effort is None else effort)
         return changed
 
 
@@ -82,8 +86,9 @@ class StreamDecoder:
     ) -> None:
         self.decoder = decoder
         self.probabilities = np.zeros(len(decoder.classes_))  # of the latest window; with `smooth`, filtered
+        self.ignored = 0  # the bursts that a decoder of events has rejected
         self._allowed = decoder.allowed if classes is None else chosen_classes(decoder.recipe.classes, classes)
-        self._check_fit, self._effort = check_fit, Effort(decoder)
+        self._check_fit, self._effort = check_fit, decoder._effort()
         self._check = Check(decoder, self._allowed, on_fault)
         self.switch(smoothing or Smoothing(), adapt, gate)
         self.restart()
@@ -97,14 +102,13 @@ class StreamDecoder:
             self.adapter = decoder._new_adapter(allowed)
             decoder._warn_about_adapting()
         elif adapt is None and decoder.adapter:
-            self.adapter = going_on(decoder, allowed)
-        watches = self._check_fit and not self.adapter and decoder.signal_model is not None
+            self.adapter = decoder._going_on(allowed)
+        watches = self._check_fit and not self.adapter and decoder.task == "classification" and decoder._can_adapt
         self._watch = WatchFit(decoder, allowed) if watches else None
         stages = [
             *decoder._stages(self.adapter, allowed, self.gate),
             self._watch,
-            Smooth(decoder, allowed) if smoothing.smooth else None,
-            Vote(smoothing.vote, smoothing.reject),
+            *decoder._filters(smoothing, allowed),
             self._effort,
         ]
         self._stages: list[Stage] = [stage for stage in stages if stage]
@@ -132,7 +136,10 @@ class StreamDecoder:
         return self._check.fault
 
     def push(self, samples: np.ndarray) -> list[Decision]:
-        """Takes samples × channels, and gives a decision for each window that they complete."""
+        """Takes samples × channels, and gives a decision for each window that they complete.
+
+        A decoder of events gives one for each event instead.
+        """
         if samples.ndim != 2 or samples.shape[1] != self.decoder.channels or not np.isfinite(samples).all():
             raise EmgtlError(
                 f"This decoder takes finite samples × {self.decoder.channels} channels; got shape {samples.shape}."
@@ -140,12 +147,36 @@ class StreamDecoder:
         frames = run(self._stages, self._check(self._windower.push(samples)))
         return [decision for frame in frames for decision in self._decisions(frame)]
 
+    def finish(self) -> list[Decision]:
+        """The signal has ended. A decoder of events decides the burst that it was waiting on. Others give nothing."""
+        frames = []
+        for at, stage in enumerate(self._stages, start=1):
+            if frame := stage.finish():
+                frames += run(self._stages[at:], iter([frame]))
+        return [decision for frame in frames for decision in self._decisions(frame)]
+
     def _decisions(self, frame: Frame) -> list[Decision]:
-        self.probabilities, classes, decisions = frame.probabilities[-1], self.decoder.recipe.classes, []
         self.decisions += len(frame.time)
-        columns = (column.tolist() for column in (frame.time, frame.gesture, frame.confidence, frame.effort))
-        novelties = [None] * len(frame.time) if frame.novelty is None else frame.novelty.tolist()
-        for time, gesture, confidence, effort, novelty in zip(*columns, novelties, strict=True):
-            decisions.append(Decision(time, REJECTED if gesture == NO_GESTURE else classes[gesture], confidence))
-            decisions[-1].effort, decisions[-1].novelty = effort, novelty
+        rows = self._event_rows(frame) if self.decoder.task == "events" else np.arange(len(frame.time))
+        if not len(rows):
+            return []
+        self.probabilities, classes = frame.probabilities[rows[-1]], self.decoder.recipe.classes
+        more = {"effort": frame.effort, "novelty": frame.novelty, "peak": frame.peak}
+        columns = {name: column[rows].tolist() for name, column in more.items() if column is not None}
+        if self.decoder.task == "regression":
+            values = np.zeros((len(rows), len(classes))) if frame.values is None else frame.values
+            columns["values"], classes = list(map(tuple, values.tolist())), ("",)
+        triples = zip(*(column[rows].tolist() for column in (frame.time, frame.gesture, frame.confidence)), strict=True)
+        decisions = [Decision(time, REJECTED if at == NO_GESTURE else classes[at], sure) for time, at, sure in triples]
+        for name, column in columns.items():
+            for decision, value in zip(decisions, column, strict=True):
+                setattr(decision, name, value)
         return decisions
+
+    def _event_rows(self, frame: Frame) -> np.ndarray:
+        if frame.peak is None:  # a bad signal
+            return np.empty(0, dtype=np.int64)
+        bursts = np.flatnonzero(~np.isnan(frame.peak))
+        named = frame.gesture[bursts] != NO_GESTURE
+        self.ignored += int((~named).sum())
+        return bursts[named]

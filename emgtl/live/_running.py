@@ -9,7 +9,7 @@ import numpy as np
 from emgtl._utils.interrupts import uninterrupted
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import check_signal, kind_warnings, level_warnings
-from emgtl.decoding.stream import StreamDecoder
+from emgtl.decoding.stream import Decision, StreamDecoder
 from emgtl.errors import EmgtlError
 from emgtl.live._base import Chunk, Say, Source
 from emgtl.live._hardware import Hardware, Listening
@@ -49,7 +49,7 @@ class RunningDecoder:
             decisions = self.session.push(chunk.samples)
         for decision in decisions:
             stamp = float(chunk.stamps[round(decision.time * rate) - before - 1])
-            outputs.append(Output(decision._replace(time=self._began + decision.time), decision.effort, stamp))
+            outputs.append(Output(self._on_own_clock(decision), decision.effort, stamp))
             for sink in self.sinks:
                 sink.send(outputs[-1])
         if not self.decisions:
@@ -58,6 +58,12 @@ class RunningDecoder:
         self._check_pace(len(chunk.samples) / rate, time.perf_counter() - began)
         self.decisions += len(outputs)
         return outputs
+
+    def _on_own_clock(self, decision: Decision) -> Decision:
+        moved = decision._replace(time=self._began + decision.time)
+        if decision.peak is not None:
+            moved.peak = self._began + decision.peak
+        return moved
 
     def restart(self, gap: float = 0.0) -> None:
         self._began, self._samples, self._opening = self.time + gap, 0, []

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import PositiveFloat, PositiveInt, SerializerFunctionWrapHandler, model_serializer
 
 from emgtl._utils.settings import Settings, parse, parse_component, targets
+from emgtl.datasets._annotations import TaskName
 from emgtl.datasets._info import SignalInfo
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
@@ -17,15 +18,16 @@ from emgtl.features.preprocess import Preprocess
 from emgtl.features.sets import FeatureSet
 from emgtl.models.spec import ModelSpec
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 adds `task`. A classifier is still written as 1
 _SAFE_TO_IMPORT = ("emgtl.models.", "emgtl.features.", "emgtl.data.", "sklearn.")
 
 
 class Recipe(Settings):
     """The signal that a saved model expects, its classes, and the settings that build it again."""
 
-    format: int = FORMAT_VERSION
-    classes: tuple[str, ...]
+    format: int = 1
+    task: TaskName = "classification"
+    classes: tuple[str, ...]  # of a regression, its targets
     rate: PositiveFloat
     channels: PositiveInt
     channel_names: tuple[str, ...]  # empty if the files had none
@@ -35,6 +37,10 @@ class Recipe(Settings):
     preprocess: Preprocess
     model: dict[str, Any]  # as in a config, with its _target_
     features: dict[str, Any] | None
+
+    @model_serializer(mode="wrap")
+    def _in_lowest_format(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if (key, value) != ("task", "classification")}
 
     @classmethod
     def of(
@@ -52,6 +58,8 @@ class Recipe(Settings):
                 name: getattr(corpus, name)
                 for name in ("classes", "rate", "channels", "channel_names", "ring", "simulated")
             },
+            format=1 if model.task == "classification" else 2,
+            task=model.task,
             window=window,
             preprocess=preprocess,
             model=planning | model.model_dump(),
@@ -82,7 +90,7 @@ class Recipe(Settings):
         return np.array(self.classes).astype(np.int64 if numbered else str)
 
     def model_spec(self) -> ModelSpec:
-        return parse(ModelSpec, self.model, "model.")
+        return parse(ModelSpec, self.model | {"task": self.task}, "model.")
 
     def feature_set(self) -> FeatureSet | None:
         return parse_component(FeatureSet, self.features, "features") if self.features else None

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 from pydantic import ConfigDict, Field, ValidationError
 
 from emgtl._utils.settings import Settings, invalid, locate
+from emgtl.datasets._annotations import TaskName
 from emgtl.errors import EmgtlError
 from emgtl.models import _linear
 from emgtl.models._base import Model
@@ -41,6 +42,8 @@ class ModelSpec(Settings):
     reads: Literal["windows", "features"] = Field(default="windows", exclude=True)
     gradient: bool = Field(default=True, exclude=True)  # trained by Lightning, and not only by `solve`
     strategies: tuple[str, ...] | None = Field(default=None, exclude=True)  # those that can work; None: all
+    tasks: tuple[TaskName, ...] = Field(default=("classification",), exclude=True)  # those that it can learn
+    task: TaskName = Field(default="classification", exclude=True)  # the one that it is asked to
 
     @property
     def without_torch(self) -> WithoutTorch | None:

@@ -26,7 +26,7 @@ from emgtl.training.settings import (
     FitSettings,
     TrainerSettings,
 )
-from emgtl.transfer._fitting import Fitting, Pretrained
+from emgtl.transfer._fitting import Fitting, Pretrained, fitting_for
 from emgtl.transfer.align import Align
 from emgtl.transfer.base import Strategy
 from emgtl.transfer.inter_subject import InterSubject
@@ -60,6 +60,7 @@ class Setup:
                 | dict(self.detected),
                 "preprocess": self.preprocess.model_dump(),
                 "window": self.window.model_dump(),
+                "task": None if self.model.task == "classification" else self.model.task,
                 "model": self.model.model_dump(),
                 "features": self.features and self.features.model_dump(),
                 "compute": self.compute,
@@ -116,7 +117,7 @@ class Task:
         return FitSettings.model_validate(shared | own)
 
     def fitting(self, corpus: Corpus, start: Pretrained | None = None) -> Fitting:
-        return Fitting(self.settings, self.fitted_by, self.setup.inputs(corpus), start)
+        return fitting_for(self.settings.task)(self.settings, self.fitted_by, self.setup.inputs(corpus), start)
 
     @property
     def fitted_by(self) -> Strategy:

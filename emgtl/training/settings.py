@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from emgtl._utils.settings import Settings, Text
-from emgtl.datasets._annotations import rest_class
+from emgtl.datasets._annotations import TaskName, rest_class
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import Corpus
 from emgtl.errors import EmgtlError
@@ -106,6 +106,10 @@ class FitSettings(Settings):
     trainer: TrainerSettings
     compute: ComputeChoice
     device: DeviceChoice
+
+    @property
+    def task(self) -> TaskName:
+        return self.model.task
 
     @property
     def features_read(self) -> FeatureSet | None:

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, NamedTuple, Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from emgtl.datasets._annotations import check_not_rejected, rest_class, stated_rest
+from emgtl.datasets._annotations import TaskName, check_not_rejected, rest_class, stated_rest
 from emgtl.datasets.base import Window
 from emgtl.datasets.corpus import MIXED, Corpus, Recording
 from emgtl.decoding._effort import effort_scale, window_powers
@@ -39,6 +40,11 @@ from emgtl.transfer.calibration import Calibration
 from emgtl.transfer.retarget import retarget, sources_record
 
 OnEpoch = Callable[[int], None]
+
+_OF_OTHER_TASKS = {
+    "events": "emgtl.transfer._events.EventFitting",
+    "regression": "emgtl.transfer._regression.RegressionFitting",
+}
 
 
 class _Amplitude(NamedTuple):
@@ -83,14 +89,15 @@ class Fitting:
     @classmethod
     def of(
         cls, settings: FitSettings, strategy: Strategy, corpus: Corpus, window: Window, cache_dir: Path | None
-    ) -> Self:
+    ) -> "Fitting":
         """It refuses settings that do not suit the recordings."""
         check_not_rejected(corpus.classes, "Rename that label, or leave its recordings out.")
         settings = settings.for_signal(corpus)
         settings.check_data(corpus, window)
         if strategy.alignment:
             alignment_features(settings.features_read).check(corpus, window)
-        return cls(settings, strategy, Inputs(corpus, window, settings.preprocess, settings.features_read, cache_dir))
+        inputs = Inputs(corpus, window, settings.preprocess, settings.features_read, cache_dir)
+        return fitting_for(settings.task)(settings, strategy, inputs)
 
     def using(self, **settings: Any) -> Self:
         return replace(self, settings=self.settings.model_copy(update=settings))
@@ -150,6 +157,11 @@ class Fitting:
         calibration = Calibration(self.settings, self.inputs, split, in_numpy=in_numpy, **arguments)
         self.strategy.check_network(calibration.blank, self.settings.model.name)
         return calibration
+
+
+def fitting_for(task: TaskName) -> type[Fitting]:
+    """The subclass that knows what this task's examples are."""
+    return resolve_name(_OF_OTHER_TASKS[task]) if task in _OF_OTHER_TASKS else Fitting
 
 
 def train_on_sources(calibration: Calibration, alignment: AlignmentSettings | None) -> tuple[Model, Prior | None]:

@@ -27,11 +27,17 @@ class Method(FitSettings):
         return self.trains_by_gradient and self.trainer.validates
 
     def check_pairing(self) -> None:
+        if self.task not in self.model.tasks:
+            raise EmgtlError(
+                f"model={self.model.name} is for task={' or '.join(self.model.tasks)}, and this is task={self.task}. "
+                "Set that task, or leave out model= for this task's own."
+            )
         self.strategy.check_settings(self)
 
     def params(self) -> dict[str, str]:
         """What the model is and what it reads, under the keys of the config."""
         shared = self.model_dump(include={"preprocess", "window", "model", "compute"})
+        shared["task"] = None if self.task == "classification" else self.task
         return flatten(shared | {"features": self.features_read and self.features_read.model_dump()})
 
     def fitting(self, corpus: Corpus) -> Fitting:
