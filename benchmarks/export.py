@@ -1,4 +1,4 @@
-"""Prints the tables of docs/export.md: how often C gives Python's label, and what it needs of a Cortex-M4.
+"""Prints the tables of docs/guides/export.md: how often C gives Python's label, and what it needs of a Cortex-M4.
 
 Instructions are counted and not timed, so the machine need not be idle.
 """

@@ -1,4 +1,4 @@
-# The wrist moves the pointer, faster with more effort, and a fist clicks. docs/actions.md is the guide.
+# The wrist moves the pointer, faster with more effort, and a fist clicks. docs/guides/actions.md is the guide.
 actions:
   - { gesture: extension, move: [700, 0], threshold: 0.15, ramp: 0.4 }
   - { gesture: flexion, move: [-700, 0], threshold: 0.15, ramp: 0.4 }

@@ -1,4 +1,4 @@
-# Bend the wrist out for the next slide, and in for the one before. docs/actions.md is the guide.
+# Bend the wrist out for the next slide, and in for the one before. docs/guides/actions.md is the guide.
 actions:
   - gesture: extension
     tap: right

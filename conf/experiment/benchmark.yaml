@@ -1,5 +1,5 @@
 # @package _global_
-# Our methods beside domain adaptation, under equal access to the target. docs/benchmark.md has the results.
+# Our methods beside domain adaptation, under equal access to the target. docs/results/benchmark.md has the results.
 # The baselines' settings are the best of experiment=benchmark_tuning.
 save_models: false
 grids:

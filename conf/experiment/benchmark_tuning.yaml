@@ -1,5 +1,5 @@
 # @package _global_
-# The grids from which experiment=benchmark has its baselines' settings. docs/benchmark.md describes them.
+# The grids from which experiment=benchmark has its baselines' settings. docs/results/benchmark.md describes them.
 save_models: false
 grids:
   # 3DC, with one repetition.

@@ -1,5 +1,5 @@
 # @package _global_
-# Aligned covariance features against the paper's CNN and against LDA. docs/calibration.md has the results.
+# Aligned covariance features against the paper's CNN and against LDA. docs/results/calibration.md has the results.
 save_models: false
 grids:
   # 3DC, leaving repetitions out: the balanced folds at 8, every fold at 4 and 3.

@@ -1,5 +1,5 @@
 # @package _global_
-# An armband that stays on: gestures, ten minutes of daily activity, and gestures again. docs/gate.md has the results.
+# An armband that stays on: gestures, ten minutes of daily activity, and gestures again. docs/results/gate.md has the results.
 defaults:
   - override /dataset: ciil
   - override /model: discriminant

@@ -1,5 +1,5 @@
 # @package _global_
-# A new wearer who records nothing beforehand. docs/builtin.md has the results.
+# A new wearer who records nothing beforehand. docs/results/builtin.md has the results.
 defaults:
   - override /model: discriminant
   - override /protocol: no_calibration

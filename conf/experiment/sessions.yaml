@@ -1,5 +1,5 @@
 # @package _global_
-# The armband put on again: what each way of using the new session is worth. docs/adaptation.md has the results.
+# The armband put on again: what each way of using the new session is worth. docs/results/adapting.md has the results.
 defaults:
   - override /model: discriminant
   - override /protocol: cross_session

@@ -69,4 +69,4 @@ def kanoga_lines():
 def test_the_page_on_the_benchmark():
     lines = [line.replace("**", "") for table in TABLES.items() for line in table_lines(*table)]
     # What the authors of kanoga published.
-    check((ROOT / "docs/benchmark.md").read_text("utf-8"), [*lines, *kanoga_lines()], cited=["91.8%", "63.2%"])
+    check((ROOT / "docs/results/benchmark.md").read_text("utf-8"), [*lines, *kanoga_lines()], cited=["91.8%", "63.2%"])

@@ -133,8 +133,8 @@ def test_the_readme():
 def test_the_page_on_calibration():
     # The holdout accuracies that Côté-Allard et al. published, and a bound on what other variants gained.
     cited = ["73.5%", "89.5%", "98.31%", "0.005"]
-    check((ROOT / "docs/calibration.md").read_text("utf-8"), calibration_lines(), cited)
+    check((ROOT / "docs/results/calibration.md").read_text("utf-8"), calibration_lines(), cited)
 
 
 def test_the_page_on_the_reproduction():
-    check((ROOT / "docs/reproduction.md").read_text("utf-8"), reproduction_lines())
+    check((ROOT / "docs/results/reproduction.md").read_text("utf-8"), reproduction_lines())

@@ -85,15 +85,15 @@ def headline_lines():
 
 
 def test_the_page_on_adapting():
-    check(section("docs/adaptation.md", "Results"), adaptation_lines())
+    check(section("docs/results/adapting.md", "Results"), adaptation_lines())
 
 
 def test_the_page_on_the_built_in_decoder():
-    check(section("docs/builtin.md", "Scores"), builtin_lines())
+    check(section("docs/results/builtin.md", "Scores"), builtin_lines())
 
 
 def test_the_page_on_the_gate():
-    check(section("docs/gate.md", "Results"), gate_lines())
+    check(section("docs/results/gate.md", "Results"), gate_lines())
 
 
 def test_the_readme_s_first_table():

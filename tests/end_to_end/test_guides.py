@@ -36,7 +36,7 @@ def follow(page, monkeypatch, *more):
 
 def test_a_data_set_a_model_and_a_strategy_from_outside(study, monkeypatch):
     monkeypatch.chdir(study.folder)
-    follow("extending.md", monkeypatch, SERIAL, *study.where)
+    follow("guides/extending.md", monkeypatch, SERIAL, *study.where)
     scores = {(f.data.params["model"], f.data.params["strategy"]): f.data.metrics["accuracy"] for f in study.runs()}
     assert set(scores) == {("envelope", "head_only"), ("envelope", "match_means"), ("extra_trees", "scratch")}
     assert min(scores.values()) > 0.9
@@ -47,7 +47,7 @@ def test_the_tutorial_for_a_study(real_data, new_study, tmp_path, monkeypatch, c
     monkeypatch.setenv("EMGTL_DATA", str(real_data("myo").parent))
     Path("multirun").mkdir()
     new_study().folder.rename("multirun/tutorial")
-    audit, sweep, report, named = follow("study.md", monkeypatch, SERIAL)
+    audit, sweep, report, named = follow("tutorials/study.md", monkeypatch, SERIAL)
     assert "Duplicate recordings: 84" in audit and "32 folds (0 already done), 8 pre-trainings" in sweep
     assert "8 subjects" in report and "as good as" in named
     printed = capsys.readouterr().out
@@ -56,9 +56,11 @@ def test_the_tutorial_for_a_study(real_data, new_study, tmp_path, monkeypatch, c
 
 
 def test_the_reference_runs_and_has_every_public_name_and_parameter(monkeypatch, capsys):
-    follow("api.md", monkeypatch)
+    follow("guides/python.md", monkeypatch)
     assert float(capsys.readouterr().out.split()[-1]) > 0.8
-    sections = dict(re.findall(r"^### `([\w.]+)\((.*?)(?=^##|\Z)", (DOCS / "api.md").read_text("utf-8"), re.S | re.M))
+    sections = dict(
+        re.findall(r"^### `([\w.]+)\((.*?)(?=^##|\Z)", (DOCS / "guides/python.md").read_text("utf-8"), re.S | re.M)
+    )
     assert set(emgtl.__all__) <= set(sections)
     for name, text in sections.items():
         parameters = inspect.signature(resolve_name(name if "." in name else f"emgtl.{name}")).parameters
@@ -71,7 +73,7 @@ def test_every_link_leads_to_a_page_and_a_heading():
         return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
     broken = []
-    for page in [DOCS.parent / "README.md", *DOCS.glob("*.md")]:
+    for page in [DOCS.parent / "README.md", *DOCS.rglob("*.md")]:
         for link in re.findall(r'(?:\]\(|src=")(?!https?:)([^)"\s]+)', page.read_text("utf-8")):
             file, _, anchor = link.partition("#")
             target = page.parent / file if file else page
@@ -81,7 +83,7 @@ def test_every_link_leads_to_a_page_and_a_heading():
 
 
 def documented_commands():
-    texts = [path.read_text("utf-8") for path in [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]]
+    texts = [path.read_text("utf-8") for path in [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md"))]]
     texts += [import_module(f"emgtl.{name}").__doc__ for name in COMMANDS]
     texts = [re.sub(r" *\\\n *", " ", text) for text in texts]
     # In backticks or on a line of its own, where two spaces start a comment.

@@ -1,1 +1,1 @@
-"""Following the armband's rotation and the signal's drift without labels. docs/adaptation.md has the equations."""
+"""Following the armband's rotation and the signal's drift without labels. See docs/methods/adapting.md."""

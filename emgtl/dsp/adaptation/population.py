@@ -1,4 +1,4 @@
-"""A model of someone who has not been seen, from other people's sessions. docs/builtin.md describes it."""
+"""A model of someone who has not been seen, from other people's sessions. docs/methods/adapting.md describes it."""
 
 from collections.abc import Sequence
 
