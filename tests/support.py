@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from filelock import FileLock
 
 import emgtl
 from emgtl.config.composer import Composer, Invocation
@@ -113,6 +114,15 @@ class Study:
 
     def start(self, *arguments, **options):
         return start("train", "-m", *self.where, *arguments, **options)
+
+    @contextmanager
+    def holding(self, keys):
+        """As if another command were at these folds. A sweep waits there, so it cannot end before a test stops it."""
+        (self.folder / "locks").mkdir(parents=True, exist_ok=True)
+        with ExitStack() as locks:
+            for key in keys:
+                locks.enter_context(FileLock(self.folder / "locks" / f"{key}.lock"))
+            yield
 
     def runs(self, kind=schema.FOLD, complete=True):
         index = self.index

@@ -1,10 +1,12 @@
-"""The invariants of docs/design.md, each through the real command."""
+"""The invariants of docs/development/design.md, each through the real command."""
 
 import json
 import os
 import pickle
 import shutil
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import psutil
@@ -12,7 +14,7 @@ import pytest
 import safetensors.numpy
 import torch
 from mlflow import MlflowClient
-from support import SERIAL, TINY, Study, fingerprint, finish, path_3dc, save_samples, wait_until
+from support import SERIAL, TINY, Study, fingerprint, finish, path_3dc, plan, save_samples, wait_until
 
 import emgtl
 from emgtl.config.composer import Composer
@@ -30,6 +32,20 @@ EVERY_STRATEGY = {
     "task_transfer": ["model=discriminant", "protocol=new_gestures"],
 }
 SWEEP = (*TINY, "subject=0,1", "strategy=scratch,fc_reset", "repetitions=3")
+
+# The new database stands aside for under a millisecond, so only the command itself can hit that moment.
+KILLED_AT_THE_DATABASE = """
+import os, signal, sys
+from emgtl.train import main
+
+def kill(event, arguments):
+    if event == "os.rename" and str(arguments[1]).endswith("mlflow.db"):
+        os.truncate(arguments[0], 5000)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+sys.addaudithook(kill)
+main()
+"""
 
 
 def scramble(root, repetition):
@@ -142,21 +158,20 @@ def test_3_kills_change_nothing(tmp_path, serial_results):
     study = Study(tmp_path / "new")
     sweep = *SWEEP, f"hydra.sweep.dir={tmp_path / 'logs'}"
 
-    def more_than(count):
-        return lambda: len(study.index.finished()) > count
+    killed = subprocess.run([sys.executable, "-c", KILLED_AT_THE_DATABASE, "-m", SERIAL, *study.where, *sweep])
+    assert killed.returncode == -signal.SIGKILL
+    assert list(study.folder.glob(".mlflow.db.*.partial")) and not (study.folder / "mlflow.db").exists()
 
-    # While the database is being made; in the parent of two workers; and politely.
-    for moment, stop, jobs in [
-        (lambda: any(study.folder.glob(".mlflow.db.*")), signal.SIGKILL, 1),
-        (more_than(3), signal.SIGKILL, 2),
-        (None, signal.SIGTERM, 1),
-    ]:
-        moment = moment or more_than(len(study.index.finished()))
-        process = study.start(*sweep, f"hydra.launcher.n_jobs={jobs}")
-        wait_until(moment)
-        children = psutil.Process(process.pid).children(recursive=True)
-        os.kill(process.pid, stop)
-        result = finish(process)  # the pipes close only once no worker is left
+    # In the parent of two workers, and then politely. Each time it has done something new, and cannot do everything.
+    folds = list(plan(*SWEEP).folds)
+    for stop, jobs, held in [(signal.SIGKILL, 2, folds[16:]), (signal.SIGTERM, 1, folds[-1:])]:
+        done = max(3, len(study.index.finished()))
+        with study.holding(held):
+            process = study.start(*sweep, f"hydra.launcher.n_jobs={jobs}")
+            wait_until(lambda done=done: len(study.index.finished()) > done)
+            children = psutil.Process(process.pid).children(recursive=True)
+            os.kill(process.pid, stop)
+            result = finish(process)  # the pipes close only once no worker is left
         assert result.code != 0
         assert len(children) >= jobs - 1
     assert "Traceback" not in result.err
@@ -195,17 +210,17 @@ def test_4_finished_work_is_done_once(study):
 
 
 def test_4_keys_follow_content_not_place(study, small_3dc):
-    def plan(root):
+    def train(root):
         settings = "strategy=scratch,inter_subject", "fold=0", "repetitions=3", "trainer.max_epochs=1"
         return study.train(f"dataset.root={root}", *settings).succeeded()
 
-    plan(small_3dc)
+    train(small_3dc)
     moved = small_3dc.rename(small_3dc.with_name("elsewhere"))
-    assert "2 folds (2 already done), 1 pre-training (1 already done)" in plan(moved)
+    assert "2 folds (2 already done), 1 pre-training (1 already done)" in train(moved)
     save_samples(path_3dc(moved, 1, 0, 0), np.arange(3000).reshape(300, 10)[::-1])
-    assert "2 folds (1 already done), 1 pre-training (0 already done)" in plan(moved)
+    assert "2 folds (1 already done), 1 pre-training (0 already done)" in train(moved)
     scramble(moved, repetition=2)
-    assert "2 folds (0 already done), 1 pre-training (1 already done)" in plan(moved)
+    assert "2 folds (0 already done), 1 pre-training (1 already done)" in train(moved)
 
 
 def test_4_two_commands_at_once_share_the_work(tmp_path, serial_results):

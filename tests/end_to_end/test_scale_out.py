@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import platformdirs
 import pytest
-from support import SERIAL, TINY, Study, finish, free_port, wait_until
+from support import SERIAL, TINY, Study, finish, free_port, plan, wait_until
 
 from emgtl.study._tracking import schema
 
@@ -108,9 +108,10 @@ def test_a_server_that_goes_away_and_a_machine_with_another_disk(server, tmp_pat
     Study(tmp_path / "study", f"http://{other_name}").train(*SWEEP).refused(f"--allowed-hosts {other_name}")
 
     study = Study(tmp_path / "study", server.uri)
-    process = study.start(*SWEEP, SERIAL)
-    wait_until(lambda: len(study.index.finished()) >= 3 and len(study.runs(schema.PRETRAINING)) == 2)
-    server.kill()
+    with study.holding(list(plan(*SWEEP).folds)[-1:]):
+        process = study.start(*SWEEP, SERIAL)
+        wait_until(lambda: len(study.index.finished()) >= 3 and len(study.runs(schema.PRETRAINING)) == 2)
+        server.kill()
     finish(process).refused(f"The MLflow server at {server.uri} does not answer", "run the command again")
 
     server.start()
