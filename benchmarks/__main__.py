@@ -1,4 +1,4 @@
-"""Prints the table of docs/performance.md. It needs the real recordings and an idle machine."""
+"""Prints the table of docs/results/performance.md. It needs the real recordings and an idle machine."""
 
 import argparse
 import io

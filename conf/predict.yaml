@@ -1,5 +1,6 @@
 defaults:
   - common/decoding
+  - common/wake
   - _self_
 
 input: null # a recording, or a folder of them

@@ -1,5 +1,6 @@
 defaults:
   - common/decoding
+  - common/wake
   - _self_
 
 list: false # print the streams and the serial ports that are there, and stop

@@ -8,6 +8,7 @@ from emgtl._compat import aliases
 
 if TYPE_CHECKING:
     from emgtl.config.parsing import load_dataset
+    from emgtl.decoding._wake import Wake
     from emgtl.decoding.decoder import Decoder, load_decoder
     from emgtl.decoding.stream import Decision, Smoothing, StreamDecoder
     from emgtl.estimator import TransferClassifier
@@ -24,6 +25,7 @@ __all__ = [
     "Smoothing",
     "StreamDecoder",
     "TransferClassifier",
+    "Wake",
     "load_dataset",
     "load_decoder",
     "read_recording",
@@ -44,6 +46,7 @@ _HOMES = {
     "Smoothing": "emgtl.decoding.stream",
     "StreamDecoder": "emgtl.decoding.stream",
     "TransferClassifier": "emgtl.estimator",
+    "Wake": "emgtl.decoding._wake",
     "load_dataset": "emgtl.config.parsing",
     "load_decoder": "emgtl.decoding.decoder",
     "read_recording": "emgtl.readers.recording",

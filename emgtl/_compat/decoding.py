@@ -11,8 +11,10 @@ from emgtl.datasets.corpus import MIXED, Corpus
 from emgtl.decoding._effort import Effort, effort_scale, window_powers
 from emgtl.decoding._files import REACTION_S
 from emgtl.decoding._stages import NO_GESTURE, Windower
+from emgtl.decoding._table import Columns
 from emgtl.decoding.builtin import myo
 from emgtl.decoding.decoder import Decoder
+from emgtl.decoding.stream import Decision
 from emgtl.evaluation._scoring import stream_lines
 from emgtl.features.preprocess import Preprocess
 from emgtl.live._base import Say
@@ -37,6 +39,10 @@ class EffortMeter:
             self._stage.push(frame)
             efforts += frame.effort.tolist()
         return efforts
+
+
+def decision_cells(decision: Decision) -> list[object]:
+    return Columns().first_cells(decision)
 
 
 def effort_range(corpus: Corpus, window: Window) -> dict[str, Any]:

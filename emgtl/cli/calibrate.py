@@ -13,6 +13,7 @@ from emgtl.cli.outputs import DECODER_MARK, as_mapping, check_output, part
 from emgtl.config.composer import Invocation
 from emgtl.config.overrides import key_of
 from emgtl.config.parsing import parse_data, parse_method, parse_window
+from emgtl.datasets._annotations import TaskName
 from emgtl.datasets.audit import ring_advice
 from emgtl.datasets.base import Folders
 from emgtl.datasets.corpus import Corpus
@@ -33,7 +34,7 @@ from emgtl.transfer._choosing import Choice, choose
 from emgtl.transfer._held_out import HeldOut
 from emgtl.transfer._method import Method
 from emgtl.transfer._sources import check_alike, pretrained_on, read_pretrained
-from emgtl.transfer._wearer import Wearer, one_wearer, with_names
+from emgtl.transfer._wearer import Wearer, one_wearer, wearer_for, with_names
 from emgtl.transfer.population import population_decoder
 
 _say = partial(print, flush=True)
@@ -76,6 +77,7 @@ def _names(value: object) -> object:
 class CalibrateSettings(Settings):
     recordings: UserPath
     out: UserPath
+    task: TaskName | None = None
     subject: StrictInt | None = None
     gestures: Annotated[Literal["source"] | dict[Text, Text] | tuple[Text, ...] | None, BeforeValidator(_names)] = None
     ring: bool | None = None
@@ -166,6 +168,8 @@ def _check_auto(invocation: Invocation, settings: CalibrateSettings) -> None:
         raise EmgtlError(
             f"model=auto chooses among models of the wearer alone, so {clashing[0]} cannot apply. Leave one out."
         )
+    if settings.task not in (None, "classification"):
+        raise EmgtlError(f"model=auto chooses among models of held gestures. With task={settings.task}, leave it out.")
     if not settings.held_out:
         raise EmgtlError("model=auto chooses on held-out repetitions. Leave out held_out=false, or name a model.")
 
@@ -214,7 +218,7 @@ def calibrate(invocation: Invocation, auto: bool = False) -> None:
     keys = (*ReadOptions.model_fields, "pattern", "manifest", "classes")
     own = {"root": settings.recordings, "allow_unlabelled": values["strategy"]["name"] == "align_unlabelled" or None}
     folder = part(_WearerFolder, {key: values[key] for key in keys} | own)
-    wearer = one_wearer(load_corpus(folder, part(Folders, values)), settings.subject)
+    wearer = one_wearer(load_corpus(folder, part(Folders, values)), settings.subject, settings.task or "classification")
     _say(*wearer.notes, sep="\n")
     recorded_as = wearer.classes
 
@@ -245,12 +249,12 @@ def calibrate(invocation: Invocation, auto: bool = False) -> None:
             _say(advice)
     if settings.gestures:
         wearer = with_names(wearer, settings.gestures, sources.classes if sources else ())
-    for warning in Wearer(wearer, method).warnings():
+    for warning in wearer_for(wearer, method).warnings():
         _say(f"Warning: {warning}")
     if source and isinstance(sources, Corpus):
         start = pretrained_on(method, source[0], sources, wearer, _say)
 
-    fitting = Wearer(wearer, method, start)
+    fitting = wearer_for(wearer, method, start)
     for line in fitting.about_the_start():
         _say(line)
     if auto:

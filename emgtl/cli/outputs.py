@@ -1,5 +1,6 @@
 """Settings that commands have in common, and care for the files they write."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -47,7 +48,7 @@ def check_live_keys(values: Mapping[str, Any], *keys: str) -> None:
             raise EmgtlError(f"{key}= is for {needed}=. Give that as well, or leave it out.")
 
 
-def check_output(out: Path, *inputs: Path | None, mark: bytes | None = None) -> None:
+def check_output(out: Path, *inputs: Path | None, mark: bytes | re.Pattern[bytes] | None = None) -> None:
     """Before any work. With `mark`, only a file that has it near its start is replaced, which keeps recordings safe."""
     if out.is_dir():
         raise EmgtlError(f"out={out} is a folder. Name a file.")
@@ -58,7 +59,7 @@ def check_output(out: Path, *inputs: Path | None, mark: bytes | None = None) -> 
             beginning = file.read(65_536)
         if any(path and path.exists() and out.samefile(path) for path in inputs):
             raise EmgtlError(f"out={out} would overwrite an input. Name another file.")
-        if mark and beginning and mark not in beginning:
+        if mark and beginning and not (mark in beginning if isinstance(mark, bytes) else mark.search(beginning)):
             raise EmgtlError(
                 f"out={out} exists and is not from this command, so it is not overwritten. Name another file."
             )

@@ -9,8 +9,17 @@ from emgtl._utils.settings import Settings, Text, UserPath
 from emgtl.cli.outputs import check_live_keys, check_output, part
 from emgtl.config.composer import Invocation
 from emgtl.config.overrides import key_of
-from emgtl.decoding._files import HEADER
-from emgtl.decoding._opening import Adapting, check_state_can_be_kept, keep_state, open_decoder
+from emgtl.decoding._opening import (
+    Adapting,
+    Waking,
+    check_state_can_be_kept,
+    keep_state,
+    open_decoder,
+    open_wake,
+    waking_summary,
+)
+from emgtl.decoding._table import TABLE_MARK, Columns
+from emgtl.decoding._wake import Wake
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.decoder import Decoder, read_checkpoint
 from emgtl.decoding.inputs import check_signal, read_for
@@ -75,10 +84,12 @@ def _for_actions(
     invocation: Invocation, settings: StreamSettings, adapting: Adapting, smoothing: Smoothing
 ) -> tuple[Adapting, Smoothing]:
     """With the gate and smoothing on, unless their keys were given."""
-    if "smooth" not in map(key_of, invocation.overrides):
+    decoder = Decoder(read_checkpoint(settings.decoder), settings.decoder)
+    if decoder.task == "classification" and "smooth" not in map(key_of, invocation.overrides):
         smoothing = smoothing.model_copy(update={"smooth": True})
-    if adapting.gate is None and read_checkpoint(settings.decoder).signal_model is None:
-        _say("Warning: this decoder can have no gate, so any movement may fire an action. model=discriminant has one.")
+    if adapting.gate is None and not decoder._can_gate:
+        usual = " model=discriminant has one." * (decoder.task == "classification")
+        _say(f"Warning: this decoder can have no gate, so any movement may fire an action.{usual}")
     elif adapting.gate is None:
         adapting = adapting.model_copy(update={"gate": 1.0})
     return adapting, smoothing
@@ -100,48 +111,58 @@ def stream(invocation: Invocation) -> None:
         return
     settings, options, smoothing = part(StreamSettings, values), part(ReadOptions, values), part(Smoothing, values)
     check_state_can_be_kept(adapting := part(Adapting, values))
+    waking = part(Waking, values)
     if len(named := [key for key in ("source", "device", "serial", "replay") if getattr(settings, key)]) > 1:
         raise EmgtlError(f"{named[0]}= and {named[1]}= both name what to decode. Give one.")
     check_live_keys(values, "baud", "dry_run")
     if mapping := ActionMap.read(settings.actions) if settings.actions else None:
         adapting, smoothing = _for_actions(invocation, settings, adapting, smoothing)
     if settings.out:
-        check_output(settings.out, settings.replay, settings.decoder, adapting.state, mark=HEADER)
+        check_output(settings.out, settings.replay, settings.decoder, adapting.state, waking.wake, mark=TABLE_MARK)
         settings.out.parent.mkdir(parents=True, exist_ok=True)
     if settings.replay:
         check_size(settings.replay)
     require_extra("pylsl", "live", "Lab Streaming Layer")
-    decoder = open_decoder(settings.decoder, adapting, options)
-    decoder._warm_up()
+    decoder = open_decoder(settings.decoder, adapting, options, wakes=bool(waking.wake))
+    wake = open_wake(waking, adapting, options, lambda awake: print("Awake." if awake else "Asleep.", flush=True))
+    for one in (decoder, wake.decoder) if wake else (decoder,):
+        one._warm_up()
+    session = StreamDecoder(
+        decoder, smoothing, check_fit=True, on_fault=lambda text: _say(f"Warning: {text}"), wake=wake
+    )
     with ExitStack() as stack:
         actions = stack.enter_context(closing(_open_actions(mapping, decoder, settings))) if mapping else None
-        _decode(decoder, actions, settings, options, adapting, smoothing)
+        _decode(session, actions, settings, options, adapting, wake)
 
 
 def _decode(
-    decoder: Decoder,
+    session: StreamDecoder,
     actions: Actions | None,
     settings: StreamSettings,
     options: ReadOptions,
     adapting: Adapting,
-    smoothing: Smoothing,
+    wake: Wake | None,
 ) -> None:
+    decoder = session.decoder
     wearer = settings.decoder, adapting.state, settings.source, settings.device, settings.replay, options.channels
     outlet = Outlet(settings.name, decoder, repr((*wearer, settings.serial) if settings.serial else wearer))
-    _say(f"Publishing decisions as the stream {settings.name}, and effort as {settings.name}-effort.")
-    session = StreamDecoder(decoder, smoothing, check_fit=True, on_fault=lambda text: _say(f"Warning: {text}"))
+    what = {"classification": "decisions", "events": "events", "regression": "values"}[decoder.task]
+    effort = f", and effort as {settings.name}-effort" * (decoder.task == "classification")
+    _say(f"Publishing {what} as the stream {settings.name}{effort}.")
     running = RunningDecoder(session, [*filter(None, [actions]), outlet, Terminal(session, _say)], _say)
     with closing(_open_source(decoder, settings, options)) as source, closing(running):
         if settings.out:  # only now, so that a source that fails to open costs no earlier log
-            running.sinks.append(Log(settings.out, settings.effort, novelty=bool(decoder.gate)))
+            running.sinks.append(Log(settings.out, Columns.of(decoder, settings.effort, wakes=bool(wake))))
         if adapting.state:
-            running.sinks.append(StateFile(decoder, adapting.state, _say))
+            running.sinks.append(StateFile(decoder, adapting.state, _say, wake))
         try:
             running.follow(source, settings.wait)
         finally:
             if actions:  # before anything that takes time, or could fail
                 actions.close()
             where = f" They are in {settings.out}" * bool(settings.out)
-            count = f"{running.decisions:,} decisions.{where}" * bool(running.decisions)
-            for line in filter(None, [source.summary(), count, *keep_state(decoder, adapting)]):
+            noun = "events" if decoder.task == "events" else "decisions"
+            count = f"{running.decisions:,} {noun}.{where}" * bool(running.decisions)
+            ending = [source.summary(), count, *waking_summary(session), *keep_state(decoder, adapting, wake)]
+            for line in filter(None, ending):
                 _say(line)

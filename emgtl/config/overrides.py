@@ -14,7 +14,7 @@ from emgtl.errors import EmgtlError
 # Keys whose values are paths, or text like one, by the last part of their name.
 PATH_KEYS = re.compile(
     r"root|recordings|input|out|replay|stand_in|decoder|state|manifest|pretrained|digests|folds|pattern|files"
-    r"|actions|background|run|uri|url|(\w+_)?(dir|subdir|folder|path|file)"
+    r"|actions|background|wake|run|uri|url|(\w+_)?(dir|subdir|folder|path|file)"
 )
 _SECTIONS_WITH_PATHS = ("dataset", "explain", "tracking", "hydra")
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""

@@ -60,13 +60,13 @@ class Check:
             dead, unusable, faults = self._check.push(frame.raw)
             if faults.any() or self.fault:
                 self._tell(faults)
-            self._windows += len(dead)
+            self._windows, frame.dead = self._windows + len(dead), dead
             edges = (np.flatnonzero(np.diff(unusable)) + 1).tolist() if unusable.any() else []
             for rows in (slice(*pair) for pair in pairwise([0, *edges, len(dead)])):
-                part = Frame(frame.time[rows], frame.raw[rows], frame.filtered[rows], dead[rows])
-                yield self._rejected(part) if unusable[rows.start] else part
+                yield self.rejected(frame.rows(rows)) if unusable[rows.start] else frame.rows(rows)
 
-    def _rejected(self, frame: Frame) -> Frame:
+    def rejected(self, frame: Frame) -> Frame:
+        """Decided as no gesture, and a gap to the stages."""
         count, frame.usable = len(frame.time), False
         frame.probabilities, frame.gesture = np.tile(self._idle, (count, 1)), np.full(count, NO_GESTURE)
         frame.confidence, frame.effort = np.zeros((2, count))

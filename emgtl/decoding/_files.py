@@ -1,13 +1,10 @@
-"""Decoding recordings, scoring them against their labels, and the table of their decisions."""
+"""Decoding recordings, and scoring them against their labels."""
 
-import csv
-import io
-import os
 import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,13 +15,12 @@ from emgtl.decoding.inputs import annotations
 from emgtl.decoding.stream import Decision, StreamDecoder
 from emgtl.evaluation._scoring import score_lines, stream_lines
 from emgtl.evaluation.streams import activations
-from emgtl.readers.csv_table import guarded
 from emgtl.readers.file_index import natural
 from emgtl.readers.recording import SignalFile
 
-HEADER = b"time,label,confidence"
 REACTION_S = 1.0  # after a change of label, during which the muscles may lag the cue
 _MOST_NAMES = 10
+_SEEN = "Warning: the decoder was made from these very recordings, so expect less of a new wearer."
 _PLAIN = re.compile(r"\w+([ -]\w+)*", re.ASCII)  # a name that needs no quotes in a command
 
 
@@ -37,11 +33,16 @@ class Decoded(NamedTuple):
     shares: np.ndarray | None
     labels: WindowLabels | None = None
     seen: bool = False  # the decoder was made from this person's recordings, among others
+    truth: Any = None  # in place of labels, what a decoder of events or a regression is scored against
+    seconds: float = 0.0
 
 
 def decode_file(session: StreamDecoder, file: SignalFile) -> Decoded:
     session.restart()
     decoder, decisions = session.decoder, session.push(file.signal)
+    if decoder.task != "classification":
+        seen, seconds = decoder.checkpoint.has_seen([file.signal]), len(file.signal) / decoder.rate
+        return Decoded(file.path, decisions + session.finish(), None, None, None, seen, decoder._truth(file), seconds)
     if file.labels is None:
         return Decoded(file.path, decisions, None, None)
     labels = annotations(decoder, file.labels, REACTION_S).windows(decoder.window)
@@ -50,9 +51,10 @@ def decode_file(session: StreamDecoder, file: SignalFile) -> Decoded:
 
 
 def _joined(files: Sequence[Decoded], decoder: Decoder) -> tuple[WindowLabels, np.ndarray]:
-    """Behind a gate, a rejected window counts as rest."""
+    """Behind a gate or a wake gesture, a rejected window counts as rest."""
     decided = np.array([decision.label for one in files for decision in one.decisions], dtype=object)
-    if decoder.gate and decoder.rest is not None:
+    sleeps = any(one.decisions[0].awake is not None for one in files if one.decisions)
+    if (decoder.gate or sleeps) and decoder.rest is not None:
         decided[decided == REJECTED] = decoder.recipe.classes[decoder.rest]
     return WindowLabels.joined([one.labels for one in files if one.labels]), decided
 
@@ -69,6 +71,8 @@ def naming_key(labels: Sequence[str], classes: Sequence[str]) -> tuple[str, bool
 
 def score_files(decoded: Sequence[Decoded], decoder: Decoder) -> list[str]:
     """The scores in words. Windows of a gesture that the decoder does not decide are left out."""
+    if decoder.task != "classification":
+        return decoder._score_lines(decoded) + [_SEEN] * any(one.seen and one.truth is not None for one in decoded)
     if not (labelled := [one for one in decoded if one.labels]):
         return []
     (labels, decided), lines = _joined(labelled, decoder), []
@@ -84,7 +88,7 @@ def score_files(decoded: Sequence[Decoded], decoder: Decoder) -> list[str]:
         if continuous := [one for one in labelled if len(set(one.true or ())) > 1]:
             lines += _stream_scores(continuous, decoder)
         if any(one.seen for one in labelled):
-            lines.append("Warning: the decoder was made from these very recordings, so expect less of a new wearer.")
+            lines.append(_SEEN)
     if unknown := Counter(labels.name[~known & (labels.role != Role.UNLABELLED)]):
         strange = sorted(set(labels.name[labels.role == Role.UNKNOWN]), key=natural)
         key = naming_key(strange, decoder.recipe.classes)[0]
@@ -104,52 +108,21 @@ def _stream_scores(files: Sequence[Decoded], decoder: Decoder) -> list[str]:
     return stream_lines(np.array([places.get(name, MIXED) for name in decided]), labels, rest, decoder.step_seconds)
 
 
-def rejections(decoded: Sequence[Decoded], decoder: Decoder) -> list[str]:
+def rejections(decoded: Sequence[Decoded], session: StreamDecoder) -> list[str]:
     """What a gate has let through, in words."""
-    if not decoder.gate:
+    if not (decoder := session.decoder).gate:
         return []
+    if decoder.task == "events":
+        return [f"The gate rejected {session.ignored:,} burst{'s' * (session.ignored != 1)}."]
+    awake = [decision for one in decoded for decision in one.decisions if decision.awake is not False]
+    if not awake:
+        return []
+    share = f"The gate rejected {np.mean([decision.label == REJECTED for decision in awake]):.1%} of the windows"
+    if decoder.task == "regression":
+        return [f"{share}, whose values are 0."]
     places = {name: place for place, name in enumerate(decoder.recipe.classes)}
     streams = [np.array([places.get(decision.label, MIXED) for decision in one.decisions]) for one in decoded]
     count = sum(int(activations(own, MIXED if decoder.rest is None else decoder.rest).sum()) for own in streams)
-    rejected = np.concatenate(streams) == MIXED
     as_rest = ", which count as rest" * (decoder.rest is not None and any(one.labels for one in decoded))
-    return [
-        f"The gate rejected {rejected.mean():.1%} of the windows{as_rest}. A gesture began {count:,} "
-        f"time{'s' * (count != 1)} in {len(rejected) * decoder.step_seconds:,.0f} s."
-    ]
-
-
-def novelty_cell(decision: Decision) -> str:
-    return "" if decision.novelty is None else f"{decision.novelty:.2f}"
-
-
-def decision_cells(decision: Decision) -> list[object]:
-    return [round(decision.time, 6), guarded(decision.label), f"{decision.confidence:.4f}"]
-
-
-def log_cells(decision: Decision) -> list[object]:
-    """A live log cannot be made again. The seventh decimal of its times, always 0, tells it from predict's table."""
-    time, *rest = decision_cells(decision)
-    return [f"{time:.7f}", *rest]
-
-
-def is_log(path: Path) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return re.match(HEADER + rb".*\n\d+\.\d{7},", file.read(1000)) is not None
-
-
-def table(decoded: Sequence[Decoded], folder: Path | None, effort: bool, novelty: bool = False) -> str:
-    """A CSV with a row for each decision. With a `folder`, rows name their file in it."""
-    labelled, text = any(one.true for one in decoded), io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    more = [*["true", "share"] * labelled, *["file"] * bool(folder), *["effort"] * effort, *["novelty"] * novelty]
-    writer.writerow([*HEADER.decode().split(","), *more])
-    for one in decoded:
-        name = [guarded(Path(os.path.relpath(one.path, folder)).as_posix())] if folder else []
-        for at, decision in enumerate(one.decisions):
-            truth = [guarded(one.labels.name[at]), f"{one.labels.share[at]:.4g}"] if one.labels else ["", ""] * labelled
-            measures = [*[f"{decision.effort:.3f}"] * effort, *[novelty_cell(decision)] * novelty]
-            writer.writerow([*decision_cells(decision), *truth, *name, *measures])
-    return text.getvalue()
+    seconds = sum(map(len, streams)) * decoder.step_seconds
+    return [f"{share}{as_rest}. A gesture began {count:,} time{'s' * (count != 1)} in {seconds:,.0f} s."]

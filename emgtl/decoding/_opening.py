@@ -2,13 +2,16 @@
 
 import tempfile
 import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, NonNegativeFloat
 
 from emgtl._utils.settings import Settings, Text, UserPath, as_tuple
 from emgtl.decoding._gating import Strictness, check_can_gate
+from emgtl.decoding._wake import QUIET_S, Wake
 from emgtl.decoding.adapting import describe
 from emgtl.decoding.decoder import Decoder, load_decoder
 from emgtl.decoding.inputs import read_for
@@ -27,6 +30,47 @@ class Adapting(Settings):
     rest: Text | None = None
     gate: Strictness | None = None
     background: UserPath | None = None
+
+
+class Waking(Settings):
+    wake: UserPath | None = None
+    wake_gesture: Text | None = None
+    wake_quiet: NonNegativeFloat | None = None
+    wake_twice: bool | None = None
+    wake_gate: Strictness | None = None
+
+
+def open_wake(
+    waking: Waking, adapting: Adapting, options: ReadOptions, on_change: Callable[[bool], object] | None = None
+) -> Wake | None:
+    """It adapts, keeps a state and ignores a background as the decoder that it wakes does."""
+    if waking.wake is None:
+        if given := waking.model_dump(exclude_none=True):
+            raise EmgtlError(f"{next(iter(given))}= is for wake=. Give that as well, or leave it out.")
+        return None
+    if waking.wake_gate == 0:
+        raise EmgtlError("Without its gate, any movement would wake. Give wake_gate= a strictness, or leave it out.")
+    check_size(waking.wake)
+    quiet = QUIET_S if waking.wake_quiet is None else waking.wake_quiet
+    decoder = load_decoder(waking.wake, adapt=False)
+    wake = Wake(decoder, waking.wake_gesture, quiet, bool(waking.wake_twice), on_change)
+    decoder = load_decoder(waking.wake, adapt=adapting.adapt if decoder._can_adapt else False, gate=waking.wake_gate)
+    if decoder.adapter and adapting.state and _wake_state(adapting.state).exists():
+        decoder._load_state(_wake_state(adapting.state))
+    if adapting.background:
+        decoder = with_background(decoder, adapting.background, options)[0]
+    print(wake)
+    return replace(wake, decoder=decoder)
+
+
+def _wake_state(state: Path) -> Path:
+    return state.with_name(f"{state.name}.wake")
+
+
+def save_states(decoder: Decoder, wake: Wake | None, path: Path) -> None:
+    decoder.save_state(path)
+    if wake and wake.decoder.adapter:
+        wake.decoder.save_state(_wake_state(path))
 
 
 def with_background(decoder: Decoder, path: Path, options: ReadOptions) -> tuple[Decoder, list[str]]:
@@ -49,8 +93,10 @@ def _read_activity(decoder: Decoder, place: Placed, options: ReadOptions) -> Sig
         return read_for(decoder, place, options.model_copy(update={"label_column": None}))
 
 
-def open_decoder(path: Path, adapting: Adapting | None = None, options: ReadOptions | None = None) -> Decoder:
-    """`options` say how to read a background."""
+def open_decoder(
+    path: Path, adapting: Adapting | None = None, options: ReadOptions | None = None, *, wakes: bool = False
+) -> Decoder:
+    """`options` say how to read a background. If a gesture `wakes` it, that may be for the wake's gate alone."""
     check_size(path)
     adapting = adapting or Adapting(adapt=False)
     saved = adapting.state if adapting.state and adapting.state.exists() else None
@@ -59,13 +105,13 @@ def open_decoder(path: Path, adapting: Adapting | None = None, options: ReadOpti
         decoder = load_decoder(path, state=saved, **keys)
     if adapting.state and not decoder.adapter:
         raise EmgtlError("state= keeps what adapting has learnt. Set adapt=true as well.")
-    if adapting.background and not decoder.gate:
+    if adapting.background and not (decoder.gate or wakes):
         raise EmgtlError("background= is what the gate ignores. Set gate=true as well.")
     prepare_process(with_torch=decoder._needs_torch)  # a window is too small to share among threads
     print(f"Decoder: {decoder}", *(f"Warning: {warning.message}" for warning in caught), sep="\n")
     if saved:
         print(f"Going on from the state in {saved}")
-    if adapting.background:
+    if adapting.background and decoder.gate:
         decoder, report = with_background(decoder, adapting.background, options or ReadOptions())
         print(*report, sep="\n")
     return decoder
@@ -91,10 +137,16 @@ def findings(session: StreamDecoder) -> list[str]:
     return [f"Warning: {session.misfit}"] if session.misfit else []
 
 
-def keep_state(decoder: Decoder, adapting: Adapting) -> list[str]:
+def waking_summary(session: StreamDecoder) -> list[str]:
+    if (sleep := session._sleep) is None:
+        return []
+    return [f"It woke {sleep.wakes:,} time{'s' * (sleep.wakes != 1)}, and was awake for {sleep.seconds_awake:,.0f} s."]
+
+
+def keep_state(decoder: Decoder, adapting: Adapting, wake: Wake | None = None) -> list[str]:
     if not adapting.state:
         return []
-    decoder.save_state(adapting.state)
+    save_states(decoder, wake, adapting.state)
     return [f"What adapting has learnt is in {adapting.state}"]
 
 

@@ -32,6 +32,7 @@ class Frame:
     filtered: np.ndarray  # the same after the decoder's `preprocess`
     dead: np.ndarray | None = None  # windows × channels, once they are checked
     usable: bool = True  # if not, the frame is decided already, and is a gap to the stages
+    awake: bool | None = None  # with a wake gesture
     accepted: np.ndarray | None = None  # windows × classes: whether the gate is open to it
     novelty: np.ndarray | None = None
     peak: np.ndarray | None = None  # of events: when the burst that a window decides was strongest, and else NaN
@@ -46,6 +47,11 @@ class Frame:
     def healthy(self) -> np.ndarray:
         """For each window, whether every channel works."""
         return np.ones(len(self.time), dtype=bool) if self.dead is None else ~self.dead.any(1)
+
+    def rows(self, rows: slice) -> "Frame":
+        """Some of its windows, as they were before the stages."""
+        dead = None if self.dead is None else self.dead[rows]
+        return Frame(self.time[rows], self.raw[rows], self.filtered[rows], dead)
 
     def decide(self, gestures: np.ndarray) -> None:
         """These places among the classes become the `gesture`, where the gate is open to them."""

@@ -45,8 +45,10 @@ from emgtl.models.recipe import Recipe
 from emgtl.readers.table import check_size
 
 if TYPE_CHECKING:
+    from emgtl.decoding._files import Decoded
     from emgtl.decoding.stream import Smoothing
     from emgtl.models.network import Network
+    from emgtl.readers.recording import SignalFile
 
 _OF_THE_OLD_FIT = ("temperature", "effort", "warning")  # what an update does not inherit
 _OF_OTHER_TASKS = {
@@ -217,6 +219,14 @@ class Decoder:
     def _effort(self) -> Stage | None:
         """The last stage of a stream, unless an earlier one gives the effort."""
         return Effort(self)
+
+    def _truth(self, file: "SignalFile") -> Any:
+        """What a subclass's decisions on that file are scored against, or None. Held gestures have `Annotations`."""
+        raise NotImplementedError
+
+    def _score_lines(self, decoded: Sequence["Decoded"]) -> list[str]:
+        """A subclass's scores against that, in words."""
+        raise NotImplementedError
 
     @cached_property
     def _check(self) -> Check:

@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from emgtl._utils.settings import Settings
-from emgtl.datasets._annotations import REJECTED
+from emgtl.datasets._annotations import REJECTED, plain_name
 from emgtl.decoding._faults import Check, OnFault
 from emgtl.decoding._stages import NO_GESTURE, Frame, Stage, WatchFit, Windower, run
+from emgtl.decoding._wake import Sleep, Wake
 from emgtl.decoding.adapting import chosen_classes
 from emgtl.dsp.adaptation.online import Adapter
 from emgtl.dsp.adaptation.search import Placement
@@ -46,12 +47,14 @@ class Decision(_Triple):
         novelty: With a gate, the log odds that this window is no known gesture. Without one, or for a bad signal, None.
         peak: Of an event, the time at which its signal was strongest. Otherwise None.
         values: Of a regression, a number for each target. The label is then "", or "(rejected)". Otherwise None.
+        awake: With a wake gesture, whether the stream was awake. Asleep, the label is "(rejected)". Otherwise None.
     """
 
     effort: float = 0.0
     novelty: float | None = None
     peak: float | None = None
     values: tuple[float, ...] | None = None
+    awake: bool | None = None
 
     def _replace(self, *, effort: float | None = None, **fields: Any) -> Self:
         changed = super()._replace(**fields)
@@ -71,6 +74,7 @@ class StreamDecoder:
         check_fit: Without adapting, watch whether the signal still fits the calibration, and set `misfit` if not.
         gate: Reject what is no known gesture: true, false, or a strictness. None does as the decoder does.
         on_fault: Gets a sentence when channels turn flat, stuck or saturated. By default that is a Python warning.
+        wake: Stay asleep until a brief gesture.
     """
 
     def __init__(
@@ -83,6 +87,7 @@ class StreamDecoder:
         check_fit: bool = False,
         gate: bool | float | None = None,
         on_fault: OnFault | None = None,
+        wake: Wake | None = None,
     ) -> None:
         self.decoder = decoder
         self.probabilities = np.zeros(len(decoder.classes_))  # of the latest window; with `smooth`, filtered
@@ -90,6 +95,7 @@ class StreamDecoder:
         self._allowed = decoder.allowed if classes is None else chosen_classes(decoder.recipe.classes, classes)
         self._check_fit, self._effort = check_fit, decoder._effort()
         self._check = Check(decoder, self._allowed, on_fault)
+        self._sleep = wake and Sleep(wake, decoder, _listener(wake.decoder), self._check.rejected)
         self.switch(smoothing or Smoothing(), adapt, gate)
         self.restart()
 
@@ -113,8 +119,13 @@ class StreamDecoder:
         ]
         self._stages: list[Stage] = [stage for stage in stages if stage]
 
-    def restart(self) -> None:
-        """Begin a new signal, as after a break: no window spans it, and time starts from 0. What was learnt is kept."""
+    def restart(self, gap: float | None = None) -> None:
+        """Begin a new signal, as after a break: no window spans it, and time starts from 0. What was learnt is kept.
+
+        With a wake gesture it falls asleep, unless `gap` says that the break was shorter than the quiet time.
+        """
+        if self._sleep:
+            self._sleep.restart(gap)
         self.decisions = 0
         self._windower = Windower(self.decoder.window, self.decoder.recipe.preprocess, self.decoder.rate)
         for stage in self._stages:
@@ -124,6 +135,11 @@ class StreamDecoder:
     def placement(self) -> Placement | None:
         """The rotation that adapting has found, and how sure it is. None without adapting, or without a ring."""
         return self.adapter.placement if self.adapter else None
+
+    @property
+    def awake(self) -> bool | None:
+        """Whether it is awake now. None without a wake gesture."""
+        return self._sleep.awake if self._sleep else None
 
     @property
     def misfit(self) -> str | None:
@@ -144,8 +160,11 @@ class StreamDecoder:
             raise EmgtlError(
                 f"This decoder takes finite samples × {self.decoder.channels} channels; got shape {samples.shape}."
             )
-        frames = run(self._stages, self._check(self._windower.push(samples)))
-        return [decision for frame in frames for decision in self._decisions(frame)]
+        frames = self._check(self._windower.push(samples))
+        if self._sleep:
+            self._sleep.hear(samples)
+            frames = self._sleep(frames)
+        return [decision for frame in run(self._stages, frames) for decision in self._decisions(frame)]
 
     def finish(self) -> list[Decision]:
         """The signal has ended. A decoder of events decides the burst that it was waiting on. Others give nothing."""
@@ -163,6 +182,8 @@ class StreamDecoder:
         self.probabilities, classes = frame.probabilities[rows[-1]], self.decoder.recipe.classes
         more = {"effort": frame.effort, "novelty": frame.novelty, "peak": frame.peak}
         columns = {name: column[rows].tolist() for name, column in more.items() if column is not None}
+        if frame.awake is not None:
+            columns["awake"] = [frame.awake] * len(rows)
         if self.decoder.task == "regression":
             values = np.zeros((len(rows), len(classes))) if frame.values is None else frame.values
             columns["values"], classes = list(map(tuple, values.tolist())), ("",)
@@ -179,4 +200,14 @@ class StreamDecoder:
         bursts = np.flatnonzero(~np.isnan(frame.peak))
         named = frame.gesture[bursts] != NO_GESTURE
         self.ignored += int((~named).sum())
+        if self._sleep:  # the wake gesture does nothing else
+            names = np.array([plain_name(name) for name in self.decoder.recipe.classes])
+            named &= names[frame.gesture[bursts]] != plain_name(self._sleep.wake.gesture)
         return bursts[named]
+
+
+def _listener(decoder: "Decoder") -> StreamDecoder:
+    """For a wake gesture. The stream that it wakes reports any fault of the signal."""
+    from emgtl.decoding._events import WAKE_GATE
+
+    return StreamDecoder(decoder, gate=decoder.gate or WAKE_GATE, on_fault=lambda text: None)

@@ -30,9 +30,9 @@ _ROUNDING = 1e-6
 class _Trigger:
     """When one action fires. Its times are those of the signal."""
 
-    def __init__(self, action: Action, gesture: str, step: float) -> None:
-        self.action, self.gesture, self._step = action, gesture, step
-        self.value = 0.0  # the shaped effort
+    def __init__(self, action: Action, step: float) -> None:
+        self.action, self.gesture, self._step = action, action.gesture, step
+        self.value, self.sign = 0.0, 1.0  # the shaped effort, and a target's direction
         self.is_on = False  # something is down or not zero, so a stop is owed
         self._since: float | None = None  # from when the gesture has been strong enough
         self._is_spent = self._ends = False  # it has had its turn in this gesture; its end will fire
@@ -66,6 +66,9 @@ class _Trigger:
             if now - self._since + _ROUNDING >= action.min_hold:
                 yield from self._held(now, decision.effort)
 
+    def is_driven_by(self, decision: Decision) -> bool:
+        return decision.label == self.gesture
+
     def after_gap(self) -> None:
         self._seen = inf  # it may have gone on meanwhile, so its absence counts from the next decision
 
@@ -87,10 +90,54 @@ class _Trigger:
 
     def _fire(self, now: float, phase: str, value: float) -> Iterator[Event]:
         self._fired, self.is_on = now, not self.action.is_brief
-        yield self._event(now, phase, value * self.action.scale)
+        yield self._event(now, phase, self.sign * value * self.action.scale)
 
     def _event(self, now: float, phase: str, value: float) -> Event:
         return Event(now, self.gesture, phase, value + 0.0, self.action.words)
+
+
+class _EventTrigger(_Trigger):
+    """An event is a gesture that begins and is over at once."""
+
+    def push(self, decision: Decision) -> Iterator[Event]:
+        yield from super().push(decision)
+        yield from self.let_go(decision.time)
+        self._is_spent = False
+
+
+class _TargetTrigger(_Trigger):
+    """A regression's target is a gesture whose effort is its share of the calibrated range.
+
+    What follows effort follows both of its directions, and anything else the positive one. A minus turns it round.
+    """
+
+    def __init__(self, action: Action, decoder: Decoder) -> None:
+        super().__init__(action, decoder.step_seconds)
+        targets = decoder.recipe.classes
+        is_turned = action.gesture not in targets
+        self._place = targets.index(action.gesture[is_turned:])
+        self._full = (-1 if is_turned else 1) * float(decoder.full_scale[self._place])  # type: ignore[attr-defined]
+
+    def _share(self, decision: Decision) -> float:
+        return decision.values[self._place] / self._full if decision.values and self._full else 0.0
+
+    def is_driven_by(self, decision: Decision) -> bool:
+        return self._share(decision) != 0
+
+    def push(self, decision: Decision) -> Iterator[Event]:
+        if decision.label != REJECTED:
+            share = self._share(decision)
+            if self.action.follows_effort and share * self.sign < 0:
+                self.value, self.sign = 0.0, -self.sign
+            decision = Decision(decision.time, self.gesture * (share * self.sign > 0), decision.confidence)
+            decision.effort = min(1.0, abs(share))
+        yield from super().push(decision)
+
+
+def _trigger(action: Action, decoder: Decoder) -> _Trigger:
+    if decoder.task == "regression":
+        return _TargetTrigger(action, decoder)
+    return (_EventTrigger if decoder.task == "events" else _Trigger)(action, decoder.step_seconds)
 
 
 def describe(event: Event) -> str:
@@ -131,8 +178,7 @@ class Actions(Sink):
             mapping = ActionMap.read(user_path(str(mapping)))
         elif not isinstance(mapping, ActionMap):
             mapping = ActionMap.of({"actions": mapping} if isinstance(mapping, Sequence) else mapping)
-        pairs = zip(mapping.content.actions, mapping.gestures_among(decoder.gestures), strict=True)
-        self._triggers = [_Trigger(action, gesture, decoder.step_seconds) for action, gesture in pairs]
+        self._triggers = [_trigger(action, decoder) for action in mapping.for_decoder(decoder)]
         self._on_event = on_event or ((lambda event: _print(describe(event))) if dry_run else None)
         self.patience = patience or max(_PATIENCE_S, _PATIENT_STEPS * decoder.step_seconds)
         self._receivers = None if dry_run else Receivers(mapping, say)
@@ -161,7 +207,7 @@ class Actions(Sink):
                     raise self._failure
                 self._now, self._heard = decision.time, time.perf_counter()
                 # What ends goes first, or its zero would overwrite the next gesture's value at the same address.
-                for trigger in sorted(self._triggers, key=lambda one: one.gesture == decision.label):
+                for trigger in sorted(self._triggers, key=lambda one: one.is_driven_by(decision)):
                     self._deliver(trigger, trigger.push(decision))
             except BaseException:
                 self.reset()
@@ -208,6 +254,8 @@ class Actions(Sink):
                         self.reset()
                     for trigger, speed in moving:
                         if self._receivers and trigger.value:
-                            self._receivers.desktop.move(*(part * trigger.value * seconds for part in speed))
+                            self._receivers.desktop.move(
+                                *(part * trigger.sign * trigger.value * seconds for part in speed)
+                            )
                 except Exception as error:
                     self._failure = error

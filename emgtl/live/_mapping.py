@@ -4,15 +4,18 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import yaml
-from pydantic import AfterValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, AliasChoices, Field, ValidationError, model_validator
 
 from emgtl._utils.settings import Settings, Text
 from emgtl.datasets._annotations import plain_name
 from emgtl.errors import EmgtlError, unknown_choice
 from emgtl.live._serial import USUAL_BAUD
+
+if TYPE_CHECKING:
+    from emgtl.decoding.decoder import Decoder
 
 KINDS = ("tap", "press", "click", "drag", "move", "osc", "udp", "serial", "call")
 # Those of pynput's names that every system has. It cannot be asked, since it does not import without a display.
@@ -62,9 +65,9 @@ Speed = Annotated[float, Field(ge=-10_000, le=10_000)]
 
 
 class Action(Settings):
-    """One entry of the file. docs/actions.md describes its keys."""
+    """One entry of the file. docs/reference/actions.md describes its keys."""
 
-    gesture: Text
+    gesture: Text = Field(validation_alias=AliasChoices("gesture", "target"))
     when: Literal["start", "hold", "end"] | None = None
     tap: Keys | None = None
     press: Keys | None = None
@@ -124,7 +127,9 @@ class Action(Settings):
         if self.stop and not self.serial:
             raise ValueError("stop is the line that ends a serial action. Leave it out")
         if self.serial and self.moment == "hold" and not (self.stop or "{value" in self.serial):
-            raise ValueError("nothing would tell the board to stop. Put {value} in the line, or give a line as stop")
+            raise ValueError(
+                "nothing would tell the board to stop. Put {value} in the line, give a line as stop, or set when: start"
+            )
         return self
 
 
@@ -189,6 +194,25 @@ class ActionMap:
                 raise _mistake(name, tree, ("actions", at, kind), f"say where it goes, with a line such as {where}")
         return cls(content, name, tree)
 
+    def for_decoder(self, decoder: "Decoder") -> list[Action]:
+        """Its actions, with that decoder's spelling and defaults. One that the decoder cannot drive is refused."""
+        known, actions = decoder.gestures, []
+        if decoder.task == "regression":
+            known = [*(f"-{name}" for name in known), *known]
+        elif decoder.task == "events" and decoder.rest is not None:
+            known = [name for name in known if name != decoder.recipe.classes[decoder.rest]]
+        for at, (action, name) in enumerate(zip(self.content.actions, self.gestures_among(known), strict=True)):
+            own: dict[str, object] = {"gesture": name}
+            if decoder.task == "events":
+                if lasting := _lasting_key(action):
+                    words = f"{lasting} is for a gesture that is held, and this decoder's are brief. Use tap, click "
+                    raise _mistake(self.name, self.tree, ("actions", at, lasting), f"{words}or a message without it")
+                own |= {"when": "start", "min_hold": 0.0, "pause": action.pause or 0.0}
+            elif decoder.task == "regression" and action.follows_effort and "min_hold" not in action.model_fields_set:
+                own["min_hold"] = 0.0
+            actions.append(action.model_copy(update=own))
+        return actions
+
     def gestures_among(self, known: Sequence[str]) -> list[str]:
         """Each action's gesture as a decoder spells it. One that it lacks is refused."""
         spelt = {plain_name(name): name for name in known}
@@ -201,14 +225,22 @@ class ActionMap:
         return found
 
 
+def _lasting_key(action: Action) -> str | None:
+    """The first of its keys that an event cannot honour."""
+    given = [key for key in ("press", "drag", "move", "min_hold", "gain", "ramp") if key in action.model_fields_set]
+    return next(iter(given), "when" if action.when in ("hold", "end") else None)
+
+
 def _in_words(fault: Any) -> str:
     place = fault["loc"]
     key = next((part for part in place[::-1] if isinstance(part, str)), "")
     if fault["type"] == "invalid_key":  # YAML reads the word on as true
         return "this key is no name. To say when an action fires, write when: start, hold or end"
+    if fault["type"] == "extra_forbidden" and key == "target" and len(place) == 3:
+        return "gesture and target both say what drives this action. Give one"
     if fault["type"] == "extra_forbidden":
         owner = _Content if len(place) == 1 else {"actions": Action, "serial": Board}.get(place[0], Address)
-        return str(unknown_choice("key", key, set(owner.model_fields) - {"call"}))  # type: ignore[attr-defined]
+        return str(unknown_choice("key", key, {*owner.model_fields, *["target"] * (owner is Action)} - {"call"}))  # type: ignore[attr-defined]
     if fault["type"] == "missing":
         return "move takes two speeds, as in [600, 0]" if key == "move" else f"{key} is missing. Add it"
     if fault["type"] == "value_error":

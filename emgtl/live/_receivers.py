@@ -19,7 +19,8 @@ class Event(NamedTuple):
         time: Seconds of signal, as in the decision.
         gesture: The action's gesture.
         phase: "start", "hold" or "end" as the action fires, and "stop" when it lets go.
-        value: The shaped effort for what follows effort, else 1, and 0 at "stop". It is multiplied by `scale`.
+        value: The shaped effort for what follows effort, else 1, and 0 at "stop". It is multiplied by `scale`,
+            and has the sign of a regression's target.
         action: What is done, in words, such as "tap right".
     """
 

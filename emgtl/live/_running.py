@@ -24,7 +24,7 @@ class RunningDecoder:
 
     def __init__(self, session: StreamDecoder, sinks: Sequence[Sink] = (), say: Say = lambda text: None) -> None:
         self.session, self.sinks, self._say = session, list(sinks), say
-        self.decisions = 0
+        self.decisions = self._windows = 0  # they differ for events
         self._began, self._samples = 0.0, 0  # of the stretch since the last gap
         self._opening: list[np.ndarray] = []  # the samples up to the first decision
         self._unjudged: list[np.ndarray] | None = []  # the samples until there are enough to tell their kind
@@ -38,12 +38,12 @@ class RunningDecoder:
     def push(self, chunk: Chunk) -> list[Output]:
         """The decisions that the chunk completes, once the sinks have had them."""
         rate = self.session.decoder.rate
-        if chunk.gap is not None or not chunk.usable:
-            self.restart(chunk.gap or 0.0)
         if not chunk.usable:
-            self._began += len(chunk.samples) / rate
+            self.restart((chunk.gap or 0.0) + len(chunk.samples) / rate)
             return []
-        before, outputs, began = self._samples, [], time.perf_counter()
+        if chunk.gap is not None:
+            self.restart(chunk.gap)
+        before, outputs, began, windows = self._samples, [], time.perf_counter(), self.session.decisions
         self._samples += len(chunk.samples)
         with uninterrupted():
             decisions = self.session.push(chunk.samples)
@@ -52,11 +52,12 @@ class RunningDecoder:
             outputs.append(Output(self._on_own_clock(decision), decision.effort, stamp))
             for sink in self.sinks:
                 sink.send(outputs[-1])
-        if not self.decisions:
-            self._check_level(chunk.samples, decided=bool(outputs))
+        if not self._windows:
+            self._check_level(chunk.samples, decided=self.session.decisions > windows)
         self._check_kind(chunk.samples)
         self._check_pace(len(chunk.samples) / rate, time.perf_counter() - began)
         self.decisions += len(outputs)
+        self._windows += self.session.decisions - windows
         return outputs
 
     def _on_own_clock(self, decision: Decision) -> Decision:
@@ -67,7 +68,7 @@ class RunningDecoder:
 
     def restart(self, gap: float = 0.0) -> None:
         self._began, self._samples, self._opening = self.time + gap, 0, []
-        self.session.restart()
+        self.session.restart(gap)
         for sink in self.sinks:
             sink.reset()
 
@@ -81,7 +82,9 @@ class RunningDecoder:
         """Decode until the source ends. It gives up when `wait` seconds of samples hold no whole window."""
         decoder, undecided = self.session.decoder, 0
         for chunk in source.chunks():
-            undecided = 0 if self.push(chunk) else undecided + len(chunk.samples)
+            windows = self._windows
+            self.push(chunk)
+            undecided = 0 if self._windows > windows else undecided + len(chunk.samples)
             if undecided > wait * decoder.rate + decoder.window.size + decoder.window.step:
                 raise EmgtlError(
                     f"{source.name} loses so many samples that {undecided:,} in a row held no whole window. "

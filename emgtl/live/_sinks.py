@@ -6,14 +6,18 @@ import platform
 import tempfile
 import uuid
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from contextlib import suppress
+from math import inf
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from filelock import BaseFileLock, FileLock
 
-from emgtl.decoding._files import HEADER, log_cells, novelty_cell
-from emgtl.decoding._opening import findings
+from emgtl.datasets._annotations import REJECTED
+from emgtl.decoding._opening import findings, save_states
+from emgtl.decoding._table import Columns
+from emgtl.decoding._wake import Wake
 from emgtl.decoding.adapting import SURE
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Decision, StreamDecoder
@@ -21,6 +25,7 @@ from emgtl.live._base import Say
 from emgtl.live._lsl import clock_offset, pylsl
 
 _SAVE_EVERY_S = 30.0  # of signal
+_PRINT_EVERY_S = 0.5
 _THIS_PROCESS = uuid.uuid4().hex
 
 
@@ -46,15 +51,14 @@ class Sink(ABC):
 class Log(Sink):
     """A CSV with a row for each decision, which is whole at every moment."""
 
-    def __init__(self, path: Path, effort: bool, novelty: bool = False) -> None:
-        self._novelty = novelty
-        self._file, self._effort = path.open("w", encoding="utf-8", newline="", buffering=1), effort
+    def __init__(self, path: Path, columns: Columns) -> None:
+        self._file, self._columns = path.open("w", encoding="utf-8", newline="", buffering=1), columns
         self._writer = csv.writer(self._file, lineterminator="\n")
-        self._writer.writerow([*HEADER.decode().split(","), *["effort"] * effort, *["novelty"] * novelty])
+        self._writer.writerow([*columns.first, *columns.last])
 
     def send(self, output: Output) -> None:
-        measures = [*[f"{output.effort:.3f}"] * self._effort, *[novelty_cell(output.decision)] * self._novelty]
-        self._writer.writerow([*log_cells(output.decision), *measures])
+        columns, decision = self._columns, output.decision
+        self._writer.writerow([*columns.first_cells(decision, live=True), *columns.last_cells(decision)])
 
     def close(self) -> None:
         self._file.close()
@@ -63,8 +67,8 @@ class Log(Sink):
 class StateFile(Sink):
     """Saves what adapting has learnt now and then, so that a crash or a power cut costs little."""
 
-    def __init__(self, decoder: Decoder, path: Path, say: Say) -> None:
-        self._decoder, self._path, self._say = decoder, path, say
+    def __init__(self, decoder: Decoder, path: Path, say: Say, wake: Wake | None = None) -> None:
+        self._decoder, self._path, self._say, self._wake = decoder, path, say, wake
         self._due, self._failed = _SAVE_EVERY_S, False
 
     def send(self, output: Output) -> None:
@@ -72,7 +76,7 @@ class StateFile(Sink):
             return
         self._due = output.decision.time + _SAVE_EVERY_S
         try:
-            self._decoder.save_state(self._path)
+            save_states(self._decoder, self._wake, self._path)
             self._failed = False
         except OSError as error:  # the wearer still needs the decisions
             if not self._failed:
@@ -81,17 +85,25 @@ class StateFile(Sink):
 
 
 class Terminal(Sink):
-    """Prints each change of gesture, and says each finding once."""
+    """Prints each change of gesture, each event, or moving values twice a second. It says each finding once."""
 
     def __init__(self, session: StreamDecoder, say: Say) -> None:
         self._session, self._say, self._label = session, say, ""
         self._told: object = None
+        self._printed = -inf
 
     def send(self, output: Output) -> None:
-        time, label, confidence = output.decision
-        if label != self._label:
-            print(f"{time:9.2f} s  {label}  ({confidence:.2f})", flush=True)
-            self._label = label
+        decision = output.decision
+        time, label, confidence = decision
+        words, is_new = f"{label}  ({confidence:.2f})", decision.peak is not None
+        if decision.values is not None and label != REJECTED:
+            named = zip(self._session.decoder.recipe.classes, decision.values, strict=True)
+            words, label = "  ".join(f"{name} {value + 0.0:.3g}" for name, value in named), str(any(decision.values))
+            is_new = any(decision.values) and time - self._printed >= _PRINT_EVERY_S
+        if (is_new or label != self._label) and decision.awake is not False:
+            print(f"{time:9.2f} s  {words}", flush=True)
+            self._printed = time
+        self._label = label
         session, found = self._session, self._session.placement
         if (news := found[:2] if found and found.certainty >= SURE else session.misfit) and news != self._told:
             self._told = news
@@ -102,10 +114,12 @@ class Terminal(Sink):
 
 
 class Outlet(Sink):
-    """Two streams with a sample for each decision.
+    """Streams with a sample for each decision.
 
-    `name` has the type Decisions, and two text channels: the label and the confidence. `name` with "-effort" after it
-    has the type Effort, and a float for each gesture, which is 0 for all but the one decided.
+    For held gestures `name` has the type Decisions, and two text channels: the label and the confidence. `name` with
+    "-effort" after it has the type Effort, and a float for each gesture, which is 0 for all but the one decided.
+    For events `name` has the type Markers and one text channel, and each is stamped with the time of its peak.
+    For a regression it has the type Control, and a float for each target.
 
     A consumer that loses a stream goes on with any that has the same source ID. So that is made from this machine, the
     gestures, and `wearer`: a text that tells this wearer from others here, and is the same after a restart.
@@ -113,23 +127,29 @@ class Outlet(Sink):
     """
 
     def __init__(self, name: str, decoder: Decoder, wearer: str | None = None) -> None:
-        lsl, self._classes = pylsl(), decoder.recipe.classes
+        self._classes, self._task = decoder.recipe.classes, decoder.task
         self._claim: BaseFileLock | None = None
-        identity = self._identity(name, wearer)
-        info = lsl.StreamInfo(name, "Decisions", 2, lsl.IRREGULAR_RATE, "string", f"emgtl {name} {identity}")
-        channels, classes = info.desc().append_child("channels"), info.desc().append_child("classes")
-        for label in ("label", "confidence"):
-            channels.append_child("channel").append_child_value("label", label)
-        for label in self._classes:
-            classes.append_child_value("class", label)
-        name = f"{name}-effort"
-        effort = lsl.StreamInfo(
-            name, "Effort", len(self._classes), lsl.IRREGULAR_RATE, "float32", f"emgtl {name} {identity}"
-        )
-        channels = effort.desc().append_child("channels")
-        for label in self._classes:
-            channels.append_child("channel").append_child_value("label", label)
-        self._outlet, self._efforts = lsl.StreamOutlet(info), lsl.StreamOutlet(effort)
+        identity = self._identity(name, wearer) + f" {self._task}" * (self._task != "classification")
+        kind, form, channels = {
+            "classification": ("Decisions", "string", ("label", "confidence")),
+            "events": ("Markers", "string", ("label",)),
+            "regression": ("Control", "float32", self._classes),
+        }[self._task]
+        self._outlet = self._open(name, kind, form, channels, identity)
+        if self._task == "classification":
+            self._efforts = self._open(f"{name}-effort", "Effort", "float32", self._classes, identity)
+
+    def _open(self, name: str, kind: str, form: str, channels: Sequence[str], identity: str) -> Any:
+        lsl = pylsl()
+        info = lsl.StreamInfo(name, kind, len(channels), lsl.IRREGULAR_RATE, form, f"emgtl {name} {identity}")
+        listed = info.desc().append_child("channels")
+        for label in channels:
+            listed.append_child("channel").append_child_value("label", label)
+        if form == "string":
+            classes = info.desc().append_child("classes")
+            for label in self._classes:
+                classes.append_child_value("class", label)
+        return lsl.StreamOutlet(info)
 
     def _identity(self, name: str, wearer: str | None) -> str:
         def digest(own: str) -> str:
@@ -153,6 +173,11 @@ class Outlet(Sink):
     def publish(self, decision: Decision, effort: float | None = None, stamp: float | None = None) -> None:
         """`stamp` is the signal's time on the clock of `time.perf_counter`. Without it, the time is now."""
         when = 0.0 if stamp is None else stamp + clock_offset()
-        self._outlet.push_sample([decision.label, f"{decision.confidence:.4f}"], when)
-        if effort is not None:
-            self._efforts.push_sample([effort * (name == decision.label) for name in self._classes], when)
+        if decision.values is not None:
+            self._outlet.push_sample(list(decision.values), when)
+        elif decision.peak is not None:
+            self._outlet.push_sample([decision.label], when and when - (decision.time - decision.peak))
+        else:
+            self._outlet.push_sample([decision.label, f"{decision.confidence:.4f}"], when)
+            if effort is not None:
+                self._efforts.push_sample([effort * (name == decision.label) for name in self._classes], when)

@@ -4,6 +4,7 @@ import json
 import time
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from pkgutil import resolve_name
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,10 @@ from emgtl.training.prediction import predict_proba
 from emgtl.transfer._fitting import Fitted
 
 _activity = lru_cache(maxsize=1)(load_corpus)  # every fold of a sweep has the same
+_TESTS_OF_OTHER_TASKS = {
+    "events": "emgtl.study._event_fold.test_fold",
+    "regression": "emgtl.study._regression_fold.test_fold",
+}
 
 
 class Tested(NamedTuple):
@@ -46,24 +51,30 @@ def run_fold(
     unlabelled = task.split.unlabelled if task.strategy.uses_unlabelled else ()
     given = Split(task.split.train, task.split.val, (), unlabelled)  # without the test part
     fitted = task.fitting(corpus, task.start(corpus, pretrained)).fit(given, on_epoch)
-    network, outcome, classes = fitted.model, fitted.outcome, len(corpus.classes)
-    began, began_cpu = time.perf_counter(), time.process_time()
-    decoder = updated(Decoder(fitted.checkpoint()), task, corpus) if task.stream else None
-    tested, features_cpu = (decode_stream(decoder, task, corpus), 0.0) if decoder else _test(fitted, task, corpus)
+    outcome, began, began_cpu = fitted.outcome, time.perf_counter(), time.process_time()
+    classifies = task.settings.task == "classification"
+    decoder = updated(Decoder(fitted.checkpoint()), task, corpus) if task.stream and classifies else None
+    if classifies:
+        tested, features_cpu = (decode_stream(decoder, task, corpus), 0.0) if decoder else _test(fitted, task, corpus)
+    else:
+        tested, features_cpu = resolve_name(_TESTS_OF_OTHER_TASKS[task.settings.task])(fitted, task, corpus), 0.0
     metrics = tested.metrics | {
         schema.SECONDS_CPU: outcome.seconds_cpu + features_cpu + time.process_time() - began_cpu,
         schema.SECONDS_COMPUTING: outcome.seconds_computing + time.perf_counter() - began,
     }
-    confusions, test = {}, (tested.columns["predicted"], tested.columns["true"])
-    for part, (predicted, true) in (outcome.decisions | {"test": test}).items():
-        confusions[part] = confusion(predicted, true, classes)
+    confusions = {}
+    decisions = (
+        outcome.decisions | {"test": (tested.columns["predicted"], tested.columns["true"])} if classifies else {}
+    )
+    for part, (predicted, true) in decisions.items():
+        confusions[part] = confusion(predicted, true, len(corpus.classes))
         prefix = "" if part == "test" else f"{part}_"
         metrics |= {prefix + name: value for name, value in CLASSIFICATION.scores(predicted, true).items()}
 
     losses = {name: _rounded(curve) for name, curve in outcome.curves.items() if name.endswith("_loss")}
     details: dict[str, object] = {"classes": corpus.classes, "confusion": confusions, "curves": losses}
     if task.best_features and task.setup.features:
-        details["features"] = np.array(task.setup.features.names(corpus))[network.scaler.in_use()].tolist()
+        details["features"] = np.array(task.setup.features.names(corpus))[fitted.model.scaler.in_use()].tolist()
     files = {
         schema.DETAILS_FILE: json.dumps(details).encode(),
         schema.PREDICTIONS_FILE: _csv(tested.columns).encode(),
@@ -75,7 +86,9 @@ def run_fold(
         about = {**saved.about, "settings": task.identity.params}
         files[schema.CHECKPOINT_FILE] = Checkpoint(saved.arrays, about).to_bytes()
     of_the_fit = {part: counts for part, counts in confusions.items() if part != "test"}
-    copies = {schema.CONFUSION: confusions["test"], schema.FIT_CONFUSION: of_the_fit, schema.CURVES: losses}
+    copies: dict[str, object] = {schema.CURVES: losses}
+    if classifies:
+        copies |= {schema.CONFUSION: confusions["test"], schema.FIT_CONFUSION: of_the_fit}
     tags = {name: json.dumps(value, separators=(",", ":")) for name, value in copies.items()}
     tags = {name: text for name, text in (tags | tested.tags).items() if len(text) <= schema.MAX_TAG_LENGTH}
     if outcome.warning:

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pkgutil import resolve_name
 
 from emgtl._utils.keys import derive_seed, flatten
-from emgtl.datasets._annotations import gesture_name, plain_name, renamed
+from emgtl.datasets._annotations import TaskName, gesture_name, plain_name, renamed
 from emgtl.datasets.audit import bad_channels
 from emgtl.datasets.base import ranges
 from emgtl.datasets.corpus import MIXED, Corpus
@@ -20,19 +21,24 @@ from emgtl.transfer._held_out import HeldOut, Turns, take_turns
 from emgtl.transfer._method import Method
 from emgtl.transfer.retarget import check_start, describe_match, shared_gestures, was_seen
 
+_OF_OTHER_TASKS = {
+    "events": "emgtl.transfer._event_wearer.EventWearer",
+    "regression": "emgtl.transfer._regression_wearer.RegressionWearer",
+}
 
-def one_wearer(corpus: Corpus, subject: int | None) -> Corpus:
+
+def one_wearer(corpus: Corpus, subject: int | None, task: TaskName = "classification") -> Corpus:
     """That subject's recordings, with only the gestures that they made."""
     if subject not in corpus.subjects and (subject is not None or len(corpus.subjects) > 1):
         raise EmgtlError(
             f"The recordings have the subjects {ranges(corpus.subjects)}. Choose the wearer with subject=."
         )
     own = corpus.by_subject[corpus.subjects[0] if subject is None else subject]
-    if not corpus.classes:  # no file has labels
+    if not corpus.classes or (task == "regression" and any(r.gesture == MIXED for r in own)):  # no labels
         return replace(corpus, recordings=own)
     gestures = sorted({recording.gesture for recording in own})
     recordings = tuple(r._replace(gesture=gestures.index(r.gesture)) for r in own)
-    if len(gestures) < 2:
+    if len(gestures) < 2 and task == "classification":
         raise EmgtlError("This wearer has one gesture, and a decoder needs two. Record more.")
     return replace(corpus, recordings=recordings, classes=tuple(corpus.classes[gesture] for gesture in gestures))
 
@@ -139,3 +145,9 @@ class Wearer:
         )
         about = {"settings": settings, "recorded_as": recorded_as, "warning": fitted.outcome.warning}
         return Decoder(fitted.checkpoint(**about, temperature=temperature))
+
+
+def wearer_for(corpus: Corpus, method: Method, start: Checkpoint | None = None) -> Wearer:
+    """The subclass that knows the method's task."""
+    kind = resolve_name(_OF_OTHER_TASKS[method.task]) if method.task in _OF_OTHER_TASKS else Wearer
+    return kind(corpus, method, start)

@@ -14,6 +14,7 @@ import emgtl
 from emgtl.app.live.connections import Connections
 from emgtl.app.live.settings import LiveSettings
 from emgtl.datasets.base import Folders
+from emgtl.decoding._table import Columns
 from emgtl.decoding.stream import StreamDecoder
 from emgtl.errors import EmgtlError
 from emgtl.live._hardware import Listening
@@ -169,7 +170,7 @@ def test_every_state_that_adapting_reaches_is_sound(decoder, tmp_path):
 @pytest.mark.end_to_end
 def test_predict_replaces_its_own_table_but_no_log(decoder, tmp_path):
     path, log = write(tmp_path / "a.edf", gesture(1)), tmp_path / "live.csv"
-    running = RunningDecoder(StreamDecoder(emgtl.load_decoder(decoder)), [Log(log, effort=True)])
+    running = RunningDecoder(StreamDecoder(emgtl.load_decoder(decoder)), [Log(log, Columns(effort=True))])
     running.follow(Replay("a", [gesture(1)], RATE, print, speed=1000), 1)
     running.close()
     kept = shutil.copy(log, tmp_path / "kept.csv")

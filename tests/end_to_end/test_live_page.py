@@ -121,7 +121,7 @@ def test_the_tutorial_by_keyboard_from_connecting_to_the_cued_test(real_data, tm
 
     Path("data").mkdir()
     Path("data/ciil").symlink_to(real_data("ciil"))
-    printed = follow("tutorial.md", monkeypatch)
+    printed = follow("tutorials/decoder.md", monkeypatch)
     scores = [float(found[1]) for text in printed if (found := re.search(r"accuracy (\d\.\d+)", text))]
     assert scores[0] == pytest.approx(accuracy, abs=0.0011)  # the button and the command are the same
     assert 0.5 < scores[-2] < 0.7 and scores[-1] > 0.9 and "seems rotated" in printed[-2]

@@ -13,7 +13,7 @@ import emgtl
 from emgtl.errors import EmgtlError
 from emgtl.live._mapping import ActionMap, keys_in
 
-DECODER = SimpleNamespace(gestures=["rest", "fist", "open"], step_seconds=0.1)
+DECODER = SimpleNamespace(task="classification", gestures=["rest", "fist", "open"], step_seconds=0.1)
 LABELS = {".": "rest", "F": "fist", "O": "open", "?": "(rejected)", "x": "(rejected)"}
 
 
