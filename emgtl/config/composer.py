@@ -6,20 +6,16 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, cast
 
 import platformdirs
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.config_repository import IConfigRepository
 from hydra._internal.utils import create_config_search_path
-from hydra.core.default_element import ResultDefault
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.utils import JobRuntime, setup_globals
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from hydra.plugins.config_source import ConfigResult
 from hydra.types import RunMode
 from hydra.version import VersionBase, setbase
 from omegaconf import DictConfig, OmegaConf
@@ -28,6 +24,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from emgtl._utils.settings import user_path
+from emgtl.config._loader import Loader
 from emgtl.config.overrides import key_of
 from emgtl.errors import EmgtlError, unknown_choice
 
@@ -100,14 +97,10 @@ def _likely_meant(given: str, keys: Sequence[str]) -> str | None:
     return next(iter(sorted(moved, key=len) or get_close_matches(given, others, n=1)), None)
 
 
-class _Loader(ConfigLoaderImpl):
-    """Hydra merges a file into any ConfigStore entry of the same name, which a user's app or a plug-in may have."""
-
-    def _load_single_config(self, default: ResultDefault, repo: IConfigRepository) -> ConfigResult:
-        found = repo.load_config(config_path=str(default.config_path))
-        if found and found.provider == "main":  # one of our own files
-            return self._embed_result_config(found, default.package)
-        return super()._load_single_config(default, repo)
+@cache
+def _shadowed_keys(command: str) -> set[str]:
+    """Such as the filters of `analyze`. Hydra would take them for the group."""
+    return {str(key) for key in OmegaConf.load(CONF / f"{command}.yaml") if (CONF / str(key)).is_dir()}
 
 
 class Composer:
@@ -141,7 +134,7 @@ class Composer:
                     if not user_path(folder).is_dir():
                         raise EmgtlError(f"{flag} {folder} is not a folder. Check the path.")
                     search_path.prepend("command-line", f"file://{user_path(folder)}", anchor=None)
-            self.loader = _Loader(search_path)
+            self.loader = Loader(search_path)
 
     def compose(self, overrides: Sequence[str], *, sweep: bool = False) -> DictConfig:
         """With `sweep`, overrides that list several values are passed over."""
@@ -167,7 +160,7 @@ class Composer:
 
     def is_shadowed(self, override: str) -> bool:
         """Whether the override sets a plain key that has the name of a config group."""
-        return override.partition("=")[0].lstrip("+") in self._shadowed_keys
+        return override.partition("=")[0].lstrip("+") in _shadowed_keys(self.command)
 
     def check_complete(self, config: DictConfig) -> None:
         """Refuse a user's own primary config that lacks keys of the command."""
@@ -176,12 +169,6 @@ class Composer:
                 f"The config {self.config_name} lacks {', '.join(sorted(map(str, missing))[:5])}. "
                 f"Give it another name than {self.command}, and begin it with `defaults: [{self.command}, _self_]`."
             )
-
-    @cached_property
-    def _shadowed_keys(self) -> set[str]:
-        """Such as the filters of `analyze`. Hydra would take them for the group."""
-        own = OmegaConf.load(CONF / f"{self.command}.yaml")
-        return {str(key) for key in own if (CONF / str(key)).is_dir()}
 
     def values(self, overrides: Sequence[str]) -> dict[str, Any]:
         """The composed config as plain data."""
