@@ -1,9 +1,12 @@
+import importlib.metadata
 import os
 import shutil
+from functools import cache
 from pathlib import Path
 
 import platformdirs
 import pytest
+from hydra._internal import defaults_list
 from hypothesis import settings
 from support import Study, write_3dc
 
@@ -16,6 +19,12 @@ settings.load_profile("quick")
 
 # Before anything imports pylsl, which reads it once.
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg"))
+
+# For pytest-xdist's workers and what they start. They fill the cores already, and a BLAS thread spins while it waits.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# Every Trainer and every MLflow client would read all installed packages' metadata again.
+importlib.metadata.entry_points = cache(importlib.metadata.entry_points)
 
 REAL_DATA = Path(os.environ.get("EMGTL_DATA") or platformdirs.user_cache_dir("emgtl"))
 
@@ -55,7 +64,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session", autouse=True)
 def _isolated(tmp_path_factory):
-    """No test touches the user's data, cache or tracking server."""
+    """No test touches the user's data or tracking server. Of their cache it uses only kernels and the empty store."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("EMGTL_DATA", str(tmp_path_factory.mktemp("data")))
         # One level up is shared by pytest-xdist's workers, so the real files are parsed once.
@@ -63,6 +72,19 @@ def _isolated(tmp_path_factory):
         patch.setenv("EMGTL_CACHE", str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"))
         patch.setenv("no_proxy", "127.0.0.1,localhost")
         patch.delenv("MLFLOW_TRACKING_URI", raising=False)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _quick_hydra():
+    """Nearly half of composing goes on a table for each config file, which only a ${...} among its defaults reads."""
+    make_table = defaults_list._create_interpolation_map
+
+    def if_read(overrides, defaults, self_added):
+        return make_table(overrides, defaults, self_added) if any(one.is_interpolation() for one in defaults) else None
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(defaults_list, "_create_interpolation_map", if_read)
         yield
 
 

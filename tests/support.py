@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import numpy as np
 import pytest
@@ -36,6 +38,8 @@ TINY = (
     "trainer.max_epochs=2",
 )
 SERIAL = "hydra.launcher.n_jobs=1"
+# For tests of the machinery in new processes: these start in a second, and one that trains a network takes eight.
+CLOSED_FORM = "model=discriminant", "strategy=scratch,align"
 
 
 class Result(NamedTuple):
@@ -74,6 +78,11 @@ def run(command, *arguments):
 def start(command, *arguments, **options):
     line = [sys.executable, "-m", f"emgtl.{command}", *map(str, arguments)]
     return subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def with_threads():
+    """The environment of a user's process, whose libraries take several threads. conftest.py allows them one."""
+    return os.environ | {"OMP_NUM_THREADS": "2"}
 
 
 def finish(process):
@@ -134,6 +143,8 @@ class Study:
     def artifact(self, run, name):
         target = self.folder / "downloads" / run.info.run_id
         target.mkdir(parents=True, exist_ok=True)
+        if not self.uri:  # MLflow's client first searches the store for a logged model of that name
+            return Path(shutil.copy(Path(url2pathname(urlsplit(run.info.artifact_uri).path), name), target))
         return Path(self.index.client.download_artifacts(run.info.run_id, name, str(target)))
 
     def weights(self, run):

@@ -136,7 +136,7 @@ def test_a_full_disk(study):
     def no_room():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
-    settings = *TINY, "strategy=scratch"
+    settings = *TINY, "model=discriminant"
     study.train(*settings, "fold=0").succeeded()
     finish(study.start(*settings, SERIAL, "fold=0,1", preexec_fn=no_room)).refused("disk is full", "Free some space")
     assert "2 folds (1 already done)" in study.train(*settings, "fold=0,1").succeeded()

@@ -80,5 +80,5 @@ def test_a_wheel_holds_every_file_and_trains(study, tmp_path):
         return subprocess.check_output([sys.executable, *arguments], cwd=tmp_path, env=environment, text=True)
 
     assert python("-c", "from emgtl.config.composer import CONF; print(CONF)").strip() == str(site / "emgtl/conf")
-    python("-m", "emgtl.train", *TINY, *study.where, "fold=0", "hydra.launcher.n_jobs=1")
+    python("-m", "emgtl.train", *TINY, *study.where, "model=discriminant", "fold=0", "hydra.launcher.n_jobs=1")
     assert len(study.runs()) == 1

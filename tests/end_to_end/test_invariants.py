@@ -14,7 +14,19 @@ import pytest
 import safetensors.numpy
 import torch
 from mlflow import MlflowClient
-from support import SERIAL, TINY, Study, fingerprint, finish, path_3dc, plan, save_samples, wait_until
+from support import (
+    CLOSED_FORM,
+    SERIAL,
+    TINY,
+    Study,
+    fingerprint,
+    finish,
+    path_3dc,
+    plan,
+    save_samples,
+    wait_until,
+    with_threads,
+)
 
 import emgtl
 from emgtl.config.composer import Composer
@@ -136,6 +148,13 @@ def serial_results(new_study):
     return results
 
 
+@pytest.fixture(scope="module")
+def closed_form_results(new_study):
+    study = new_study()
+    study.train(*SWEEP, *CLOSED_FORM).succeeded()
+    return study.results()
+
+
 def test_3_order_does_not_matter(study, serial_results):
     study.train(*SWEEP, "subject=1,0", "strategy=fc_reset,scratch", "fold=5,2").succeeded()
     results = study.results()
@@ -143,12 +162,13 @@ def test_3_order_does_not_matter(study, serial_results):
     assert results.items() <= serial_results.items()
 
 
-def test_3_eight_workers_on_a_new_database_give_the_serial_results(tmp_path, serial_results):
+def test_3_eight_workers_on_a_new_database_give_the_serial_results(tmp_path, closed_form_results):
+    """The next test has workers that train networks."""
     study = Study(tmp_path / "new")
-    result = finish(study.start(*SWEEP, "hydra.launcher.n_jobs=8"))
+    result = finish(study.start(*SWEEP, *CLOSED_FORM, "hydra.launcher.n_jobs=8"))
     assert "Running on 8 workers" in result.succeeded()
     assert result.err == ""
-    assert study.results() == serial_results
+    assert study.results() == closed_form_results and len(closed_form_results) == 24
     assert len(study.runs(schema.PRETRAINING)) == 2
     assert not study.runs(complete=False)
 
@@ -158,8 +178,8 @@ def test_3_kills_change_nothing(tmp_path, serial_results):
     study = Study(tmp_path / "new")
     sweep = *SWEEP, f"hydra.sweep.dir={tmp_path / 'logs'}"
 
-    killed = subprocess.run([sys.executable, "-c", KILLED_AT_THE_DATABASE, "-m", SERIAL, *study.where, *sweep])
-    assert killed.returncode == -signal.SIGKILL
+    killed = [sys.executable, "-c", KILLED_AT_THE_DATABASE, "-m", SERIAL, *study.where, *sweep, *CLOSED_FORM]
+    assert subprocess.run(killed).returncode == -signal.SIGKILL
     assert list(study.folder.glob(".mlflow.db.*.partial")) and not (study.folder / "mlflow.db").exists()
 
     # In the parent of two workers, and then politely. Each time it has done something new, and cannot do everything.
@@ -167,7 +187,7 @@ def test_3_kills_change_nothing(tmp_path, serial_results):
     for stop, jobs, held in [(signal.SIGKILL, 2, folds[16:]), (signal.SIGTERM, 1, folds[-1:])]:
         done = max(3, len(study.index.finished()))
         with study.holding(held):
-            process = study.start(*sweep, f"hydra.launcher.n_jobs={jobs}")
+            process = study.start(*sweep, f"hydra.launcher.n_jobs={jobs}", env=with_threads())
             wait_until(lambda done=done: len(study.index.finished()) > done)
             children = psutil.Process(process.pid).children(recursive=True)
             os.kill(process.pid, stop)
@@ -223,12 +243,14 @@ def test_4_keys_follow_content_not_place(study, small_3dc):
     assert "2 folds (0 already done), 1 pre-training (1 already done)" in train(moved)
 
 
-def test_4_two_commands_at_once_share_the_work(tmp_path, serial_results):
-    study = Study(tmp_path / "new")
-    for process in [study.start(*SWEEP, SERIAL, "subject=0", f"hydra.sweep.dir={tmp_path}") for _ in range(2)]:
-        finish(process).succeeded()
-    assert (tmp_path / "train.log").read_text().count("Overrides: ") == 2
-    assert study.results() == {name: result for name, result in serial_results.items() if "s00" in name}
+def test_4_two_commands_at_once_share_the_work(tmp_path, closed_form_results):
+    study, sweep, log = Study(tmp_path / "new"), (*SWEEP, *CLOSED_FORM, "subject=0"), tmp_path / "train.log"
+    with study.holding(plan(*sweep).folds):  # until both have found all the folds missing
+        processes = [study.start(*sweep, SERIAL, f"hydra.sweep.dir={tmp_path}") for _ in range(2)]
+        wait_until(lambda: log.exists() and log.read_text().count("Overrides: ") == 2)
+    for process in processes:
+        assert "12 folds (0 already done)" in finish(process).succeeded()
+    assert study.results() == {name: result for name, result in closed_form_results.items() if "s00" in name}
     assert len(study.runs(schema.PRETRAINING)) == 1
 
 

@@ -26,8 +26,6 @@ def process_state():
     loggers = [logging.root, *(one for one in logging.root.manager.loggerDict.values() if hasattr(one, "level"))]
     return (
         [signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)],
-        threading.enumerate(),
-        psutil.Process().children(),
         (threadpool_info(), torch.get_num_threads(), gc.get_freeze_count() > 0),
         [(logger.name, logger.level, logger.handlers[:]) for logger in loggers],
         (dict(os.environ), Path.cwd()),
@@ -35,13 +33,18 @@ def process_state():
     )
 
 
+def running():
+    """What an earlier test left may end at any time, so only new ones count."""
+    return {*threading.enumerate(), *psutil.Process().children()}
+
+
 def test_it_returns_the_folds_that_were_asked_for_and_leaves_the_process_alone(study, capsys):
     study.train(*TINY, "model=lda", "subject=1,2", "fold=0").succeeded()
     settings = {"model": "lda", "subject": range(2), "fold": np.arange(2), "output_dir": study.folder}
-    before = process_state()
+    before, others = process_state(), running()
     with ThreadPoolExecutor(1) as thread:
         folds = thread.submit(run_study, *TINY, hydra__launcher__n_jobs=1, **settings).result()
-    assert process_state() == before
+    assert process_state() == before and running() <= others
     assert "4 folds (1 already done)" in capsys.readouterr().out
 
     run("analyze", *study.where, "figures=false").succeeded()
@@ -67,11 +70,11 @@ def test_an_interrupt_in_the_caller_ends_the_study(study, monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    children = psutil.Process().children()
+    others = running()
     monkeypatch.setattr("emgtl.study.run.print", interrupt, raising=False)
     with pytest.raises(KeyboardInterrupt):
         run_study(*TINY, SERIAL, *study.where, model="lda", subject=range(3), dry_run=True)
-    assert psutil.Process().children() == children
+    assert running() <= others
 
 
 def test_lists_sweep_and_tuples_are_values():

@@ -10,12 +10,12 @@ from contextlib import suppress
 
 import platformdirs
 import pytest
-from support import SERIAL, TINY, Study, finish, free_port, plan, wait_until
+from support import CLOSED_FORM, SERIAL, TINY, Study, finish, free_port, plan, wait_until
 
 from emgtl.study._tracking import schema
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="submitit and Ray are not installed on Windows")
-SWEEP = (*TINY, "subject=0,1", "strategy=scratch,fc_reset", "repetitions=3", "fold=0,1")
+SWEEP = (*TINY, *CLOSED_FORM, "subject=0,1", "repetitions=3", "fold=0,1")
 
 
 class Server:
@@ -57,15 +57,21 @@ class Server:
         self.process.wait()
 
 
-@pytest.fixture
-def server(new_study):
-    study = new_study()
-    for experiment in study.index.client.search_experiments():  # those of the template keep artifacts on disk
-        study.index.client.rename_experiment(experiment.experiment_id, f"unused {experiment.name}")
-    server = Server(study.folder)
+@pytest.fixture(scope="module")
+def _server(new_study):
+    server = Server(new_study().folder)
     server.start()
     yield server
     server.kill()
+
+
+@pytest.fixture
+def server(_server):
+    """Without the experiments of earlier tests, or those of the template, which keep artifacts on disk."""
+    client = Study(_server.folder).index.client
+    for experiment in client.search_experiments():
+        client.rename_experiment(experiment.experiment_id, f"unused {experiment.experiment_id}")
+    return _server
 
 
 @pytest.fixture(scope="module")
