@@ -64,6 +64,8 @@ def find_layout(path: Path, lines: Sequence[str], separator: str | None) -> Layo
     first = next(starts, None)
     if first is None:
         raise EmgtlError(f"{path} has no table in its first {_PREAMBLE_LINES:,} lines. Remove the lines above it.")
+    while first and _is_sample_with_gaps(lines, first - 1, separator, numeric):
+        first -= 1
     # Rows of settings look like data, but the header follows them.
     ahead = range(first + 1, min(len(lines) - 1, first + _MOST_SETTINGS + 1))
     heading = next((i for i in ahead if not is_data(lines[i])), None)
@@ -91,6 +93,20 @@ def find_layout(path: Path, lines: Sequence[str], separator: str | None) -> Layo
     return Layout(
         separator, first, needed, header.names, header.groups, header.units, header.rates or rates, header.kinds
     )
+
+
+def _is_sample_with_gaps(lines: Sequence[str], at: int, separator: str, numeric: Sequence[int]) -> bool:
+    """Whether a row with half its cells empty, or more, has values like those below it. A setting's are unlike them."""
+    cells, *later = (split(line, separator) for line in lines[at : at + _SAMPLE_LINES])
+    if len(cells) <= max(numeric) or cells == ["", "0"]:  # pandas' header of one column
+        return False
+    filled = [index for index in numeric if not is_missing(cells[index])]
+    for index in filled:
+        own = number(cells[index])
+        below = [found[0] for row in later if index < len(row) and (found := number(row[index]))]
+        if not (own and below) or abs(own[0] - np.mean(below)) > 2 * np.ptp(below):
+            return False
+    return bool(filled)
 
 
 def _has_lost_its_time(lines: Sequence[str], at: int, separator: str) -> bool:

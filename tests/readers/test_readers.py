@@ -75,6 +75,19 @@ def test_a_table_reads_the_same_however_it_is_saved(tmp_path_factory, marks, enc
     assert not header or [name.lower() for name in recording.channels] == NAMES
 
 
+@pytest.mark.parametrize("above", [[], ["a,b,c,d"], ["My recording"], ["1000,,,"]])
+@pytest.mark.parametrize(("columns", "empty"), [(2, [0]), (2, [1]), (3, [0, 2]), (4, [1, 3]), (4, [1, 2, 3])])
+@pytest.mark.parametrize("rows", [1, 2])
+def test_first_rows_with_empty_cells_are_samples(tmp_path, above, columns, empty, rows):
+    cells = SIGNAL[:, :columns].astype(str)
+    cells[:rows, empty] = ""
+    recording = read(tmp_path, [*(",".join(line.split(",")[:columns]) for line in above), *map(",".join, cells)])
+    assert recording.signal.shape == cells.shape
+    assert (recording.signal == SIGNAL[:, :columns])[cells != ""].all()
+    assert f"line {len(above) + 1}: " in recording.warnings[0] and "is empty or NaN" in recording.warnings[0]
+    assert above != ["a,b,c,d"] or list(recording.channels) == list("abcd"[:columns])
+
+
 def test_gaps_nans_and_a_cut_line_are_reported_with_their_lines(tmp_path):
     lines = table(times=(np.arange(120) + 10 * (np.arange(120) >= 50)) / 500)
     lines[11] = lines[11].replace(str(SIGNAL[10, 1]), "NaN")
