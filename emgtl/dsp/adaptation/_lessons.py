@@ -4,20 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from emgtl._utils._parts import part, prefixed
 from emgtl.dsp.adaptation._intent import Intent
 from emgtl.dsp.adaptation._loudness import Loudness
 from emgtl.dsp.adaptation._rest_level import RestLevel
 from emgtl.dsp.adaptation.holds import Hold, HoldFinder, Lesson
 from emgtl.dsp.adaptation.model import SignalModel
-
-
-def prefixed(prefix: str, state: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return {f"{prefix}.{name}": array for name, array in state.items()}
-
-
-def part(prefix: str, state: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """The inverse of `prefixed`."""
-    return {name.removeprefix(f"{prefix}."): array for name, array in state.items() if name.startswith(f"{prefix}.")}
+from emgtl.dsp.adaptation.search import NO_GESTURE
 
 
 class Lessons:
@@ -35,13 +28,14 @@ class Lessons:
         self._gated = False
 
     def push(self, features: np.ndarray, accepted: int | None) -> Lesson | None:
-        """Add a window, and the class that a gate `accepted` it as, or -1. Returns a hold that is due to teach."""
+        """Add a window, and the class that a gate `accepted`, or NO_GESTURE. Returns a hold due to teach."""
         hold, self._gated = self.finder.push(features), accepted is not None
         lesson = hold and self._lesson(hold)
-        if self.rest_level and accepted != -1:
+        if self.rest_level and accepted != NO_GESTURE:
             self.rest_level.push(features)
         if self.intent and accepted is not None:
-            return self.intent.push(features, accepted not in (-1, self._rest), self.finder.count == 1, lesson)
+            is_gesture = accepted not in (NO_GESTURE, self._rest)
+            return self.intent.push(features, is_gesture, self.finder.count == 1, lesson)
         return lesson
 
     def ongoing(self) -> Lesson | None:
@@ -56,7 +50,7 @@ class Lessons:
         return Lesson(hold, self._rest_label if quiet else None)
 
     def _parts(self) -> dict[str, Intent | RestLevel]:
-        return {name: own for name, own in (("intent", self.intent), ("rest", self.rest_level)) if own}
+        return {name: own for name, own in (("intent.", self.intent), ("rest.", self.rest_level)) if own}
 
     def state(self) -> dict[str, np.ndarray]:
         return {key: array for name, own in self._parts().items() for key, array in prefixed(name, own.state()).items()}

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from emgtl._native import _adapting as native
+from emgtl._utils._parts import part, prefixed
 from emgtl.dsp._gate import Expectation
 from emgtl.dsp.adaptation._certainty import Certainty
-from emgtl.dsp.adaptation._lessons import Lessons, part, prefixed
+from emgtl.dsp.adaptation._lessons import Lessons
 from emgtl.dsp.adaptation.holds import Lesson, pack, unpack
 from emgtl.dsp.adaptation.model import SignalModel
 from emgtl.dsp.adaptation.rule import Rule
@@ -83,7 +84,7 @@ class Adapter:
         return odds / odds.sum()
 
     def learn(self, features: np.ndarray, accepted: int | None = None) -> None:
-        """Behind a gate, give the class that it `accepted` this window as, or -1. Only deliberate holds then teach."""
+        """Behind a gate, give the class that it `accepted`, or NO_GESTURE. Only deliberate holds then teach."""
         self._certainty.push(features)
         intent = self._lessons.intent
         trial = intent and intent.trial
@@ -194,8 +195,8 @@ class Adapter:
             "total": self._finder.total,
             "counts": np.array([self._finder.count, self._covered]),
         }
-        state |= pack(self._holds) | prefixed("former", pack(self._former[0]) | {"gains": np.array(self._former[1])})
-        state |= prefixed("certainty", {"belief": self._certainty.belief}) | self._lessons.state()
+        state |= pack(self._holds) | prefixed("former.", pack(self._former[0]) | {"gains": np.array(self._former[1])})
+        state |= prefixed("certainty.", {"belief": self._certainty.belief}) | self._lessons.state()
         return {name: array.copy() for name, array in state.items()}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
@@ -204,7 +205,7 @@ class Adapter:
         )
         self._holds = unpack(state)
         # Version 2 of a state lacks these parts, and they settle again within a few seconds.
-        if former := part("former", state):
+        if former := part("former.", state):
             self._former = unpack(former), former["gains"].tolist()
         self._certainty.belief = state.get("certainty.belief", self._certainty.belief).copy()
         self._lessons.restore(state)
