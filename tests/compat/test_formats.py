@@ -14,11 +14,13 @@ from support import plan, run
 
 import emgtl
 from emgtl._utils.revisions import REVISIONS
+from emgtl.dsp.adaptation import _axes
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.cnn import CNN
 from emgtl.models.covnet import CovNet
 
 STORED = Path(__file__).parents[1] / "stored"
+GAINS = {"rest": [1, 1, 1, 1], "fist": [9, 3, 1, 2], "open": [1, 2, 8, 6]}  # of the samples of format 3
 
 
 @pytest.mark.parametrize(
@@ -81,3 +83,37 @@ def test_a_decoder_and_its_state_of_weights_format_2():
     resumed = emgtl.load_decoder(path, adapt=True, state=STORED / "state_2.state")
     assert resumed.placement.rotation == 120
     assert resumed.predict(np.roll(windows, 1, axis=1)).tolist() == names
+
+
+def held(gains, seconds=2):
+    """Four simulated channels at 200 Hz."""
+    return 20 * np.sin(np.arange(seconds * 800.0) ** 2).reshape(-1, 4) * gains
+
+
+def test_a_decoder_with_a_background_and_axes_of_weights_format_3(monkeypatch):
+    """Made from simulated gestures and this typing, as if its few features were many, so that it has axes."""
+    monkeypatch.setattr(_axes, "MANY_FEATURES", 1)
+    monkeypatch.setattr(_axes, "_kept", {})
+    monkeypatch.delattr(_axes, "_eigh")  # so they can only come from the file
+    decoder = emgtl.load_decoder(STORED / "decoder_background_3.emgtl", adapt=True, gate=True)
+    session = emgtl.StreamDecoder(decoder)
+    assert [session.push(held(gains))[-1].label for gains in GAINS.values()] == list(GAINS)
+
+    arrays = {name: array for name, array in decoder.checkpoint.arrays.items() if not name.startswith("background.")}
+    typed, unknown = (
+        emgtl.StreamDecoder(emgtl.Decoder(checkpoint), gate=True).push(held([6, 3, 2, 2]))[-1]
+        for checkpoint in (decoder.checkpoint, Checkpoint(arrays, decoder.checkpoint.about))
+    )
+    assert typed.label == "(rejected)" and typed.novelty > unknown.novelty
+
+
+def test_a_state_from_behind_the_gate_of_weights_format_3():
+    """It is from after the armband was rotated by one electrode."""
+    state = STORED / "state_3.state"
+    decoder = emgtl.load_decoder(STORED / "decoder_background_3.emgtl", adapt=True, gate=True, state=state)
+    restored = decoder.adapter.state()
+    for name, array in Checkpoint.load(state).arrays.items():
+        np.testing.assert_array_equal(restored[name.removeprefix("state.")], array, name)
+    assert decoder.placement.rotation == 90
+    session = emgtl.StreamDecoder(decoder)
+    assert [session.push(np.roll(held(gains), 1, axis=1))[-1].label for gains in GAINS.values()] == list(GAINS)

@@ -108,6 +108,19 @@ def test_steady_writing_at_the_start_is_soon_forgotten(me, real_data, builtin):
     assert np.isin([decision.label for decision in decisions[250:]], ["rest", REJECTED]).mean() > 0.9
 
 
+@pytest.mark.parametrize("adapt", [False, True])
+def test_a_gesture_that_classes_leaves_out_is_rejected(me, ciil, adapt):
+    def taken_for_another(left_out, gate):
+        classes = [name for name in ciil.classes if name != left_out]
+        session = StreamDecoder(emgtl.load_decoder(me, adapt=adapt, gate=gate, classes=classes), SMOOTH)
+        assert accuracy(session, ciil, 3) > 0.9
+        (made,) = [r for r in gestures(ciil, 4) if ciil.classes[r.gesture] == left_out]
+        return np.mean([one.label not in ("rest", REJECTED) for one in session.push(ciil.samples(made))[7:]])
+
+    for name in ("fist", "open", "extension"):  # flexion is taken for rest in any case
+        assert taken_for_another(name, gate=False) > 0.9 and taken_for_another(name, gate=True) < 0.1
+
+
 def test_a_stricter_gate_rejects_more_and_can_be_set_while_decoding(me, ciil):
     signal, session, shares = joined(ciil, 3, 4), StreamDecoder(emgtl.load_decoder(me)), []
     for gate in (False, 0.25, True, 4, 10):
