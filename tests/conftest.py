@@ -11,8 +11,6 @@ from hypothesis import settings
 from support import Study, write_3dc
 
 from emgtl.study._tracking.database import prepare_store
-from emgtl.study._tracking.index import RunIndex
-from emgtl.study._tracking.location import TrackingSettings
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
@@ -101,10 +99,14 @@ def real_data():
 
 @pytest.fixture(scope="session")
 def new_study(tmp_path_factory):
-    """Makes studies that start from a copy of an empty store, which saves seconds of schema creation each."""
-    empty = tmp_path_factory.mktemp("empty")
-    prepare_store(RunIndex(TrackingSettings().locate(empty)))
-    return lambda: Study(Path(shutil.copytree(empty, tmp_path_factory.mktemp("study"), dirs_exist_ok=True)))
+    """Makes studies that have an empty store."""
+
+    def make():
+        study = Study(tmp_path_factory.mktemp("study"))
+        prepare_store(study.index)
+        return study
+
+    return make
 
 
 @pytest.fixture

@@ -97,7 +97,7 @@ def test_the_short_cuts_for_many_channels_change_nothing(monkeypatch):
 def test_a_decoder_of_many_channels_opens_without_solving_its_eigenproblems(tmp_path, monkeypatch):
     monkeypatch.setattr(_axes, "_kept", {})
     emgtl.load_decoder("myo").save(tmp_path / "few.emgtl")
-    assert not Checkpoint.load(tmp_path / "few.emgtl")._part("axes.")
+    assert not any(name.startswith("axes.") for name in Checkpoint.load(tmp_path / "few.emgtl").arrays)
     monkeypatch.setattr(_axes, "MANY_FEATURES", 1)
     windows = np.random.default_rng(0).integers(-30, 30, (30, 8, 50))
     (decoder := emgtl.load_decoder("myo")).save(tmp_path / "many.emgtl")

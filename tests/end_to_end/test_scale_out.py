@@ -67,7 +67,7 @@ def _server(new_study):
 
 @pytest.fixture
 def server(_server):
-    """Without the experiments of earlier tests, or those of the template, which keep artifacts on disk."""
+    """Without the experiments of earlier tests, or those of a local study, which keep artifacts on disk."""
     client = Study(_server.folder).index.client
     for experiment in client.search_experiments():
         client.rename_experiment(experiment.experiment_id, f"unused {experiment.experiment_id}")
