@@ -5,10 +5,12 @@ from typing import Literal
 from emgtl.decoding.stream import REJECTED, Decision
 
 
-def rejection(decision: Decision, reject: float) -> Literal["signal", "gate", "confidence"] | None:
+def rejection(decision: Decision, reject: float) -> Literal["asleep", "signal", "gate", "confidence"] | None:
     """None for a gesture. `reject` is the least confidence that was asked for."""
     if decision.label != REJECTED:
         return None
+    if decision.awake is False:
+        return "asleep"
     if not decision.confidence:
         return "signal"
     return "gate" if decision.novelty is not None and decision.confidence >= reject else "confidence"

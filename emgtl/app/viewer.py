@@ -4,7 +4,7 @@ from base64 import b64encode
 from collections import Counter
 from collections.abc import Sequence
 from importlib.resources import files
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jinja2 import Environment, StrictUndefined
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from emgtl.decoding.decoder import Decoder
 
 MAX_VALUES = 20_000_000
+_VERDICTS = "✗ wrong", "✓ right"
 _MOST_NAMED = 10  # of the labels that are not scored
 
 
@@ -44,6 +45,49 @@ def _unscored(true: Sequence[str], classes: Sequence[str], scored: Sequence[str]
     }
 
 
+def _of_events(
+    decoder: "Decoder", samples: int, events: Sequence[Decision], truth: Sequence[tuple[float, float, str]] | None
+) -> dict[str, Any]:
+    """A value for each window. An event is drawn from its peak to its decision, and a label has one verdict."""
+    window, classes = decoder.window, decoder.recipe.classes
+    centres = (window.starts(samples) + window.size / 2) / decoder.rate
+    predicted, true, verdicts = np.full((3, len(centres)), "", dtype=object)
+    confidence, novelty = np.full((2, len(centres)), None)
+
+    def during(start: float, stop: float) -> slice:
+        first = min(int(np.searchsorted(centres, start)), len(centres) - 1)
+        return slice(first, max(first + 1, int(np.searchsorted(centres, stop))))
+
+    for event in events:
+        rows = during((event.peak or 0) - decoder.step_seconds / 2, event.time)
+        predicted[rows], confidence[rows] = event.label, round(event.confidence, 4)
+        novelty[rows] = None if event.novelty is None else round(event.novelty, 1)
+    for start, stop, label in truth or ():
+        given = [event.label for event in events if start <= (event.peak or 0) < stop]
+        wanted = [] if decoder.rest is not None and label == classes[decoder.rest] else [label]
+        true[during(start, stop)] = label
+        verdict = "not scored" if wanted and label not in decoder.gestures else _VERDICTS[given == wanted]
+        verdicts[during(start + decoder.step_seconds, stop)] = verdict  # the gap keeps two errors apart
+    arrays = {"predicted": predicted, "confidence": confidence, "novelty": novelty, "verdicts": verdicts}
+    return {name: array.tolist() for name, array in arrays.items()} | {
+        "classes": list(dict.fromkeys([*classes, *filter(None, true)])),
+        "true": true.tolist() if truth else None,
+        "rejections": [None] * len(centres),
+        "rejectedCountsAs": None,
+    }
+
+
+def _traces(targets: Sequence[str], decisions: Sequence[Decision], truth: np.ndarray | None) -> list[dict[str, Any]]:
+    def plain(values: np.ndarray) -> list[float | None]:
+        return [None if np.isnan(value) else float(f"{value:.4g}") for value in values]
+
+    output = np.array([decision.values for decision in decisions])
+    return [
+        {"name": name, "output": plain(output[:, at]), "target": None if truth is None else plain(truth[:, at])}
+        for at, name in enumerate(targets)
+    ]
+
+
 def page(
     decoder: "Decoder",
     file: SignalFile,
@@ -53,8 +97,12 @@ def page(
     *,
     warnings: Sequence[str] = (),
     reject: float = 0.0,
+    truth: Any = None,
 ) -> str:
-    """`warnings` stand out from the `summary`. `reject` is the least confidence that was asked for."""
+    """`warnings` stand out from the `summary`. `reject` is the least confidence that was asked for.
+
+    Events and a regression have the `truth` of their `Decoded` in place of `true`.
+    """
     centred = file.signal - np.median(file.signal, axis=0)
     # One scale for all channels, so that they can be compared; the largest spikes are cut off.
     reach = float(np.percentile(np.abs(centred), 99.9)) or 1.0
@@ -79,6 +127,10 @@ def page(
         "rejectedCountsAs": classes[decoder.rest] if decoder.gate and decoder.rest is not None else None,
         "true": true,
     }
+    if decoder.task == "events":
+        data |= _of_events(decoder, len(file.signal), decisions, truth)
+    elif decoder.task == "regression":
+        data |= {"classes": [], "rejectedCountsAs": None, "traces": _traces(classes, decisions, truth)}
     environment = Environment(autoescape=True, undefined=StrictUndefined)
     template = environment.from_string(files(__package__).joinpath("viewer.html.jinja").read_text("utf-8"))
     about = {"name": file.path.name, "decoder": str(decoder), "summary": summary, "reach": f"{reach:.3g}"}

@@ -120,7 +120,14 @@ def view(invocation: Invocation) -> None:
     summary = " ".join(f"{line.rstrip('.')}." for line in [*headline, *found] if not line.startswith("Warning: "))
     warnings = [*(line for line in [*score, *found] if line.startswith("Warning: ")), *file.warnings]
     page = viewer.page(
-        decoder, file, decoded.decisions, decoded.true, summary, warnings=warnings, reject=decoding.smoothing.reject
+        decoder,
+        file,
+        decoded.decisions,
+        decoded.true,
+        summary,
+        warnings=warnings,
+        reject=decoding.smoothing.reject,
+        truth=decoded.truth,
     )
     write_atomic(files.out, page)
     print(*file.report(), *score, *found, *decoding.keep_state(), f"Open {files.out}", sep="\n")
