@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emgtl._utils._parts import part, prefixed
 from emgtl._utils.files import write_atomic
 from emgtl.decoding._damage import check_state
 from emgtl.dsp.adaptation.model import SignalModel
@@ -80,7 +81,7 @@ def save_state(adapter: Adapter, path: str | PathLike[str]) -> None:
     """Write what the adapter has learnt. The file holds arrays and text, and no signal."""
     from emgtl.models.checkpoint import Checkpoint
 
-    arrays = {_STATE + name: array for name, array in adapter.state().items()}
+    arrays = prefixed(_STATE, adapter.state())
     checkpoint = Checkpoint(arrays, {"state_of": _fingerprint(adapter.model)})
     write_atomic(Path(path).expanduser().absolute(), checkpoint.to_bytes())
 
@@ -96,6 +97,6 @@ def load_state(adapter: Adapter, path: str | PathLike[str]) -> None:
         raise EmgtlError(f"{file} is not a saved state of adapt=true. Name another file.")
     if checkpoint.about["state_of"] != _fingerprint(adapter.model):
         raise EmgtlError(f"{file} is the state of another decoder, or of other classes. Name another file.")
-    state = {name.removeprefix(_STATE): array for name, array in checkpoint.arrays.items()}
+    state = part(_STATE, checkpoint.arrays)
     check_state(state, adapter, file)
     adapter.restore(state)

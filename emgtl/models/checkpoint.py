@@ -11,6 +11,7 @@ import numpy as np
 import safetensors.numpy
 from safetensors import SafetensorError, safe_open
 
+from emgtl._utils._parts import part, prefixed
 from emgtl.datasets._marks import from_text, has_marks
 from emgtl.dsp._gate import Activity
 from emgtl.dsp.adaptation import _axes
@@ -40,7 +41,7 @@ class Checkpoint:
     @classmethod
     def of(cls, network: Model, about: Mapping[str, Any], prior: Prior | None = None) -> "Checkpoint":
         arrays = network.state_arrays()
-        arrays |= {_PRIOR + name: array for name, array in (prior._asdict() if prior else {}).items()}
+        arrays |= prefixed(_PRIOR, prior._asdict() if prior else {})
         return cls({name: array.copy(order="C") for name, array in arrays.items()}, about)
 
     def restore(self, network: Model) -> None:
@@ -62,27 +63,24 @@ class Checkpoint:
         """Whether one of these samples × channels is from a person whom the model was pre-trained on."""
         return has_marks(signals, from_text(self.about.get("marks", "")))
 
-    def _part(self, prefix: str) -> dict[str, np.ndarray]:
-        return {name.removeprefix(prefix): array for name, array in self.arrays.items() if name.startswith(prefix)}
-
-    def _with_part(self, prefix: str, part: SignalModel | Activity) -> "Checkpoint":
-        added = {prefix + name: array.copy(order="C") for name, array in part._asdict().items()}
+    def _with_part(self, prefix: str, model: SignalModel | Activity) -> "Checkpoint":
+        added = {prefix + name: array.copy(order="C") for name, array in model._asdict().items()}
         return Checkpoint({**self.arrays, **added}, self.about)
 
     @property
     def prior(self) -> Prior | None:
         """What the sources say about a new person, if they were aligned."""
-        return Prior(**arrays) if (arrays := self._part(_PRIOR)) else None
+        return Prior(**arrays) if (arrays := part(_PRIOR, self.arrays)) else None
 
     @property
     def signal_model(self) -> SignalModel | None:
         """What a covariance decoder needs in order to adapt, and for the gate."""
-        return SignalModel(**arrays) if (arrays := self._part(_SIGNAL)) else None
+        return SignalModel(**arrays) if (arrays := part(_SIGNAL, self.arrays)) else None
 
     @property
     def background(self) -> Activity | None:
         """The wearer's own activity, which the gate ignores."""
-        return Activity(**arrays) if (arrays := self._part(_BACKGROUND)) else None
+        return Activity(**arrays) if (arrays := part(_BACKGROUND, self.arrays)) else None
 
     def with_signal_model(self, model: SignalModel) -> "Checkpoint":
         return self._with_part(_SIGNAL, model)
@@ -94,13 +92,13 @@ class Checkpoint:
         """With many channels, adapting starts seconds sooner from a file that has its eigenproblems solved."""
         arrays = {name: array for name, array in self.arrays.items() if not name.startswith(_AXES)}
         axes = _axes.to_keep(model) if (model := self.signal_model) else {}
-        return Checkpoint(arrays | {_AXES + name: array for name, array in axes.items()}, self.about)
+        return Checkpoint(arrays | prefixed(_AXES, axes), self.about)
 
     def _recall_axes(self) -> None:
-        _axes.recall(self._part(_AXES))
+        _axes.recall(part(_AXES, self.arrays))
 
     def to_bytes(self) -> bytes:
-        version = max([1, *(version for prefix, version in _VERSIONS.items() if self._part(prefix))])
+        version = max([1, *(version for prefix, version in _VERSIONS.items() if part(prefix, self.arrays))])
         content = {"format": version, "about": self.about, "sha256": self._digest()}
         arrays = {name: array.copy(order="C") for name, array in self.arrays.items()}  # safetensors ignores strides
         return safetensors.numpy.save(arrays, metadata={"emgtl": json.dumps(content)})
