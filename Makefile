@@ -6,7 +6,7 @@ ARGS ?=
 # Where `make test-windows` keeps Wine's files and Python for Windows, which take 3 GB.
 WINE_DIR ?= $(HOME)/.cache/emgtl-wine
 
-.PHONY: install install-core demo test test-windows lint lowest paper ui bench
+.PHONY: install install-core demo test test-windows lint docs lowest paper ui bench
 
 install install-core demo:
 	$(PYTHON) bootstrap.py --venv $(VENV) $@
@@ -22,6 +22,11 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# From scratch each time, since Sphinx does not know that the reference rests on the configs. A warning is an error.
+docs: install
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/site
+	@echo "The manual is in build/site/index.html"
 
 # The oldest releases that pyproject.toml allows, in an environment of their own. They need Python 3.11.
 LOWEST_EXTRAS = formats,live,onnx,optuna,submitit

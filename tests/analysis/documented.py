@@ -1,49 +1,65 @@
-"""Figures from the committed folds, for the tests that hold the manual to them."""
+"""Figures from the committed folds, for the tests that hold the manual to them.
+
+These are the steps of `emgtl analyze`, but only those that a page needs, since a whole analysis takes many seconds.
+"""
 
 import re
 from functools import cache
 
 from analysis_samples import ROOT
 
-from emgtl.analysis import analyse, load, words
-from emgtl.analysis.statistics.hypotheses import find_condition
+from emgtl.analysis import load, words
+from emgtl.analysis.conditions import group_conditions
+from emgtl.analysis.options import Options
+from emgtl.analysis.selection import select
+from emgtl.analysis.statistics.comparisons import run_comparisons
+from emgtl.analysis.statistics.hypotheses import find_condition, named_hypotheses, standing_hypotheses
+from emgtl.analysis.statistics.sessions import summarise_sessions
 from emgtl.analysis.statistics.summary import cell_scores, person_means
 
-ABLATION = {
-    "One band": "features.bands:1",
-    "Three bands": "features.bands:3",
-    "No pre-training, and so no alignment": "scratch",
-    "No rotation of the ring": "strategy.ring:false",
-    "No centring of the network's input": "strategy.centre:false",
-    "The discriminant alone": "model:discriminant",
-    "The network alone": "model.discriminant:0",
-}
-WHOLE = "align/features.bands:null/strategy.ring:true/strategy.centre:true/model.discriminant:0.6"
-COMPARED = {"ablation": [[WHOLE, other] for other in ABLATION.values()]}
+OPTIONS = Options()
 
 
 @cache
-def study(name):
-    return analyse(load(ROOT / "results" / name / "folds.csv"), compare=COMPARED.get(name, []))
+def conditions(name):
+    return group_conditions(select(load(ROOT / "results" / name / "folds.csv"), OPTIONS).folds, [], {}).conditions
 
 
 def condition(name, selector):
-    return find_condition(study(name).conditions, selector)
+    return find_condition(conditions(name), selector)
+
+
+def people(name, selector, metric="f1", keep=None):
+    """Each person's mean, over all their folds or over the rows that `keep` picks."""
+    found = condition(name, selector)
+    return person_means(cell_scores(found.rows.loc[keep] if keep else found.rows, metric), found, OPTIONS)
 
 
 def score(name, selector, metric="f1", keep=None):
-    """As `emgtl analyze` gives it, or in the same way for the rows that `keep` picks."""
-    found = condition(name, selector)
-    if keep is None:
-        value = study(name).line(found)[f"{metric}_mean"]
-    else:
-        value = person_means(cell_scores(found.rows.loc[keep], metric), found, study(name).options).mean()
+    value = people(name, selector, metric, keep).mean()
     return f"{value:.1%}" if metric == "accuracy" else f"{value:.3f}"
+
+
+@cache
+def sessions(name):
+    return summarise_sessions(conditions(name), OPTIONS).set_index("condition")
+
+
+@cache
+def default_comparisons(name):
+    return run_comparisons(standing_hypotheses(conditions(name), OPTIONS.margin)[0], OPTIONS)
 
 
 def outcome(name, a, b, measure="mean"):
     sides = (condition(name, a), condition(name, b))
-    return next(c for c in study(name).comparisons if (c.hypothesis.a, c.hypothesis.b) == sides).outcomes[measure]
+    return next(c for c in default_comparisons(name) if (c.hypothesis.a, c.hypothesis.b) == sides).outcomes[measure]
+
+
+def leads(name, ours, others):
+    """The outcome of one condition against each of the others, when `compare=` names them together."""
+    options = Options(compare=[[ours, other] for other in others])
+    tested = run_comparisons(named_hypotheses(conditions(name), options), options)
+    return [comparison.outcomes["mean"] for comparison in tested if not comparison.hypothesis.margin]
 
 
 def with_interval(test):
@@ -54,8 +70,12 @@ def difference(name, a, b):
     return with_interval(outcome(name, a, b).test)
 
 
-def section(page, heading):
-    return (ROOT / page).read_text("utf-8").partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+def page(path):
+    return (ROOT / path).read_text("utf-8")
+
+
+def section(path, heading):
+    return page(path).partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
 
 
 def row(*cells):
@@ -65,7 +85,7 @@ def row(*cells):
 def check(text, lines, cited=()):
     """The text has all the lines, and no other figure of three decimals or in percent than those `cited`."""
     rest = " ".join(text.replace("**", "").split())
-    lines = sorted((" ".join(line.split()) for line in lines), key=len, reverse=True)
+    lines = sorted((" ".join(line.replace("**", "").split()) for line in lines), key=len, reverse=True)
     assert not (missing := [line for line in lines if line not in rest]), "\n".join(["", *missing])
     for line in lines:
         rest = rest.replace(line, "")

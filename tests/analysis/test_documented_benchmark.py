@@ -1,13 +1,8 @@
 """The benchmark's page says what the committed folds say."""
 
-from analysis_samples import ROOT
-from documented import check, row, score, with_interval
+from documented import check, leads, page, row, score, with_interval
 
-from emgtl.analysis import analyse, load, words
-from emgtl.analysis.statistics.hypotheses import find_condition
-
-NETWORKS = [(model, strategy) for model in ("tcn", "covnet") for strategy in ("dann", "coral")]
-TWO_DOMAINS = [*NETWORKS, ("riemann", "recentre")]
+TWO_DOMAINS = [("riemann", "recentre"), *((m, s) for m in ("covnet", "tcn") for s in ("dann", "coral"))]
 FINE_TUNED = [("tcn", "fc_reset"), ("tcn", "frozen")]
 
 
@@ -15,58 +10,54 @@ def methods(pairs, more=""):
     return {f"`{model}` with `{strategy}`": f"{model}/{strategy}{more}" for model, strategy in pairs}
 
 
-def later_session(dataset):
-    ours = {"**Our update**": "discriminant"}
-    yield f"{dataset}/protocol.unlabelled:2", ours | methods([*TWO_DOMAINS, ("tcn", "adabn")])
-    rivals = methods([*FINE_TUNED, ("riemann", "recentre")]) | {"`lda` on `htd`": "lda"}
-    yield f"{dataset}/protocol.labelled:1", ours | rivals
+def new_person(strategy):
+    return {f"**`covnet` with `{strategy}`**": f"covnet/{strategy}"} | methods([("discriminant", strategy)])
 
 
-# For each table, what its conditions share, and then each row's label and condition. Ours comes first.
-TABLES = {
-    "3dc@1": {"**`covnet` with `align`**": "covnet/align"}
-    | methods([("discriminant", "align"), ("covnet", "scratch"), ("discriminant", "scratch"), *FINE_TUNED])
+# Each row's label and condition. Ours comes first.
+WITH_LABELS = (
+    new_person("align")
+    | methods([("covnet", "scratch"), ("discriminant", "scratch"), *FINE_TUNED])
     | methods(TWO_DOMAINS, "/strategy.labels:true")
-    | {"`lda` on `htd`": "lda/scratch"},
-    "3dc": {"**`covnet` with `align_unlabelled`**": "covnet/align_unlabelled"}
-    | methods([("discriminant", "align_unlabelled"), ("tcn", "adabn"), ("tcn", "inter_subject")])
+    | {"`lda` on `htd`": "lda/scratch"}
+)
+WITHOUT_LABELS = (
+    new_person("align_unlabelled")
+    | methods([("tcn", "adabn"), ("tcn", "inter_subject")])
     | methods(TWO_DOMAINS, "/strategy.labels:false")
-    | {"`lda` on `htd`, with `inter_subject`": "lda/inter_subject"},
-    **dict(later_session("ciil")),
-    **dict(later_session("kanoga_days")),
-}
-KANOGA = {
-    gestures: [f"kanoga/dataset.gestures:{gestures}/{one}" for one in ("align", "discriminant/scratch", "lda")]
-    for gestures in ("basic", "combined")
+    | {"`lda` on `htd`, with `inter_subject`": "lda/inter_subject"}
+)
+UPDATE = {"**Our update**": "discriminant"}
+LATER = {
+    "protocol.unlabelled:2": UPDATE | methods([*TWO_DOMAINS, ("tcn", "adabn")]),
+    "protocol.labelled:1": UPDATE | methods([("riemann", "recentre"), *FINE_TUNED]) | {"`lda` on `htd`": "lda"},
 }
 
 
-def table_lines(shared, table):
-    metric = "f1" if shared.startswith("3dc") else "balanced_accuracy"
-    selectors = {label: f"{shared}/{selector}" for label, selector in table.items()}
-    ours, *others = selectors.values()
-    tested = analyse(load(ROOT / "results/benchmark/folds.csv"), compare=[[ours, other] for other in others])
-    superiority = [c for c in tested.comparisons if not c.hypothesis.margin]
-    outcomes = {(c.hypothesis.a.name, c.hypothesis.b.name): c.outcomes["mean"] for c in superiority}
-    for label, selector in sorted(selectors.items(), key=lambda pair: -float(score("benchmark", pair[1], metric))):
-        cells = "", "", ""
-        if selector != ours:
-            found = outcomes[tuple(find_condition(tested.conditions, side).name for side in (ours, selector))]
-            cells = (
-                with_interval(found.test),
-                f"{found.test.wins} of {found.test.n}",
-                words.p_value(found.p_wilcoxon_holm),
-            )
-        yield row(label, score("benchmark", selector, metric), *cells)
+def cells(shared, table, metric):
+    """For each row, its score and our lead over it."""
+    ours, *others = selectors = [f"{shared}/{selector}" for selector in table.values()]
+    found = leads("benchmark", ours, others)
+    ahead = ["", *(with_interval(one.test) + r"\*" * (one.p_wilcoxon_holm <= 0.05) for one in found)]
+    return [(score("benchmark", selector, metric), lead) for selector, lead in zip(selectors, ahead, strict=True)]
+
+
+def tables():
+    for shared, table in (("3dc@1", WITH_LABELS), ("3dc", WITHOUT_LABELS)):
+        yield [row(label, *own) for label, own in zip(table, cells(shared, table, "f1"), strict=True)]
+    for given, table in LATER.items():
+        columns = [cells(f"{dataset}/{given}", table, "balanced_accuracy") for dataset in ("ciil", "kanoga_days")]
+        yield [row(label, *turned, *later) for label, turned, later in zip(table, *columns, strict=True)]
 
 
 def kanoga_lines():
     for label, gestures in (("8 basic", "basic"), ("14 combined", "combined")):
-        yield row(label, *(score("benchmark", selector, "accuracy") for selector in KANOGA[gestures]))
+        selectors = [f"kanoga/dataset.gestures:{gestures}/{one}" for one in ("align", "discriminant/scratch", "lda")]
+        yield row(label, *(score("benchmark", selector, "accuracy") for selector in selectors))
     yield f"the combined gestures score {score('benchmark', 'task_transfer', 'accuracy')}"
 
 
 def test_the_page_on_the_benchmark():
-    lines = [line.replace("**", "") for table in TABLES.items() for line in table_lines(*table)]
+    lines = [line for table in tables() for line in table]
     # What the authors of kanoga published.
-    check((ROOT / "docs/results/benchmark.md").read_text("utf-8"), [*lines, *kanoga_lines()], cited=["91.8%", "63.2%"])
+    check(page("docs/results/benchmark.md"), [*lines, *kanoga_lines()], cited=["91.8%", "63.2%"])

@@ -1,11 +1,11 @@
-"""The README's results and the two pages of results say what the committed folds say.
+"""The pages on calibration and on the reproduction say what the committed folds say.
 
 Each test computes the lines that a page must have. After a rerun, its failure lists those to put there.
 """
 
 import pandas as pd
 from analysis_samples import ROOT
-from documented import ABLATION, WHOLE, check, condition, difference, outcome, row, score, section, study
+from documented import check, condition, difference, leads, outcome, page, row, score, with_interval
 
 from emgtl.analysis import words
 from emgtl.analysis.statistics.comparisons import Verdict
@@ -18,25 +18,20 @@ LDA = "lda/features:covariance"
 PAPER = {"inter_subject": (0.382, 0.149), "scratch": (0.869, 0.089), "no_reset": (0.896, 0.071)}
 PAPER["fc_reset"] = (0.907, 0.074)
 KEEP = "0.671"
+WHOLE = "align/features.bands:null/strategy.ring:true/strategy.centre:true/model.discriminant:0.6"
+ABLATION = {
+    "One band": "features.bands:1",
+    "Three bands": "features.bands:3",
+    "No pre-training, and so no alignment": "scratch",
+    "No rotation of the ring": "strategy.ring:false",
+    "No centring of the network's input": "strategy.centre:false",
+    "The discriminant alone": "model:discriminant",
+    "The network alone": "model.discriminant:0",
+}
 
 
 def forward(rows):
     return rows["split.test"].astype(int) > rows["split.train"].astype(int)
-
-
-def readme_lines():
-    def by_count(name, method):
-        return [score(name, f"loo/{method}@{count}") for count in (3, 4, 8)]
-
-    yield row("CNN on the wearer alone", "", *by_count("paper", "scratch"))
-    untuned = score("paper", "inter_subject")
-    yield row("CNN pre-trained on others, as in the paper", untuned, *by_count("paper", "fc_reset"))
-    yield row("LDA on covariance features, wearer alone", "", *by_count("calibration", LDA))
-    yield row("`covnet`, pre-trained and aligned", "", *by_count("calibration", "align"))
-    ahead = [score("calibration", f"loo/{method}@3", keep=forward) for method in ("align", LDA)]
-    yield f"`covnet` scores {ahead[0]} and LDA {ahead[1]}"
-    held_out = [score("calibration", f"3dc/holdout/{model}@1") for model in ("covnet", "lda")]
-    yield f"they score {held_out[0]} and {held_out[1]}"
 
 
 def calibration_lines():
@@ -73,8 +68,8 @@ def calibration_lines():
         yield f"{difference('calibration', f'{dataset}/holdout/covnet@1', f'{dataset}/holdout/lda@1')} on {name}"
 
     yield row("None", score("ablation", WHOLE))
-    for label, selector in ABLATION.items():
-        yield row(label, score("ablation", selector), difference("ablation", WHOLE, selector))
+    for (label, selector), loss in zip(ABLATION.items(), leads("ablation", WHOLE, ABLATION.values()), strict=True):
+        yield row(label, score("ablation", selector), with_interval(loss.test))
 
 
 def steadiness_lines():
@@ -92,9 +87,8 @@ def reproduction_lines():
     yield f"also has {(~folds).sum()} folds"
     yield from steadiness_lines()
     for name, (mean, deviation) in PAPER.items():
-        line = study("paper").line(condition("paper", f"{name}@8"))
-        plain = f"{line['f1_fold_mean']:.3f} ± {line['f1_fold_sd']:.3f}"
-        gap = words.number(line["f1_fold_mean"] - mean)
+        f1 = condition("paper", f"{name}@8").rows["f1"]
+        plain, gap = f"{f1.mean():.3f} ± {f1.std():.3f}", words.number(f1.mean() - mean)
         yield row(f"`{name}`", f"{mean:.3f} ± {deviation:.3f}", plain, gap, score("paper", f"{name}@8"))
     for name in ("scratch", "fc_reset"):
         yield row(f"`{name}`", *(score("paper", f"{name}@{count}") for count in (8, 6, 4, 3)))
@@ -117,24 +111,18 @@ def reproduction_lines():
     yield f"for every subject: by {words.listed(f'{test.difference:.3f}' for test in fewer)}"
     yield f"The difference is {difference('paper', 'fc_reset@4', 'scratch@8')}"
 
-    paper = pd.read_csv(PUBLISHED).pivot(index="subject", columns="strategy", values="f1_mean")
-    own = study("paper").subjects.query("repetitions == 8").pivot(index="subject", columns="strategy", values="f1_mean")
-    yield row("F1", f"{paper['inter_subject'][18]:.3f}", KEEP, f"{own['inter_subject'][18]:.3f}")
-    others = [table["inter_subject"].drop([18, 20]).mean() for table in (paper, own)]
+    paper = pd.read_csv(PUBLISHED).pivot(index="subject", columns="strategy", values="f1_mean")["inter_subject"]
+    own = condition("paper", "inter_subject@8").rows.groupby("subject")["f1"].mean()
+    yield row("F1", f"{paper[18]:.3f}", KEEP, f"{own[18]:.3f}")
+    others = [scores.drop([18, 20]).mean() for scores in (paper, own)]
     yield f"the paper has {others[0]:.3f} and we have {others[1]:.3f}"
-    for subject in own.index:
-        yield row(subject, *(f"{own[name][subject]:.3f} ({paper[name][subject]:.3f})" for name in STRATEGIES))
-
-
-def test_the_readme():
-    check(section("README.md", "Results"), readme_lines())
 
 
 def test_the_page_on_calibration():
-    # The holdout accuracies that Côté-Allard et al. published, and a bound on what other variants gained.
-    cited = ["73.5%", "89.5%", "98.31%", "0.005"]
-    check((ROOT / "docs/results/calibration.md").read_text("utf-8"), calibration_lines(), cited)
+    # The holdout accuracies that Côté-Allard et al. published. A benchmark makes the last section.
+    text = page("docs/results/calibration.md").partition("## Poor sources")[0]
+    check(text, calibration_lines(), cited=["73.5%", "89.5%", "98.31%"])
 
 
 def test_the_page_on_the_reproduction():
-    check((ROOT / "docs/results/reproduction.md").read_text("utf-8"), reproduction_lines())
+    check(page("docs/results/reproduction.md"), reproduction_lines())

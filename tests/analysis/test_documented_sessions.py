@@ -1,7 +1,6 @@
-"""The pages on adapting, the gate and the built-in decoder say what the committed folds say."""
+"""The README and the pages on adapting, the gate and the built-in decoder say what the committed folds say."""
 
-from analysis_samples import ROOT
-from documented import check, condition, difference, outcome, row, score, section, study
+from documented import check, condition, difference, outcome, page, people, row, score, section, sessions
 
 from emgtl.analysis import words
 
@@ -13,7 +12,7 @@ def adapting(name, label, selector, metric=METRIC):
     """A row that sets `adapt=true` against the same without it."""
     on, off = f"{selector}/adapt:true", f"{selector}/adapt:false"
     halves = [score(name, on, metric, lambda rows, half=half: rows["subject"] % 2 == half) for half in (0, 1)]
-    line = study(name).sessions.set_index("condition").loc[condition(name, on).name]
+    line = sessions(name).loc[condition(name, on).name]
     return row(
         label,
         score(name, off, metric),
@@ -59,7 +58,7 @@ def builtin_lines():
 
 
 def gate_lines():
-    lines = study("left_on").sessions.set_index("condition")
+    lines = sessions("left_on")
     for label, selector, gates in (
         ("Calibrated, adapting", "scratch@3/adapt:true", ("false", "0.5", "true", "2")),
         ("Calibrated, fixed", "scratch@3/adapt:false", ("false", "true")),
@@ -75,13 +74,21 @@ def gate_lines():
             yield row(label, f"`{gate}`", rates, f"{line['time_in_gesture']:.1%}", scores)
 
 
-def headline_lines():
+def readme_lines():
     for name, selector in (
         ("no_calibration", "myo/builtin"),
         ("sessions", "myo_readings/smooth:false"),
         ("sessions", "ciil"),
     ):
-        yield row(*(score(name, f"{selector}/adapt:{adapt}", METRIC) for adapt in ("false", "true")))
+        means = [score(name, f"{selector}/adapt:{adapt}", METRIC) for adapt in ("false", "true")]
+        yield row(*means, f"{people(name, f'{selector}/adapt:true', METRIC).min():.3f}")
+    yield f"an F1 of {score('calibration', 'loo/align@3')}"
+    yield f"has {score('paper', 'fc_reset@3')}"
+    yield f"they give {score('calibration', 'loo/lda/features:covariance@3')}"
+    later = sessions("sessions").loc[condition("sessions", "myo_readings/smooth:false/adapt:true").name]
+    yield f"It made {later['harmed']:.0f} of {later['paired']:.0f} new sessions"
+    gated = sessions("left_on").loc[condition("left_on", "scratch@3/adapt:true/gate:true").name]
+    yield f"{gated['false_an_hour']:.0f} false activations an hour on average, and {gated['false_an_hour_most']:.0f}"
 
 
 def test_the_page_on_adapting():
@@ -96,5 +103,5 @@ def test_the_page_on_the_gate():
     check(section("docs/results/gate.md", "Results"), gate_lines())
 
 
-def test_the_readme_s_first_table():
-    check((ROOT / "README.md").read_text("utf-8").partition("\n## ")[0], headline_lines())
+def test_the_readme():
+    check(page("README.md"), readme_lines())

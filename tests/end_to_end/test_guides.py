@@ -1,16 +1,13 @@
-"""The commands of the manual, and the tutorial and the guide to extending followed as they are written."""
+"""The commands of the manual, and its tutorials and guides followed as they are written."""
 
-import inspect
 import re
 import shlex
-from importlib import import_module
 from pathlib import Path
-from pkgutil import resolve_name
 
 import pandas as pd
-from support import SERIAL, plan, run
+from reference import usage
+from support import SERIAL, plan, run, write_folder
 
-import emgtl
 from emgtl.__main__ import COMMANDS
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -55,16 +52,25 @@ def test_the_tutorial_for_a_study(real_data, new_study, tmp_path, monkeypatch, c
     assert Path("subject8.emgtl").exists()
 
 
-def test_the_reference_runs_and_has_every_public_name_and_parameter(monkeypatch, capsys):
+def test_the_guide_to_python(monkeypatch, capsys):
     follow("guides/python.md", monkeypatch)
-    assert float(capsys.readouterr().out.split()[-1]) > 0.8
-    sections = dict(
-        re.findall(r"^### `([\w.]+)\((.*?)(?=^##|\Z)", (DOCS / "guides/python.md").read_text("utf-8"), re.S | re.M)
-    )
-    assert set(emgtl.__all__) <= set(sections)
-    for name, text in sections.items():
-        parameters = inspect.signature(resolve_name(name if "." in name else f"emgtl.{name}")).parameters
-        assert {key for key in parameters if not re.search(rf"\b{key}\b", text)} == set(), name
+    assert float(capsys.readouterr().out) > 0.8
+
+
+def test_the_python_of_the_readme(capsys):
+    exec(re.search(r"```python\n(.*?)```", (DOCS.parent / "README.md").read_text("utf-8"), re.DOTALL)[1], {})
+    assert float(capsys.readouterr().out) > 0.8
+
+
+def test_the_guide_to_a_study_of_one_s_own_folder(new_study, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pattern = "s{subject}/R_{repetition}_C_{gesture}.csv"
+    write_folder(Path("my_study"), pattern, range(3), subjects=8, repetitions=3, rate=200, samples=200)
+    Path("multirun").mkdir()
+    new_study().folder.rename("multirun/mine")
+    (inspected,) = follow("guides/recordings.md", monkeypatch)
+    _, sweep, report = follow("guides/studies.md", monkeypatch, SERIAL)
+    assert "72 recordings" in inspected and "32 folds" in sweep and "8 subjects" in report
 
 
 def test_every_link_leads_to_a_page_and_a_heading():
@@ -84,7 +90,7 @@ def test_every_link_leads_to_a_page_and_a_heading():
 
 def documented_commands():
     texts = [path.read_text("utf-8") for path in [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md"))]]
-    texts += [import_module(f"emgtl.{name}").__doc__ for name in COMMANDS]
+    texts += [usage(name) for name in COMMANDS]
     texts = [re.sub(r" *\\\n *", " ", text) for text in texts]
     # In backticks or on a line of its own, where two spaces start a comment.
     found = (re.findall(r"(?:^ *|`)emgtl (\w+ [^`\n]*?=.*?)(?=`|  |$)", text, re.MULTILINE) for text in texts)

@@ -1,0 +1,131 @@
+"""Completes three pages of the reference from the code: the commands' keys, the config groups, and the Python names."""
+
+import inspect
+import re
+from importlib import import_module
+from importlib.util import find_spec
+from itertools import groupby
+from pkgutil import resolve_name
+
+import yaml
+
+import emgtl
+import emgtl.analysis
+from emgtl.__main__ import COMMANDS
+from emgtl.config.composer import CONF
+
+# Users get these from the public functions, and never import them.
+RETURNED = ["emgtl.datasets.corpus.Corpus", "emgtl.readers.recording.SignalFile"]
+
+
+def python_names():
+    return [f"{module.__name__}.{name}" for module in (emgtl, emgtl.analysis) for name in module.__all__] + RETURNED
+
+
+def usage(command):
+    """What `--help` opens with. Some commands share their name with a package."""
+    package = find_spec(f"emgtl.{command}").submodule_search_locations
+    return import_module(f"emgtl.{command}{'.__main__' if package else ''}").__doc__
+
+
+def prose(comment):
+    """A comment as Markdown that shows every character as it is."""
+    return re.sub(r"([\\*_<\[\]|$])", r"\\\1", comment)
+
+
+def key_rows(mapping, lines, prefix):
+    """Each key's line number, dotted name, value as it is written, and the comment on its line."""
+    for key, value in mapping.value:
+        if key.value in ("defaults", "name", "_target_") and prefix.count(".") == 1:
+            continue
+        line = lines[key.start_mark.line]
+        nested = isinstance(value, yaml.CollectionNode) and not value.flow_style
+        one_line = not nested and value.end_mark.line == key.start_mark.line
+        comment = line[value.end_mark.column if one_line else key.end_mark.column :].partition("# ")[2]
+        if isinstance(value, yaml.MappingNode) and nested:
+            if comment:
+                yield key.start_mark.line, f"{prefix}{key.value}.*", "", comment
+            yield from key_rows(value, lines, f"{prefix}{key.value}.")
+        elif key.value != "defaults":
+            written = line[value.start_mark.column : value.end_mark.column] if one_line else "…"
+            yield key.start_mark.line, prefix + key.value, written, comment
+
+
+def keys(path, group=""):
+    """A config's keys as tables, with its comments of whole lines as paragraphs between them."""
+    text = path.read_text("utf-8")
+    lines = text.splitlines()
+    prefix = f"{group}." if group and "@package _global_" not in text else ""
+    parts = [(n, prose(line[2:])) for n, line in enumerate(lines) if line.startswith("# ") and "@package" not in line]
+    for number, key, value, comment in key_rows(yaml.compose(text), lines, prefix):
+        if group not in (key, "experiment"):  # an experiment is its comment
+            parts.append((number, f"| `{key}` | {value and f'`{value}`'} | {prose(comment)} |"))
+    for is_table, texts in groupby((text for _, text in sorted(parts)), lambda text: text.startswith("|")):
+        yield "\n".join([*["| Key | Default | Meaning |\n|---|---|---|"] * is_table, *texts])
+
+
+def defaults(path, shared_page=""):
+    """What a config's defaults list brings in, with links."""
+    found = []
+    for entry in yaml.safe_load(path.read_text("utf-8")).get("defaults", []):
+        if isinstance(entry, dict):
+            ((group, choice),) = entry.items()
+            group, _, place = group.removeprefix("override ").lstrip("/").partition("@")
+            if (CONF / group).is_dir():
+                found.append(f"[`{place or group}={choice or 'null'}`](choices.md#{group})")
+        elif entry != "_self_":
+            name = entry.partition("@")[0].rpartition("/")[2]
+            title = f"the keys of `{name}`" if name in COMMANDS else f"the shared keys for {name}"
+            found.append(f"[{title}]({shared_page}#{name})")
+    if found:
+        yield f"It takes {', '.join(found)}."
+
+
+def commands_page():
+    for command in COMMANDS:
+        yield f"## {command}"
+        for paragraph in usage(command).strip().split("\n\n"):
+            examples = [line.strip() for line in paragraph.splitlines() if line.lstrip().startswith("emgtl ")]
+            commented = "\n".join(re.sub(r"  +", "  # ", line, count=1) for line in examples)
+            yield f"```sh\n{commented}\n```" if examples else paragraph
+        yield from defaults(CONF / f"{command}.yaml")
+        yield from keys(CONF / f"{command}.yaml")
+    yield "## Shared keys"
+    for path in sorted(CONF.glob("common/*.yaml")):
+        yield f"### {path.stem}"
+        yield from defaults(path)
+        yield from keys(path)
+
+
+def choices_page():
+    for folder in sorted({path.parent for path in CONF.glob("*/*.yaml")} - {CONF / "common"}):
+        yield f"## {folder.name}"
+        for path in sorted(folder.glob("*.yaml")):
+            yield f"### {folder.name}={path.stem}"
+            yield from [*defaults(path, "commands.md"), *keys(path, folder.name)] or ["It has no keys of its own."]
+    yield "## hydra/sweeper=optuna"
+    yield from keys(CONF / "hydra/sweeper/optuna.yaml", "hydra.sweeper")
+
+
+def python_page():
+    for name in python_names():
+        directive = "autoclass:: {}\n   :members:" if inspect.isclass(resolve_name(name)) else "autofunction:: {}"
+        yield f"```{{eval-rst}}\n.. {directive.format(name)}\n```"
+
+
+PAGES = {"reference/commands": commands_page, "reference/choices": choices_page, "reference/python": python_page}
+
+
+def complete(app, name, source):
+    if name in PAGES:
+        source[0] = "\n\n".join([source[0], *PAGES[name]()])
+
+
+def is_scikit_learns(app, what, name, member, skip, options):
+    """scikit-learn adds a method such as `set_fit_request` to every estimator."""
+    return True if name.endswith("_request") else None
+
+
+def setup(app):
+    app.connect("source-read", complete)
+    app.connect("autodoc-skip-member", is_scikit_learns)
