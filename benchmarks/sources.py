@@ -1,11 +1,13 @@
 """Whether other people can do harm: `align` against `scratch`, from pools that are small or do not fit the wearer.
 
+Also `covnet` against its own discriminant, which is whether its network can.
+
 Each half of the subjects is the pool of the other. A wearer calibrates with one repetition, and the later ones test.
 Nothing here is timed.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -61,13 +63,11 @@ def _scores(classifier: emgtl.TransferClassifier, people: People) -> Iterator[fl
         yield classifier.fit(first.X, first.y).score(later.X, later.y)
 
 
-def gains(
-    name: str, size: int, other: str | None, model: str, halves: Sequence[int] = (0, 1)
-) -> dict[str, list[float]]:
-    """For each kind of pool, what `align` adds to each wearer's accuracy."""
+def scores(name: str, size: int, other: str | None, model: str) -> dict[str, np.ndarray]:
+    """For each kind of pool, a row for each wearer: their half, and their accuracy with `scratch` and with `align`."""
     people, rate = _load(name, size)
     found = defaultdict(list)
-    for half in halves:
+    for half in (0, 1):
         wearers, pool = (people.where((people.meta["subject"] % 2 == half) == side) for side in (True, False))
         alone = {
             ring: list(_scores(emgtl.TransferClassifier(model, rate=rate, ring=ring), wearers))
@@ -75,16 +75,25 @@ def gains(
         }
         for kind, sources, ring in _pools(pool, _load(other, size)[0] if other else None):
             classifier = emgtl.TransferClassifier(model, rate=rate, ring=ring).pretrain(*sources)
-            found[kind] += list(np.subtract(list(_scores(classifier, wearers)), alone[ring]))
-    return found
+            found[kind] += [(half, *pair) for pair in zip(alone[ring], _scores(classifier, wearers), strict=True)]
+    return {kind: np.array(rows) for kind, rows in found.items()}
+
+
+def _row(measure: str, gains: np.ndarray) -> Row:
+    low, high = stats.t.interval(0.95, len(gains) - 1, gains.mean(), stats.sem(gains))
+    losers = f"{(gains < -_HARM).sum()} of {len(gains)} lose over {_HARM}"
+    return Row(measure, f"{gains.mean():+.3f}", f"{low:+.3f} to {high:+.3f}; {losers}, worst {gains.min():+.3f}")
 
 
 def sources() -> Iterator[Row]:
+    by_network = defaultdict(list)
     for name, size, other in (("kanoga", 50, "myo"), ("myo", 50, "kanoga"), ("3dc", 200, None)):
-        for model in ("discriminant", "covnet"):
-            for kind, own in gains(name, size, other, model).items():
-                low, high = stats.t.interval(0.95, len(own) - 1, np.mean(own), stats.sem(own))
-                behind = (
-                    f"{low:+.3f} to {high:+.3f}; {sum(gain < -_HARM for gain in own)} of {len(own)} lose over {_HARM}"
-                )
-                yield Row(f"`{name}`, `{model}`: {kind}", f"{np.mean(own):+.3f}", behind)
+        found = {model: scores(name, size, other, model) for model in ("discriminant", "covnet")}
+        for model, kinds in found.items():
+            for kind, own in kinds.items():
+                yield _row(f"`{name}`, `{model}`: {kind}", own[:, 2] - own[:, 1])
+        for kind, own in found["covnet"].items():
+            for half, gain in zip(own[:, 0], own[:, 2] - found["discriminant"][kind][:, 2], strict=True):
+                by_network[kind, "odd" if half else "even"].append(gain)
+    for (kind, half), gains in by_network.items():
+        yield _row(f"`covnet` over `discriminant`, {half} subjects: {kind}", np.array(gains))

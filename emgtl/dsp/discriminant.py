@@ -32,6 +32,7 @@ class Fit(NamedTuple):
 
 # Chosen on the even-numbered subjects of 3DC, myo and kanoga.
 _FULL_FIT, _FIT_POWER = 0.6, 3  # the sources count in full from this correlation with the wearer
+_FULL_POOL, _LEAST_NETWORK = 8, 0.3  # covnet's network counts in full from this many sources on a ring
 _JITTER = 1e-3  # only keeps a solve regular
 NEVER = -1e4  # the logit of a class that was not seen
 
@@ -62,6 +63,11 @@ def source_weight(means: np.ndarray, present: np.ndarray, prior: Prior) -> float
     if not (sizes := np.linalg.norm(own) * np.linalg.norm(theirs)):
         return 1.0
     return float(np.clip(np.vdot(own, theirs) / sizes / _FULL_FIT, 0, 1) ** _FIT_POWER)
+
+
+def network_share(people: int, ring: bool) -> float:
+    """How far covnet's network counts. It learns little from few people, or from people who cannot be turned alike."""
+    return float(np.clip(people / _FULL_POOL if ring else 0, _LEAST_NETWORK, 1))
 
 
 def discriminant(

@@ -8,7 +8,8 @@ from pydantic import Field, NonNegativeFloat, PositiveInt, validate_call
 from torch import Tensor, nn
 
 from emgtl.dsp.alignment import Prior, class_means
-from emgtl.dsp.discriminant import source_weight
+from emgtl.dsp.discriminant import network_share, source_weight
+from emgtl.features.cache import Features
 from emgtl.features.windows import Examples
 from emgtl.models._linear import fit_discriminant, usable_prior
 from emgtl.models.network import Network, Standardise
@@ -48,6 +49,8 @@ class CovNet(Network):
             return
         if usable := usable_prior(examples, features, prior):  # a few steps cannot undo sources that do not fit
             trust = source_weight(*class_means(features, examples.labels, self.head.out_features), usable)
+            if isinstance(examples, Features):
+                trust *= network_share(int(usable.people), examples.cache.corpus.ring)
             self.head.weight.mul_(trust)
             self.head.bias.mul_(trust)
         self.head.weight[:, : weight.shape[1]] += self.discriminant_weight * torch.from_numpy(weight)
