@@ -45,8 +45,10 @@ def test_4_a_finished_study_stays_finished_unless_its_result_was_wrong():
         assert len(now) == len(keys)
         redone |= {name for key, name in keys.items() if key not in now}
     # These adapted or were updated without their pre-training, their shrinkage or their class weights. The
-    # population missed half of rest.
+    # population missed half of rest. covnet trusted a network that had learnt from two people.
     assert {name.replace(" s00 r4 f00", "").removesuffix(" (simulated)") for name in redone} == {
+        "covnet align",
+        "covnet align_unlabelled",
         "discriminant align",
         "discriminant align adapt",
         "discriminant scratch adapt",
