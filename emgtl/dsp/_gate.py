@@ -74,10 +74,10 @@ class Activity(NamedTuple):
         return cls(centre[None], symmetrise_covariance(model.within + model.drift + scatter(means - centre), orders))
 
     @classmethod
-    def of(cls, features: np.ndarray, model: SignalModel) -> Self:
-        """From windows × features of the wearer's own activity, in the order of time."""
+    def of(cls, features: np.ndarray, model: SignalModel, a_kind: int = _WINDOWS_A_KIND) -> Self:
+        """From windows × features of the wearer's own activity, in the order of time. A kind takes `a_kind` of them."""
         features = features.astype(np.float64)
-        parts = np.array_split(features, np.clip(len(features) // _WINDOWS_A_KIND, 1, _KINDS))
+        parts = np.array_split(features, np.clip(len(features) // a_kind, 1, _KINDS))
         means = np.array([part.mean(0) for part in parts])
         for _ in range(_ROUNDS):
             nearest = (np.square(means).sum(1) - 2 * features @ means.T).argmin(1)

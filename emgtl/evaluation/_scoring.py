@@ -35,8 +35,13 @@ def score_lines(true: Sequence[str], predicted: Sequence[str], classes: Sequence
     if REJECTED not in classes and (rejected := calls[REJECTED]):  # an old decoder may have a gesture of that name
         rest = f"; of the others, {right / (len(true) - rejected):.3f} are right" if rejected < len(true) else ""
         lines[0] += f" ({rejected / len(true):.1%} rejected{rest})"
+    return lines + aligned(rows)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """An indented table."""
     widths = [max(map(cell_len, column)) + 2 for column in zip(*rows, strict=True)]
-    return lines + [
+    return [
         "  " + "".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)).rstrip()
         for row in rows
     ]

@@ -19,6 +19,7 @@ class CrossSession(ValidatesAtTheEnd):
     unlabelled: NonNegativeInt = 0
     pooled: bool | None = None  # labelled repetitions join the training data, also for a model that could be updated
     alone: bool | None = None  # only the labelled repetitions train, and the first session is not used
+    rotation: int | None = None  # the test part's channels are shifted round the ring by this many electrodes
 
     @model_validator(mode="after")
     def _gives_one_kind(self) -> Self:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,11 @@ _NO_GESTURE = ("", "n/a", "recording", "experiment", "session", "block", "trial"
 _BAD = re.compile(r"(bad|edge|boundary|new segment|art[ei]facts?)(?![a-z]).*", re.I)  # by MNE, EEGLAB and BrainVision
 _LONGEST_LEAD = 10  # seconds by which a cue may come before its signal
 _LONGEST_PULSE = 0.1  # seconds; less than any window
+_LEAD, _LAG = 0.3, 3.0  # seconds by which a brief gesture may begin before its marker, and end after it
+
+
+class MarkerOptions(ReadOptions):
+    """Each label marks one brief gesture, even if it is an instant or repeats the label before it."""
 
 
 def _meaning(event: Event) -> tuple[str, bool]:
@@ -44,14 +50,19 @@ def labels_from_events(table: Table, options: ReadOptions, length: int, rate: fl
         return None
     ((source, events),), times = tracks.items(), _times(table, length, rate)
     is_chosen = options.label_column is not None
-    spans = _on_the_clock(table, source, _spans(table, source, events, is_chosen), times[-1], is_chosen)
+    marks = isinstance(options, MarkerOptions)
+    spans = _on_the_clock(table, source, _spans(table, source, events, is_chosen or marks), times[-1], is_chosen)
     if not spans:
         return None
     edges = np.searchsorted(times, [[span.start, span.stop] for span in spans])
     labels = np.full(length, "", dtype=object)
+    if marks:
+        instants = [span.open_ended for span in spans]
+        edges[instants, 1] = edges[instants, 0] + 1
+        edges[:-1, 1] -= edges[:-1, 1] == edges[1:, 0]  # or two of one gesture would be one
     for at in np.argsort(edges[:, 0] - edges[:, 1], kind="stable"):  # the longest first, so the shorter shows
         labels[edges[at, 0] : edges[at, 1]] = spans[at].gesture
-    lasting = " One without a duration lasts until the next." * any(span.open_ended for span in spans)
+    lasting = " One without a duration lasts until the next." * (not marks and any(s.open_ended for s in spans))
     table.notes.append(f"Labels: {len(spans)} events of {source}.{lasting} If not, set label_column=none.")
     if (edges[1:, 0] < np.maximum.accumulate(edges[:, 1])[:-1] - 1).any():
         table.warnings.append(f"{table.path}: events of {source} overlap. There, the shorter one gives the label.")
@@ -59,7 +70,19 @@ def labels_from_events(table: Table, options: ReadOptions, length: int, rate: fl
         table.warnings.append(
             f"{table.path}: {late} events of {source} start after the signal ends. Are they in seconds?"
         )
-    return labels
+    return _over_gaps(labels, length / times[-1]) if marks else labels
+
+
+def _over_gaps(labels: np.ndarray, rate: float) -> np.ndarray:
+    """Each run of a label reaches into the unlabelled samples round it, and stays one sample short of the next."""
+    edges = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), len(labels)]
+    wider = labels.copy()
+    for start, stop in pairwise(edges):
+        if labels[start] == "":
+            lead = min(round(_LEAD * rate), (stop - start) // 3 if start else stop) if stop < len(labels) else 0
+            wider[stop - lead : stop] = labels[stop % len(labels)]
+            wider[start : min(start + round(_LAG * rate), stop - lead - 1)] = labels[start - 1] if start else ""
+    return wider
 
 
 def _times(table: Table, length: int, rate: float | None) -> np.ndarray:
@@ -98,6 +121,9 @@ def labels_from_pulses(
     brief = lengths[pulses] < _LONGEST_PULSE * (rate or 200)
     # One short run at an edge of the file is a gesture that was cut off.
     inside = pulses[1:-1].any() and lengths[pulses].sum() < len(labels) / 5
+    if isinstance(options, MarkerOptions):
+        marked = np.where(np.repeat(pulses, lengths), labels, "") if inside and brief.all() else labels
+        return _over_gaps(marked, rate or 200)
     if not (inside and brief.all()):
         return labels
     starts = starts[pulses]

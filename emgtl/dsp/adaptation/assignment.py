@@ -31,7 +31,7 @@ class Assignment(NamedTuple):
 
 def assign(search: Search, holds: Sequence[Hold], labels: Sequence[int] | None = None) -> list[Assignment]:
     """The most probable placements, the best first. `labels` are places among the model's known classes."""
-    solver = _Solver(search, holds)
+    solver = Solver(search, holds)
     given = None if labels is None else np.eye(search.means.shape[1], dtype=np.float32)[list(labels)]
 
     def ranked(placements: Sequence[int], rounds: int) -> list[Assignment]:
@@ -49,7 +49,7 @@ def _kinship(means: np.ndarray) -> np.ndarray:
     return _ALIKE * np.exp(-distances / usual) + (1 - _ALIKE) * np.eye(len(means))
 
 
-class _Solver:
+class Solver:
     """Gaussian-process regression of the drift over the classes, with soft labels."""
 
     def __init__(self, search: Search, holds: Sequence[Hold]) -> None:

@@ -1,0 +1,1 @@
+"""Brief gestures: finding bursts, naming them, and following a wearer. docs/methods/brief-gestures.md describes it."""
