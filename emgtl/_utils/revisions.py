@@ -23,6 +23,7 @@ REVISIONS = {
     "drift_by_content": 2,  # the shipped drift leaves out its own people under any name
     "Population": 2,  # its drift is only half averaged round the ring
     "source_weight": 2,  # a discriminant trusts the sources as far as they fit the wearer
+    "network_share": 2,  # covnet's network counts for less with few sources, or without a ring
     "smoothing": 3,  # gestures are expected to start from rest, and a window counts for more
     "balanced_discriminant": 2,  # class_weights=balanced leaves a discriminant's equal priors equal
 }

@@ -10,7 +10,7 @@ from emgtl._utils.settings import resolve_class, targets
 from emgtl.config.composer import CONF
 from emgtl.datasets.base import DatasetSource
 from emgtl.datasets.corpus import Corpus
-from emgtl.dsp.discriminant import USUAL
+from emgtl.dsp.discriminant import USUAL, network_share
 from emgtl.features.drift import is_under_another_name
 from emgtl.features.sets import Covariance
 from emgtl.training.settings import AlignmentSettings, FitSettings, TrainerSettings
@@ -107,6 +107,13 @@ def discriminant_code(settings: FitSettings, aligns: bool) -> dict[str, str]:
         return {}
     used = {"balanced_discriminant": settings.class_weights == "balanced", "source_weight": aligns}
     return _as_params(revisions(*(name for name in used if used[name])))
+
+
+def network_code(method: Method, people: int, ring: bool) -> dict[str, str]:
+    """For covnet, whose network learns from a pool of this many people."""
+    form, weight = method.model.without_torch, (method.model.model_extra or {}).get("discriminant")
+    is_mixed = form and form.borrows and method.model.gradient and weight != 0 and method.strategy.alignment
+    return _as_params(revisions("network_share")) if is_mixed and network_share(people, ring) < 1 else {}
 
 
 def first_release_params(params: Mapping[str, str]) -> dict[str, str] | None:

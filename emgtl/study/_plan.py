@@ -32,6 +32,7 @@ from emgtl.study._code_keys import (
     discriminant_code,
     first_release_params,
     following_code,
+    network_code,
     stream_code,
     training_code,
 )
@@ -82,6 +83,9 @@ def plan_pool(job: Job, corpus: Corpus, setup: Setup) -> Pool:
     settings = job.pretrain.model_dump(exclude={"trainer"}) | _trainer_settings(job)
     params = flatten({"source_subjects": job.source_subjects or "all", "pretrain": settings | {"candidates": count}})
     candidates = tuple(plan_pretraining(job, corpus, setup, kept, index) for index in range(count))
+    # The smallest pool of any target, so that a report does not take their folds for two methods.
+    people = min(len({recording.subject for recording in kept}), len(set(job.source_subjects or corpus.subjects)) - 1)
+    params |= network_code(job, people, corpus.ring)
     return Pool(candidates, params | _pretraining_code(job), tags, tuple(notes))
 
 
