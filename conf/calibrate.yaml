@@ -10,7 +10,7 @@ defaults:
   - task: null
 
 recordings: null # a folder of one wearer's recordings
-out: decoder.emgtl
+out: decoder.emgtl # the file to write
 decoder: null # a decoder to update from them, in place of making a new one
 use_labels: true # false: update it without the recordings' labels
 pattern: null # such as '{gesture}_{repetition}.csv'

@@ -5,4 +5,4 @@ defaults:
 
 input: null # a recording
 gestures: null # the decoder's names for the input's labels, as in {0:rest,7:fist}
-out: view.html
+out: view.html # the page to write

@@ -12,5 +12,5 @@ gate: null # true: reject what is no known gesture, and learn nothing from it; o
 background: null # with gate: a file or folder of the wearer's activity, which it then ignores too
 smooth: false # keep a decision until another gesture is very probable
 lag: null # of a regression: the seconds by which smoothing may delay its values; null: the decoder's own
-vote: 1 # majority vote over the last N windows
+vote: 1 # majority vote over the last N windows; 5 adds two windows of delay
 reject: 0.0 # a window below this confidence votes for no gesture

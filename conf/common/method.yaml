@@ -1,12 +1,12 @@
 # @package _global_
 task: null # events for brief gestures, or regression for continuous targets; null: classification, of held gestures
-seed: 0
+seed: 0 # also of pre-training, unless pretrain.seed is set
 rest: null # which gesture is rest, or none; null: one with an English name for it
-class_weights: null # balanced, or a list with one for each class
-best_features: null # keep this many, by a forest on the training windows
-best_features_by: null # permutation; null: impurity
+class_weights: null # balanced, or a list with one for each class; a model that cannot weigh windows shifts its priors
+best_features: null # keep this many features, chosen by a forest on the training windows
+best_features_by: null # permutation, on the last of two or more training repetitions; null: impurity
 
-preprocess:
+preprocess: # causal filters, on each recording by itself
   band_pass: null # [low, high] in Hz
   notch: null # in Hz
   rectify: null # rectify, then average the last N samples
@@ -15,12 +15,12 @@ preprocess:
 trainer: # also any argument of Lightning's Trainer, as in +trainer.gradient_clip_val=1
   max_epochs: 50
   batch_size: 64
-  lr: 1.0e-3
+  lr: 1.0e-3 # Adam's learning rate at the start
   min_lr: 1.0e-5 # where cosine annealing ends
   weight_decay: 0.0 # decoupled, as in AdamW
-  patience: 4 # null: no early stopping
+  patience: 4 # stop after this many epochs without a lower validation loss; null: no early stopping
   keep: null # the best or the last weights; null: the best if it stops early
-  min_delta: 0.03
+  min_delta: 0.03 # the least fall of that loss that counts
   min_steps: null # before this many steps it neither stops early nor keeps weights
   steps_per_epoch: null # this many batches drawn at random, in place of one pass
   warm_up: null # the rate rises over this share of the steps, then falls in a line; null: cosine
@@ -31,7 +31,7 @@ pretrain:
   select: source_validation # or target_f1, the paper's choice, which leaks
   candidates: null # networks to choose among; null: 1, or one a fold for target_f1
   seed: ${seed}
-  trainer:
+  trainer: # as in fine-tuning; fix a value here to sweep it in fine-tuning alone
     max_epochs: ${trainer.max_epochs}
     batch_size: ${trainer.batch_size}
     lr: ${trainer.lr}

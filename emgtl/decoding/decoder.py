@@ -58,12 +58,24 @@ _OF_OTHER_TASKS = {
 
 
 class Decoder:
-    """Has scikit-learn's `predict`, `predict_proba` and `classes_`, so LibEMG takes it as a model.
+    """A fitted model that takes raw signal, as `load_decoder` returns it.
 
-    With `adapt` it takes the windows that it is given to be consecutive, and learns from each after deciding it.
-    With `classes` it decides among those gestures only, and the others have the probability 0.
-    `rest` names the class that is rest, in place of the stored one.
-    With `gate` too the windows must be consecutive. Those that are no known gesture are rejected, and teach nothing.
+    It has scikit-learn's `predict`, `predict_proba` and `classes_`, so LibEMG takes it as a model. With `adapt` or
+    `gate`, the windows that it is given must be consecutive.
+
+    Args:
+        checkpoint: The stored model. `Decoder(other.checkpoint)` is a fresh copy of another decoder.
+        origin: What messages call it.
+        adapt: Learn from each window after deciding it.
+        classes: Decide among these gestures only. The others have the probability 0.
+        rest: The class that is rest, in place of the stored one.
+        gate: Reject the windows that are no known gesture, and learn nothing from them. True, or a strictness.
+
+    Attributes:
+        rate: The sampling rate that it reads, in Hz.
+        channels: The number of channels.
+        window: Its `size` and `step`, in samples.
+        info: The calibration's `unit`, and whether it was an `envelope`, where those are known.
     """
 
     task: ClassVar[TaskName] = "classification"
@@ -159,6 +171,7 @@ class Decoder:
         return network
 
     def save(self, path: str | PathLike[str]) -> None:
+        """Write the decoder as a file, without what adapting has learnt."""
         write_atomic(Path(path).expanduser().absolute(), self.checkpoint._with_axes().to_bytes())
 
     def predict(self, windows: ArrayLike) -> np.ndarray:
@@ -373,7 +386,7 @@ class Decoder:
 
     @property
     def placement(self) -> Placement | None:
-        """The rotation that it has found, and how sure it is. None unless it adapts, on a ring."""
+        """The `rotation` in degrees, `mirrored` and `certainty` as found. None unless it adapts, on a ring."""
         return self.adapter.placement if self.adapter else None
 
     def save_state(self, path: str | PathLike[str]) -> None:

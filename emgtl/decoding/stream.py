@@ -21,12 +21,19 @@ if TYPE_CHECKING:
 
 
 class Smoothing(Settings):
-    """How decisions are filtered over time."""
+    """How decisions are filtered over time.
 
-    vote: int = Field(default=1, ge=1, le=1000)  # majority vote over the last N windows
-    reject: float = Field(default=0, ge=0, le=1)  # a window below this confidence votes for no gesture
-    smooth: bool = False  # keep a decision until another gesture is very probable
-    lag: float | None = Field(default=None, ge=0, le=10)  # seconds by which smoothing may delay a regression's values
+    Args:
+        vote: Majority vote over the last N windows.
+        reject: A window below this confidence votes for no gesture.
+        smooth: Keep a decision until another gesture is very probable.
+        lag: Seconds by which smoothing may delay a regression's values.
+    """
+
+    vote: int = Field(default=1, ge=1, le=1000)
+    reject: float = Field(default=0, ge=0, le=1)
+    smooth: bool = False
+    lag: float | None = Field(default=None, ge=0, le=10)
 
 
 class _Triple(NamedTuple):
