@@ -130,7 +130,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
     @classmethod
     def from_settings(cls, settings: FitSettings, strategy: Strategy, **parameters: Any) -> Self:
         """From settings that a command has composed already."""
-        typed = {name: getattr(settings, name) for name in FitSettings.model_fields}
+        typed = {name: getattr(settings, name) for name in FitSettings.model_fields.keys() & cls._get_param_names()}
         return cls(strategy=strategy, pretrain_trainer=settings.trainer, **typed, **parameters)
 
     def pretrain(
@@ -277,7 +277,7 @@ class TransferClassifier(ClassifierMixin, BaseEstimator):
         return tags
 
     def _resolve(self, pretrains: bool) -> Resolved:
-        given = {name: getattr(self, name) for name in (*FitSettings.model_fields, "pretrain_trainer")}
+        given = {name: getattr(self, name, None) for name in (*FitSettings.model_fields, "pretrain_trainer")}
         return resolve(given | {"strategy": self.strategy or ("align" if pretrains else "scratch")})
 
     def _rate(self) -> float:

@@ -8,3 +8,5 @@ decimal: null # point or comma
 layout: null # what a row holds: samples (one), channels (one), interleaved (several samples) or windows (one)
 samples_per_row: null # for layout=interleaved, and for windows of several channels
 table: null # the sheet of a workbook, or the stream of an XDF file
+targets: null # the columns that hold a regression's targets, such as force; they are never read as EMG
+target_rate: null # their rate in Hz, if it is not the EMG's and the file does not tell it

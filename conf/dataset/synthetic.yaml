@@ -16,3 +16,4 @@ session_rotation: null # from each session to the next, in electrodes; null: 1
 session_drift: null # how far a later session's gains and gestures are from the first's; null: 0.15
 anatomy: null # how much stronger one side of the arm is, in every gesture; null: 0
 gain_spread: null # how unequal the electrodes' gains are; null: 0.25
+combinations: null # true: gestures 1 and 2 are also made together with gestures 3 and 4

@@ -2,6 +2,7 @@
 model:
   _target_: emgtl.models.cnet.Cnet
   name: cnet2d
+  tasks: [classification, regression]
   across: 3 # channels that a filter spans
   filters: [32, 48, 64]
   kernel_sizes: [13, 9, 5]

@@ -6,6 +6,7 @@ defaults:
 model:
   _target_: emgtl.models.covnet.CovNet
   name: covnet
+  tasks: [classification, regression]
   reads: features
   hidden: [256, 128]
   discriminant: 0.6 # the weight of the discriminant's logits beside the network's

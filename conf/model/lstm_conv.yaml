@@ -2,6 +2,7 @@
 model:
   _target_: emgtl.models.lstm_conv.LSTMConv
   name: lstm_conv
+  tasks: [classification, regression]
   units: 32
   filters: [32, 16, 8, 4]
   dropout: 0.0

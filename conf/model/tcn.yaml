@@ -2,6 +2,7 @@
 model:
   _target_: emgtl.models.tcn.TCN
   name: tcn
+  tasks: [classification, regression]
   filters: 48
   blocks: 3 # each doubles the dilation
   kernel_size: 3

@@ -29,17 +29,23 @@ def config_of(group: str, given: Any, travels: bool = False) -> dict[str, Any]:
             "Give a function that builds it, as in lambda channels, classes: nn.Sequential(...)."
         )
     reads = "features" if "features" in asked_for(given).values() else "windows"
-    return own | {"_target_": "emgtl.models._given.GivenModule", "reads": reads, "given": name, "code": register(given)}
+    return own | {
+        "_target_": "emgtl.models._given.GivenModule",
+        "reads": reads,
+        "tasks": ["classification", "regression"],
+        "given": name,
+        "code": register(given),
+    }
 
 
 def _classifier(given: Any, travels: bool) -> dict[str, Any]:
-    from sklearn.base import is_classifier
+    from sklearn.base import is_classifier, is_regressor
 
     from emgtl.models.scikit_learn import as_config
 
-    if not is_classifier(given):
+    if not (is_classifier(given) or is_regressor(given)):
         raise InputError(
-            f"model={name_of(given)} is not a classifier. Derive it from ClassifierMixin, "
+            f"model={name_of(given)} is not a classifier or a regressor. Derive it from ClassifierMixin, "
             "or give a transformer as features=."
         )
     with suppress(EmgtlError):  # where names and numbers say it all, its file opens in any program
@@ -48,7 +54,8 @@ def _classifier(given: Any, travels: bool) -> dict[str, Any]:
         if not (travels and "__main__" in modules):
             return config
     return {
-        "_target_": "emgtl.models._given.GivenEstimator",
+        "_target_": f"emgtl.models._given.{'GivenRegressor' if is_regressor(given) else 'GivenEstimator'}",
+        "tasks": ["regression" if is_regressor(given) else "classification"],
         "reads": "features",
         "gradient": False,
         "strategies": ["scratch", "inter_subject"],

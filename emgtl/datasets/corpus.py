@@ -55,6 +55,22 @@ class Problem(NamedTuple):
     message: str
 
 
+class Targets(NamedTuple):
+    """What a regression learns: values that were measured, or else a point for each cued gesture."""
+
+    names: tuple[str, ...]
+    values: np.ndarray | None = None  # a row for each of the signal's, NaN where there is none
+    cues: np.ndarray | None = None  # classes × targets
+    columns: tuple[int | str, ...] = ()  # what `targets=` called them in a user's files
+
+    def at(self, rows: np.ndarray, gestures: np.ndarray) -> np.ndarray:
+        """Windows × targets, for windows that end at these rows of the signal and have these gestures."""
+        if self.cues is not None:
+            return np.where(gestures[:, None] == MIXED, np.float32("nan"), self.cues[gestures])
+        assert self.values is not None
+        return self.values[rows].astype(np.float32)
+
+
 def digest_recordings(recordings: Iterable[Recording]) -> str:
     """Leaves out subject numbers, so that two subjects with the same recordings get the same digest.
 
@@ -66,6 +82,17 @@ def digest_recordings(recordings: Iterable[Recording]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Corpus:
+    """A loaded data set, as `emgtl.load_dataset` returns it.
+
+    Attributes:
+        rate: The sampling rate in Hz.
+        channels: The number of channels.
+        ring: Whether the channels, in order, go evenly round the arm.
+        classes: The gestures' names.
+        subjects: The subjects' numbers.
+        recordings: All of them, each with its `subject`, `session`, `repetition` and `gesture`.
+    """
+
     name: str
     rate: float
     classes: tuple[str, ...]
@@ -91,6 +118,12 @@ class Corpus:
     unit: str = ""  # V, mV, µV or nV, if the files state it
     # For each file, the value of each factor, such as its posture. A file of several sessions goes by recording.
     factors: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    targets: Targets | None = None  # of a regression
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """What a model gives a number for: each target of a regression, and else each class."""
+        return self.targets.names if self.targets else self.classes
 
     @property
     def channels(self) -> int:
@@ -120,6 +153,7 @@ class Corpus:
         return hashlib.sha256(str(sorted(self.subject_digests.items())).encode()).hexdigest()[:16]
 
     def samples(self, recording: Recording) -> np.ndarray:
+        """One recording's signal, samples × channels."""
         return self.signal[recording.start : recording.start + recording.length]
 
     def sessions(self, subject: int) -> dict[int, tuple[Recording, ...]]:
@@ -157,7 +191,8 @@ class Corpus:
         Returns:
             `X`, float32 windows × channels × samples; `y`, the name of each window's gesture; and `meta`, with each
             window's `subject`, `session`, `repetition` and `start`, its first sample in its recording. A folder's
-            factors are further columns, of text, and so is `session_name` if its sessions have names.
+            factors are further columns, of text, and so is `session_name` if its sessions have names. For a regression
+            `y` is windows × targets, at each window's last sample.
         """
         import pandas as pd
 
@@ -183,13 +218,16 @@ class Corpus:
         gestures, rows = table[:, 3], table[:, 4] + meta["start"].to_numpy()
         if self.labels is not None:
             gestures = majority(self.labels, rows, size)[0]
-        counted = gestures != MIXED
+        if self.targets:
+            values = self.targets.at(rows + size - 1, gestures)
+        counted = np.isfinite(values).all(1) if self.targets else gestures != MIXED
         rows = rows[counted]
         every_window = np.lib.stride_tricks.sliding_window_view(self.signal, size, axis=0)
         windows = np.empty((len(rows), self.channels, size), dtype=np.float32)
         for first in range(0, len(rows), 4096):  # in parts, so that there is never a second copy of them all
             windows[first : first + 4096] = every_window[rows[first : first + 4096]]
-        return windows, np.array(self.classes)[gestures[counted]], meta[counted].reset_index(drop=True)
+        y = values[counted] if self.targets else np.array(self.classes)[gestures[counted]]
+        return windows, y, meta[counted].reset_index(drop=True)
 
     def _window(self, size: int | None, step: int | None) -> tuple[int, int]:
         for key, value in (("size", size), ("step", step)):

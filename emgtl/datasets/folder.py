@@ -13,6 +13,7 @@ import numpy as np
 
 from emgtl._utils.progress import track
 from emgtl._utils.settings import Text, UserPath
+from emgtl.datasets._targets import in_stretches, with_columns
 from emgtl.datasets.base import DatasetSource, Folders
 from emgtl.datasets.cache import Collector, cached, compact_type, fingerprint
 from emgtl.datasets.corpus import MIXED, SESSION, Corpus
@@ -57,6 +58,8 @@ class Folder(ReadOptions, DatasetSource):
         *ReadOptions.model_fields,
     }
 
+    _measured = None
+
     root: UserPath
     pattern: Text | None = None
     manifest: UserPath | None = None
@@ -90,7 +93,7 @@ class Folder(ReadOptions, DatasetSource):
         what = self.root.resolve(), self.pattern, self.manifest, self.one_wearer, self.allow_unlabelled, options
         state = _REVISION, files, [fingerprint(path) for own in read for path in own]
         parsed = cached(what, state, folders.cache_dir, partial(self._fill, files, options))
-        return Corpus(
+        corpus = Corpus(
             self.name,
             rate=parsed.about["rate"],
             classes=tuple(parsed.about["classes"]),
@@ -107,10 +110,11 @@ class Folder(ReadOptions, DatasetSource):
             session_names=tuple(parsed.about["sessions"]),
             factors=parsed.about["factors"],
         )
+        return in_stretches(with_columns(corpus, parsed.about["targets"], self.targets)) if self.targets else corpus
 
     def _fill(self, placed: list[Placed], options: ReadOptions, collector: Collector) -> None:
         files, unit, unit_notes = _in_one_unit(_read_alike(placed, options))
-        unlabelled = bool(self.allow_unlabelled) and not any(map(_has_labels, placed, files))
+        unlabelled = bool(self.targets) or (bool(self.allow_unlabelled) and not any(map(_has_labels, placed, files)))
         parts = [part for place, file in zip(placed, files, strict=True) for part in _parts(place, file, unlabelled)]
         gestures = _names(run.label for part in parts for run in part.runs if not unlabelled)
         if len(gestures) > MAX_GESTURES:
@@ -121,7 +125,8 @@ class Folder(ReadOptions, DatasetSource):
         notes = [f"{files[0].path.name}: {' '.join(files[0].notes)}"]
         rate = _common_rate(files, notes)
         notes += unit_notes
-        notes.append("No file has labels." if unlabelled else f"Gestures: {', '.join(gestures.values())}.")
+        if not self.targets:
+            notes.append("No file has labels." if unlabelled else f"Gestures: {', '.join(gestures.values())}.")
         parts = self._with_people(parts, notes)
         subjects = _names(part.place.subject or "." for part in parts)
         by_subject = grouped(((part.place.subject or ".").casefold(), part) for part in parts)
@@ -130,6 +135,7 @@ class Folder(ReadOptions, DatasetSource):
         elif len(files) > 1 and not self.one_wearer and subjects == {".": "."}:
             notes.append("All files are taken for one person's. If not, put {subject} in pattern=.")
         dtype, numbers = compact_type(file.signal for file in files), {name: at for at, name in enumerate(gestures)}
+        dtype, targets = np.float32 if self.targets else dtype, _common_targets(files)
         orders, session_names, factors = [], [], {}
         for subject, (key, name) in enumerate(subjects.items()):
             sessions = self._sessions(by_subject[key])
@@ -145,7 +151,7 @@ class Folder(ReadOptions, DatasetSource):
                     subject,
                     repetition,
                     MIXED if unlabelled else numbers[run.label.casefold()],
-                    part.file.signal[run.start : run.stop].astype(dtype),
+                    _columns(part.file, slice(run.start, run.stop)).astype(dtype),
                     whole_name,
                     session,
                 )
@@ -170,6 +176,7 @@ class Folder(ReadOptions, DatasetSource):
             "ready_cut": files[0].ready_cut,
             "classes": list(gestures.values()),
             "channels": files[0].channels if files[0].named else [],
+            "targets": targets,
             "notes": [*notes, *warnings],
         }
 
@@ -225,6 +232,22 @@ class Folder(ReadOptions, DatasetSource):
         # One wearer's folders keep the order by which stored studies numbered their repetitions.
         by_folder = self.one_wearer and not (self.pattern or self.manifest)
         return [by_name[name] for name in sorted(by_name, key=natural if by_folder else session_order)]
+
+
+def _columns(file: SignalFile, rows: slice) -> np.ndarray:
+    """The targets are kept after the channels, so that a recording's digest covers them."""
+    return np.column_stack([file.signal[rows], *(values[rows] for values in file.targets.values())])
+
+
+def _common_targets(files: Sequence[SignalFile]) -> list[str]:
+    first = list(files[0].targets)
+    for file in files:
+        if [name.casefold() for name in file.targets] != [name.casefold() for name in first]:
+            raise EmgtlError(
+                f"{file.path} has the targets {', '.join(file.targets)}, but {files[0].path} has {', '.join(first)}. "
+                "Name them alike, in one unit."
+            )
+    return first
 
 
 def _has_labels(place: Placed, file: SignalFile) -> bool:

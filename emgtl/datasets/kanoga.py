@@ -4,7 +4,7 @@ import warnings
 from functools import cache
 from itertools import product
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -25,6 +25,12 @@ GESTURES = (
     *(f"supination_{gesture}" for gesture in WRIST_GESTURES[1:5]),
     *(f"fist_{gesture}" for gesture in WRIST_GESTURES[1:7]),
 )
+AXES = {
+    "bend": ("flexion", "extension"),
+    "deviate": ("radial_deviation", "ulnar_deviation"),
+    "turn": ("pronation", "supination"),
+    "grip": ("fist",),
+}
 RATE = 200
 _STEPS = 128  # the files hold the Myo's whole numbers divided by this
 _SUBJECTS, _TRIALS = 25, 5
@@ -85,6 +91,9 @@ class KanogaDataset(GroupedDataset):
         basic = len(WRIST_GESTURES)
         chosen = {"basic": range(basic), "combined": range(basic, len(GESTURES)), "all": range(len(GESTURES))}
         return list(chosen[self.gestures])
+
+    def _usual_targets(self) -> dict[str, Any]:
+        return {"axes": AXES}
 
     def read(self, path: Path) -> np.ndarray:
         values = self._values(path)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from emgtl.datasets._annotations import plain_name
+from emgtl.datasets._targets import find_gesture, with_cues
 from emgtl.datasets.base import DatasetSource, Folders
 from emgtl.datasets.corpus import MIXED, Corpus
 from emgtl.datasets.duplicates import drop_copies
@@ -14,7 +14,8 @@ from emgtl.errors import EmgtlError
 def load_corpus(source: DatasetSource, folders: Folders) -> Corpus:
     """The recordings of the chosen classes, without copies if those are to be dropped."""
     corpus = source.load(folders)
-    return with_task(source, drop_copies(corpus) if source.duplicates == "drop" else corpus)
+    corpus = with_task(source, drop_copies(corpus) if source.duplicates == "drop" else corpus)
+    return with_cues(corpus, source.cues) if source.cues else corpus
 
 
 def require_recordings(source: DatasetSource, corpus: Corpus, subjects: Sequence[int] | None) -> Iterator[str]:
@@ -35,12 +36,12 @@ def with_task(source: DatasetSource, corpus: Corpus) -> Corpus:
     names, prefix = corpus.classes, source.key_prefix
     if not names and not source.classes:  # recordings without labels
         return corpus
-    named = {_find(names, wanted, f"{prefix}classes") for wanted in source.classes or ()}
+    named = {find_gesture(names, wanted, f"{prefix}classes") for wanted in source.classes or ()}
     kept = sorted(named) or source.usual_classes(corpus)
     numbers = {gesture: place for place, gesture in enumerate(kept)}
     classes = tuple(names[gesture] for gesture in kept)
     if source.against_rest is not None:
-        one = _find(names, source.against_rest, f"{prefix}against_rest")
+        one = find_gesture(names, source.against_rest, f"{prefix}against_rest")
         numbers = dict.fromkeys(kept, 1) | {one: 0}
         classes = (names[one], f"not {names[one]}")[: len(set(numbers.values()))]
     if len(classes) < 2:
@@ -58,13 +59,3 @@ def with_task(source: DatasetSource, corpus: Corpus) -> Corpus:
     return replace(
         corpus, classes=classes, recordings=tuple(sorted(recordings)), problems=problems, absent_subjects=absent
     )
-
-
-def _find(names: Sequence[str], wanted: int | str, key: str) -> int:
-    # Where the names are numbers, a number is a name.
-    if plain_name(wanted) in map(plain_name, names):
-        return [plain_name(name) for name in names].index(plain_name(wanted))
-    if isinstance(wanted, int) and 0 <= wanted < len(names) and not any(name.isdigit() for name in names):
-        return wanted
-    choices = ", ".join(name if name.isdigit() else f"{name} ({place})" for place, name in enumerate(names))
-    raise EmgtlError(f"{key} names {wanted}, which is no gesture here. Choose among: {choices}.")

@@ -3,12 +3,13 @@
 import re
 from functools import partial
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from emgtl._utils.progress import track
 from emgtl._utils.settings import UserPath
+from emgtl.datasets._targets import with_columns
 from emgtl.datasets.base import DatasetSource, Folders
 from emgtl.datasets.cache import Collector, cached, fingerprint
 from emgtl.datasets.corpus import Corpus
@@ -48,6 +49,7 @@ def _counted(labels: np.ndarray) -> np.ndarray:
 
 class Ninapro(DatasetSource):
     incidental = DatasetSource.incidental | {"root"}
+    _measured = ("glove", "force")
 
     root: UserPath | None = None
     database: Literal[1, 2, 5] = 2
@@ -55,7 +57,10 @@ class Ninapro(DatasetSource):
     rest: bool = False
 
     def usual_classes(self, corpus: Corpus) -> list[int]:
-        return sorted({r.gesture for r in corpus.recordings if r.gesture or self.rest})
+        return sorted({r.gesture for r in corpus.recordings if r.gesture or self.rest or self.targets or self.cues})
+
+    def _usual_targets(self) -> dict[str, Any]:
+        return {"targets": "force" if self.exercise == "D" else "glove"}
 
     def load(self, folders: Folders) -> Corpus:
         database = _DATABASES[self.database]
@@ -84,8 +89,8 @@ class Ninapro(DatasetSource):
                 "there, or point dataset.root= at it."
             )
         what, state = (root.resolve(), self.database, self.exercise), list(map(fingerprint, files.values()))
-        parsed = cached(what, state, folders.cache_dir, partial(self._fill, files))
-        return Corpus(
+        parsed = cached((*what, *(self.targets or ())), state, folders.cache_dir, partial(self._fill, files))
+        corpus = Corpus(
             self.name,
             rate=database.rate,
             classes=("rest", *(f"{self.exercise}{number + 1}" for number in range(_MOVEMENTS[self.exercise]))),
@@ -97,11 +102,15 @@ class Ninapro(DatasetSource):
             uneven=True,
             continuous=True,
         )
+        return with_columns(corpus, parsed.about["targets"], self.targets) if self.targets else corpus
 
     def _fill(self, files: dict[int, Path], collector: Collector) -> None:
         notes = collector.about["notes"] = []
         for subject, path in track(sorted(files.items()), "Reading the recordings, once"):
-            emg, labels, repetitions = self._read(path, notes)
+            targets = self._read_targets(path)
+            if collector.about.setdefault("targets", list(targets)) != list(targets):
+                raise EmgtlError(f"{path} has other sensors than the files before it. Restore it, or remove it.")
+            emg, labels, repetitions = self._read(path, notes, list(targets.values()))
             runs = find_runs(labels * 1000 + np.where(labels > 0, repetitions, 0))
             moves = [run for run in runs if run.label]
             for run in runs:  # rest belongs to the movement after it
@@ -109,8 +118,21 @@ class Ninapro(DatasetSource):
                 samples = emg[run.start : run.stop].astype(np.float32)
                 collector.add(subject, move.label % 1000 - 1, run.label // 1000, samples, run.name(path.name))
 
-    def _read(self, path: Path, notes: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _read_targets(self, path: Path) -> dict[str, np.ndarray]:
+        """Each sensor of the glove or of the force, by a name such as glove 3."""
         check_size(path, _MAX_FILE_BYTES)
+        wanted = [str(name).lower() for name in self.targets or ()]
+        variables, sensors = mat_variables(path, wanted) if wanted else {}, {}
+        for name in wanted:
+            if np.ndim(values := variables.get(name)) != 2 or not np.size(values):
+                raise EmgtlError(f"{path} has no {name}. Exercise D of DB2 has force, and the others have glove.")
+            sensors |= {f"{name} {place}": own for place, own in enumerate(np.transpose(values))}
+        return sensors
+
+    def _read(
+        self, path: Path, notes: list[str], targets: list[np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The EMG with the `targets` as further columns, and each sample's movement and repetition."""
         variables, database = mat_variables(path, ["emg", *_LABELS[0], *_LABELS[1]]), _DATABASES[self.database]
         label, repetition = next((pair for pair in _LABELS if np.size(variables.get(pair[0], ()))), _LABELS[1])
         if lacking := [name for name in ("emg", label) if name not in variables]:
@@ -127,7 +149,7 @@ class Ninapro(DatasetSource):
             raise EmgtlError(f"{path}, sample {np.isfinite(emg).all(1).argmin()}, is not a number. Restore the file.")
         labels = np.ravel(variables[label]).astype(np.int64)
         repetitions = np.ravel(variables[repetition]).astype(np.int64) if repetition in variables else _counted(labels)
-        lengths = len(emg), len(labels), len(repetitions)
+        lengths = len(emg), len(labels), len(repetitions), *map(len, targets)
         if max(lengths) - min(lengths) > database.rate:
             raise EmgtlError(f"In {path}, the EMG and its labels differ in length by over a second. Restore the file.")
         if len(set(lengths)) > 1:
@@ -135,6 +157,8 @@ class Ninapro(DatasetSource):
                 f"{path}: the last {max(lengths) - min(lengths)} samples lack EMG or labels, and are left out."
             )
         emg, labels, repetitions = (values[: min(lengths)] for values in (emg, labels, repetitions))
+        if targets:
+            emg = np.column_stack([emg, *(values[: len(emg)] for values in targets)])
         # DB2 numbers its movements on through the exercises; DB1 and DB5 start again in each.
         earlier = sum(_MOVEMENTS[name] for name in database.exercises.partition(self.exercise)[0])
         moving = labels != 0

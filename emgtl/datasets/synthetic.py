@@ -1,12 +1,13 @@
 """Simulated EMG from a ring of electrodes over muscles. It is for demos and tests, not for accuracy claims."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 from pydantic import Field, FiniteFloat, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from emgtl.datasets.base import DatasetSource, Folders
-from emgtl.datasets.corpus import Corpus, Recording, digest_samples
+from emgtl.datasets.corpus import MIXED, Corpus, Recording, Targets, digest_samples
 from emgtl.errors import EmgtlError
 
 MAX_VALUES = 500_000_000
@@ -16,9 +17,14 @@ _COUNTS_PER_UNIT = 400
 _SESSION_ROTATION = 1.0
 _SESSION_DRIFT = 0.15
 _GAIN_SPREAD = 0.25
+_MOVES, _MOVE_SHARE = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)), 0.7
 
 
 class Synthetic(DatasetSource):
+    """With the `targets` x, y or both, each recording is a swell of effort in one direction, and then rest."""
+
+    _measured = ("x", "y")
+
     subjects: PositiveInt = 8
     repetitions: PositiveInt = 8  # in a session
     gestures: int = Field(default=6, ge=2)
@@ -35,11 +41,32 @@ class Synthetic(DatasetSource):
     session_drift: NonNegativeFloat | None = None  # how far a later session's gains and gestures are from the first's
     anatomy: NonNegativeFloat | None = None  # how much stronger one side of the arm is, in every gesture
     gain_spread: NonNegativeFloat | None = None  # how unequal the electrodes' gains are
+    combinations: bool | None = None  # gestures 1 and 2 are also made together with gestures 3 and 4
+
+    def _usual_targets(self) -> dict[str, object]:
+        return {"targets": self._measured}
+
+    def _classes(self) -> list[tuple[int, ...]]:
+        """The gestures that make up each."""
+        if (self.combinations or self.targets) and self.gestures < 5:
+            raise EmgtlError("Simulated targets and combinations take four gestures and rest. Set dataset.gestures=5.")
+        return [(gesture,) for gesture in range(self.gestures)] + list(product((1, 2), (3, 4))) * bool(
+            self.combinations
+        )
+
+    def _course(self, place: int, repetition: int) -> np.ndarray:
+        """Samples × 2: x and y in one recording."""
+        phase = np.minimum(np.arange(self.samples) / (_MOVE_SHARE * self.samples), 1)
+        swell = np.sin(np.pi * phase) ** 2 * (1 - 0.2 * ((place + repetition) % 3))
+        asked = [name in [str(own).lower() for own in self.targets or ()] for name in self._measured]
+        moves = [move for move in np.array(_MOVES) * asked if move.any()]
+        return (swell[:, None] * moves[place % len(moves)]).astype(np.float32)
 
     def load(self, folders: Folders) -> Corpus:
         repetitions = self.repetitions * (self.sessions or 1)
-        shape = (self.subjects, repetitions, self.gestures)
-        if (values := self.subjects * repetitions * self.gestures * self.samples * self.channels) > MAX_VALUES:
+        names = ["+".join(f"gesture {number}" for number in parts) for parts in self._classes()[1:]]
+        shape = (self.subjects, repetitions, 1 + len(names))
+        if (values := self.subjects * repetitions * shape[2] * self.samples * self.channels) > MAX_VALUES:
             raise EmgtlError(
                 f"The simulated data set would have {values:,} values; the limit is {MAX_VALUES:,}. "
                 "Lower dataset.subjects or dataset.samples."
@@ -58,16 +85,24 @@ class Synthetic(DatasetSource):
             )
             for i, (s, r, g) in enumerate(product(*map(range, shape)))
         )
-        return Corpus(
+        corpus = Corpus(
             self.name,
             rate=self.rate,
-            classes=("rest", *(f"gesture {number}" for number in range(1, self.gestures))),
+            classes=("rest", *names),
             signal=np.concatenate(signals),
             recordings=recordings,
             ring=True,
             simulated=True,
             full_scale=32767,
             test_repetitions=tuple(range((repetitions + 1) // 2, repetitions)),
+        )
+        if not self.targets:
+            return corpus
+        columns = [self._measured.index(str(name).lower()) for name in self.targets]
+        values = np.concatenate([self._course(r.gesture, r.repetition % self.repetitions) for r in recordings])
+        targets = Targets(tuple(self._measured[column] for column in columns), values[:, columns])
+        return replace(
+            corpus, classes=(), recordings=tuple(r._replace(gesture=MIXED) for r in recordings), targets=targets
         )
 
     def _effort(self) -> np.ndarray:
@@ -105,14 +140,22 @@ class Synthetic(DatasetSource):
                 electrodes = electrodes + spacing * rotation
                 gains = first_gains * random.lognormal(0, drift, gains.shape)
                 habit = first_habit * random.lognormal(0, drift, habit.shape)
-            for _ in range(self.repetitions):
+            for repetition in range(self.repetitions):
                 electrodes = electrodes + spacing * random.normal(0, self.drift / 4)  # the band slips
                 pickup = np.exp((np.cos(muscles[:, None] - electrodes) - 1) / _PICKUP_RADIANS**2)
-                for effort in habit * random.lognormal(0, self.drift, habit.shape):
+                for effort in self._efforts(habit * random.lognormal(0, self.drift, habit.shape), repetition):
                     signal = (self._activity(random) * effort) @ pickup
                     signal += random.normal(0, noise, signal.shape)
                     signals.append(np.rint(signal * gains * _COUNTS_PER_UNIT).clip(-32767, 32767).astype(np.int16))
         return signals
+
+    def _efforts(self, gestures: np.ndarray, repetition: int) -> list[np.ndarray]:
+        """Each recording's effort of each muscle, which with `targets` changes from sample to sample."""
+        rest, classes = gestures[0], self._classes()
+        if not self.targets:
+            return [gestures[list(parts)].sum(0) - (len(parts) - 1) * rest for parts in classes]
+        courses = (self._course(place, repetition) for place in range(len(classes)))
+        return [rest + (np.repeat(own, 2, axis=1) * [1, -1, 1, -1]).clip(min=0) @ gestures[1:5] for own in courses]
 
     def _activity(self, random: np.random.Generator) -> np.ndarray:
         """Noise of unit power with an EMG-like spectrum, and a slow waver, for each muscle."""

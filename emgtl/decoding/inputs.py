@@ -13,7 +13,8 @@ from emgtl.errors import EmgtlError
 from emgtl.readers._units import bare_name, factor
 from emgtl.readers.content import is_envelope
 from emgtl.readers.file_index import Placed
-from emgtl.readers.recording import SignalFile, read_file, without_unused
+from emgtl.readers.recording import SignalFile, read_file, read_table, without_unused
+from emgtl.readers.roles import find_targets
 from emgtl.readers.table import ReadOptions
 from emgtl.readers.timing import same_rate
 
@@ -69,6 +70,31 @@ def kind_warnings(decoder: "Decoder", what: object, signal: np.ndarray) -> list[
     ]
 
 
+def _with_known_targets(decoder: "Decoder", place: Placed, options: ReadOptions) -> ReadOptions:
+    """The columns that held the calibration's targets are no EMG here either, though a file need not have them."""
+    if options.targets or not (asked := tuple(decoder.checkpoint.about.get("target_columns", ()))):
+        return options
+    table, present = read_table(place.path, options.model_copy(update={"targets": asked})), []
+    for wanted in asked:
+        with suppress(EmgtlError):
+            columns = find_targets(table, wanted)
+            by_number = isinstance(wanted, int) or wanted.replace("-", "").isdecimal()
+            if not by_number or all(column.name in ("", *decoder.recipe.classes) for column in columns):
+                present.append((wanted, by_number))
+    known = options.model_copy(update={"targets": tuple(wanted for wanted, _ in present) or None})
+    if not any(by_number for _, by_number in present):
+        return known
+    with suppress(EmgtlError):  # in a file without its targets, those numbers may be channels
+        if len(read_file(place.path, known, decoder.channels).channels) == decoder.channels:
+            return known
+    return options
+
+
+def _gestures(decoder: "Decoder") -> tuple[str, ...]:
+    """The labels that it can be scored against."""
+    return tuple(decoder.checkpoint.about["cues"]) if decoder.task == "regression" else decoder.recipe.classes
+
+
 def _read_calibrated_channels(decoder: "Decoder", place: Placed, options: ReadOptions) -> SignalFile:
     """Columns that the calibration used are read even if they would not be taken for EMG now."""
     wanted, refusal = decoder.recipe.channel_names, None
@@ -102,10 +128,10 @@ def annotations(decoder: "Decoder", labels: np.ndarray, reaction: float = 0) -> 
 
 
 def check_gestures(decoder: "Decoder", gestures: Mapping[str, str]) -> None:
-    classes = decoder.recipe.classes
+    classes = _gestures(decoder)
     if unknown := [name for name in gestures.values() if plain_name(name) not in map(plain_name, classes)]:
         raise EmgtlError(
-            f"gestures= gives the name {unknown[0]}, but this decoder's gestures are {', '.join(classes)}."
+            f"gestures= gives the name {unknown[0]}, but this decoder's gestures are {', '.join(classes) or 'none'}."
         )
 
 
@@ -113,6 +139,7 @@ def read_for(
     decoder: "Decoder", place: Placed, options: ReadOptions, gestures: Mapping[str, str] | None = None
 ) -> SignalFile:
     """With its labels under the decoder's names for them. `gestures` gives such names to the file's own labels."""
+    options = _with_known_targets(decoder, place, options)
     file, notes, warnings = _read_calibrated_channels(decoder, place, options), [], []
     wanted, names = (list(map(bare_name, own)) for own in (decoder.recipe.channel_names, file.channels))
     if wanted and wanted != names and file.named and not options.channels:
@@ -138,8 +165,8 @@ def read_for(
     if len(flat := np.flatnonzero(np.ptp(file.signal, axis=0) == 0)):
         warnings.append(f"{file.path} is flat on {', '.join(file.channels[at] for at in flat)}.")
     labels = file.labels if place.gesture is None else np.full(len(file.signal), place.gesture, dtype=object)
-    if labels is not None:
-        classes, own = decoder.recipe.classes, list(set(labels))
+    if labels is not None and (classes := _gestures(decoder)):
+        own = list(set(labels))
         recorded_as = dict(zip(decoder.checkpoint.about.get("recorded_as", classes), classes, strict=True))
         same = dict(zip(classes, classes, strict=True))
         new = dict(zip(own, renamed(renamed(own, same | recorded_as | dict(gestures or {})), same), strict=True))

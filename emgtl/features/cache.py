@@ -152,7 +152,7 @@ class Features(Examples):
 
     def _summaries(self) -> Iterator[_Summary] | None:
         # Values that were gathered may have been changed since, and those of many scales overflow until scaled.
-        if "values" in vars(self) or not self.one_scale:
+        if "values" in vars(self) or not self.one_scale or self.targets is not None:
             return None
         if len(subjects := np.unique(self.subjects).tolist()) < 2 or self.labels.min() < 0:
             return None

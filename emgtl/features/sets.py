@@ -138,6 +138,22 @@ class Level(FeatureSet):
         return channel_orders.copy()
 
 
+class MeanAbsolute(FeatureSet):
+    """Each channel's mean absolute value."""
+
+    def count(self, corpus: Described) -> int:
+        return corpus.channels
+
+    def names(self, corpus: Described) -> list[str]:
+        return per_channel(["mav"], corpus)
+
+    def extract(self, samples: np.ndarray, corpus: Described, window: Window) -> np.ndarray:
+        return np.abs(window.cut(samples), dtype=np.float64, order="C").mean(2)
+
+    def reordered(self, channel_orders: np.ndarray, corpus: Described) -> np.ndarray:
+        return channel_orders.copy()
+
+
 MODELLED = (Covariance, Level)  # what a signal model can describe, so that a decoder adapts and has a gate
 
 

@@ -19,10 +19,21 @@ def usable(deviation: np.ndarray) -> np.ndarray:
     return np.where(deviation > 1e-6 * largest, deviation, np.where(largest > 0, largest, 1))
 
 
+def overlap(windows: np.ndarray, step: int, before: np.ndarray | None = None) -> np.ndarray:
+    """For each of windows × channels × samples, whether it begins `step` samples into the one `before` it."""
+    if step >= windows.shape[2]:
+        return np.zeros(len(windows), dtype=bool)
+    first = before is not None and np.array_equal(before[:, step:], windows[0, :, :-step])
+    return np.r_[first, (windows[:-1, :, step:] == windows[1:, :, :-step]).all((1, 2))]
+
+
 class Examples(ABC):
     """What a model learns from: one input and one label a window."""
 
     one_scale = False  # whether all of an input's values are in the same units
+    # A regression's have these too:
+    targets: np.ndarray | None = None  # windows × targets
+    follows: np.ndarray | None = None  # for each window, whether it is the next in time after the one before it
 
     def __init__(self, corpus: Corpus, recordings: Sequence[Recording], window: Window) -> None:
         counts = [window.count(recording.length) for recording in recordings]
@@ -69,7 +80,18 @@ class Examples(ABC):
         return None
 
     def _columns(self) -> tuple[str, ...]:
-        return "subjects", "sessions", "repetitions", "labels", "offsets", "rows", "shares", "runners_up"
+        of_a_regression = () if self.targets is None else ("targets", "follows")
+        return (
+            "subjects",
+            "sessions",
+            "repetitions",
+            "labels",
+            "offsets",
+            "rows",
+            "shares",
+            "runners_up",
+            *of_a_regression,
+        )
 
     @abstractmethod
     def orders(self, channel_orders: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from emgtl._utils._given import find, is_users
 from emgtl.errors import EmgtlError
 from emgtl.models._factory import arguments_for
 from emgtl.models.network import Network, Standardise
-from emgtl.models.scikit_learn import ScikitLearn
+from emgtl.models.scikit_learn import ScikitLearn, ScikitLearnRegressor
 
 _PART = "emgtl.part"  # marks the place of a user's class or function in a saved classifier
 
@@ -96,6 +96,10 @@ class GivenEstimator(ScikitLearn):
             return part
         vars(instance := object.__new__(part)).update(self._from_saved(value["state"]))
         return instance
+
+
+class GivenRegressor(GivenEstimator, ScikitLearnRegressor):
+    pass
 
 
 def _parts(value: Any) -> Iterator[Any]:

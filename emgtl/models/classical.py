@@ -74,6 +74,14 @@ class Classical(Network):
             options["sample_weight"] = self.class_weights[examples.labels]
         else:
             offset += self.log_class_weights()
+        self._fit(estimator, features, labels, **options)
+        if hasattr(estimator, "feature_importances_"):
+            self.importances = np.zeros(len(self.scaler.scale))
+            self.importances[used] = estimator.feature_importances_
+        common = {"used": used, "spread": np.eye(self.classes)[seen], "offset": offset}
+        self._keep(common | self.arrays(estimator, features, labels))
+
+    def _fit(self, estimator: Any, features: np.ndarray, labels: np.ndarray, **options: Any) -> None:
         try:
             with warnings.catch_warnings(record=True, action="always", category=ConvergenceWarning) as caught:
                 estimator.fit(features, labels, **options)
@@ -84,11 +92,9 @@ class Classical(Network):
                 self.warning = f"not converged: {' '.join(str(warning.message).split())[:200].rstrip('.')}"
             else:
                 warnings.warn(warning.message, stacklevel=1)
-        if hasattr(estimator, "feature_importances_"):
-            self.importances = np.zeros(len(self.scaler.scale))
-            self.importances[used] = estimator.feature_importances_
-        common = {"used": used, "spread": np.eye(self.classes)[seen], "offset": offset}
-        for name, array in (common | self.arrays(estimator, features, labels)).items():
+
+    def _keep(self, arrays: Mapping[str, np.ndarray]) -> None:
+        for name, array in arrays.items():
             dtype = (
                 torch.float32 if array.dtype.kind == "f" else torch.uint8 if array.dtype == np.uint8 else torch.int64
             )

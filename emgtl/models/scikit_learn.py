@@ -1,4 +1,4 @@
-"""Any scikit-learn classifier as a model. It is saved by skops, which builds only the types that we allow."""
+"""Any scikit-learn classifier or regressor as a model. skops saves it, and builds only the types that we allow."""
 
 import sys
 from collections.abc import Mapping
@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 import torch
-from sklearn.base import BaseEstimator, is_classifier
+from sklearn.base import BaseEstimator, is_classifier, is_regressor
 from torch import Tensor
 
 from emgtl._utils.settings import instantiate
+from emgtl.dsp.alignment import Prior
 from emgtl.errors import EmgtlError
+from emgtl.features.windows import Examples
 from emgtl.models.classical import LEAST_SHARE, Classical, for_each_class
 from emgtl.models.network import Network, Standardise
 
@@ -72,7 +74,8 @@ class ScikitLearn(Classical):
     def estimator(self) -> Any:
         estimator = instantiate(self.config, "model", BaseEstimator)
         if not is_classifier(estimator):
-            raise EmgtlError(f"model._target_={self.config['_target_']} is not a classifier. Name one that is.")
+            fix = "Name one that is" + ", or set task=regression" * is_regressor(estimator)
+            raise EmgtlError(f"model._target_={self.config['_target_']} is not a classifier. {fix}.")
         return estimator
 
     def check(self) -> None:
@@ -109,3 +112,32 @@ class ScikitLearn(Classical):
         else:
             logits = np.log((fitted.predict(inputs)[:, None] == fitted.classes_).clip(min=LEAST_SHARE))
         return torch.tensor(logits, dtype=torch.float32, device=features.device)
+
+
+class ScikitLearnRegressor(ScikitLearn):
+    """The same for a regressor. One that learns a single target is fitted once for each."""
+
+    def estimator(self) -> Any:
+        estimator = instantiate(self.config, "model", BaseEstimator)
+        if not is_regressor(estimator):
+            raise EmgtlError(f"model._target_={self.config['_target_']} is not a regressor. Name one that is.")
+        return estimator
+
+    def solve(self, examples: Examples, prior: Prior | None) -> None:
+        from sklearn.multioutput import MultiOutputRegressor
+        from sklearn.utils import get_tags
+
+        assert examples.targets is not None
+        estimator, targets, used = self.estimator(), examples.targets, self.scaler.in_use()
+        if not len(used):
+            raise EmgtlError("Training needs signals that vary. See `emgtl audit`.")
+        if self.classes > 1 and not get_tags(estimator).target_tags.multi_output:
+            estimator = MultiOutputRegressor(estimator)
+        features = self.scaled(examples)[:, used]
+        self._fit(estimator, features, targets if self.classes > 1 else targets.ravel())
+        common = {"used": used, "spread": np.eye(self.classes), "offset": np.zeros(self.classes)}
+        self._keep(common | self.arrays(estimator, features, targets))
+
+    def logits(self, features: Tensor) -> Tensor:
+        values = np.reshape(self.fitted.predict(features.cpu().numpy()), (len(features), self.classes))
+        return torch.tensor(values, dtype=torch.float32, device=features.device)

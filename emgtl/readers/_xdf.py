@@ -28,10 +28,16 @@ def fill_from_xdf(table: Table, options: ReadOptions) -> None:
         raise EmgtlError(f"{table.path} has no EMG, only what emgtl decided: {', '.join(own)}. Record the EMG too.")
     if own:
         table.notes.append(f"Left out as emgtl's own output: {', '.join(own)}.")
+    targets = {name: signals.pop(name) for name in list(signals) if options.names_target(name) and len(signals) > 1}
     likely = [name for name, stream in signals.items() if _says_emg(stream)]
     stream = signals[choose_table(table, list(signals), likely, options, "stream")]
     _add_columns(table, stream, is_chosen=bool(likely or options.table))
     start = stream["time_stamps"][0]
+    for name, other in targets.items():
+        series, times = np.transpose(other["time_series"]), np.maximum.accumulate(other["time_stamps"] - start)
+        for place, values in enumerate(series):
+            title = name if len(series) == 1 else f"{name} {place}"
+            table.columns.append(Column(len(table.columns), title, finite_floats(values), group=name, times=times))
     for name, marked in markers.items():
         pairs = zip(marked["time_stamps"], marked["time_series"], strict=True)
         table.events[name] = [Event(float(at - start), 0, str(marker[0])) for at, marker in pairs]

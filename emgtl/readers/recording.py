@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
@@ -14,6 +14,7 @@ from emgtl._utils.settings import parse
 from emgtl.errors import EmgtlError
 from emgtl.readers import names
 from emgtl.readers._preamble import check_stated_length, stated_unit
+from emgtl.readers._targets import read_targets
 from emgtl.readers._units import commonest, factor
 from emgtl.readers.arrays import read_hdf5, read_json, read_mat, read_numpy
 from emgtl.readers.bids import add_sidecars, sidecar
@@ -58,7 +59,16 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SignalFile:
-    """One recording as it was read."""
+    """One file, as `emgtl.read_recording` returns it.
+
+    Attributes:
+        signal: Samples × channels, in the file's own unit. `in_unit("mV")` converts it.
+        rate: The sampling rate in Hz, or None if the file does not tell.
+        unit: V, mV, µV or nV, if the file states it.
+        channels: The channels' names.
+        labels: A text for each sample, or None.
+        warnings: What is wrong with the file.
+    """
 
     path: Path
     signal: np.ndarray  # samples × channels, in the file's own unit
@@ -76,6 +86,7 @@ class SignalFile:
     unit: str = ""  # V, mV, µV or nV, if the file states it
     stated_units: tuple[str, ...] = ()  # of each channel, if they differed and were converted to `unit`
     doubt: str = ""  # why it would be refused as no EMG, if it did not have the expected channels
+    targets: dict[str, np.ndarray] = field(default_factory=dict)  # a value a sample, NaN where there is none
 
     def report(self) -> list[str]:
         size = f"{len(self.signal):,} samples of {len(self.channels)} channel{'' if len(self.channels) == 1 else 's'}"
@@ -110,7 +121,7 @@ def read_recording(path: str | PathLike[str], *, quiet: bool = False, **options:
     It prints what was decided, unless `quiet`. Where the file is ambiguous, it raises an EmgtlError that names the
     option to set: `channels`, `label_column`, `rate`, `layout`, `samples_per_row`, `table`, `encoding`, `separator`
     or `decimal`. The result has `signal` (samples × channels), `rate`, `unit`, `channels` and `labels` (one a
-    sample).
+    sample). With `targets`, and perhaps `target_rate`, those columns are no EMG, and come by name in `targets`.
     """
     settings = parse(ReadOptions, options)
     (recording,) = without_unused([read_file(Path(path).expanduser(), settings)], settings)
@@ -186,6 +197,7 @@ def interpret(table: Table, options: ReadOptions, expected_channels: int | None 
     if stated_units:
         signal *= [factor(own, unit) for own in stated_units]
     labels = without_bad_spans(table, _find_labels(table, chosen, options, len(signal), rate), rate)
+    targets = read_targets(table, chosen, options, len(signal), rate)
     titles = [column.name or f"channel {place}" for place, column in enumerate(chosen.channels)]
     return SignalFile(
         table.path,
@@ -204,6 +216,7 @@ def interpret(table: Table, options: ReadOptions, expected_channels: int | None 
         unit=unit,
         stated_units=stated_units,
         doubt=doubt,
+        targets=targets,
     )
 
 

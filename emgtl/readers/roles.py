@@ -13,6 +13,7 @@ from emgtl.readers.names import says, says_emg
 from emgtl.readers.table import Column, ReadOptions, Table, listed
 
 _SHORTEST_RUN = 25  # samples that a label lasts, on average
+_BEFORE_UNIT = re.compile(r"\s*[\[(].*[\])]$")
 _STAMP = re.compile(r"\d:\d\d|\d{4}-?\d\d-?\d\d[_T -]\d\d[-_.]?\d\d")
 
 
@@ -35,7 +36,8 @@ class Verdict(NamedTuple):
 class Chosen(NamedTuple):
     channels: list[Column]
     label: Column | None
-    roles: dict[Column, Role]
+    roles: dict[Column, Role]  # of all but the targets
+    targets: Sequence[Column] = ()
 
 
 def by_content(column: Column) -> Verdict:
@@ -154,12 +156,29 @@ def find_columns(table: Table, wanted: int | str, key: str) -> list[Column]:
     raise EmgtlError(f"{table.path} has no column {wanted}. Choose {key}= among: {listed(table.columns, True)}.")
 
 
+def find_targets(table: Table, wanted: int | str) -> list[Column]:
+    """As `find_columns`. A name may also leave out the unit that follows it, as force does of Force (N)."""
+    bare = [c for c in table.columns if _BEFORE_UNIT.sub("", c.name).casefold() == str(wanted).casefold()]
+    exact = any(column.name.casefold() == str(wanted).casefold() for column in table.columns)
+    return bare if isinstance(wanted, str) and len(bare) == 1 and not exact else find_columns(table, wanted, "targets")
+
+
+def _targets(table: Table, options: ReadOptions) -> list[Column]:
+    found = [column for wanted in options.targets or () for column in find_targets(table, wanted)]
+    if len(set(found)) < len(found):
+        raise EmgtlError(f"targets= names a column of {table.path} twice. Name each once.")
+    if found and len(found) == len(table.columns):
+        raise EmgtlError(f"targets= names every column of {table.path}, and leaves no EMG. Name fewer.")
+    return found
+
+
 def choose_columns(table: Table, options: ReadOptions, expected: int | None) -> Chosen:
     """The EMG and the label column, or a refusal if either is in doubt.
 
     `expected` is the number of channels, if the caller knows it.
     """
-    verdicts = judge(table)
+    targets = _targets(table, options)
+    verdicts = {column: verdict for column, verdict in judge(table).items() if column not in targets}
     roles = {column: verdict.role for column, (verdict, _) in verdicts.items()}
     given = [column for wanted in options.channels or () for column in find_columns(table, wanted, "channels")]
     if len(set(given)) < len(given):
@@ -167,6 +186,9 @@ def choose_columns(table: Table, options: ReadOptions, expected: int | None) -> 
     label = _label(table, {c: role for c, role in roles.items() if c not in given}, options, expected, bool(given))
     if label in given:
         raise EmgtlError(f"{label} of {table.path} is in both channels= and label_column=. Take it out of one.")
+    if both := [column for column in targets if column in given or column is label]:
+        key = "label_column" if both[0] is label else "channels"
+        raise EmgtlError(f"{both[0]} of {table.path} is in both targets= and {key}=. Take it out of one.")
     free = {column: role for column, role in roles.items() if column is not label}
     named = [column for column, role in free.items() if role == Role.EMG]
     channels = given or named or _unnamed_channels(table, free, expected)
@@ -183,7 +205,7 @@ def choose_columns(table: Table, options: ReadOptions, expected: int | None) -> 
         doubts.check_left_out(table, channels, [c for c in signals if _is_weakly_named(c, free[c], channels)])
         sensors = [c for c in signals if names.says(c.name, names.SENSOR) and not names.says(c.name, names.MOTION)]
         doubts.check_other_sensors(table, channels, sensors)
-    return Chosen(channels, label, roles)
+    return Chosen(channels, label, roles, targets)
 
 
 def _is_weakly_named(column: Column, role: Role, channels: Sequence[Column]) -> bool:

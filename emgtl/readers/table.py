@@ -25,6 +25,13 @@ def _columns(value: object) -> object:
     return (value,) if isinstance(value, str) else value
 
 
+def _targets(value: object) -> object:
+    return (value,) if isinstance(value, int | str) else value
+
+
+TargetColumns = Annotated[Annotated[tuple[StrictInt | str, ...], Field(min_length=1)] | None, BeforeValidator(_targets)]
+
+
 class ReadOptions(Settings):
     """Each is detected from the file when it is None."""
 
@@ -39,6 +46,11 @@ class ReadOptions(Settings):
     layout: Literal["samples", "channels", "interleaved", "windows"] | None = None  # what a row holds
     samples_per_row: PositiveInt | None = None
     table: Text | None = None  # the sheet of a workbook, or the stream of an XDF file
+    targets: TargetColumns = None  # never detected
+    target_rate: PositiveFloat | None = None
+
+    def names_target(self, name: str) -> bool:
+        return name.casefold() in (str(wanted).casefold() for wanted in self.targets or ())
 
     @property
     def without_labels(self) -> bool:
@@ -62,6 +74,7 @@ class Column:
     unit: str = ""
     rate: float | None = None
     kind: str = ""  # the type of signal, where the format has a field for it
+    times: np.ndarray | None = None  # of a target's values, on the EMG's clock, or else in seconds from its start
 
     @cached_property
     def profile(self) -> Profile:

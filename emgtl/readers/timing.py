@@ -194,14 +194,15 @@ def _uneven_period(steps: np.ndarray, longest: float, unit: float) -> tuple[floa
     return float(whole[np.abs(whole) <= longest].mean()), longest
 
 
+def rate_in_name(name: str) -> float | None:
+    """Such as that of EMG 1 (1925.926)."""
+    match = _IN_NAME.search(name)
+    return float((match[1] or match[3]).replace(",", ".")) * (1000 if match[2] else 1) if match else None
+
+
 def _in_names(table: Table, channels: Sequence[Column]) -> set[float]:
-    """Rates such as that of EMG 1 (1925.926), or of a constant column called fs."""
-    found = [
-        match
-        for column in channels
-        if (match := _IN_NAME.search(column.name)) and not _OF_SOMETHING_ELSE.search(column.name)
-    ]
-    rates = {float((match[1] or match[3]).replace(",", ".")) * (1000 if match[2] else 1) for match in found}
+    """The rates in the channels' names, or that of a constant column called fs."""
+    rates = {rate_in_name(column.name) or 0 for column in channels if not _OF_SOMETHING_ELSE.search(column.name)}
     rates |= {c.profile.low for c in table.columns if RATE.fullmatch(c.name) and c.profile.constant}
     return {rate for rate in rates if 100 <= rate <= _HIGHEST}
 

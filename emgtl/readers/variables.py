@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,7 @@ def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> 
     }
     check_unpacked(path, 8 * sum(array.size for array in usable.values()))
     _check_stacks(path, arrays, usable, options)
+    targets = _take_targets(usable, scalars, options)
     fields = {name: own for name, array in usable.items() if array.ndim == 1 and (own := _own_fields(name, scalars))}
     titled = {name: str(fields[name]["title"]).strip() for name in fields}
     by_sample = {name: _by_sample(array, options) for name, array in usable.items()}
@@ -94,6 +96,7 @@ def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> 
             own_rate = rates[place] if rates and (rates[place] or 0) > 0 else rate
             own_unit = units[place] if units else unit
             table.columns.append(Column(len(table.columns), title, values, words, name, own_unit, own_rate, kind))
+    table.columns += [replace(column, index=at) for at, column in enumerate(targets, start=len(table.columns))]
     lengths = {value for name, value in scalars.items() if re.fullmatch(_LENGTH, name, re.I)}
     sizes = {size for array in usable.values() for size in (*array.shape, array.size)}
     if len(lengths) == 1 and not lengths & sizes and isinstance(stated := lengths.pop(), int | float) and stated >= 1:
@@ -104,6 +107,28 @@ def table_of(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> 
         if len(found) == 1 and found != {""}:
             table.facts[fact] = found.pop()
     return table
+
+
+def _take_targets(arrays: dict[str, np.ndarray], scalars: dict[str, Any], options: ReadOptions) -> list[Column]:
+    """Remove the arrays that `targets=` names, with their own times and rates, so that none passes for the EMG's."""
+    taken = {n: arrays[n] for n in arrays if options.names_target(n) and arrays[n].dtype.kind != "U"}
+    signals = {n: array for n, array in arrays.items() if n not in taken and array.dtype.kind != "U"}
+    if not (taken and signals):
+        return []
+    named = [name for name in signals if name in (options.channels or ()) or names.says_emg(name)]
+    length, columns = max(max((signals[name] for name in named or signals), key=np.size).shape), []
+    for name, array in taken.items():
+        matrix, stem = _by_sample(arrays.pop(name), ReadOptions()), re.escape(name.removesuffix(".data"))
+        bare = {key: re.sub(rf"^{stem}[._]?|[._]?{stem}$", "", key, flags=re.I) for key in scalars}
+        own = {bare[key]: scalars.pop(key) for key in bare if bare[key] != key and names.RATE.fullmatch(bare[key])}
+        clocks = [n for n, a in signals.items() if a.size == len(matrix) != length and names.says(n, f"{names.TIME}|t")]
+        times = finite_floats(signals[clocks[0]].ravel()) if len(clocks) == 1 else None
+        for clock in clocks:
+            arrays.pop(clock, None)
+        for place, cells in enumerate(matrix.T):
+            title = name if array.size == len(matrix) else f"{name} {place}"
+            columns.append(Column(0, title, finite_floats(cells), group=name, rate=_rate(own), times=times))
+    return columns
 
 
 def _scopes(name: str, scalars: Mapping[str, Any], unrelated: Sequence[str]) -> list[dict[str, Any]]:

@@ -39,6 +39,7 @@ class Batches:
             order = self.random.integers(count, size=self.draws * self.size)
         else:
             order = self.random.permutation(count)
+        wanted = self.examples.labels if self.examples.targets is None else self.examples.targets
         for start in range(0, len(order), self.size):
             chosen = order[start : start + self.size]
-            yield torch.from_numpy(self.examples.take(chosen)), torch.from_numpy(self.examples.labels[chosen])
+            yield torch.from_numpy(self.examples.take(chosen)), torch.from_numpy(wanted[chosen])

@@ -46,6 +46,7 @@ class Classifier(LightningModule):
     """
 
     task: Task = CLASSIFICATION
+    _watched = "f1"  # the score that is logged for the validation windows
     class_weights: Tensor | None
 
     def __init__(
@@ -119,9 +120,9 @@ class Classifier(LightningModule):
             self._outputs.clear()
             return
         loss, found = self._close_epoch("val")
-        self.curves.setdefault("val_f1_by_epoch", []).append(found["f1"])
+        self.curves.setdefault(f"val_{self._watched}_by_epoch", []).append(found[self._watched])
         self.log("val_loss", loss)
-        self.log("val_f1", found["f1"])
+        self.log(f"val_{self._watched}", found[self._watched])
         may_keep = self.settings.keeps_best and self.global_step >= (self.settings.min_steps or 0)
         if may_keep and loss < self.best_loss:
             self.best_loss, self.best_epoch = loss, self.current_epoch + 1
@@ -141,26 +142,33 @@ class Classifier(LightningModule):
         settings, epochs = self.settings, len(self.curves["train_loss"])
         kept = self.best_epoch or epochs
         if accuracy < self.last_accuracy - _BEHIND_TRAINING:
-            return (
-                f"untrained: the weights of epoch {kept} get {accuracy:.0%} of the training windows right, "
-                f"where training reached {self.last_accuracy:.0%}"
-            )
+            return f"untrained: {self._behind(kept, accuracy)}"
         if self.global_step < (settings.min_steps or 0):
             return f"not converged: it ended after {self.global_step} steps, and trainer.min_steps={settings.min_steps}"
-        losses, f1 = self.curves.get("val_loss", []), self.curves.get("val_f1_by_epoch", [])
+        losses, f1 = self.curves.get("val_loss", []), self.curves.get(f"val_{self._watched}_by_epoch", [])
         if self.best_weights and f1[-1] > f1[losses.index(self.best_loss)] + _F1_STILL_GAINED:
-            return f"not converged: it kept epoch {kept} of {epochs}, but validation F1 was still rising"
+            score = self._watched.upper()
+            return f"not converged: it kept epoch {kept} of {epochs}, but validation {score} was still rising"
         if settings.patience and losses and epochs == settings.max_epochs:
             earlier, recent = losses[: -settings.patience], losses[-settings.patience :]
             if not earlier or min(recent) < min(earlier) - max(settings.min_delta, 0.03):
                 return f"not converged: early stopping had not yet ended it at trainer.max_epochs={epochs}"
         return None
 
+    def _behind(self, epoch: int, score: float) -> str:
+        return (
+            f"the weights of epoch {epoch} get {score:.0%} of the training windows right, "
+            f"where training reached {self.last_accuracy:.0%}"
+        )
+
+    def _scores(self, logits: Tensor, labels: Tensor) -> dict[str, float]:
+        return self.task.scores(logits.argmax(1).cpu().numpy(), labels.cpu().numpy())
+
     def _close_epoch(self, part: str) -> tuple[float, dict[str, float]]:
         logits, labels = (torch.cat(column) for column in zip(*self._outputs.pop(part), strict=True))
         weights = None if self.class_weights is None else self.class_weights.float()
         loss = self._record(part, float(self.task.loss(logits.float(), labels, weights)))
-        return loss, self.task.scores(logits.argmax(1).cpu().numpy(), labels.cpu().numpy())
+        return loss, self._scores(logits, labels)
 
     def _record(self, part: str, loss: float) -> float:
         # Lightning would stop here without a word, and the fold would count.

@@ -52,14 +52,16 @@ def turn_splits(
     fitting: Fitting, recordings: Sequence[Recording], most: int = _MOST_FOLDS
 ) -> tuple[list[tuple[int, Split]], str]:
     """The turns that can be scored, each with its number, and in words what they hold out."""
-    recordings = [r for r in recordings if r.length >= fitting.inputs.window.size and r.gesture != MIXED]
+    measured = (targets := fitting.inputs.corpus.targets) and targets.values is not None
+    recordings = [r for r in recordings if r.length >= fitting.inputs.window.size and (measured or r.gesture != MIXED)]
     numbers, splits = repetitions_of(recordings), []
     groups = np.array_split(numbers, max(1, min(len(numbers), most)))
     for place, group in enumerate(groups, start=1):
         train, test = (tuple(r for r in recordings if (r.repetition in group) == side) for side in (False, True))
         train = Split(train, (), test).guarded().train
         trained = {recording.gesture for recording in train}
-        if len(trained) > 1 and (test := tuple(r for r in test if r.gesture in trained)):
+        test = tuple(r for r in test if measured or r.gesture in trained)
+        if test and len(trained) > (not measured):
             splits.append((place, Split(train, (), test)))
     how = f"each of {len(numbers)} repetitions"
     return splits, how if len(groups) == len(numbers) else f"{len(numbers)} repetitions in {len(groups)} groups"

@@ -74,6 +74,8 @@ def _key(method: Method, corpus: Corpus, pool: Sequence[Recording]) -> str:
         "pretrain": {"seed": method.pretrain.seed, "trainer": method.pretrain.trainer.keyed()},
         "alignment": method.strategy.alignment and method.strategy.alignment.model_dump(),
         "signal": [corpus.rate, corpus.ring, corpus.classes],
+        "targets": corpus.targets
+        and str([corpus.outputs, None if (cues := corpus.targets.cues) is None else cues.tolist()]),
         "revision": REVISIONS,
     }
     named = [method.model.target, *targets([method.model.model_dump(), own])]

@@ -83,9 +83,9 @@ class Aligner:
 
         def people() -> Iterator[_Summary]:
             for subject in subjects:
-                if self._holds_features(train):
-                    rows = train.subjects == subject
-                    given = Person(self.features(train)[rows], train.labels[rows], train.repetitions[rows])
+                if self._holds_features(train) or train.targets is not None:  # its labels are not the corpus's
+                    person = train.select(np.flatnonzero(train.subjects == subject))
+                    given = Person(self.features(person), person.labels, person.repetitions)
                     summary = _Summary.of(given, self.classes)
                 else:
                     summary = self.cache._summary(train, subject)

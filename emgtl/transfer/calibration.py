@@ -82,7 +82,7 @@ class Calibration:
 
     def new_network(self) -> "Network":
         """With random weights."""
-        return self.settings.model.build(self.inputs.shape, len(self.inputs.corpus.classes), in_numpy=self._in_numpy)
+        return self.settings.model.build(self.inputs.shape, len(self.inputs.corpus.outputs), in_numpy=self._in_numpy)
 
     def pretrained_network(self) -> "Network":
         """A new copy each time."""
@@ -165,12 +165,16 @@ class Calibration:
             self.module = train_network(network, data, trainer, self.compute, self._on_epoch, module)
             if classifier := self.classifier:
                 self.curves, self.seconds_computing = classifier.curves, classifier.seconds_computing
-        # A closed form fitted to the sources would only have to be trained away again.
-        if not (self._pretraining and settings.model.gradient) and (train.labels >= 0).all():
+        if self._solves and (train.labels >= 0).all():
             began = time.perf_counter()
             (network if self._in_numpy else network.cpu()).solve(train, self.prior)
             self.seconds_computing += time.perf_counter() - began
         return network
+
+    @property
+    def _solves(self) -> bool:
+        """A closed form fitted to the sources would only have to be trained away again."""
+        return not (self._pretraining and self.settings.model.gradient)
 
 
 def _class_weights(choice: ClassWeights, examples: Examples, classes: int) -> np.ndarray:

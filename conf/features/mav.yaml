@@ -1,0 +1,2 @@
+_target_: emgtl.features.sets.MeanAbsolute
+name: mav
