@@ -11,7 +11,7 @@ project = "emgtl"
 release = emgtl.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "contents", "mathml", "reference"]
 exclude_patterns = ["_site"]
-smartquotes = False  # it would turn --help into a dash
+smartquotes_action = "D"  # dashes only, so that quotes can be copied
 
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
@@ -19,6 +19,8 @@ myst_heading_anchors = 3
 default_role = "code"  # docstrings use single backticks
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
+autodoc_preserve_defaults = True
+strip_signature_backslash = True  # keeps the underscore of classes_
 napoleon_use_ivar = True
 napoleon_use_rtype = False
 

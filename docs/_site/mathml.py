@@ -1,16 +1,27 @@
 """Writes equations as MathML, which browsers draw themselves. Sphinx's default would load MathJax from the internet."""
 
+import re
+
 from docutils.nodes import SkipNode
 from latex2mathml.converter import convert
+from sphinx.util.logging import getLogger
+
+
+def mathml(node, display):
+    # The converter does not know \arg, and leaves no space around the others.
+    text = convert(re.sub(r"\\(arg|log|exp)(?![a-z])", r"\\operatorname{\1}", node.astext()), display=display)
+    if unknown := re.search(r"\\\w+", text):
+        getLogger(__name__).warning(f"{unknown[0]} cannot be written as MathML", location=node)
+    return text
 
 
 def inline(translator, node):
-    translator.body.append(convert(node.astext()))
+    translator.body.append(mathml(node, "inline"))
     raise SkipNode
 
 
 def block(translator, node):
-    translator.body.append(f'<div class="math">{convert(node.astext(), display="block")}</div>')
+    translator.body.append(f'<div class="math">{mathml(node, "block")}</div>')
     raise SkipNode
 
 

@@ -16,6 +16,8 @@ from emgtl.config.composer import CONF
 
 # Users get these from the public functions, and never import them.
 RETURNED = ["emgtl.datasets.corpus.Corpus", "emgtl.readers.recording.SignalFile"]
+# What a choice says of itself, and is no setting.
+FIXED = {"name", "reads", "gradient"}
 
 
 def python_names():
@@ -36,7 +38,7 @@ def prose(comment):
 def key_rows(mapping, lines, prefix):
     """Each key's line number, dotted name, value as it is written, and the comment on its line."""
     for key, value in mapping.value:
-        if key.value in ("defaults", "name", "_target_") and prefix.count(".") == 1:
+        if key.value in ("defaults", "_target_") or (prefix and key.value in FIXED):
             continue
         line = lines[key.start_mark.line]
         nested = isinstance(value, yaml.CollectionNode) and not value.flow_style
@@ -46,7 +48,7 @@ def key_rows(mapping, lines, prefix):
             if comment:
                 yield key.start_mark.line, f"{prefix}{key.value}.*", "", comment
             yield from key_rows(value, lines, f"{prefix}{key.value}.")
-        elif key.value != "defaults":
+        else:
             written = line[value.start_mark.column : value.end_mark.column] if one_line else "…"
             yield key.start_mark.line, prefix + key.value, written, comment
 
@@ -66,19 +68,20 @@ def keys(path, group=""):
 
 def defaults(path, shared_page=""):
     """What a config's defaults list brings in, with links."""
-    found = []
+    choices, shared = [], []
     for entry in yaml.safe_load(path.read_text("utf-8")).get("defaults", []):
         if isinstance(entry, dict):
             ((group, choice),) = entry.items()
             group, _, place = group.removeprefix("override ").lstrip("/").partition("@")
             if (CONF / group).is_dir():
-                found.append(f"[`{place or group}={choice or 'null'}`](choices.md#{group})")
+                choices.append(f"[`{place or group}={choice or 'null'}`](choices.md#{group})")
         elif entry != "_self_":
             name = entry.partition("@")[0].rpartition("/")[2]
-            title = f"the keys of `{name}`" if name in COMMANDS else f"the shared keys for {name}"
-            found.append(f"[{title}]({shared_page}#{name})")
-    if found:
-        yield f"It takes {', '.join(found)}."
+            shared.append(f"[{name}]({shared_page}#{name})")
+    if choices:
+        yield f"Its default choices are: {', '.join(choices)}."
+    if shared:
+        yield f"It also takes the keys under: {', '.join(shared)}."
 
 
 def commands_page():

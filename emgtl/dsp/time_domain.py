@@ -2,6 +2,9 @@
 
 The definitions follow Phinyomark et al. (2012), the bearing-fault literature for the factors, and Coifman and
 Wickerhauser for the entropies. A ratio with a zero below, and the logarithm of zero, count as 0.
+
+A feature with several names is computed once: v-order 2 is `rms`, the latitude and margin factors are
+`clearance_factor`, and CPT 2 and 3 are the crest and impulse factors. CPT 5 would overflow, so its logarithm is used.
 """
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The notebooks run, on a study's folder and on the committed results."""
 
+from pathlib import Path
+
 import pytest
 from analysis_samples import ROOT, record, sweep
 
@@ -53,8 +55,9 @@ def source(request, tmp_path_factory):
 
 def test_no_notebook_stores_outputs_or_goes_untested():
     paths = sorted(NOTEBOOKS.glob("*.ipynb"))
-    assert [path.name for path in paths] == ["1_data.ipynb", "2_figures.ipynb", "3_compare.ipynb", "4_train.ipynb"]
+    assert paths
     for path in paths:
+        assert f'execute("{path.name}"' in Path(__file__).read_text("utf-8"), path.name
         assert not any(cell.get("outputs") for cell in nbformat.read(path, as_version=4).cells), path.name
 
 
@@ -83,3 +86,9 @@ def test_the_training_notebook(execute, study):
     assert "SIMULATED" in text and "Same decisions: True" in text
     assert images == 2
     assert len(study.runs()) == 12 and (study.folder / "me.emgtl").exists()
+
+
+def test_the_notebook_on_factors(execute, study):
+    text, images = execute("5_factors.ipynb", EMGTL_OUTPUT=str(study.folder))
+    assert "SIMULATED" in text and "adapting scores higher than fixed" in text
+    assert images == 2
