@@ -10,10 +10,10 @@ from pydantic import BeforeValidator, StrictInt
 
 from emgtl._utils.settings import Settings, Text, UserPath, as_tuple
 from emgtl.cli.outputs import DECODER_MARK, as_mapping, check_output, part
-from emgtl.config.composer import Invocation
+from emgtl.config.composer import Composer, Invocation
 from emgtl.config.overrides import key_of
 from emgtl.config.parsing import parse_data, parse_method, parse_window
-from emgtl.datasets._annotations import TaskName
+from emgtl.datasets._annotations import TaskName, rest_class
 from emgtl.datasets.audit import ring_advice
 from emgtl.datasets.base import Folders
 from emgtl.datasets.corpus import Corpus
@@ -23,14 +23,17 @@ from emgtl.datasets.loading import load_corpus, require_recordings
 from emgtl.decoding._opening import Adapting, open_decoder, with_background
 from emgtl.decoding._update import update_decoder
 from emgtl.decoding.builtin import DecoderPath
+from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import check_gestures, read_for
 from emgtl.errors import EmgtlError
+from emgtl.features._kind import holds_envelopes
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.recipe import Recipe
 from emgtl.readers.file_index import place_files
 from emgtl.readers.table import ReadOptions, check_size
 from emgtl.training._process import prepare_process
 from emgtl.transfer._choosing import Choice, choose
+from emgtl.transfer._event_wearer import burst_advice, people_decoder
 from emgtl.transfer._held_out import HeldOut
 from emgtl.transfer._method import Method
 from emgtl.transfer._sources import check_alike, pretrained_on, read_pretrained
@@ -106,12 +109,15 @@ def _settled_by(start: Checkpoint, invocation: Invocation) -> dict[str, Any]:
             raise EmgtlError(f"pretrained= settles {key}. Leave one of them out.")
     name = recipe.model["name"]
     model = f"model={name if name in invocation.composer.choices('model') else 'cnn'}"
-    values = _with_strategy(invocation, "align" if start.prior else "fc_reset", model)
+    values = _with_strategy(invocation, "align" if start.prior or recipe.task == "events" else "fc_reset", model)
+    if (asked := values["task"] or recipe.task) != recipe.task and "events" in (asked, recipe.task):
+        raise EmgtlError(f"pretrained= was made for task={recipe.task}, and this is task={asked}. Leave one out.")
     stored = start.about["settings"]
     if start.prior and "ring" in values["strategy"]:
         values["strategy"] |= {key: stored[f"alignment.{key}"] == "true" for key in ("centre", "ring")}
     values["preprocess"] = recipe.preprocess.model_dump() | {"outliers": values["preprocess"]["outliers"]}
-    return values | recipe.model_dump(include={"model", "features", "window"})
+    values |= recipe.model_dump(include={"model", "features", "window"})
+    return values | {"model": values["model"] | {"tasks": [recipe.task]}}
 
 
 def _with_strategy(invocation: Invocation, default: str, *more: str) -> dict[str, Any]:
@@ -217,6 +223,7 @@ def calibrate(invocation: Invocation, auto: bool = False) -> None:
         check_size(settings.pretrained)
     keys = (*ReadOptions.model_fields, "pattern", "manifest", "classes")
     own = {"root": settings.recordings, "allow_unlabelled": values["strategy"]["name"] == "align_unlabelled" or None}
+    own["markers"] = settings.task == "events" or None
     folder = part(_WearerFolder, {key: values[key] for key in keys} | own)
     wearer = one_wearer(load_corpus(folder, part(Folders, values)), settings.subject, settings.task or "classification")
     _say(*wearer.notes, sep="\n")
@@ -227,7 +234,8 @@ def calibrate(invocation: Invocation, auto: bool = False) -> None:
     if start:
         values = _settled_by(start, invocation)
     elif source:
-        values = _with_strategy(invocation, "align" if values["model"].get("gradient", True) else "scratch")
+        borrows = values["model"].get("gradient", True) or values["model"]["name"] == "bursts"
+        values = _with_strategy(invocation, "align" if borrows else "scratch")
     method = method_of(values, wearer)
     for note in method.signal_notes(wearer):
         _say(note)
@@ -251,6 +259,9 @@ def calibrate(invocation: Invocation, auto: bool = False) -> None:
         wearer = with_names(wearer, settings.gestures, sources.classes if sources else ())
     for warning in wearer_for(wearer, method).warnings():
         _say(f"Warning: {warning}")
+    if method.task == "classification":
+        for advice in burst_advice(wearer, rest_class(wearer.classes, settings.rest), holds_envelopes(wearer)):
+            _say(f"Warning: {advice}")
     if source and isinstance(sources, Corpus):
         start = pretrained_on(method, source[0], sources, wearer, _say)
 
@@ -274,8 +285,18 @@ def calibrate(invocation: Invocation, auto: bool = False) -> None:
 
 class PopulationSettings(Settings):
     out: UserPath
+    task: Literal["classification", "events"] | None = None
     rest: Text | None = None
     also: Annotated[tuple[Text, ...], BeforeValidator(as_tuple)] = ()
+
+
+def _of_events(invocation: Invocation, settings: PopulationSettings, corpus: Corpus) -> Decoder:
+    """By the method that `calibrate task=events` has."""
+    if settings.also:
+        raise EmgtlError("A population of brief gestures comes from one data set. Leave out also=.")
+    keys = [one for one in invocation.overrides if key_of(one).partition(".")[0] in ("window", "rest")]
+    values = Composer("calibrate").values(["task=events", "strategy=population", *keys])
+    return people_decoder(corpus, method_of(values, corpus))
 
 
 def population(invocation: Invocation) -> None:
@@ -291,9 +312,11 @@ def population(invocation: Invocation) -> None:
         corpora.append(corpus := drop_copies(load_corpus(own, folders)))
         for note in (*corpus.notes, *require_recordings(own, corpus, None)):
             _say(note)
-    decoder = population_decoder(
-        corpora, parse_window(values, lambda: corpora[0].rate), folders.cache_dir, _say, settings.rest
-    )
+    if (settings.task or getattr(source, "usual_task", None)) == "events":
+        decoder = _of_events(invocation, settings, corpora[0])
+    else:
+        window = parse_window(values, lambda: corpora[0].rate)
+        decoder = population_decoder(corpora, window, folders.cache_dir, _say, settings.rest)
     decoder.save(settings.out)
     people = " and ".join(f"{count} of {name}" for name, count in decoder.checkpoint.about["people"])
     _say(f"Learnt from these people: {people}.", f"Decoder: {decoder}", sep="\n")

@@ -15,17 +15,23 @@ from emgtl.datasets.corpus import Corpus
 from emgtl.datasets.loading import load_corpus
 from emgtl.features.sets import FeatureSet
 from emgtl.training.settings import TrainerSettings
+from emgtl.transfer._events import burst_window
 from emgtl.transfer.base import Strategy
 
 
 def parse_data(values: Mapping[str, Any]) -> tuple[DatasetSource, Folders]:
     folders = parse(Folders, {key: values[key] for key in Folders.model_fields})
-    return parse_component(DatasetSource, values["dataset"], "dataset"), folders
+    source = parse_component(DatasetSource, values["dataset"], "dataset")
+    if values.get("task") == "events" and "markers" in type(source).model_fields:
+        source = source.model_copy(update={"markers": True})
+    return source, folders
 
 
 def parse_window(values: Mapping[str, Any], rate: Callable[[], float]) -> Window:
     """`rate` may have to read the data set, so it is asked only for a size that is left open."""
     choice = parse(WindowChoice, values["window"], "window.")
+    if values.get("task") == "events":
+        return burst_window(choice, rate())
     return choice.at(0 if choice.size else rate())
 
 

@@ -97,7 +97,9 @@ class Repair(Stage):
     """Replaces the `inputs` of a window with dead channels by what they would probably have been."""
 
     def __init__(self, decoder: "Decoder", allowed: np.ndarray) -> None:
-        features, model = decoder.features, decoder.adaptable(allowed)
+        features, model = decoder.features, decoder.signal_model
+        assert model is not None
+        model = model._replace(known=model.known & allowed)
         sharpening = features.sharpen if isinstance(features, Covariance) and decoder.info.ring else 0.0
         self._repair = ChannelRepair(model, decoder.channels, sharpening, decoder.step_seconds, decoder._levels)
 

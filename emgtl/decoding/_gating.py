@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from emgtl.decoding._faults import Check
-from emgtl.decoding._stages import Read, Windower, run
+from emgtl.decoding._stages import Frame, Read, Windower, run
 from emgtl.dsp._gate import Activity, Background, Expectation, Gate
 from emgtl.dsp.adaptation.online import Adapter
 from emgtl.errors import InputError
@@ -66,19 +66,25 @@ def make_gate(
 
 def fit_activity(decoder: "Decoder", signals: Sequence[np.ndarray]) -> Activity:
     """From recordings, each raw samples × channels. Windows with a dead channel are left out."""
+    features = [frame.inputs[frame.healthy] for frames in activity_frames(decoder, signals) for frame in frames]
+    return Activity.of(np.concatenate(features), decoder.adaptable())
+
+
+def activity_frames(decoder: "Decoder", signals: Sequence[np.ndarray]) -> list[list[Frame]]:
+    """Each recording's usable frames, with their `inputs`. Too little activity, or too much, is refused."""
     check_can_gate(decoder, "background")
     if any(np.ndim(one) != 2 or one.shape[1] != decoder.channels or not np.isfinite(one).all() for one in signals):
         raise InputError(f"A background is a list of recordings, each finite samples × {decoder.channels} channels.")
     if sum(map(len, signals)) > _LONGEST_S * decoder.rate:
         raise InputError(f"background= is over {_LONGEST_S / 3600:g} hours long. A few minutes are enough.")
-    features = []
+    found = []
     for signal in signals:
         check = Check(decoder, decoder.allowed, on_fault=lambda text: None)
         frames = check(Windower(decoder.window, decoder.recipe.preprocess, decoder.rate).push(signal))
-        features += [frame.inputs[frame.healthy] for frame in run([Read(decoder)], frames) if frame.usable]
-    if (seconds := sum(map(len, features)) * decoder.step_seconds) < _SHORTEST_S:
+        found.append([frame for frame in run([Read(decoder)], frames) if frame.usable])
+    if (seconds := sum(frame.healthy.sum() for own in found for frame in own) * decoder.step_seconds) < _SHORTEST_S:
         raise InputError(
             f"background= has {seconds:.0f} s in which every channel works, and it takes {_SHORTEST_S:g}. "
             "Record a minute of what the arm usually does."
         )
-    return Activity.of(np.concatenate(features), decoder.adaptable())
+    return found

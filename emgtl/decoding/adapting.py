@@ -1,7 +1,7 @@
 """A decoder's adapter: making one, putting what it found into words, and keeping its state in a file."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -26,15 +26,15 @@ _STATE = "state."
 _HOLD_STEP_S = 0.1  # the unit of a hold's length
 
 
-def chosen_classes(names: Sequence[str], wanted: Sequence[object] | None) -> np.ndarray:
+def chosen_classes(names: Sequence[str], wanted: Sequence[object] | None, fewest: int = 2) -> np.ndarray:
     """For each of a decoder's gestures, whether `classes=` includes it."""
     if wanted is None:
         return np.ones(len(names), dtype=bool)
     given = [str(name) if str(name) in names else label_text(name) for name in wanted]
     if unknown := [name for name in given if name not in names]:
         raise InputError(f"classes= names {unknown[0]}, but this decoder's gestures are {', '.join(names)}.")
-    if len(set(given)) < 2:
-        raise InputError("classes= leaves nothing to decide. Name two gestures or more.")
+    if len(set(given)) < fewest:
+        raise InputError(f"classes= leaves nothing to decide. Name {'two gestures' if fewest > 1 else 'one'} or more.")
     return np.isin(names, given)
 
 
@@ -86,7 +86,7 @@ def save_state(adapter: Adapter, path: str | PathLike[str]) -> None:
     write_atomic(Path(path).expanduser().absolute(), checkpoint.to_bytes())
 
 
-def load_state(adapter: Adapter, path: str | PathLike[str]) -> None:
+def load_state(adapter: Adapter, path: str | PathLike[str], check: Callable[..., None] = check_state) -> None:
     """Make the adapter go on from a file that `save_state` wrote for the same decoder and classes."""
     from emgtl.models.checkpoint import Checkpoint
 
@@ -98,5 +98,5 @@ def load_state(adapter: Adapter, path: str | PathLike[str]) -> None:
     if checkpoint.about["state_of"] != _fingerprint(adapter.model):
         raise EmgtlError(f"{file} is the state of another decoder, or of other classes. Name another file.")
     state = part(_STATE, checkpoint.arrays)
-    check_state(state, adapter, file)
+    check(state, adapter, file)
     adapter.restore(state)

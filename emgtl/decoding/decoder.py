@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from functools import cached_property
 from itertools import compress
@@ -20,7 +20,7 @@ from emgtl.datasets._annotations import REJECTED, TaskName, rest_class, stored_r
 from emgtl.datasets.base import Window, end_to_end
 from emgtl.datasets.corpus import Corpus
 from emgtl.decoding import builtin
-from emgtl.decoding._damage import check_checkpoint
+from emgtl.decoding._damage import check_checkpoint, check_state
 from emgtl.decoding._effort import Effort
 from emgtl.decoding._faults import Check, Repair
 from emgtl.decoding._gating import backgrounds, check_can_gate, fit_activity, make_gate, strictness
@@ -79,6 +79,7 @@ class Decoder:
     """
 
     task: ClassVar[TaskName] = "classification"
+    _fewest_classes: ClassVar[int] = 2  # that `classes` may leave
 
     def __new__(cls, checkpoint: Checkpoint | None = None, *_: Any, **__: Any) -> "Decoder":
         """The checkpoint's task chooses the subclass, so one call opens any decoder."""
@@ -121,7 +122,7 @@ class Decoder:
         self._judged = False
         self.signal_model = checkpoint.signal_model
         checkpoint._recall_axes()
-        self.allowed = chosen_classes(recipe.classes, classes)
+        self.allowed = chosen_classes(recipe.classes, classes, self._fewest_classes)
         if adapt is None:  # a model of other people is of little use until it has found the armband's orientation
             adapt = self._of_others
         self.adapter = self._new_adapter(self.allowed) if adapt else None
@@ -398,7 +399,10 @@ class Decoder:
     def _load_state(self, path: str | PathLike[str]) -> None:
         if self.adapter is None:
             raise InputError("state= holds what adapting has learnt. Set adapt=true as well.")
-        load_state(self.adapter, path)
+        load_state(self.adapter, path, self._check_state)
+
+    def _check_state(self, state: Mapping[str, np.ndarray], adapter: Adapter, origin: object) -> None:
+        check_state(state, adapter, origin)
 
     def __str__(self) -> str:
         window = f"windows of {self.window.size} samples every {self.window.step}"

@@ -99,7 +99,9 @@ class StreamDecoder:
         self.decoder = decoder
         self.probabilities = np.zeros(len(decoder.classes_))  # of the latest window; with `smooth`, filtered
         self.ignored = 0  # the bursts that a decoder of events has rejected
-        self._allowed = decoder.allowed if classes is None else chosen_classes(decoder.recipe.classes, classes)
+        self._allowed = decoder.allowed
+        if classes is not None:
+            self._allowed = chosen_classes(decoder.recipe.classes, classes, decoder._fewest_classes)
         self._check_fit, self._effort = check_fit, decoder._effort()
         self._check = Check(decoder, self._allowed, on_fault)
         self._sleep = wake and Sleep(wake, decoder, _listener(wake.decoder), self._check.rejected)

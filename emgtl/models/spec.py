@@ -9,6 +9,7 @@ from emgtl.datasets._annotations import TaskName
 from emgtl.errors import EmgtlError
 from emgtl.models import _linear
 from emgtl.models._base import Model
+from emgtl.models._bursts import Bursts
 
 if TYPE_CHECKING:
     from emgtl.models.network import Network
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 class WithoutTorch(NamedTuple):
     """What NumPy can do in a network's place. Each of these decodes as a `Dense`, and has a discriminant to adapt."""
 
-    model: type[_linear.Linear] | None  # what fits it, unless it has hidden layers to train
+    model: type[Model] | None  # what fits it, unless it has hidden layers to train
     borrows: bool  # whether its discriminant is the one that can borrow from other people
 
 
@@ -28,6 +29,7 @@ _WITHOUT_TORCH = {
     "emgtl.models.covnet.CovNet": WithoutTorch(None, borrows=True),
     DISCRIMINANT: WithoutTorch(_linear.Discriminant, borrows=True),
     "emgtl.models.lda.LDA": WithoutTorch(_linear.LDA, borrows=False),
+    "emgtl.models._bursts.Bursts": WithoutTorch(Bursts, borrows=False),
 }
 
 

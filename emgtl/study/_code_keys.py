@@ -24,6 +24,12 @@ _ADDED_SINCE = {
     "daily",
     "interrupted",
     "across",
+    "disco",
+    "synthetic_bursts",
+    "broadband",
+    "bursts",
+    "burst_dtw",
+    "burst_lda",
 }  # users could take these names before
 
 

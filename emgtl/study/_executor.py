@@ -21,7 +21,7 @@ from emgtl.study._tracking.location import StoreLocation
 from emgtl.study._tracking.schema import RunResult
 from emgtl.study._tracking.writer import RunWriter
 from emgtl.training._process import prepare_process
-from emgtl.training.prediction import choose_arithmetic
+from emgtl.training.prediction import _InNumPy, choose_arithmetic
 
 
 class Executor:
@@ -59,7 +59,10 @@ class Executor:
 
     def _compute(self, task: Task) -> str:
         if (which := (task.setup, task.in_numpy)) not in self._computes:
-            self._computes[which] = str(choose_arithmetic(task.blank(self._corpus(task.setup)), task.settings))
+            corpus = self._corpus(task.setup)
+            self._computes[which] = str(
+                _InNumPy() if task.in_numpy else choose_arithmetic(task.blank(corpus), task.settings)
+            )
         return self._computes[which]
 
     def _corpus(self, setup: Setup) -> Corpus:

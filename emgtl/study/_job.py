@@ -102,11 +102,14 @@ class Job(StudyMethod):
                 f"strategy={self.strategy.name} needs recordings of the wearer, and protocol={self.protocol.name} "
                 "gives none. Use strategy=population, builtin or inter_subject."
             )
+        if self.task == "events":
+            self._check_events()
         if self.adapt and not self.follows_sessions:
             raise EmgtlError(f"{method} cannot follow a stream, so adapt=true would do nothing. {use}.")
         if self.gate and not self.follows_sessions:
             raise EmgtlError(f"{method} has no model of the signal, which gate= needs. {use}.")
-        if (self.gate or isinstance(self.protocol, Interrupted)) and rest_class(corpus.classes, self.rest) is None:
+        counts_as_rest = self.task != "events" and (self.gate or isinstance(self.protocol, Interrupted))
+        if counts_as_rest and rest_class(corpus.classes, self.rest) is None:
             raise EmgtlError(
                 f"A rejected window and daily activity count as rest, and {corpus.name} has no gesture of that name. "
                 f"Say with rest= which it is: {', '.join(corpus.classes)}."
@@ -119,6 +122,19 @@ class Job(StudyMethod):
             raise EmgtlError(f"{corpus.name} comes as separate windows, which cannot be decoded as a stream.")
         if self.stream and self.stream.rotation and not corpus.ring:
             raise EmgtlError(f"The electrodes of {corpus.name} are not a ring. Leave out protocol.rotation.")
+
+    def _check_events(self) -> None:
+        protocol = self.protocol
+        if self.smooth:
+            raise EmgtlError("A brief gesture gives one event, so smooth=true has nothing to filter. Leave it out.")
+        if self.adapt and (self.model.model_extra or {}).get("baseline"):
+            raise EmgtlError(f"model={self.model.name} cannot adapt. Use model=bursts, or leave out adapt=true.")
+        trains = getattr(protocol, "pooled", None) or getattr(protocol, "alone", None)
+        if getattr(protocol, "unlabelled", 0) or (getattr(protocol, "labelled", 0) and not trains):
+            raise EmgtlError(
+                "A decoder of brief gestures is not updated from recordings. Use adapt=true, or protocol.labelled "
+                "with protocol.pooled=true or protocol.alone=true."
+            )
 
     def saw(self) -> str:
         """In words, what the method sees of the session that tests it."""
