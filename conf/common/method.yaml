@@ -1,5 +1,9 @@
 # @package _global_
 task: null # events for brief gestures, or regression for continuous targets; null: classification, of held gestures
+targets: null # of a regression: the columns that hold them, such as force; null: the data set's own
+axes: null # or each axis's positive gesture and any negative one, as in {bend:[flexion,extension],grip:[fist]}
+combined: null # gestures that move several axes, as in {scoop:[flexion,fist]}; a name like fist_flexion needs no entry
+lag: null # the seconds by which a regression's smoothing delays its values; null: 0.1 with axes, and else 0
 seed: 0 # also of pre-training, unless pretrain.seed is set
 rest: null # which gesture is rest, or none; null: one with an English name for it
 class_weights: null # balanced, or a list with one for each class; a model that cannot weigh windows shifts its priors

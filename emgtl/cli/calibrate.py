@@ -14,6 +14,7 @@ from emgtl.config.composer import Composer, Invocation
 from emgtl.config.overrides import key_of
 from emgtl.config.parsing import parse_data, parse_method, parse_window
 from emgtl.datasets._annotations import TaskName, rest_class
+from emgtl.datasets._targets import for_task, with_cues
 from emgtl.datasets.audit import ring_advice
 from emgtl.datasets.base import Folders
 from emgtl.datasets.corpus import Corpus
@@ -116,13 +117,20 @@ def _settled_by(start: Checkpoint, invocation: Invocation) -> dict[str, Any]:
     if start.prior and "ring" in values["strategy"]:
         values["strategy"] |= {key: stored[f"alignment.{key}"] == "true" for key in ("centre", "ring")}
     values["preprocess"] = recipe.preprocess.model_dump() | {"outliers": values["preprocess"]["outliers"]}
-    values |= recipe.model_dump(include={"model", "features", "window"})
-    return values | {"model": values["model"] | {"tasks": [recipe.task]}}
+    settled = recipe.model_dump(include={"model", "features", "window"})
+    return values | settled | {"model": settled["model"] | {"tasks": [recipe.task]}}
 
 
 def _with_strategy(invocation: Invocation, default: str, *more: str) -> dict[str, Any]:
     chosen = any(override.startswith("strategy=") for override in invocation.overrides)
     return invocation.composer.values([*more, *[f"strategy={default}"] * (not chosen), *invocation.overrides])
+
+
+def _of_the_source(values: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The wearer's `targets`, `combined` and `rest` name things in a folder. A published set has its own names."""
+    if "targets" not in values["dataset"]:
+        return {**values, "targets": None, "combined": None, "rest": None}
+    return {**values, "targets": values["dataset"]["targets"] or values["targets"]}
 
 
 def method_of(values: Mapping[str, Any], wearer: Corpus) -> Method:
@@ -154,6 +162,8 @@ def _update(invocation: Invocation, settings: CalibrateSettings, options: ReadOp
     if not isinstance(names, dict):
         raise EmgtlError("With decoder=, give each label its name, as in 'gestures={0:rest,7:fist}'.")
     decoder = open_decoder(settings.decoder, Adapting(adapt=False, rest=settings.rest))
+    if decoder.task == "regression":
+        raise EmgtlError("A regression cannot be updated. Calibrate a new one, or decode with adapt=true.")
     decoder.adaptable()
     check_gestures(decoder, names)
     files = [read_for(decoder, place, options, names) for place in places]
@@ -225,16 +235,18 @@ def calibrate(invocation: Invocation, auto: bool = False) -> None:
     own = {"root": settings.recordings, "allow_unlabelled": values["strategy"]["name"] == "align_unlabelled" or None}
     own["markers"] = settings.task == "events" or None
     folder = part(_WearerFolder, {key: values[key] for key in keys} | own)
+    cues = for_task(folder, values).cues
     wearer = one_wearer(load_corpus(folder, part(Folders, values)), settings.subject, settings.task or "classification")
     _say(*wearer.notes, sep="\n")
     recorded_as = wearer.classes
 
     start = read_pretrained(settings.pretrained) if settings.pretrained else None
-    source = parse_data(values) if "name" in values["dataset"] and not start else None
+    source = parse_data(_of_the_source(values)) if "name" in values["dataset"] and not start else None
     if start:
         values = _settled_by(start, invocation)
     elif source:
-        borrows = values["model"].get("gradient", True) or values["model"]["name"] == "bursts"
+        model = values["model"]
+        borrows = model.get("gradient", True) or model["name"] == "bursts" or settings.task == "regression"
         values = _with_strategy(invocation, "align" if borrows else "scratch")
     method = method_of(values, wearer)
     for note in method.signal_notes(wearer):
@@ -257,6 +269,12 @@ def calibrate(invocation: Invocation, auto: bool = False) -> None:
             _say(advice)
     if settings.gestures:
         wearer = with_names(wearer, settings.gestures, sources.classes if sources else ())
+    if cues:
+        files_call, notes = dict(zip(wearer.classes, recorded_as, strict=True)), len(wearer.notes)
+        wearer = with_cues(wearer, cues)
+        recorded_as = tuple(files_call[name] for name in wearer.classes)
+        for note in wearer.notes[notes:]:
+            _say(note)
     for warning in wearer_for(wearer, method).warnings():
         _say(f"Warning: {warning}")
     if method.task == "classification":

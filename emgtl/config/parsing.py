@@ -10,6 +10,7 @@ from omegaconf import open_dict
 from emgtl._utils.revisions import is_ours
 from emgtl._utils.settings import parse, parse_component, resolve_class
 from emgtl.config.composer import Composer, plain
+from emgtl.datasets._targets import for_task
 from emgtl.datasets.base import DatasetSource, Folders, Window, WindowChoice
 from emgtl.datasets.corpus import Corpus
 from emgtl.datasets.loading import load_corpus
@@ -24,7 +25,7 @@ def parse_data(values: Mapping[str, Any]) -> tuple[DatasetSource, Folders]:
     source = parse_component(DatasetSource, values["dataset"], "dataset")
     if values.get("task") == "events" and "markers" in type(source).model_fields:
         source = source.model_copy(update={"markers": True})
-    return source, folders
+    return for_task(source, values), folders
 
 
 def parse_window(values: Mapping[str, Any], rate: Callable[[], float]) -> Window:
@@ -43,19 +44,21 @@ def parse_method(values: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "features": features,
         "strategy": parse_component(Strategy, values["strategy"], "strategy"),
-        "model": {**_model(values["model"]), "task": values.get("task") or "classification"},
+        "model": {**_model(values["model"], values.get("task")), "task": values.get("task") or "classification"},
         "pretrain": {**values["pretrain"], "trainer": arguments | values["pretrain"]["trainer"]},
     }
 
 
-def _model(values: Mapping[str, Any]) -> Mapping[str, Any]:
+def _model(values: Mapping[str, Any], task: object) -> Mapping[str, Any]:
     """A `_target_` that is a scikit-learn estimator is put inside the model that fits any such."""
     target = str(values.get("_target_", "emgtl."))
     if is_ours(target) or not hasattr(resolve_class(target, "model"), "get_params"):
         return values
-    estimator = {key: value for key, value in values.items() if key not in ("name", "reads", "gradient", "strategies")}
+    ours = ("name", "reads", "gradient", "strategies", "tasks")
+    estimator = {key: value for key, value in values.items() if key not in ours}
     return {
-        "_target_": "emgtl.models.scikit_learn.ScikitLearn",
+        "_target_": "emgtl.models.scikit_learn.ScikitLearn" + "Regressor" * (task == "regression"),
+        "tasks": ["classification", "regression"],
         "name": values.get("name", target.rpartition(".")[2]),
         "reads": "features",
         "gradient": False,
@@ -72,7 +75,8 @@ def load_dataset(name: str = "3dc", **settings: Any) -> Corpus:
     name : str
         A choice of `dataset=`, such as "3dc", "myo" or "folder".
     **settings
-        Its `dataset.*` keys, such as `root`, `classes` or `duplicates`, and `data_dir` or `cache_dir`.
+        Its `dataset.*` keys, such as `root`, `classes` or `duplicates`, and `data_dir` or `cache_dir`. With
+        `task="regression"`, `targets` or `axes`, its windows come with continuous targets.
 
     Returns
     -------
@@ -81,12 +85,13 @@ def load_dataset(name: str = "3dc", **settings: Any) -> Corpus:
     """
     composer = Composer("audit")
     config = composer.compose([f"dataset={name}"])
+    of_the_task = {key: settings.pop(key) for key in ("task", "targets", "axes", "combined") if key in settings}
     with open_dict(config):  # a key that does not exist gets its message from parse_data
         for key, value in settings.items():
             (config if key in Folders.model_fields else config.dataset)[key] = (
                 str(value) if isinstance(value, PathLike) else value
             )
-    values = plain(config)
+    values = plain(config) | ({"task": "regression"} | of_the_task if of_the_task else {})
     corpus = load_corpus(*parse_data(values))
     window = parse_window(values, lambda: corpus.rate)
     return replace(corpus, window=(window.size, window.step))

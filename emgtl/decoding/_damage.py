@@ -40,7 +40,9 @@ def check_checkpoint(arrays: Mapping[str, np.ndarray], about: Mapping[str, Any],
         _check_about(about, classes)
         for prefix, layout in _SETS.items():
             if stored := {name for name in arrays if name.startswith(f"{prefix}.")}:
-                sizes = {"c": classes} | ({"f": arrays["scaler.mean"].size} if "scaler.mean" in arrays else {})
+                sizes = {"c": len(about.get("poses", range(classes)))} | (
+                    {"f": arrays["scaler.mean"].size} if "scaler.mean" in arrays else {}
+                )
                 for name, (axes, kind) in layout.items():
                     _check_array(arrays, f"{prefix}.{name}", axes, kind, sizes)
                 _require(len(stored) == len(layout), f"it has unknown {prefix} arrays")

@@ -65,6 +65,11 @@ class Check:
             for rows in (slice(*pair) for pair in pairwise([0, *edges, len(dead)])):
                 yield self.rejected(frame.rows(rows)) if unusable[rows.start] else frame.rows(rows)
 
+    @property
+    def rejects(self) -> bool:
+        """Whether so many channels are dead now that every window is rejected."""
+        return bool(np.count_nonzero(self._faults) > self._check.most_dead)
+
     def rejected(self, frame: Frame) -> Frame:
         """Decided as no gesture, and a gap to the stages."""
         count, frame.usable = len(frame.time), False
@@ -86,7 +91,7 @@ class Check:
     def _described(self, faults: np.ndarray) -> str | None:
         if (cause := describe_faults(faults, self._decoder.recipe.channel_names)) is None:
             return None
-        if np.count_nonzero(faults) > self._check.most_dead:
+        if self.rejects:
             return f"{cause} Meanwhile every window is rejected."
         if self._decoder.signal_model is None:
             return f"{cause} This decoder needs every channel, so expect errors."

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field, ValidationError
 from emgtl._utils.settings import Settings, invalid, locate
 from emgtl.datasets._annotations import TaskName
 from emgtl.errors import EmgtlError
-from emgtl.models import _linear
+from emgtl.models import _linear, regressors
 from emgtl.models._base import Model
 from emgtl.models._bursts import Bursts
 
@@ -30,6 +30,10 @@ _WITHOUT_TORCH = {
     DISCRIMINANT: WithoutTorch(_linear.Discriminant, borrows=True),
     "emgtl.models.lda.LDA": WithoutTorch(_linear.LDA, borrows=False),
     "emgtl.models._bursts.Bursts": WithoutTorch(Bursts, borrows=False),
+    **{
+        f"{kind.__module__}.{kind.__name__}": WithoutTorch(kind, borrows=False)
+        for kind in (regressors.Regressor, regressors.Posterior, regressors.KernelRidge, regressors.Ridge)
+    },
 }
 
 
@@ -58,7 +62,7 @@ class ModelSpec(Settings):
 
     def kind(self, in_numpy: bool = False) -> type[Model]:
         """Its class. With `in_numpy`, the one that needs no torch, if it has such."""
-        if in_numpy and self.without_torch and self.without_torch.model:
+        if (in_numpy or self.task == "regression") and self.without_torch and self.without_torch.model:
             return self.without_torch.model
         from emgtl.models.network import Network
 

@@ -30,6 +30,14 @@ _ADDED_SINCE = {
     "bursts",
     "burst_dtw",
     "burst_lda",
+    "grip",
+    "mav",
+    "single_gestures",
+    "regressor",
+    "posterior",
+    "kernel_ridge",
+    "ridge",
+    "linear",
 }  # users could take these names before
 
 

@@ -91,12 +91,15 @@ class Job(StudyMethod):
     def cautions(self, corpus: Corpus) -> list[str]:
         form = self.model.without_torch
         unused = unused_when_adapting(form is not None and form.model is None, bool(self.best_features))
-        return super().cautions(corpus) + unused * self.adapts
+        return super().cautions(corpus) + unused * (self.adapts and self.task != "regression")
 
     def check_stream(self, corpus: Corpus) -> None:
         """Refuse a way of using the test session that this method does not have."""
         method = f"model={self.model.name} with strategy={self.strategy.name}"
         use = "Use model=discriminant, covnet or lda on features=covariance, with a strategy that trains on the wearer"
+        if self.task == "regression":
+            use = "Use the default model, or another on features=covariance, with a strategy that trains on the wearer"
+            self._check_regression()
         if self.strategy.sees_wearer and not self.protocol.calibrates:
             raise EmgtlError(
                 f"strategy={self.strategy.name} needs recordings of the wearer, and protocol={self.protocol.name} "
@@ -108,8 +111,8 @@ class Job(StudyMethod):
             raise EmgtlError(f"{method} cannot follow a stream, so adapt=true would do nothing. {use}.")
         if self.gate and not self.follows_sessions:
             raise EmgtlError(f"{method} has no model of the signal, which gate= needs. {use}.")
-        counts_as_rest = self.task != "events" and (self.gate or isinstance(self.protocol, Interrupted))
-        if counts_as_rest and rest_class(corpus.classes, self.rest) is None:
+        needs_rest = self.task == "classification" and (self.gate or isinstance(self.protocol, Interrupted))
+        if needs_rest and rest_class(corpus.classes, self.rest) is None:
             raise EmgtlError(
                 f"A rejected window and daily activity count as rest, and {corpus.name} has no gesture of that name. "
                 f"Say with rest= which it is: {', '.join(corpus.classes)}."
@@ -135,6 +138,17 @@ class Job(StudyMethod):
                 "A decoder of brief gestures is not updated from recordings. Use adapt=true, or protocol.labelled "
                 "with protocol.pooled=true or protocol.alone=true."
             )
+
+    def _check_regression(self) -> None:
+        of_gestures = {
+            "smooth=true": (self.smooth, "Smooth a regression with lag=, in seconds"),
+            "protocol.unlabelled": (getattr(self.protocol, "unlabelled", 0), "Use adapt=true"),
+            "protocol=interrupted": (isinstance(self.protocol, Interrupted), "Use protocol=holdout"),
+            "pretrain.select=target_f1": (self.pretrain.select == "target_f1", "Leave it out"),
+        }
+        for key, (given, fix) in of_gestures.items():
+            if given:
+                raise EmgtlError(f"{key} is for gestures, and this is task=regression. {fix}.")
 
     def saw(self) -> str:
         """In words, what the method sees of the session that tests it."""

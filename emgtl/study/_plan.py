@@ -194,6 +194,7 @@ class _Planner:
             "best_features": job.best_features,
             "best_features_by": job.best_features_by,
             "rest": job.rest,
+            "lag": job.lag,
             "subject": job.subject,
             "seed": job.seed,
             "adapt": job.adapt or None,
@@ -226,6 +227,7 @@ class _Planner:
                 stream=job.stream,
                 best_features_by=job.best_features_by,
                 rest=job.rest,
+                lag=job.lag,
             )
         if len(self.plan.folds) > MAX_FOLDS:
             raise EmgtlError(f"This sweep has more than {MAX_FOLDS:,} folds, the limit. Split it in several.")
@@ -316,7 +318,8 @@ class _Planner:
         split = fold.split if job.dataset.duplicates == "keep" else fold.split.guarded()
         if split != fold.split:
             self._note(f"Subject {job.subject}: copies of a fold's held-out recordings do not train it.")
-        if split.labelled and (getattr(job.protocol, "pooled", None) or not job.follows_sessions):
+        updates = job.follows_sessions and job.task != "regression"
+        if split.labelled and (getattr(job.protocol, "pooled", None) or not updates):
             split = replace(split, train=split.train + split.labelled, labelled=())
         require_windows(split, job.window, f"subject {job.subject}, fold {fold.index}", job.protocol.calibrates)
         if job.validates or job.protocol.validates:

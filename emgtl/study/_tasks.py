@@ -85,7 +85,7 @@ class Setup:
         return alignment_features(self.features)
 
     def build_network(self, corpus: Corpus, weights: Checkpoint | None = None) -> "Network":
-        network = self.model.build(self.inputs(corpus).shape, len(corpus.classes))
+        network = self.model.build(self.inputs(corpus).shape, len(corpus.outputs))
         if weights is not None:
             weights.restore(network)
         return network
@@ -129,7 +129,7 @@ class Task:
 
     def blank(self, corpus: Corpus) -> "Network":
         """Its model, unfitted."""
-        return self.setup.model.build(self.setup.inputs(corpus).shape, len(corpus.classes), in_numpy=self.in_numpy)
+        return self.setup.model.build(self.setup.inputs(corpus).shape, len(corpus.outputs), in_numpy=self.in_numpy)
 
     def windows(self, corpus: Corpus, recordings: Sequence[Recording]) -> Windows:
         return Windows(corpus, recordings, self.setup.window)
@@ -167,6 +167,7 @@ class FoldTask(Task):
     stream: StreamOptions | None = None  # None: each test window is decided by itself
     best_features_by: str | None = None
     rest: str | None = None
+    lag: float | None = None
 
     @property
     def fitted_by(self) -> Strategy:

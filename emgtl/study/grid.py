@@ -180,7 +180,8 @@ def _job(values: Mapping[str, Any], rate_of: Callable[[DatasetSource, Folders], 
     own = {
         key: value
         for key, value in values.items()
-        if key not in (*SWEEP_KEYS, "grids", "explain", "task", *type(folders).model_fields)
+        if key
+        not in (*SWEEP_KEYS, "grids", "explain", "task", "targets", "axes", "combined", *type(folders).model_fields)
     }
     components: dict[str, Any] = {
         "dataset": source,

@@ -102,6 +102,7 @@ class FitSettings(Settings):
     best_features_by: Literal["permutation"] | None = None
     class_weights: ClassWeights = None
     rest: Text | None = None
+    lag: Annotated[float, Field(ge=0, le=10)] | None = None
     seed: Seed
     trainer: TrainerSettings
     compute: ComputeChoice
@@ -153,6 +154,10 @@ class FitSettings(Settings):
             )
         if self.best_features_by and not self.best_features:
             raise EmgtlError("best_features_by= says how to choose features. Say how many too, as in best_features=10.")
+        if self.lag is not None and self.task != "regression":
+            raise EmgtlError("lag= smooths a regression. Set task=regression, or leave it out.")
+        if self.rest is not None and corpus.targets and corpus.targets.cues is None:
+            raise EmgtlError("rest= names a gesture, and measured targets have none. Leave it out.")
         rest_class(corpus.classes, self.rest)
         self.preprocess.check(corpus.rate)
         if features := self.features_read:

@@ -20,6 +20,7 @@ from emgtl.decoding.inputs import level
 from emgtl.dsp.adaptation.model import SignalModel, fit_signal_model
 from emgtl.dsp.alignment import Prior
 from emgtl.dsp.discriminant import Fit
+from emgtl.errors import EmgtlError
 from emgtl.evaluation.protocols import KFold, Split
 from emgtl.features._kind import are_envelopes, holds_envelopes
 from emgtl.features.cache import Features
@@ -126,6 +127,7 @@ class Fitting:
             **self.about(),
             "settings": {f"alignment.{key}": str(value).lower() for key, value in self.strategy.alignment or ()},
             "curves": calibration.curves,
+            **self._about_the_sources(network, calibration),
             **sources_record([(self.inputs.corpus, split.train + split.val)]),
         }
         return Pretrained(Checkpoint.of(network, about, prior), partial(self.inputs.cut, split.train))
@@ -133,7 +135,7 @@ class Fitting:
     def fit(self, split: Split, on_epoch: OnEpoch = lambda epoch: None) -> "Fitted":
         """Fit to the wearer. It does not look at the split's test part."""
         start, strategy = self.start, self.strategy
-        checkpoint = retarget(start.checkpoint, self.inputs, split.train, self.settings.rest) if start else None
+        checkpoint = self._retargeted(start.checkpoint, split) if start else None
         with own_randomness():
             calibration = self._calibration(
                 split,
@@ -144,7 +146,18 @@ class Fitting:
             )
             began = time.process_time()
             model = strategy.adapt(calibration)
-        outcome = fit_outcome(model, calibration, strategy, time.process_time() - began)
+        return self._fitted(split, model, calibration, time.process_time() - began)
+
+    def _retargeted(self, start: Checkpoint, split: Split) -> Checkpoint:
+        if start.about.get("recipe", {}).get("task") == "regression":
+            raise EmgtlError("That model was pre-trained for a regression. Set task=regression, or start from another.")
+        return retarget(start, self.inputs, split.train, self.settings.rest)
+
+    def _about_the_sources(self, network: Model, calibration: Calibration) -> dict[str, Any]:
+        return {}
+
+    def _fitted(self, split: Split, model: Model, calibration: Calibration, seconds_cpu: float) -> "Fitted":
+        outcome = fit_outcome(model, calibration, self.strategy, seconds_cpu)
         return Fitted(self, split, model, outcome, calibration.signal_model or SignalSample.of(calibration))
 
     def about(self) -> dict[str, Any]:
@@ -154,9 +167,12 @@ class Fitting:
 
     def _calibration(self, split: Split, **arguments: Any) -> Calibration:
         in_numpy = self.strategy.in_numpy(self.settings)
-        calibration = Calibration(self.settings, self.inputs, split, in_numpy=in_numpy, **arguments)
+        calibration = self._new_calibration(split, in_numpy=in_numpy, **arguments)
         self.strategy.check_network(calibration.blank, self.settings.model.name)
         return calibration
+
+    def _new_calibration(self, split: Split, **arguments: Any) -> Calibration:
+        return Calibration(self.settings, self.inputs, split, **arguments)
 
 
 def fitting_for(task: TaskName) -> type[Fitting]:

@@ -54,5 +54,6 @@ class Method(FitSettings):
     @property
     def follows_sessions(self) -> bool:
         """Whether the fitted model has a signal model, and so can be updated, can adapt, and can have a gate."""
-        fitted = isinstance(self.features_read, MODELLED) and self.model.linear_head and self.strategy.trains
+        suits = self.model.linear_head or self.task == "regression"
+        fitted = isinstance(self.features_read, MODELLED) and suits and self.strategy.trains
         return fitted or self.strategy.brings_signal_model

@@ -109,12 +109,9 @@ class Wearer:
 
     def about_the_start(self) -> Iterator[str]:
         """What the pre-trained model gives this wearer. It refuses one that the strategy cannot start from."""
-        start, classes, rest = self.start, self.corpus.classes, self.method.rest
-        if start is None:
+        if (start := self.start) is None:
             return
-        check_start(start, self.method.strategy, classes, "Name yours so with gestures=.", rest)
-        lacking = len(shared_gestures(classes, start, rest)) < len(classes)
-        yield describe_match(classes, start, rest) + " To match more, name them with gestures=." * lacking
+        yield self._about_the_match()
         if was_seen(start, self.corpus, self.corpus.recordings):
             yield (
                 "Warning: the model was pre-trained on some of these very recordings, so the held-out score is "
@@ -124,6 +121,13 @@ class Wearer:
             yield f"Warning: the model was pre-trained in {unit}, and these recordings are in {self.corpus.unit}."
         if start.about["recipe"]["simulated"]:
             yield "Warning: the model was pre-trained on simulated data."
+
+    def _about_the_match(self) -> str:
+        start, classes, rest = self.start, self.corpus.classes, self.method.rest
+        assert start is not None
+        check_start(start, self.method.strategy, classes, "Name yours so with gestures=.", rest)
+        lacking = len(shared_gestures(classes, start, rest)) < len(classes)
+        return describe_match(classes, start, rest) + " To match more, name them with gestures=." * lacking
 
     @cached_property
     def turns(self) -> Turns:

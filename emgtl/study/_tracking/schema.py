@@ -87,5 +87,5 @@ class RunResult:
 
 
 def data_tags(corpus: Corpus) -> dict[str, str]:
-    tags = {DATA_DIGEST: corpus.digest, CLASSES: json.dumps(corpus.classes, ensure_ascii=False)}
+    tags = {DATA_DIGEST: corpus.digest, CLASSES: json.dumps(corpus.outputs, ensure_ascii=False)}
     return tags | ({SIMULATED: "true"} if corpus.simulated else {})
