@@ -21,6 +21,7 @@ from emgtl.datasets.runs import Run, find_pause, find_runs, number_runs
 from emgtl.errors import EmgtlError
 from emgtl.readers._units import bare_name, commonest
 from emgtl.readers.doubts import UnlikeEmgError
+from emgtl.readers.events import MarkerOptions
 from emgtl.readers.file_index import Placed, is_simulated, natural, place_files
 from emgtl.readers.people import Evidence, grouped, identify, names_people_or_sessions, session_order, shared_places
 from emgtl.readers.recording import SignalFile, files_of, read_file, without_unused
@@ -55,6 +56,7 @@ class Folder(ReadOptions, DatasetSource):
         "manifest",
         "pattern",
         "allow_unlabelled",
+        "markers",
         *ReadOptions.model_fields,
     }
 
@@ -66,6 +68,7 @@ class Folder(ReadOptions, DatasetSource):
     ring: bool = False
     one_wearer: bool = False  # subfolders are sessions, not subjects
     allow_unlabelled: bool | None = None  # if no file has labels, each is one recording of the gesture MIXED
+    markers: bool | None = None  # each label marks one brief gesture; task=events sets this
 
     def detected(self, corpus: Corpus) -> dict[str, Any]:
         return {"rate": corpus.rate}
@@ -89,7 +92,9 @@ class Folder(ReadOptions, DatasetSource):
             raise EmgtlError(
                 f"The recordings in {self.root} have {size / 1e9:.1f} GB; the limit is {limit} GB. Use fewer."
             )
-        options = ReadOptions(**self.model_dump(include=set(ReadOptions.model_fields)))
+        options = (MarkerOptions if self.markers else ReadOptions)(
+            **self.model_dump(include=set(ReadOptions.model_fields))
+        )
         what = self.root.resolve(), self.pattern, self.manifest, self.one_wearer, self.allow_unlabelled, options
         state = _REVISION, files, [fingerprint(path) for own in read for path in own]
         parsed = cached(what, state, folders.cache_dir, partial(self._fill, files, options))

@@ -44,7 +44,7 @@ def with_task(source: DatasetSource, corpus: Corpus) -> Corpus:
         one = find_gesture(names, source.against_rest, f"{prefix}against_rest")
         numbers = dict.fromkeys(kept, 1) | {one: 0}
         classes = (names[one], f"not {names[one]}")[: len(set(numbers.values()))]
-    if len(classes) < 2:
+    if len(classes) < (1 if getattr(source, "markers", None) else 2):
         raise EmgtlError(f"Only the class {classes[0]} is left, and a model needs two. Record or name more gestures.")
     if source.labels == "majority":
         if not corpus.continuous:

@@ -31,7 +31,7 @@ from emgtl.readers.recording import SignalFile
 if TYPE_CHECKING:
     from emgtl.decoding._files import Decoded
 
-WAKE_GATE = 4.0  # the strictness with which a wake gesture is listened for
+WAKE_GATE = 1.5  # the strictness with which a wake gesture is listened for
 _MOST_NAMES = 10
 
 

@@ -12,6 +12,7 @@ from emgtl.decoding.builtin import myo
 from emgtl.errors import EmgtlError
 from emgtl.readers._units import bare_name, factor
 from emgtl.readers.content import is_envelope
+from emgtl.readers.events import MarkerOptions
 from emgtl.readers.file_index import Placed
 from emgtl.readers.recording import SignalFile, read_file, read_table, without_unused
 from emgtl.readers.roles import find_targets
@@ -140,6 +141,7 @@ def read_for(
 ) -> SignalFile:
     """With its labels under the decoder's names for them. `gestures` gives such names to the file's own labels."""
     options = _with_known_targets(decoder, place, options)
+    options = MarkerOptions(**dict(options)) if decoder.task == "events" else options
     file, notes, warnings = _read_calibrated_channels(decoder, place, options), [], []
     wanted, names = (list(map(bare_name, own)) for own in (decoder.recipe.channel_names, file.channels))
     if wanted and wanted != names and file.named and not options.channels:

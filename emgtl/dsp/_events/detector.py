@@ -12,7 +12,7 @@ from emgtl.dsp._events.rule import BurstModel, BurstRule, Shapes, Verdict, delib
 from emgtl.dsp._gate import Background
 
 # Chosen on the even-numbered subjects of disco and daily.
-_THRESHOLD, _FOR_EACH_DOUBLING = 32.0, 5.0
+_THRESHOLD, _FOR_EACH_DOUBLING = 34.0, 5.0
 _MOST_OF_USUAL = 0.6  # gestures on few or noisy channels have little evidence, and would never reach that threshold
 
 Namer = Callable[[Burst], np.ndarray]  # each class's probability
