@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from math import isnan
 from statistics import fmean
 
 from hydra.core.utils import JobStatus
@@ -66,30 +67,41 @@ def _columns(runs: Sequence[RunIdentity]) -> list[str]:
 
 
 def results_table(folds: Iterable[RunIdentity], finished: Mapping[str, Attempt]) -> list[str]:
-    """Lines of text. Each score is the mean over subjects of the mean over their folds."""
-    runs = [run for run in folds if run.key in finished]
-    if not runs:
-        return []
+    """Lines of text, with a table for each task. A score is the mean over subjects of the mean over their folds."""
+    runs, lines = [run for run in folds if run.key in finished], []
+    for task in dict.fromkeys(run.params.get("task") for run in runs):
+        lines += ["", *_table([run for run in runs if run.params.get("task") == task], finished)]
+    lines += [f"LEAKS: {leak}." for leak in sorted({r.tags[schema.LEAK] for r in runs if schema.LEAK in r.tags})]
+    return lines[1:] + _warnings(runs, finished)
+
+
+def _titles(runs: Sequence[RunIdentity]) -> Mapping[str, str]:
+    if task := runs[0].params.get("task"):
+        return schema.SCORES_OF_OTHER_TASKS[task]
+    titles = {name: metric.title for name, metric in CLASSIFICATION.metrics.items()}
+    if not any(schema.SAW in run.tags for run in runs):  # only a stream is mostly rest, which flatters the others
+        del titles[schema.BALANCED_ACCURACY]
+    return titles
+
+
+def _table(runs: Sequence[RunIdentity], finished: Mapping[str, Attempt]) -> list[str]:
     columns = _columns(runs)
     groups: dict[tuple[str, ...], dict[str, list[Attempt]]] = defaultdict(lambda: defaultdict(list))
     for run in runs:
         marks = ["simulated"] * (schema.SIMULATED in run.tags) + ["LEAKS"] * (schema.LEAK in run.tags)
         condition = (*(_shown(run).get(column, "-") for column in columns), ", ".join(marks))
         groups[condition][run.params["subject"]].append(finished[run.key])
-    titles = {name: metric.title for name, metric in CLASSIFICATION.metrics.items()}
-    if not any(schema.SAW in run.tags for run in runs):  # only a stream is mostly rest, which flatters the others
-        del titles[schema.BALANCED_ACCURACY]
+    titles = _titles(runs)
     rows = [[*columns, "subjects", "folds", *titles.values(), ""]]
     for (*settings, mark), subjects in groups.items():
         means = [fmean(fmean(a.scores[name] for a in own) for own in subjects.values()) for name in titles]
         attempts = [attempt for own in subjects.values() for attempt in own]
         kinds = Counter(attempt.warning.partition(":")[0] for attempt in attempts if attempt.warning)
         flags = filter(None, [mark, *(f"{count} {kind}" for kind, count in sorted(kinds.items()))])
-        rows.append([*settings, str(len(subjects)), str(len(attempts)), *(f"{m:.3f}" for m in means), ", ".join(flags)])
+        shown = ["-" if isnan(mean) else f"{mean:.3f}" for mean in means]
+        rows.append([*settings, str(len(subjects)), str(len(attempts)), *shown, ", ".join(flags)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    lines += [f"LEAKS: {leak}." for leak in sorted({r.tags[schema.LEAK] for r in runs if schema.LEAK in r.tags})]
-    return lines + _warnings(runs, finished)
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _warnings(runs: Sequence[RunIdentity], finished: Mapping[str, Attempt]) -> list[str]:

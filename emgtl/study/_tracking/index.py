@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from emgtl.errors import StoreError
@@ -15,7 +16,7 @@ from emgtl.study._tracking.location import StoreLocation
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
-_SCORES = (*schema.SCORES, schema.BALANCED_ACCURACY)
+_SCORES = (*schema.SCORES, schema.BALANCED_ACCURACY, *chain(*schema.SCORES_OF_OTHER_TASKS.values()))
 _METRIC = "(SELECT value FROM latest_metrics AS m WHERE m.key = '{}' AND m.run_uuid = runs.run_uuid)"
 _QUERY = f"""
 SELECT run_key.value, runs.run_uuid, runs.status,

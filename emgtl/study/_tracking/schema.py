@@ -55,6 +55,11 @@ FALSE_ACTIVATIONS = "false_activations"  # for each minute of rest; these two on
 DELAY = "delay"  # seconds from a cue to the first right decision, as a median
 # A stream with rest also has rest_recall and gesture_recall. protocol=interrupted adds accuracy_before, accuracy_after,
 # time_in_gesture, false_an_hour, and false_an_hour.<activity>.
+# Runs with the parameter `task` have that task's metrics in place of all those. These are the main ones, with titles.
+SCORES_OF_OTHER_TASKS = {
+    "events": {"right": "right", "missed": "missed", "wrong": "wrong", "doubled": "doubled", "peak_delay": "delay (s)"},
+    "regression": {"r2": "R²", "rmse": "RMSE", "rest_output": "output at rest"},
+}
 SECONDS = "seconds"  # from the start of training to the end of the test
 SECONDS_COMPUTING = "seconds_computing"  # of those, in training steps, closed-form fits and evaluation
 SECONDS_CPU = "seconds_cpu"  # processor time for the training and test windows' features, fitting, and the test
