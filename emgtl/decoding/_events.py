@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from emgtl.datasets._annotations import is_rest
 from emgtl.datasets.runs import find_runs
 from emgtl.decoding import _event_files as stored
 from emgtl.decoding._faults import Repair
@@ -25,7 +24,7 @@ from emgtl.dsp._events.fitting import Layout, any_activity, own_activity
 from emgtl.dsp._events.rule import BurstModel, BurstRule
 from emgtl.dsp._gate import Background
 from emgtl.errors import InputError
-from emgtl.evaluation._events import Cue, Event, Tally, widened
+from emgtl.evaluation._events import Cue, Event, Tally, names_rest, widened
 from emgtl.readers.recording import SignalFile
 
 if TYPE_CHECKING:
@@ -172,7 +171,7 @@ class EventDecoder(Decoder):
     def _is_idle(self, label: str) -> bool:
         if label in self.recipe.classes:
             return self.recipe.classes.index(label) == self.rest
-        return is_rest(label) or label in self._idle_names
+        return names_rest(label) or label in self._idle_names
 
     def __str__(self) -> str:
         return super().__str__().replace("; gestures: ", "; brief gestures: ", 1)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgtl.datasets._annotations import is_rest, plain_name
 from emgtl.datasets.corpus import Corpus, Recording
 from emgtl.datasets.runs import file_of
 from emgtl.evaluation._scoring import aligned
@@ -30,6 +31,11 @@ class Event(NamedTuple):
     peak: float
     label: str
     confidence: float = 1.0
+
+
+def names_rest(label: str) -> bool:
+    """Whether it is an English name for rest, or has that word in it, as LibEMG's z_rest has."""
+    return is_rest(label) or "rest" in plain_name(label).split()
 
 
 def widened(cues: Sequence[Cue], idle: Collection[str]) -> list[Cue]:

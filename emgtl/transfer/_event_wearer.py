@@ -1,5 +1,6 @@
 """A decoder of brief gestures for one wearer's takes, outside any study."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -61,17 +62,19 @@ def find_burst(signal: np.ndarray, rate: float, envelope: bool = False) -> Burst
     return BurstTimes(*(float(at * step + size / 2) for at in (first - 0.5, burst.peak, last + 0.5)))
 
 
+def looks_brief(signal: np.ndarray, rate: float, envelope: bool = False) -> bool:
+    """Whether a take, raw samples × channels, is a brief burst with rest round it, and no gesture that is held."""
+    own, _, step = _amplitudes(signal, rate, envelope)
+    if not len(own) or own.max() <= _BRIEF_RISE * (quiet := np.quantile(own, 0.1)):
+        return False
+    high = own > (quiet + own.max()) / 2
+    return bool(high.sum() * step < _BRIEF_S and high.mean() < _BRIEF_SHARE)
+
+
 def burst_advice(corpus: Corpus, rest: int | None, envelope: bool = False) -> list[str]:
     """For a calibration of held gestures: a warning if most of its takes look like brief bursts."""
-    brief = []
-    for recording in corpus.recordings:
-        own, _, step = _amplitudes(corpus.samples(recording), corpus.rate, envelope)
-        if recording.gesture != rest and len(own) and not corpus.ready_cut:
-            quiet = np.quantile(own, 0.1)
-            high = own > (quiet + own.max()) / 2
-            brief.append(
-                own.max() > _BRIEF_RISE * quiet and high.sum() * step < _BRIEF_S and high.mean() < _BRIEF_SHARE
-            )
+    gestures = [] if corpus.ready_cut else [r for r in corpus.recordings if r.gesture != rest]
+    brief = [looks_brief(corpus.samples(recording), corpus.rate, envelope) for recording in gestures]
     if 2 * sum(brief) <= len(brief):
         return []
     return [
@@ -97,12 +100,19 @@ class EventWearer(Wearer):
 
     def warnings(self) -> Iterator[str]:
         yield from super().warnings()
+        yield from self.take_warnings()
+
+    def take_warnings(self) -> Iterator[str]:
+        """Those about the bursts."""
         found = self.found
         for name in found.still:
             yield (
                 f"The takes of {name} have no burst, so it is taken for rest and gives no event. "
                 "If it is a gesture, record it again, more firmly."
             )
+        for name, count in Counter(self.corpus.classes[take.gesture] for take in found.empty).items():
+            if count >= sum(self.corpus.classes[take.gesture] == name for take in found.takes):
+                yield f"Most takes of {name} have no burst, so it may fire on noise. If it is rest, set rest={name}."
         if found.empty:
             yield (
                 f"{len(found.empty)} of the takes have no burst and teach nothing, such as {found.empty[0].name}. "
@@ -124,7 +134,7 @@ class EventWearer(Wearer):
         if self.method.strategy.sees_wearer:
             yield describe_match(self.found.gestures, start, "none")
         if was_seen(start, self.corpus, self.corpus.recordings):
-            yield "Warning: the model was pre-trained on some of these very recordings, so the held-out score is too high."
+            yield "Warning: the model was pre-trained on these very recordings, so the held-out score is too high."
         if (unit := start.about.get("unit")) and self.corpus.unit not in ("", unit):
             yield f"Warning: the model was pre-trained in {unit}, and these recordings are in {self.corpus.unit}."
         if start.about["recipe"]["simulated"]:
@@ -150,6 +160,14 @@ class EventWearer(Wearer):
                 tally.add(as_events(live.push(stream.signal) + live.finish()), stream.cues, idle, stream.peaks)
         return tally
 
+    @property
+    def how(self) -> str:
+        """What the `tally` held out, in words."""
+        count = len(repetitions_of(self.found.takes))
+        return (
+            f"each of {count} repetitions" if count <= _MOST_TURNS else f"{count} repetitions in {_MOST_TURNS} groups"
+        )
+
     def held_out(self) -> HeldOut:
         """The `tally` in words."""
         if not self.tally.given:
@@ -157,11 +175,10 @@ class EventWearer(Wearer):
                 ["With one repetition there is nothing to hold out, so the decoder cannot be scored. Record a second."]
             )
         first, *others = self.tally.lines(self.found.gestures)
-        count, scored = len(repetitions_of(self.found.takes)), {label for label, _ in self.tally.given}
-        how = f"each of {count} repetitions" if count <= _MOST_TURNS else f"{count} repetitions in {_MOST_TURNS} groups"
+        scored = {label for label, _ in self.tally.given}
         once = [name for name in self.found.gestures if name not in scored]
         unscored = [f"With one repetition, these cannot be scored: {', '.join(once)}."] * bool(once)
-        return HeldOut([f"Held out, {how} in turn: {first}", *others, *unscored])
+        return HeldOut([f"Held out, {self.how} in turn: {first}", *others, *unscored])
 
     def decoder(self, recorded_as: tuple[str, ...], temperature: float = 1.0) -> EventDecoder:
         """From all the takes. `recorded_as` is what their files call each of the corpus's classes."""

@@ -23,7 +23,7 @@ from emgtl.dsp._events.fitting import Layout, Scale, fit_people, fit_wearer
 from emgtl.dsp._events.rule import BurstModel
 from emgtl.dsp.adaptation.population import FEWEST_PEOPLE
 from emgtl.errors import EmgtlError
-from emgtl.evaluation._events import takes
+from emgtl.evaluation._events import names_rest, takes
 from emgtl.evaluation.protocols import Split, repetitions_of
 from emgtl.features._kind import are_envelopes, holds_envelopes
 from emgtl.features.cache import single
@@ -39,7 +39,9 @@ from emgtl.transfer.retarget import shared_gestures, sources_record
 
 LONGEST_STEP_S, LONGEST_WINDOW_S = 0.25, 0.5
 _SOURCE_REPETITIONS = 8  # of each of other people's sessions; more add little to a mean
-_STILL = 1.9  # takes that do not rise to this many times the level of rest have no gesture
+# Takes have no gesture if their peak is below the first of these times the level of rest. Nor have they if it is below
+# the second, and below this share of the other gestures'. Chosen on the even-numbered subjects of disco and kanoga.
+_STILL, _NEARLY_STILL, _WEAK = 1.5, 2.2, 0.3
 
 # The model of each session of other people, since the pools of a study's targets share most of theirs.
 _SESSIONS: WeakKeyDictionary[Corpus, dict[object, "_Session"]] = WeakKeyDictionary()
@@ -95,10 +97,12 @@ class EventFitting(Fitting):
     def idle(self) -> list[str]:
         """The classes that are no gesture: rest, or in long recordings the label that comes between the others."""
         corpus = self.inputs.corpus
-        if (rest := rest_class(corpus.classes, self.settings.rest)) is not None:
-            return [corpus.classes[rest]]
-        if self.settings.rest or not corpus.continuous:
-            return []
+        if self.settings.rest:
+            return [
+                corpus.classes[rest] for rest in [rest_class(corpus.classes, self.settings.rest)] if rest is not None
+            ]
+        if (named := list(filter(names_rest, corpus.classes))) or not corpus.continuous:
+            return named
         files = grouped(((r.subject, file_of(r)), Run(corpus.classes[r.gesture], 0, 0)) for r in corpus.recordings)
         return [str(pause)] if (pause := find_pause(list(files.values()))) is not None else []
 
@@ -128,7 +132,9 @@ class EventFitting(Fitting):
         usable = [take for take in takes(corpus, recordings, self.idle) if take.length >= self.inputs.window.size]
         by_class = grouped((corpus.classes[take.gesture], (take, self._stretch(take))) for take in usable)
         rests = [own.amplitudes for name in self.idle for _, own in by_class.pop(name, ())]
-        still = _still({name: [own.amplitudes for _, own in pairs] for name, pairs in by_class.items()}, self.envelope)
+        still = _still(
+            {name: [own.amplitudes for _, own in pairs] for name, pairs in by_class.items()}, rests, self.envelope
+        )
         rests += [own.amplitudes for name in still for _, own in by_class.pop(name)]
         if not (pairs := sorted((pair for own in by_class.values() for pair in own), key=lambda pair: pair[0])):
             return None
@@ -231,16 +237,17 @@ def no_burst() -> EmgtlError:
     )
 
 
-def _still(amplitudes: dict[str, list[np.ndarray]], envelope: bool) -> list[str]:
+def _still(amplitudes: dict[str, list[np.ndarray]], rests: list[np.ndarray], envelope: bool) -> list[str]:
     """The classes whose takes stay near the level of rest, given each one's amplitudes."""
     if not amplitudes:
         return []
     peaks = {name: np.median([own.max() for own in takes]) for name, takes in amplitudes.items()}
-    lows = {name: np.median([np.quantile(own, 0.1) for own in takes]) for name, takes in amplitudes.items()}
-    quiet = np.median(list(lows.values()))
+    quiet = np.median([np.quantile(own, 0.1) for takes in amplitudes.values() for own in takes])
+    quiet = min(quiet, np.median(np.concatenate(rests))) if rests else quiet
     if envelope:  # it may rest at any level
         return [name for name, peak in peaks.items() if peak - quiet <= 0.1 * (max(peaks.values()) - quiet)]
-    return [name for name, peak in peaks.items() if peak <= _STILL * min(lows[name], 1.5 * quiet)]
+    most = max(_STILL * quiet, min(_NEARLY_STILL * quiet, _WEAK * np.median(list(peaks.values()))))
+    return [name for name, peak in peaks.items() if peak <= most]
 
 
 @dataclass(frozen=True, eq=False)

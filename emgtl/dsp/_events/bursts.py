@@ -15,7 +15,7 @@ FALL = 0.5  # it may be decided once it is back at this share of its height
 WAIT_S = 0.5  # and it must be, this long after its peak
 BACK_S, LONGEST_S = 1.5, 2.5  # the second is how much of it is described
 CREEP = 0.2  # how fast the level of rest may rise, in log amplitude a second
-BASE, POWER = 0.1, 0.7  # a window weighs its height above this share of the peak's, to this power
+BASE, POWER = 0.1, 1.2  # a window weighs its height above this share of the peak's, to this power
 LOWEST = 0.05  # no amplitude is taken to be below this share of the least that opens a burst
 
 
