@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 from emgtl._compat import aliases
 
 if TYPE_CHECKING:
+    from emgtl._event_estimator import EventClassifier
     from emgtl.config.parsing import load_dataset
+    from emgtl.decoding._events import EventDecoder
     from emgtl.decoding._wake import Wake
     from emgtl.decoding.decoder import Decoder, load_decoder
     from emgtl.decoding.stream import Decision, Smoothing, StreamDecoder
@@ -21,6 +23,8 @@ __all__ = [
     "Actions",
     "Decision",
     "Decoder",
+    "EventClassifier",
+    "EventDecoder",
     "LogCovariance",
     "Smoothing",
     "StreamDecoder",
@@ -42,6 +46,8 @@ _HOMES = {
     "Actions": "emgtl.live._actions",
     "Decision": "emgtl.decoding.stream",
     "Decoder": "emgtl.decoding.decoder",
+    "EventClassifier": "emgtl._event_estimator",
+    "EventDecoder": "emgtl.decoding._events",
     "LogCovariance": "emgtl.features.transformer",
     "Smoothing": "emgtl.decoding.stream",
     "StreamDecoder": "emgtl.decoding.stream",

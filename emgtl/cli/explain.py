@@ -34,6 +34,8 @@ def _check_one_method(plan: Plan) -> None:
 def explain(invocation: Invocation) -> None:
     config, jobs = expand(invocation)
     for job in jobs:
+        if job.task != "classification":
+            raise EmgtlError(f"explain measures the F1 of held gestures, and this is task={job.task}. Leave that out.")
         if job.model.reads != "features":
             raise EmgtlError(f"model={job.model.name} reads raw windows. Use one on features, such as random_forest.")
         if job.stream:

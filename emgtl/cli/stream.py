@@ -157,6 +157,8 @@ def _decode(
             running.sinks.append(StateFile(decoder, adapting.state, _say, wake))
         try:
             running.follow(source, settings.wait)
+            if settings.replay:  # a device that breaks off in a gesture fires nothing
+                running.finish()
         finally:
             if actions:  # before anything that takes time, or could fail
                 actions.close()

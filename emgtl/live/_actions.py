@@ -129,7 +129,7 @@ class _TargetTrigger(_Trigger):
             share = self._share(decision)
             if self.action.follows_effort and share * self.sign < 0:
                 self.value, self.sign = 0.0, -self.sign
-            decision = Decision(decision.time, self.gesture * (share * self.sign > 0), decision.confidence)
+            decision = Decision(decision.time, self.gesture if share * self.sign > 0 else "", decision.confidence)
             decision.effort = min(1.0, abs(share))
         yield from super().push(decision)
 

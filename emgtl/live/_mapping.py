@@ -196,12 +196,8 @@ class ActionMap:
 
     def for_decoder(self, decoder: "Decoder") -> list[Action]:
         """Its actions, with that decoder's spelling and defaults. One that the decoder cannot drive is refused."""
-        known, actions = decoder.gestures, []
-        if decoder.task == "regression":
-            known = [*(f"-{name}" for name in known), *known]
-        elif decoder.task == "events" and decoder.rest is not None:
-            known = [name for name in known if name != decoder.recipe.classes[decoder.rest]]
-        for at, (action, name) in enumerate(zip(self.content.actions, self.gestures_among(known), strict=True)):
+        names, actions = self.gestures_among(decoder.gestures, targets=decoder.task == "regression"), []
+        for at, (action, name) in enumerate(zip(self.content.actions, names, strict=True)):
             own: dict[str, object] = {"gesture": name}
             if decoder.task == "events":
                 if lasting := _lasting_key(action):
@@ -213,14 +209,15 @@ class ActionMap:
             actions.append(action.model_copy(update=own))
         return actions
 
-    def gestures_among(self, known: Sequence[str]) -> list[str]:
-        """Each action's gesture as a decoder spells it. One that it lacks is refused."""
-        spelt = {plain_name(name): name for name in known}
-        found = []
+    def gestures_among(self, known: Sequence[str], targets: bool = False) -> list[str]:
+        """Each action's gesture as a decoder spells it. One that it lacks is refused. `targets` may have a minus."""
+        names = [*(f"-{name}" for name in known if targets), *known]
+        spelt = {plain_name(name): name for name in names}
+        found, noun = [], "target" if targets else "gesture"
         for at, action in enumerate(self.content.actions):
-            if (name := action.gesture if action.gesture in known else spelt.get(plain_name(action.gesture))) is None:
-                words = f"the decoder has no gesture {action.gesture}. It has {', '.join(known)}"
-                raise _mistake(self.name, self.tree, ("actions", at, "gesture"), words)
+            if (name := action.gesture if action.gesture in names else spelt.get(plain_name(action.gesture))) is None:
+                words = f"the decoder has no {noun} {action.gesture}. It has {', '.join(known)}"
+                raise _mistake(self.name, self.tree, ("actions", at, noun), words)
             found.append(name)
         return found
 

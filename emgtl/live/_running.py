@@ -49,22 +49,27 @@ class RunningDecoder:
             decisions = self.session.push(chunk.samples)
         for decision in decisions:
             stamp = float(chunk.stamps[round(decision.time * rate) - before - 1])
-            outputs.append(Output(self._on_own_clock(decision), decision.effort, stamp))
-            for sink in self.sinks:
-                sink.send(outputs[-1])
+            outputs.append(self._send(decision, stamp))
         if not self._windows:
             self._check_level(chunk.samples, decided=self.session.decisions > windows)
         self._check_kind(chunk.samples)
         self._check_pace(len(chunk.samples) / rate, time.perf_counter() - began)
-        self.decisions += len(outputs)
         self._windows += self.session.decisions - windows
         return outputs
 
-    def _on_own_clock(self, decision: Decision) -> Decision:
-        moved = decision._replace(time=self._began + decision.time)
+    def finish(self) -> None:
+        """A recording has ended, so the event that was still awaited is decided."""
+        for decision in self.session.finish():
+            self._send(decision, time.perf_counter())
+
+    def _send(self, decision: Decision, stamp: float) -> Output:
+        output = Output(decision._replace(time=self._began + decision.time), decision.effort, stamp)
         if decision.peak is not None:
-            moved.peak = self._began + decision.peak
-        return moved
+            output.decision.peak = self._began + decision.peak
+        for sink in self.sinks:
+            sink.send(output)
+        self.decisions += 1
+        return output
 
     def restart(self, gap: float = 0.0) -> None:
         self._began, self._samples, self._opening = self.time + gap, 0, []

@@ -235,6 +235,11 @@ def _values(overrides: Sequence[str]) -> dict[str, object]:
 
 def _check_scorable(plan: Plan) -> None:
     for task in plan.folds.values():
+        if kind := task.identity.params.get("task"):
+            raise EmgtlError(
+                f"A search needs validation scores, and task={kind} has none. Sweep the settings on half of the "
+                "subjects, and test the best on the others."
+            )
         if leak := task.identity.tags.get(schema.LEAK):
             raise EmgtlError(f"Its validation score would rest on test data: {leak}. Leave that setting out.")
         if not task.split.val:
