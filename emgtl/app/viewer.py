@@ -10,9 +10,11 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 
 from emgtl.app._rejection import rejection
+from emgtl.decoding._events import EventDecoder, as_events
 from emgtl.decoding._files import naming_key
 from emgtl.decoding.stream import REJECTED, Decision
 from emgtl.errors import EmgtlError
+from emgtl.evaluation._events import Cue, by_cue
 from emgtl.readers.file_index import natural
 from emgtl.readers.recording import SignalFile
 
@@ -46,10 +48,10 @@ def _unscored(true: Sequence[str], classes: Sequence[str], scored: Sequence[str]
 
 
 def _of_events(
-    decoder: "Decoder", samples: int, events: Sequence[Decision], truth: Sequence[tuple[float, float, str]] | None
+    decoder: EventDecoder, samples: int, events: Sequence[Decision], truth: Sequence[Cue] | None
 ) -> dict[str, Any]:
     """A value for each window. An event is drawn from its peak to its decision, and a label has one verdict."""
-    window, classes = decoder.window, decoder.recipe.classes
+    window, classes, scored = decoder.window, decoder.recipe.classes, set(decoder.gestures)
     centres = (window.starts(samples) + window.size / 2) / decoder.rate
     predicted, true, verdicts = np.full((3, len(centres)), "", dtype=object)
     confidence, novelty = np.full((2, len(centres)), None)
@@ -62,12 +64,12 @@ def _of_events(
         rows = during((event.peak or 0) - decoder.step_seconds / 2, event.time)
         predicted[rows], confidence[rows] = event.label, round(event.confidence, 4)
         novelty[rows] = None if event.novelty is None else round(event.novelty, 1)
-    for start, stop, label in truth or ():
-        given = [event.label for event in events if start <= (event.peak or 0) < stop]
-        wanted = [] if decoder.rest is not None and label == classes[decoder.rest] else [label]
+    for (start, stop, label), own in zip(truth or (), by_cue(as_events(events), truth or ()), strict=True):
+        wanted = [] if decoder._is_idle(label) else [label]
+        verdict = _VERDICTS[[event.label for event in own] == wanted]
         true[during(start, stop)] = label
-        verdict = "not scored" if wanted and label not in decoder.gestures else _VERDICTS[given == wanted]
-        verdicts[during(start + decoder.step_seconds, stop)] = verdict  # the gap keeps two errors apart
+        # The gap keeps two errors apart.
+        verdicts[during(start + decoder.step_seconds, stop)] = verdict if {*wanted} <= scored else "not scored"
     arrays = {"predicted": predicted, "confidence": confidence, "novelty": novelty, "verdicts": verdicts}
     return {name: array.tolist() for name, array in arrays.items()} | {
         "classes": list(dict.fromkeys([*classes, *filter(None, true)])),
@@ -109,6 +111,7 @@ def page(
     levels = np.clip(np.round(centred.T * (127 / reach)), -127, 127).astype(np.int8)
     classes = decoder.recipe.classes
     scored = [name for name, allowed in zip(classes, decoder.allowed, strict=True) if allowed]
+    is_guarded = decoder.gate or any(decision.awake is False for decision in decisions)
     data = {
         "rate": decoder.rate,
         "size": decoder.window.size,
@@ -123,11 +126,11 @@ def page(
         "confidence": [round(decision.confidence, 4) for decision in decisions],
         "rejections": [rejection(decision, reject) for decision in decisions],
         "novelty": [None if decision.novelty is None else round(decision.novelty, 1) for decision in decisions],
-        # Behind a gate a rejected window counts as rest, as it does in the scores.
-        "rejectedCountsAs": classes[decoder.rest] if decoder.gate and decoder.rest is not None else None,
+        # Behind a gate or a wake gesture a rejected window counts as rest, as it does in the scores.
+        "rejectedCountsAs": classes[decoder.rest] if is_guarded and decoder.rest is not None else None,
         "true": true,
     }
-    if decoder.task == "events":
+    if isinstance(decoder, EventDecoder):
         data |= _of_events(decoder, len(file.signal), decisions, truth)
     elif decoder.task == "regression":
         data |= {"classes": [], "rejectedCountsAs": None, "traces": _traces(classes, decisions, truth)}

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from emgtl.decoding.stream import StreamDecoder
 
 QUIET_S, TWICE_WITHIN_S = 10.0, 2.0
+_SETTLING_S = 0.5  # after waking, while the gesture dies away. A decoder of events knows that from a new one
 _ROUNDING = 1e-9
 
 
@@ -73,12 +74,13 @@ class Sleep:
         self.wake, self._decoder, self._listener, self._reject = wake, decoder, listener, reject
         self.awake, self.wakes, self.seconds_awake = False, 0, 0.0
         self._heard: deque[float] = deque()  # when the gesture was decided, ahead of the windows
-        self._first, self._quiet_for = -inf, 0.0  # the first of two; seconds
+        self._first, self._wakes_at = -inf, inf  # the first of two; when it will have settled
+        self._quiet_for, self._settling = 0.0, _SETTLING_S * (decoder.task != "events")
 
     def restart(self, gap: float | None) -> None:
         self._listener.restart()
         self._heard.clear()
-        self._first = -inf
+        self._first, self._wakes_at = -inf, inf
         if gap is None:
             self._set(False)
         else:
@@ -92,10 +94,14 @@ class Sleep:
         for frame in frames:
             first = 0
             while first < len(frame.time):
-                while self._heard and self._heard[0] <= frame.time[first] + _ROUNDING:
+                now = frame.time[first] + _ROUNDING
+                while self._heard and self._heard[0] <= now:
                     self._toggle(self._heard.popleft())
-                next_heard = self._heard[0] - _ROUNDING if self._heard else inf
-                last = first + 1 if self.awake else int(np.searchsorted(frame.time, next_heard))
+                if self._wakes_at <= now:
+                    self._wakes_at = inf
+                    self._set(True)
+                change = min(self._wakes_at, self._heard[0] if self._heard else inf) - _ROUNDING
+                last = first + 1 if self.awake else max(first + 1, int(np.searchsorted(frame.time, change)))
                 part, first = frame.rows(slice(first, last)), last
                 part.awake = self.awake
                 yield part if self.awake and frame.usable else self._reject(part)
@@ -103,9 +109,13 @@ class Sleep:
                     self._after(part)
 
     def _toggle(self, now: float) -> None:
-        confirmed = not self.wake.twice or now - self._first <= TWICE_WITHIN_S
-        self._first = -inf if self.awake or confirmed else now
-        self._set(confirmed and not self.awake)
+        if self.awake or self._wakes_at < inf:
+            self._first, self._wakes_at = -inf, inf
+            self._set(False)
+        elif not self.wake.twice or now - self._first <= TWICE_WITHIN_S:
+            self._wakes_at = now + self._settling
+        else:
+            self._first = now
 
     def _after(self, window: Frame) -> None:
         self.seconds_awake += self._decoder.step_seconds

@@ -1,5 +1,6 @@
 """Where events and a regression's values go: tables, the viewer, LSL and actions. The data is simulated."""
 
+import re
 import uuid
 from contextlib import closing
 
@@ -207,6 +208,8 @@ def test_waking_does_not_depend_on_the_chunks_and_asleep_all_values_are_zero(lab
     assert {int(d.time // 2) for d in whole if d.awake} - {2, 5, 6} == {3, 4}
     assert {(d.label, d.values) for d in whole if not d.awake} == {("(rejected)", (0, 0))}
     assert any(any(d.values) for d in whole)
+    snap = emgtl.load_decoder(lab / "taps.emgtl").events(signal)[1]
+    assert next(d.time for d in whole if d.awake) - snap.time == pytest.approx(0.55, abs=0.051)
 
 
 def test_a_short_gap_keeps_it_awake_and_a_long_one_or_a_new_signal_does_not(lab, script):
@@ -234,7 +237,7 @@ def test_the_commands_wake_and_learn_nothing_asleep(lab, script, tmp_path):
         states.append((tmp_path / f"{at}.state").read_bytes())
     assert states[0] == states[1] != states[2]
     assert (tmp_path / "2.state.wake").is_file()
-    assert "It woke 1 time, and was awake for 8 s." in out
+    assert re.search(r"It woke 1 time, and was awake for [78] s", out)
     table = pd.read_csv(tmp_path / "p.csv")
     assert set(table["label"][table["awake"] == 0]) == {"(rejected)"} and table["awake"].diff().abs().sum() == 2
 
