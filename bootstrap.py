@@ -96,7 +96,8 @@ def main():
         run("compileall", "-q", "emgtl")
         # Many of the other tests send POSIX signals or need Linux's tools. A later -m overrides this one.
         chosen = ["-m", "windows"] if sys.platform == "win32" else []
-        run("pytest", "-n", "2", "--dist", "worksteal", *chosen, *given.args)
+        # One worker more than CI has cores, since the tests of live decoding mostly wait.
+        run("pytest", "-n", "3", "--dist", "worksteal", *chosen, *given.args)
 
 
 if __name__ == "__main__":
