@@ -11,4 +11,4 @@ model:
   gradient: false
   tasks: [regression]
   strategies: [scratch, align, inter_subject]
-  ridge: null # added to the covariance's diagonal, as a share of its mean; null: 0.5, or 0.2 with sources
+  ridge: null # added to the covariance's diagonal, as a share of its mean; null: 0.5, or 0.25 with sources

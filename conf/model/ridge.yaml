@@ -11,5 +11,5 @@ model:
   gradient: false
   tasks: [regression]
   strategies: [scratch, align, inter_subject]
-  memory: 0.15 # seconds: it also reads a moving average of the features, with this mean age; 0: none
+  memory: 0.1 # seconds: it also reads a moving average of the features, with this mean age; 0: none
   penalty: 0.001 # a share of the inputs' total variance

@@ -17,7 +17,7 @@ from emgtl.training.settings import FitSettings, PretrainSettings, TrainerSettin
 from emgtl.transfer.base import Strategy
 
 GROUPS = ("model", "strategy", "features")
-_KEYS = (*FitSettings.model_fields, "strategy", "pretrain")
+_KEYS = (*FitSettings.model_fields, "strategy", "pretrain", "task")
 
 
 class Resolved(NamedTuple):
@@ -58,6 +58,8 @@ def resolve(parameters: Mapping[str, Any]) -> Resolved:
         raise InputError("This model reads raw windows. Leave out features=, or name its factory's parameter features.")
     if hasattr(parameters["model"], "get_params") or reads == "features":
         choices.setdefault("features", "covariance")
+    if given.pop("task", None) == "regression":  # its config would replace a model of the user's own by the default
+        choices = {"task": "regression", "model": "cnn"} | choices
     config = copy.deepcopy(_composed(*(f"{group}={name}" for group, name in choices.items())))
     OmegaConf.set_struct(config, False)
     config._set_flag("allow_objects", True)  # callbacks and loggers

@@ -3,6 +3,7 @@
 Targets here are 0 at rest and 1 at full scale. The first pose is rest.
 """
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from emgtl.dsp.covariance import triangle
 AT_REST = 0.05  # of full scale
 MOST_POSES = 200
 _SYMMETRIC_SHARE = 0.5
+_UNSEEN = -3.0  # the log prior of a pose that nobody has recorded, which would otherwise draw its parts to itself
 _JITTER = 1e-3
 
 
@@ -39,6 +41,18 @@ def with_poses(known: np.ndarray, each: np.ndarray) -> tuple[np.ndarray, np.ndar
     return np.array(list(places), dtype=np.float32), own[which.ravel()]
 
 
+def with_pairs(poses: np.ndarray) -> np.ndarray:
+    """Poses that each move one axis at most are followed by every pair on two axes, so that axes can combine."""
+    pairs = [first + second for first, second in combinations(poses[1:], 2) if not first @ second]
+    singles = np.count_nonzero(poses, axis=1).max() < 2
+    return np.vstack([poses, *pairs]) if singles and len(poses) + len(pairs) <= MOST_POSES else poses
+
+
+def _parts(pose: np.ndarray, poses: np.ndarray) -> np.ndarray:
+    """For each of the `poses`, whether it is a part of this one."""
+    return (poses * pose == np.square(poses)).all(1) & poses.any(1)
+
+
 class Others(NamedTuple):
     """What pre-training keeps of other people, in one orientation and each about their own centre."""
 
@@ -54,6 +68,18 @@ class Completed(NamedTuple):
     means: np.ndarray  # poses × features
     known: np.ndarray  # for each pose, whether it was recorded or could be guessed
     doubt: np.ndarray  # the covariance of a guess's error; zero if nothing was guessed
+    log_priors: np.ndarray | float = 0.0
+
+
+def added(so_far: Completed, poses: np.ndarray, channels: int | None) -> Completed:
+    """Guess the mean features of the combinations that are still unknown from those of their parts alone."""
+    means, recorded = so_far.means, so_far.known
+    guessed, known, centre = means.copy(), recorded.copy(), means[recorded].mean(0)
+    for pose in np.flatnonzero(~recorded):
+        if len(parts := means[_parts(poses[pose], poses) & recorded] - centre) > 1:
+            guessed[pose] = centre + (_added_powers(parts[None], channels)[0] if channels else parts.mean(0))
+            known[pose] = True
+    return Completed(guessed, known, so_far.doubt, _UNSEEN * (known > recorded))
 
 
 def complete(
@@ -71,7 +97,7 @@ def complete(
         people = others.means[others.present[:, [*shared, pose]].all(1)].astype(np.float64)
         if len(shared) < 2 or not len(people):
             continue
-        inside = (poses[shared] * poses[pose] == np.square(poses[shared])).all(1) & poses[shared].any(1)
+        inside = _parts(poses[pose], poses[shared])
         everyone = np.concatenate([people[:, shared], means[None, shared]])  # the wearer is the last
         centres = everyone.mean(1)
         terms = everyone - centres[:, None]

@@ -11,12 +11,12 @@ from emgtl.dsp.alignment import ridge
 from emgtl.dsp.discriminant import softmax
 
 # These were chosen on the even-numbered subjects of kanoga and grip.
-SHARPNESS = 13.0  # a pose's odds are its squared distance to the power of minus this
-WEAKEST, STRONGEST = 0.6, 1.3  # a pose reaches along its line from rest, over these multiples of its mean
+SHARPNESS = 12.0  # a pose's odds are its squared distance to the power of minus this
 LEAST_DISTANCE = 1e-6
-_LEVEL_DOUBT = 10.0  # the variance that is allowed along the overall level, in mean variances of a feature
+# A weaker contraction lowers all log powers alike, so their common level may vary by this many mean variances.
+# Other features move towards rest instead, so there a pose reaches over these multiples of its distance from rest.
+_LEVEL_DOUBT, _REACH = 3.0, (0.4, 1.5)
 _MOST_DIMENSIONS = 32
-_LINEAR_SHARE = 0.1  # the prior variance of the linear term against the kernel's
 _JITTER = 1e-4
 _ROWS_AT_ONCE = 4096
 
@@ -87,7 +87,7 @@ class Kernel(NamedTuple):
         blank = cls(np.array(keep), projection, projection @ mean, points, np.empty(0), np.zeros(targets.shape[1]))
         dimensions, size = len(projection), len(projection) + len(points)
         normal, moments = np.zeros((size, size)), np.zeros((size, targets.shape[1]))
-        normal[:dimensions, :dimensions] = penalty / _LINEAR_SHARE * np.eye(dimensions)
+        normal[:dimensions, :dimensions] = penalty * np.eye(dimensions)
         normal[dimensions:, dimensions:] = penalty * (
             1 / (1 + _squared_distances(points, points)) + _JITTER * np.eye(len(points))
         )
@@ -106,19 +106,24 @@ class Posterior(NamedTuple):
     offset: np.ndarray  # where rest then is
     centres: np.ndarray  # poses × features: where each is, from rest
     weight: np.ndarray  # targets × poses
+    reach: np.ndarray  # the least and the greatest multiple of its centre at which a pose may be
+    log_priors: np.ndarray  # poses
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
         seen, centres = inputs.astype(np.float64) @ self.projection.T - self.offset, self.centres.astype(np.float64)
         along, lengths = seen @ centres.T, np.square(centres).sum(1) + LEAST_DISTANCE
-        reach = (along / lengths).clip(WEAKEST, STRONGEST)
+        reach = (along / lengths).clip(*self.reach)
         distances = np.square(seen).sum(1)[:, None] - reach * (2 * along - reach * lengths)
-        return softmax(-SHARPNESS * np.log(distances.clip(min=LEAST_DISTANCE))) @ self.weight.T
+        return softmax(self.log_priors - SHARPNESS * np.log(distances.clip(min=LEAST_DISTANCE))) @ self.weight.T
 
     @classmethod
-    def of(cls, means: np.ndarray, poses: np.ndarray, within: np.ndarray, powers: np.ndarray | None) -> Self:
+    def of(
+        cls, means: np.ndarray, poses: np.ndarray, log_priors: np.ndarray, within: np.ndarray, powers: np.ndarray | None
+    ) -> Self:
         """From each pose's mean features and their covariance. `powers` marks the features that are log powers."""
-        if powers is not None:  # a weaker contraction lowers all of them alike
+        if powers is not None:
             within = within + _LEVEL_DOUBT * within.diagonal().mean() * np.outer(powers, powers)
         variances, axes = np.linalg.eigh(within + ridge(within, 0))
         projection = (axes / np.sqrt(variances)).T
-        return cls(projection, projection @ means[0], (means[1:] - means[0]) @ projection.T, poses[1:].T.copy())
+        centres, reach = (means[1:] - means[0]) @ projection.T, np.array(_REACH if powers is None else (1, 1))
+        return cls(projection, projection @ means[0], centres, poses[1:].T.copy(), reach, log_priors[1:])

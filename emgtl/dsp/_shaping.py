@@ -9,15 +9,16 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from emgtl._utils.settings import Settings
-from emgtl.dsp._poses import AT_REST
+from emgtl.dsp._poses import AT_REST, are_cues
 from emgtl.dsp.discriminant import softmax
 
 # These were chosen on the even-numbered subjects of kanoga and grip.
-KNEE, SLOPE = 0.7, 0.2  # above this share of a cue's amplitude, the size grows only by this much for each whole one
+KNEE, SLOPE = 0.7, 0.1  # above this share of a cue's amplitude, the size grows only by this much for each whole one
 NEARNESS = 4.0  # how fast a pose's say in the expected amplitude falls with its squared distance from the output
 HEADROOM = 1.5  # outputs may go this far beyond rest, as a multiple of what the calibration reached
 _LOUD_REST, _ABOVE_REST, _TOWARDS_WEAKEST = 0.95, 1.2, 0.3
 _LEAST_DEAD_ZONE, _CUED_DEAD_ZONE, _MOST_DEAD_ZONE = 0.02, 0.05, 0.1
+_STRONG = 0.9  # a quantile. It sets the strength of a cue that was made at several
 _QUIETEST = 0.1  # the share of windows whose targets tell where rest is
 _CUED_LAG_S = 0.1
 
@@ -31,6 +32,8 @@ class Scale(NamedTuple):
     @classmethod
     def of(cls, targets: np.ndarray, amplitudes: np.ndarray) -> Self:
         """Rest is what the targets are while the muscles are quietest, and is 0 if it is near that."""
+        if are_cues(targets / (largest := np.where(targets.any(0), np.abs(targets).max(0), 1))):
+            return cls(np.zeros(len(largest)), largest)
         rest = np.median(targets[amplitudes <= np.quantile(amplitudes, _QUIETEST)], axis=0)
         rest[np.abs(rest) <= AT_REST * np.ptp(targets, axis=0)] = 0
         span = np.abs(targets - rest).max(0)
@@ -76,7 +79,8 @@ class Shaping(Settings):
         """From the calibration's windows, with a model's `outputs` for them."""
         resting = (np.abs(targets) <= AT_REST).all(1)
         cues = np.unique(targets[~resting], axis=0) if cued else targets[:0]
-        strengths = np.array([np.median(amplitudes[(targets == cue).all(1)]) for cue in cues])
+        levels = [np.quantile(amplitudes[(targets == cue).all(1)], [0.5, _STRONG]) for cue in cues]
+        strengths = np.array([max(usual, KNEE * strong) for usual, strong in levels])
         quiet, dead_zone = 0.0, np.full(targets.shape[1], _CUED_DEAD_ZONE if cued else _LEAST_DEAD_ZONE)
         if cued:
             usual, loud = np.quantile(amplitudes[resting], [0.5, _LOUD_REST])

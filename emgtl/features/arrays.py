@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emgtl.datasets.base import end_to_end
-from emgtl.datasets.corpus import MIXED, Corpus, Recording, digest_samples
+from emgtl.datasets.corpus import MIXED, Corpus, Recording, Targets, digest_samples
 from emgtl.errors import InputError
 from emgtl.features.windows import Windows
 
@@ -52,20 +52,30 @@ def meta_codes(meta: Any, count: int) -> np.ndarray:
 
 
 def as_windows(
-    windows: np.ndarray, labels: np.ndarray | None, meta: Any, *, classes: Sequence[str], rate: float, ring: bool
+    windows: np.ndarray,
+    labels: np.ndarray | None,
+    meta: Any,
+    *,
+    classes: Sequence[str],
+    rate: float,
+    ring: bool,
+    targets: Targets | None = None,
 ) -> Windows:
     """Make one recording of the windows that share a subject, a repetition and a label, in the order given.
 
     `windows` is windows × channels × samples. `labels` holds places in `classes`, or is None if there are none.
+    The values of a regression's `targets` have a row for each window.
     """
     count, _, size = windows.shape
     keys = np.column_stack([meta_codes(meta, count), np.full(count, MIXED) if labels is None else labels])
     groups, group, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
-    signal, window = end_to_end(windows[np.argsort(group.ravel(), kind="stable")])
+    signal, window = end_to_end(windows[order := np.argsort(group.ravel(), kind="stable")])
+    if targets and targets.values is not None:
+        targets = targets._replace(values=np.repeat(targets.values[order], size, axis=0))
     recordings, start = [], 0
     for (subject, session, repetition, gesture), length in zip(groups.tolist(), (counts * size).tolist(), strict=True):
         digest = digest_samples(signal[start : start + length])
         recordings.append(Recording(subject, repetition, gesture, start, length, digest, "X", session))
         start += length
-    corpus = Corpus(NAME, rate, tuple(classes), signal, tuple(recordings), ring=ring, ready_cut=size)
+    corpus = Corpus(NAME, rate, tuple(classes), signal, tuple(recordings), ring=ring, ready_cut=size, targets=targets)
     return Windows(corpus, recordings, window)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, validate_call
 
 from emgtl.dsp import _readout
-from emgtl.dsp._poses import Completed, Others, complete, half_symmetric
+from emgtl.dsp._poses import Completed, Others, added, complete, half_symmetric
 from emgtl.dsp.alignment import Prior, class_means, ridge, scatter
 from emgtl.dsp.covariance import on_diagonal
 from emgtl.errors import EmgtlError
@@ -15,8 +15,8 @@ from emgtl.features.windows import Examples
 from emgtl.models._linear import Linear
 
 # These were chosen on the even-numbered subjects of kanoga and grip.
-_MEMORY_S, _PENALTY, _WIDTH, _CENTRES = 0.15, 0.1, 1.5, 256
-_RIDGE_ALONE, _RIDGE_WITH_OTHERS, _OWN_SHARE, _DOUBT_SHARE = 0.5, 0.2, 0.5, 0.5
+_MEMORY_S, _PENALTY, _WIDTH, _CENTRES = 0.1, 0.1, 1.5, 256
+_RIDGE_ALONE, _RIDGE_WITH_OTHERS, _OWN_SHARE, _DOUBT_SHARE = 0.5, 0.25, 0.5, 0.5
 _USUAL_STEP_S = 0.1  # windows that overlap more than at this step count for less
 _KEPT_OF_OTHERS = 2000  # windows
 _OTHERS_WEIGHT = 0.02  # of one of those against one of the wearer's, for a pose that the wearer has recorded
@@ -72,6 +72,7 @@ class Regressor(Linear):
         self.completed = Completed(means, recorded, np.zeros((scaled.shape[1],) * 2))
         if self.others:
             self.completed = complete(means, recorded, setting.poses, self.others, setting.channels, setting.orders)
+        self.completed = added(self.completed, setting.poses, setting.channels)
         if self._by_poses():
             rule = self._posterior(scatter(scaled - means[examples.labels]), self.completed)
         else:
@@ -91,7 +92,8 @@ class Regressor(Linear):
             share = _RIDGE_WITH_OTHERS if self.others else _RIDGE_ALONE
         within = within + ridge(within, share) + _DOUBT_SHARE * completed.doubt
         powers = on_diagonal(setting.channels, len(within)) if setting.channels else None
-        return _readout.Posterior.of(completed.means[completed.known], setting.poses[completed.known], within, powers)
+        known, log_priors = completed.known, np.broadcast_to(completed.log_priors, len(completed.known))
+        return _readout.Posterior.of(completed.means[known], setting.poses[known], log_priors[known], within, powers)
 
     def _kernel(self, inputs: np.ndarray, targets: np.ndarray, weights: np.ndarray, keep: float) -> _readout.Kernel:
         weights = weights * min(1, self.setting.step / _USUAL_STEP_S)

@@ -1,18 +1,21 @@
 """Any scikit-learn classifier or regressor as a model. skops saves it, and builds only the types that we allow."""
 
+import io
 import sys
 from collections.abc import Mapping
+from contextlib import redirect_stdout
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import torch
+from pydantic import validate_call
 from sklearn.base import BaseEstimator, is_classifier, is_regressor
 from torch import Tensor
 
 from emgtl._utils.settings import instantiate
 from emgtl.dsp.alignment import Prior
-from emgtl.errors import EmgtlError
+from emgtl.errors import EmgtlError, require_extra
 from emgtl.features.windows import Examples
 from emgtl.models.classical import LEAST_SHARE, Classical, for_each_class
 from emgtl.models.network import Network, Standardise
@@ -131,13 +134,31 @@ class ScikitLearnRegressor(ScikitLearn):
         estimator, targets, used = self.estimator(), examples.targets, self.scaler.in_use()
         if not len(used):
             raise EmgtlError("Training needs signals that vary. See `emgtl audit`.")
-        if self.classes > 1 and not get_tags(estimator).target_tags.multi_output:
+        takes = get_tags(estimator).target_tags
+        if self.classes > 1 and not takes.multi_output:
             estimator = MultiOutputRegressor(estimator)
         features = self.scaled(examples)[:, used]
-        self._fit(estimator, features, targets if self.classes > 1 else targets.ravel())
+        self._fit(estimator, features, targets.ravel() if self.classes == 1 and takes.single_output else targets)
         common = {"used": used, "spread": np.eye(self.classes), "offset": np.zeros(self.classes)}
         self._keep(common | self.arrays(estimator, features, targets))
 
     def logits(self, features: Tensor) -> Tensor:
         values = np.reshape(self.fitted.predict(features.cpu().numpy()), (len(features), self.classes))
         return torch.tensor(values, dtype=torch.float32, device=features.device)
+
+
+class LibEMGRegressor(ScikitLearnRegressor):
+    """The regressor that LibEMG's `EMGRegressor` builds under this `algorithm`."""
+
+    @validate_call
+    def __init__(
+        self, *, input_shape: tuple[int], classes: int, algorithm: Literal["LR", "SVM", "RF", "GB", "MLP"]
+    ) -> None:
+        super().__init__(input_shape=input_shape, classes=classes, estimator={})
+        self.algorithm = algorithm
+
+    def estimator(self) -> Any:
+        require_extra("libemg", "libemg", "model=libemg_regressor")
+        with redirect_stdout(io.StringIO()):  # its imports print greetings
+            from libemg.emg_predictor import EMGRegressor
+        return EMGRegressor(self.algorithm).model

@@ -10,7 +10,7 @@ import numpy as np
 from emgtl._utils.revisions import is_ours
 from emgtl.datasets._annotations import plain_name
 from emgtl.decoding._effort import powers
-from emgtl.dsp._poses import are_cues, pose_of, with_poses
+from emgtl.dsp._poses import are_cues, pose_of, with_pairs, with_poses
 from emgtl.dsp._shaping import Scale, Shaping
 from emgtl.dsp.adaptation.model import SignalModel, fit_signal_model
 from emgtl.dsp.alignment import class_means
@@ -101,6 +101,8 @@ class RegressionCalibration(Calibration):
         self.cued = are_cues(train.targets)
         self.poses, labels = with_poses(self.poses, pose_of(np.vstack([train.targets, val.targets]), self.cued))
         train.labels, val.labels = np.split(labels, [len(train)])
+        if self.cued and not self._pretraining:
+            self.poses = with_pairs(self.poses)
         if self._pretrained and (prior := self._pretrained.prior):
             means = np.pad(prior.means, [(0, len(self.poses) - len(prior.means)), (0, 0)])
             self._pretrained = Checkpoint({**self._pretrained.arrays, "prior.means": means}, self._pretrained.about)
@@ -173,6 +175,7 @@ class RegressionFitting(Fitting):
             "class_weights": settings.class_weights,
             "best_features": settings.best_features,
             "preprocess.outliers": settings.preprocess.outliers,
+            "trainer.label_smoothing": settings.trainer.label_smoothing,
         }
         if keys := [key for key, value in of_classes.items() if value]:
             raise EmgtlError(f"{keys[0]}= goes by classes, and a regression has none. Leave it out.")
@@ -198,8 +201,8 @@ class RegressionFitting(Fitting):
         same = list(map(plain_name, theirs.classes)) == list(map(plain_name, ours))
         if not (same or (len(theirs.classes) == len(ours) and not (start.about["cues"] and self.about()["cues"]))):
             raise EmgtlError(
-                f"That model was pre-trained on the targets {', '.join(theirs.classes)}, and these are {', '.join(ours)}. "
-                "Give the same ones, in that order."
+                f"That model was pre-trained on the targets {', '.join(theirs.classes)}, and these are "
+                f"{', '.join(ours)}. Give the same ones, in that order."
             )
         if bool(self.strategy.alignment) != (start.prior is not None):
             fitting = "strategy=align" if start.prior else "strategy=fc_reset or inter_subject"

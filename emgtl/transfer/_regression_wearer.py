@@ -1,12 +1,14 @@
 """A regression for one wearer's recordings, outside any study."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from emgtl._utils.keys import derive_seed
-from emgtl.decoding._regression_streams import decode_recordings
-from emgtl.decoding.decoder import Decoder
+from emgtl.decoding._regression import RegressionDecoder
+from emgtl.decoding._regression_streams import Traces, decode_recordings
 from emgtl.decoding.stream import StreamDecoder
 from emgtl.dsp._shaping import Shaping
 from emgtl.errors import EmgtlError
@@ -17,6 +19,13 @@ from emgtl.transfer._regression import RegressionFitting
 from emgtl.transfer._wearer import Wearer
 
 _MOST_TURNS = 5
+
+
+class HeldOutTurns(NamedTuple):
+    turns: list[Traces]
+    shaping: Shaping | None  # of the turn that was calibrated furthest; None if nothing could be held out
+    how: str  # what was held out
+    notes: list[str]
 
 
 class RegressionWearer(Wearer):
@@ -42,28 +51,32 @@ class RegressionWearer(Wearer):
             return f"Not recorded, and learnt from other people: {', '.join(guessed)}."
         return f"The targets start from the source's: {', '.join(start.about['recipe']['classes'])}."
 
-    def held_out(self) -> HeldOut:
-        """The scores of each repetition, decoded as a stream by a model of the others."""
+    @cached_property
+    def held_out_turns(self) -> HeldOutTurns:
+        """Each repetition, decoded as a stream by a model of the others."""
         (splits, how), turns, notes = turn_splits(self._fitting, self.corpus.recordings, _MOST_TURNS), [], []
-        if not splits:
-            return HeldOut(
-                ["With one repetition there is nothing to hold out, so the decoder cannot be scored. Record a second."]
-            )
+        shaping = None
         for place, split in splits:
             seeded = self._fitting.using(seed=derive_seed(self.method.seed, place))
             try:
-                decoder = Decoder(seeded.fit(seeded.with_validation(Split(split.train, ()))).checkpoint())
+                decoder = RegressionDecoder(seeded.fit(seeded.with_validation(Split(split.train, ()))).checkpoint())
             except EmgtlError as error:  # such as when all of the movement is in this turn
                 notes.append(f"Turn {place} cannot be scored. {error}")
                 continue
             traces = decode_recordings(StreamDecoder(decoder, on_fault=lambda text: None), self.corpus, split.test)
             if traces.scored.any():
-                turns.append((traces.values[traces.scored], traces.targets[traces.scored], decoder.checkpoint))
-        if not turns:
-            return HeldOut(["Nothing could be held out, so the decoder cannot be scored. Record for longer.", *notes])
-        values, targets, checkpoints = zip(*turns, strict=True)
-        shaping = Shaping.model_validate(checkpoints[0].about["shaping"])
-        first, *table = score_lines(np.concatenate(values), np.concatenate(targets), self.corpus.outputs, shaping)
-        each = ", ".join(f"{REGRESSION.scores(*turn[:2])['rmse']:.3g}" for turn in turns)
-        notes += ["These scores are against the cues, and not against measured motion."] * bool(shaping.cues)
-        return HeldOut([f"Held out, {how} in turn: {first}", *table, f"RMSE of each turn: {each}", *notes])
+                turns.append(traces)
+                shaping = max(shaping or decoder.shaping, decoder.shaping, key=lambda one: one.span)
+        return HeldOutTurns(turns, shaping, how, notes)
+
+    def held_out(self) -> HeldOut:
+        """The scores of the `held_out_turns`."""
+        turns, shaping, how, notes = self.held_out_turns
+        if shaping is None:
+            return HeldOut([*notes, "Nothing could be held out, so there is no score. Record a second repetition."])
+        pairs = [(turn.values[turn.scored], turn.targets[turn.scored]) for turn in turns]
+        values, targets = map(np.concatenate, zip(*pairs, strict=True))
+        first, *table = score_lines(values, targets, self.corpus.outputs, shaping)
+        each = ", ".join(f"{REGRESSION.scores(*pair)['rmse']:.3g}" for pair in pairs)
+        cues = ["These scores are against the cues, and not against measured motion."] * bool(shaping.cues)
+        return HeldOut([f"Held out, {how} in turn: {first}", *table, f"RMSE of each turn: {each}", *notes, *cues])

@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emgtl.datasets.base import Window
-from emgtl.datasets.corpus import MIXED, Corpus
+from emgtl.datasets.corpus import MIXED, Corpus, Targets
+from emgtl.dsp._poses import are_cues
 from emgtl.errors import InputError
 from emgtl.evaluation.protocols import KFold, Split
 from emgtl.features.arrays import as_windows, checked_windows, meta_codes, one_a_window
-from emgtl.features.windows import Windows
+from emgtl.features.windows import Windows, overlap
 from emgtl.models.checkpoint import Checkpoint
 from emgtl.models.recipe import Recipe
 from emgtl.models.spec import DISCRIMINANT
+from emgtl.readers._targets import MAX_TARGETS
 from emgtl.readers.timing import same_rate
 from emgtl.transfer.base import Strategy
 
@@ -55,7 +57,54 @@ def source_windows(X: ArrayLike, y: ArrayLike | None, meta: Any, rate: float, ri
         raise InputError("pretrain() needs the labels y, and a table meta with the columns subject and repetition.")
     classes, labels = _encoded(y, len(windows))
     given = as_windows(windows, labels, meta, classes=classes.astype(str).tolist(), rate=rate, ring=ring)
-    return given, Seen(_checksums(windows), _subjects(meta))
+    return given, seen_in(windows, meta)
+
+
+def check_unseen(windows: np.ndarray, meta: Any, seen: Seen) -> None:
+    """Refuse a wearer whose windows were given to the pre-training."""
+    shared = np.isin(_checksums(windows), seen.checksums).sum()
+    if shared > max(1, _CHANCE_MATCHES * len(windows)):
+        raise InputError(
+            f"{shared} of these windows were also given to pretrain(), so any score would be too high. Leave "
+            "the wearer out there, and load data sets with duplicates='drop', since some hold a person twice."
+        )
+    if both := seen.subjects & _subjects(meta):
+        warnings.warn(
+            f"Subject {min(both)} was also given to pretrain(). If it is one person, scores are too high.",
+            stacklevel=4,
+        )
+
+
+def seen_in(windows: np.ndarray, meta: Any) -> Seen:
+    return Seen(_checksums(windows), _subjects(meta))
+
+
+def with_values(windows: np.ndarray, y: ArrayLike, meta: Any, rate: float, ring: bool) -> Windows:
+    """For a regression. The targets take their names from the columns of `y`, if it has such."""
+    try:
+        values = np.array(y, dtype=np.float32)
+    except (TypeError, ValueError):
+        raise InputError("y must be numbers, windows × targets. For gestures' names, use TransferClassifier.") from None
+    if values.ndim not in (1, 2) or len(values) != len(windows) or not 0 < values[0].size <= MAX_TARGETS:
+        raise InputError(
+            f"y must have a row of 1 to {MAX_TARGETS} targets for each of the {len(windows)} windows; "
+            f"its shape is {values.shape}."
+        )
+    if not np.isfinite(values := values.reshape(len(values), -1)).all():
+        raise InputError("y has missing values. Fill them in, or drop those windows.")
+    named = getattr(y, "columns", [y.name] if isinstance(getattr(y, "name", None), str) else [])  # type: ignore[union-attr]
+    names = tuple(map(str, named)) or tuple(f"target {place}" for place in range(values.shape[1]))
+    labels, classes = None, []
+    if are_cues(values / np.abs(values).max(0).clip(min=1e-30)):  # then the end of each cue validates
+        cues, labels = np.unique(values, axis=0, return_inverse=True)
+        labels, classes = labels.ravel(), [f"cue {place}" for place in range(len(cues))]
+    return as_windows(windows, labels, meta, classes=classes, rate=rate, ring=ring, targets=Targets(names, values))
+
+
+def step_of(windows: np.ndarray) -> int | None:
+    """The samples from one window to the next, if most overlap the one before them by the same number."""
+    steps = [step for step in range(1, windows.shape[2]) if overlap(windows[:200], step).mean() > 0.5]
+    return steps[0] if len(steps) == 1 else None
 
 
 def validated(split: Split, corpus: Corpus, window: Window, step: int) -> Split:
@@ -92,17 +141,7 @@ class Wearer:
         else:
             classes, labels = Recipe.read(start.about, "The pre-trained model").labels(), np.full(len(windows), MIXED)
         if seen:
-            shared = np.isin(_checksums(windows), seen.checksums).sum()
-            if shared > max(1, _CHANCE_MATCHES * len(windows)):
-                raise InputError(
-                    f"{shared} of these windows were also given to pretrain(), so any score would be too high. Leave "
-                    "the wearer out there, and load data sets with duplicates='drop', since some hold a person twice."
-                )
-            if both := seen.subjects & _subjects(meta):
-                warnings.warn(
-                    f"Subject {min(both)} was also given to pretrain(). If it is one person, scores are too high.",
-                    stacklevel=3,
-                )
+            check_unseen(windows, meta, seen)
         return cls(windows, labels, classes, np.unique(codes, axis=0, return_inverse=True)[1].ravel())
 
     def split(
