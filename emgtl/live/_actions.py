@@ -12,6 +12,7 @@ from typing import Any, Self
 from emgtl._utils.interrupts import interruptible, uninterrupted
 from emgtl._utils.settings import user_path
 from emgtl.datasets._annotations import REJECTED
+from emgtl.decoding._regression import RegressionDecoder
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Decision
 from emgtl.errors import EmgtlError
@@ -106,20 +107,23 @@ class _EventTrigger(_Trigger):
 
 
 class _TargetTrigger(_Trigger):
-    """A regression's target is a gesture whose effort is its share of the calibrated range.
+    """A regression's target is a gesture. Its effort is its distance from rest, as a share of the calibration's.
 
     What follows effort follows both of its directions, and anything else the positive one. A minus turns it round.
     """
 
-    def __init__(self, action: Action, decoder: Decoder) -> None:
+    def __init__(self, action: Action, decoder: RegressionDecoder) -> None:
         super().__init__(action, decoder.step_seconds)
         targets = decoder.recipe.classes
         is_turned = action.gesture not in targets
         self._place = targets.index(action.gesture[is_turned:])
-        self._full = (-1 if is_turned else 1) * float(decoder.full_scale[self._place])  # type: ignore[attr-defined]
+        self._rest = decoder.shaping.rest[self._place]  # not 0 for the angle of a joint, say
+        self._span = (-1 if is_turned else 1) * decoder.shaping.span[self._place]
 
     def _share(self, decision: Decision) -> float:
-        return decision.values[self._place] / self._full if decision.values and self._full else 0.0
+        if decision.label == REJECTED or decision.values is None:
+            return 0.0
+        return (decision.values[self._place] - self._rest) / self._span
 
     def is_driven_by(self, decision: Decision) -> bool:
         return self._share(decision) != 0
@@ -135,7 +139,7 @@ class _TargetTrigger(_Trigger):
 
 
 def _trigger(action: Action, decoder: Decoder) -> _Trigger:
-    if decoder.task == "regression":
+    if isinstance(decoder, RegressionDecoder):
         return _TargetTrigger(action, decoder)
     return (_EventTrigger if decoder.task == "events" else _Trigger)(action, decoder.step_seconds)
 

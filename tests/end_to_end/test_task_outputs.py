@@ -120,11 +120,13 @@ def test_each_event_fires_once_and_nothing_stays_on(lab):
             fired(decoder, [{"gesture": "snap"} | lasting], [])
 
 
-def test_a_target_drives_a_message_both_ways_and_a_key_one_way(lab):
+@pytest.mark.parametrize("rest", [0, 40])
+def test_a_target_drives_a_message_both_ways_and_a_key_one_way(lab, rest):
     decoder, decisions = emgtl.load_decoder(lab / "moves.emgtl"), []
+    decoder.shaping = decoder.shaping.model_copy(update={"rest": (rest, 0), "span": (20, 1)})
     for time, share in enumerate([0, 0.5, 2, -0.25, -0.8, -0.8, None, 0]):
         decisions.append(emgtl.Decision(time, "(rejected)" * (share is None), 1.0))
-        decisions[-1].values = (share or 0) * decoder.full_scale[0], 0.3
+        decisions[-1].values = 0 if share is None else rest + 20 * share, 0.3
     values = [
         (1, "hold", 0.5),
         (2, "hold", 1),

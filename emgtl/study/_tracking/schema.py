@@ -35,6 +35,10 @@ ERROR = "emgtl.error"  # why it failed
 PRETRAINED = "emgtl.pretrained"  # KEY of the pre-training that the fold started from
 WARNING = "emgtl.warning"  # "untrained: …" or "not converged: …", with the reason; absent when the fit went well
 TIMELINE = "emgtl.timeline"  # for a stream, JSON of {"seconds": a bin's width, "right": [windows], "scored": [windows]}
+# Of events, JSON of {"gestures": [name], "counts": a row a gesture, by its event's name, then none, then several}.
+EVENT_CONFUSION = "emgtl.event_confusion"
+TRACE = "emgtl.trace"  # of a regression's first seconds, JSON of "seconds", "names", "full_scale", "target", "output"
+R2_BY_TARGET = "emgtl.r2_by_target"  # JSON of {name: R²}
 # Copies from DETAILS_FILE, so that an analysis need not fetch a file a run. Absent past MAX_TAG_LENGTH.
 CONFUSION = "emgtl.confusion"  # JSON of details["confusion"]["test"]
 FIT_CONFUSION = "emgtl.fit_confusion"  # JSON of the rest of details["confusion"]; the first release lacks it
