@@ -2,7 +2,6 @@
 
 import threading
 import webbrowser
-from functools import partial
 
 from threadpoolctl import threadpool_limits
 
@@ -14,13 +13,15 @@ from emgtl.cli.calibrate import method_of
 from emgtl.cli.outputs import check_live_keys, part
 from emgtl.config.composer import Composer, Invocation
 from emgtl.datasets.base import Folders
-from emgtl.decoding._opening import Adapting, open_decoder
+from emgtl.datasets.corpus import Corpus
+from emgtl.decoding._opening import Adapting, Waking, open_decoder, open_wake
 from emgtl.decoding.builtin import DecoderPath
 from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError, require_extra, unknown_choice
 from emgtl.live._devices import MODELS
 from emgtl.live._mapping import ActionMap
 from emgtl.readers.table import ReadOptions
+from emgtl.transfer._method import Method
 
 
 class _Given(Settings):
@@ -49,28 +50,37 @@ def _check(settings: LiveSettings) -> None:
 def live(invocation: Invocation) -> None:
     values = invocation.values()
     settings, options, folders = part(LiveSettings, values), part(ReadOptions, values), part(Folders, values)
-    adapting, path = part(Adapting, values), part(_Given, values).decoder
+    adapting, waking, path = part(Adapting, values), part(Waking, values), part(_Given, values).decoder
+    # What is not asked for is on, wherever the decoder can honour it.
+    asked, smoothing = (part(Smoothing, values | {"smooth": on} if values["smooth"] is None else values) for on in (False, True))
     _check(settings)
     check_live_keys(values, "dry_run")
     actions = ActionMap.read(settings.actions) if settings.actions else None
     if adapting.classes and not path:
         raise EmgtlError("classes= chooses among the gestures of a decoder. Give decoder= as well.")
-    if adapting.background and not path:
+    if adapting.background and not (path or waking.wake):
         raise EmgtlError(
             "background= is what a decoder's gate ignores. Give decoder= as well, or record one on the page."
         )
     if adapting.background and adapting.gate is None:
         adapting = adapting.model_copy(update={"gate": 1.0})
+
+    def method_for(corpus: Corpus, *overrides: str) -> Method:
+        own = Composer("calibrate").values([*overrides, "strategy=scratch"])
+        return method_of(own | dict(folders) | {"rest": adapting.rest}, corpus)
+
     threadpool_limits(1)  # a window is too small to share out
     with listen(settings.port) as listener:
-        given = (str(values["decoder"]), open_decoder(path, adapting, options)) if path else None
-        if actions and given:
-            actions.gestures_among(given[1].gestures)
-        method_for = partial(
-            method_of, Composer("calibrate").values(["model=discriminant"]) | dict(folders) | {"rest": adapting.rest}
+        decoder = open_decoder(path, adapting, options, wakes=bool(waking.wake)) if path else None
+        wake = open_wake(waking, adapting, options)
+        if decoder:
+            decoder._filters(asked, decoder.allowed)
+        if decoder and actions:
+            actions.for_decoder(decoder)
+        given, adapt = (str(values["decoder"]), decoder) if decoder else None, adapting.adapt is not False
+        controller = Controller(
+            settings, options, folders, method_for, smoothing, adapt, given, adapting.gate, actions, wake
         )
-        smoothing, adapt = part(Smoothing, values), adapting.adapt is not False
-        controller = Controller(settings, options, folders, method_for, smoothing, adapt, given, adapting.gate, actions)
         address = f"http://{HOST}:{listener.getsockname()[1]}/"
 
         def ready() -> None:

@@ -220,6 +220,17 @@ def _by_pattern(root: Path, pattern: str, paths: list[Path]) -> list[Placed]:
     return placed
 
 
+def _of_one_task(manifest: Path, takes: list[dict[str, str]]) -> set[str]:
+    """The columns that `emgtl live` adds for takes of other than held gestures. It refuses a mixture."""
+    tasks = {row.get("task", "") if label_text(row["format"]) == "2" else "" for row in takes}
+    if len(tasks) > 1:
+        raise EmgtlError(
+            f"{manifest} has takes for task={' and for task='.join(sorted(one or 'classification' for one in tasks))}, "
+            "which do not go together. Name the folder of one session, or give manifest= a copy with one task's lines."
+        )
+    return {"task", "direction"} if any(tasks) else set()
+
+
 def _by_manifest(root: Path, manifest: Path, paths: list[Path]) -> list[Placed]:
     if not manifest.is_file():
         raise EmgtlError(f"There is no manifest {manifest}. Check the path.")
@@ -230,7 +241,9 @@ def _by_manifest(root: Path, manifest: Path, paths: list[Path]) -> list[Placed]:
         raise EmgtlError(
             f"{manifest} has no column subject, session, repetition or gesture. Rename its columns to those."
         )
-    no_factors = {"file", *(_OF_A_TAKE if set(sheet.header) >= _OF_A_TAKE else ())}
+    no_factors = {"file"}
+    if set(sheet.header) >= _OF_A_TAKE:
+        no_factors |= _OF_A_TAKE | _of_one_task(manifest, [dict(zip(sheet.header, c, strict=True)) for _, c in sheet.rows])
     for line, cells in sheet.rows:
         row = dict(zip(sheet.header, cells, strict=True))
         name = unicodedata.normalize("NFC", row["file"].replace("\\", "/").removeprefix("./"))

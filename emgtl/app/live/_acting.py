@@ -55,12 +55,11 @@ class Acting(Sink):
         if (mapping := self._mapping) is None:
             return None
         actions, unfit = mapping.content.actions, None
-        gestures = [action.gesture for action in actions]
         try:
-            gestures = mapping.gestures_among(decoder.gestures) if decoder else gestures
+            actions = mapping.for_decoder(decoder) if decoder else actions
         except EmgtlError as error:
             unfit = str(error)
-        rows = [[gesture, action.moment, action.words] for gesture, action in zip(gestures, actions, strict=True)]
+        rows = [[action.gesture, action.moment, action.words] for action in actions]
         own = {"on": self._actions is not None, "dry": self._is_dry(feed), "unfit": unfit}
         return own | {"file": Path(mapping.name).name, "rows": rows}
 

@@ -6,11 +6,12 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from emgtl.app.live._decoder_test import DecoderTest
 from emgtl.app.live._decoders import Decoders
 from emgtl.app.live._feed import Feed
 from emgtl.app.live._saved import Session
 from emgtl.app.live._sessions import Sessions
-from emgtl.app.live.cued_test import CuedTest
+from emgtl.app.live.takes import HELD
 
 
 def _unscored(result: dict[str, Any], session: Session) -> list[dict[str, str]]:
@@ -24,7 +25,7 @@ def _unscored(result: dict[str, Any], session: Session) -> list[dict[str, str]]:
             return "No other gesture has a second take to tell it from. Record more."
         return "Takes that are copies of each other cannot be held out. Record new ones."
 
-    rows = zip(result["classes"], result["confusion"], strict=True)
+    rows = zip(result.get("classes", ()), result.get("confusion", ()), strict=True)
     return [{"gesture": name, "reason": reason(name)} for name, counts in rows if not sum(counts)]
 
 
@@ -45,8 +46,9 @@ class Calibrations:
     def add(self, root: Path, session: Session, decoder: str, ring: bool, result: dict[str, Any]) -> None:
         """`session` is as it was when the calibration began."""
         warnings = [f"{row['file']} is missing, so that take was left out." for row in session.lost]
-        if (rest := self._sessions.rest_of(session)) is None:
+        if (rest := self._sessions.rest_of(session)) is None and session.task == HELD:
             warnings.append("No gesture is rest, so the decoder always decides on a movement. Choose one under Record.")
+        warnings += self._sessions.advice(session)
         about = {"rest": rest, "session": session.name, "takes": len(session.takes), "decoder": decoder, "ring": ring}
         more = {"unscored": _unscored(result, session), "warnings": [*warnings, *result["warnings"]]}
         self._results[root / session.name] = self._basis(session), result | about | more
@@ -61,13 +63,14 @@ class Calibrations:
 class TestRun:
     """A cued test, whose file is written again after each trial. It goes to the chosen session, or the decoder's."""
 
-    def __init__(self, test: CuedTest, sessions: Sessions, feed: Feed, decoders: Decoders, subject: str) -> None:
+    def __init__(self, test: DecoderTest, sessions: Sessions, feed: Feed, decoders: Decoders, subject: str) -> None:
         self._test, self._sessions, self._origin, self._decoder = test, sessions, feed.origin, decoders.settings()
         self._session = sessions.name or decoders.session
         self._about = {
             "date": datetime.now().astimezone().isoformat(timespec="seconds"),
             "subject": subject,
             "signal": feed.signal._asdict(),
+            **({"simulated": True} if feed.stand_in else {}),
             "decoder": self._decoder,
         }
         self._path: Path | None = None
@@ -92,13 +95,12 @@ class TestRun:
     def state(self) -> dict[str, Any]:
         """The scores are shown even if the disk is full."""
         test = self._test
-        untested = set(test.gestures) - {trial.gesture for trial in test.trials}
         return {
             **(test.results() if test.trials else {"summary": None}),
             **self._about,
             "trials": None,
             "device": self._origin.device,
-            "untested": sorted(untested),
+            **test.details(),
             "file": self._path and str(self._path),
             "savedTrials": self._saved,
         }

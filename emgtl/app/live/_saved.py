@@ -1,21 +1,24 @@
 """What a folder of takes holds, session by session: the plan, the takes, the decoders and the tests."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
-from emgtl.app.live import cued_test
-from emgtl.app.live.takes import _SESSION, Row, Takes
+from emgtl.app.live._axes import axes_of
+from emgtl.app.live._decoder_test import TEST_VERSION
+from emgtl.app.live.takes import _SESSION, HELD, Row, Takes, task_of
+from emgtl.datasets._annotations import NO_REST, TaskName, plain_name
 from emgtl.datasets.base import ranges
 from emgtl.errors import EmgtlError, explain
 from emgtl.readers.file_index import natural
 
-PLAN_FILE, PLAN_VERSION = "plan.json", 1
+PLAN_FILE, PLAN_VERSION = "plan.json", 2  # a plan of held gestures keeps the format 1
 MAX_REPETITIONS = 20
 Stored = TypeVar("Stored", bound=BaseModel)
 Stamp = tuple[tuple[Path, int, int], ...]
@@ -40,12 +43,26 @@ class Origin(BaseModel, frozen=True):
 class Plan(BaseModel, frozen=True):
     """What a session is to have when it is finished."""
 
-    format: int = PLAN_VERSION
     subject: str
     gestures: tuple[str, ...]
     repetitions: int = Field(ge=1, le=MAX_REPETITIONS)
     rest: str | None = None  # as the key `rest`
     origin: Origin | None = None
+    task: TaskName = HELD
+    directions: dict[str, Annotated[str, Field(pattern=r"^\w[\w ]*[+-]$")]] = {}  # of continuous control
+
+    @property
+    def axes(self) -> list[str]:
+        return axes_of(self.directions)
+
+    def about(self, gesture: str) -> dict[str, str]:
+        """What the manifest says of a take of that gesture, beyond what it says of a held one."""
+        direction = {"direction": self.directions.get(gesture, "")} if self.directions else {}
+        return {} if self.task == HELD else {"task": self.task, **direction}
+
+    def stored(self) -> str:
+        version, unused = (1, {"task", "directions"}) if self.task == HELD else (PLAN_VERSION, set())
+        return json.dumps({"format": version, **self.model_dump(exclude=unused)}, indent=2, ensure_ascii=False)
 
     def places(self) -> list[tuple[int, str]]:
         """Each take's repetition and gesture, in the order of recording."""
@@ -56,11 +73,31 @@ class _TestedDecoder(BaseModel):
     name: str
 
 
-class _Summary(BaseModel):
+class _TestedSignal(BaseModel):
+    source: str
+
+
+class _Summary(BaseModel, allow_inf_nan=False):
     trials: int
+
+
+class _HeldSummary(_Summary):
     completed: int
-    median_time_s: float = Field(allow_inf_nan=False)
+    median_time_s: float
     false_activations: int | None
+
+
+class _EventSummary(_Summary):
+    right: int
+    events_in_rest: int
+
+
+class _ReachSummary(_Summary):
+    completed: int
+    throughput_bits_per_s: float | None
+
+
+_SUMMARIES = {"classification": _HeldSummary, "events": _EventSummary, "regression": _ReachSummary}
 
 
 class SavedTest(BaseModel):
@@ -68,8 +105,16 @@ class SavedTest(BaseModel):
 
     date: str
     subject: str
+    task: TaskName = HELD
+    signal: _TestedSignal | None = None
     decoder: _TestedDecoder
-    summary: _Summary
+    summary: _HeldSummary | _EventSummary | _ReachSummary
+
+    @model_validator(mode="after")
+    def _has_the_scores_of_its_task(self) -> Self:
+        if not isinstance(self.summary, _SUMMARIES[self.task]):
+            raise ValueError("its summary is of another task")
+        return self
 
 
 @dataclass(frozen=True)
@@ -89,6 +134,15 @@ class Session:
         return distinct([row["gesture"] for row in self.takes])
 
     @property
+    def task(self) -> str:
+        return self.plan.task if self.plan else HELD
+
+    def spelt(self, names: Sequence[str]) -> tuple[str, ...]:
+        """A gesture keeps the spelling that the session has for it."""
+        own = {plain_name(name): name for name in self.gestures}
+        return tuple(own.get(plain_name(name), name) for name in names)
+
+    @property
     def origin(self) -> Origin | None:
         return self.plan.origin if self.plan and self.takes else None
 
@@ -99,7 +153,7 @@ class Session:
     def summary(self) -> dict[str, Any]:
         lacking = len(self.lacking(self.plan)) if self.plan else 0
         counts = {"takes": len(self.takes), "lacking": lacking, "decoders": self.decoders, "tests": len(self.tests)}
-        return {"session": self.name, **counts}
+        return {"session": self.name, "task": self.task, **counts}
 
 
 class Saved(NamedTuple):
@@ -115,6 +169,11 @@ def distinct(names: list[str]) -> list[str]:
     for name in names:
         spelt.setdefault(name.casefold(), name)
     return list(spelt.values())
+
+
+def directions_in(rows: Sequence[Row]) -> dict[str, str]:
+    """Of the gestures of continuous control that these takes are of."""
+    return {row["gesture"]: row["direction"] for row in rows if task_of(row) == "regression" and row.get("direction")}
 
 
 def stamp(root: Path) -> Stamp:
@@ -164,9 +223,11 @@ def _session(folder: Path, subject: str, listed: list[Row], takes: list[Row]) ->
             return None
         return stored if stored.subject.casefold() == subject.casefold() else None
 
-    plan = own(folder / PLAN_FILE, Plan, PLAN_VERSION) or _implied_plan(subject, listed or takes)
+    plan, implied = own(folder / PLAN_FILE, Plan, PLAN_VERSION), _implied_plan(subject, listed or takes)
+    if plan is None or (implied and implied.task != plan.task):  # it may be a copy of another session's
+        plan = implied
     paths = sorted(folder.glob("test-*.json"), key=lambda path: natural(path.name))
-    tests = {path.name: test for path in paths if (test := own(path, SavedTest, cued_test.FORMAT_VERSION))}
+    tests = {path.name: test for path in paths if (test := own(path, SavedTest, TEST_VERSION))}
     places = {(row["repetition"], row["gesture"]) for row in takes}
     lost = [row for row in listed if (row["repetition"], row["gesture"]) not in places]
     decoders = len(list(folder.glob("decoder-*.emgtl")))
@@ -179,7 +240,9 @@ def _implied_plan(subject: str, rows: list[Row]) -> Plan | None:
     if not rows:
         return None
     repetitions = min(MAX_REPETITIONS, max(1, *(int(row["repetition"]) for row in rows)))
-    return Plan(subject=subject, gestures=tuple(distinct([row["gesture"] for row in rows])), repetitions=repetitions)
+    gestures, task = tuple(distinct([row["gesture"] for row in rows])), task_of(rows[0])
+    own = {} if task == HELD else {"task": task, "rest": NO_REST, "directions": directions_in(rows)}
+    return Plan.model_construct(subject=subject, gestures=gestures, repetitions=repetitions, **own)  # type: ignore[arg-type]
 
 
 @lru_cache(maxsize=1000)

@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from emgtl._utils.settings import user_path
+from emgtl.app.live._pictures import pictures
 from emgtl.app.live._saved import PLAN_FILE, Origin, Plan, Saved, Session, Stamp, read_saved, stamp
+from emgtl.app.live._tasks import TASKS
+from emgtl.app.live.cues import _BRIEF
 from emgtl.app.live.settings import LiveSettings
-from emgtl.app.live.takes import Signal, Takes, gesture_names
-from emgtl.datasets._annotations import _REST_NAMES, NO_REST, is_rest, plain_name, stated_rest
+from emgtl.app.live.takes import HELD, Signal, Takes
+from emgtl.datasets._annotations import _REST_NAMES, NO_REST, is_rest, stated_rest
 from emgtl.errors import EmgtlError, explain
 
 _FOLDERS = {"device": "takes", "stand-in": "takes-stand-in", "simulator": "takes-simulator"}
@@ -62,27 +65,37 @@ class Sessions:
         name = self._chosen[self.root] = self.name or self.takes.new_session()
         return name
 
-    def plan(self, gestures: Sequence[str], repetitions: int, origin: Origin, rest: str | None = None) -> Plan:
-        """A gesture keeps the spelling that the session has for it."""
+    def plan(
+        self, lines: Sequence[str], repetitions: int, origin: Origin, rest: str | None = None, task: str = HELD
+    ) -> Plan:
+        """For the chosen session, from what the user has typed."""
         session = self.chosen
-        spelt = {plain_name(name): name for name in session.gestures}
-        names = tuple(spelt.get(plain_name(name), name) for name in gesture_names(gestures))
-        rest = stated_rest([*names, *session.gestures], rest or self._rest) or NO_REST
-        origin = session.origin or origin
-        return Plan(subject=self._subject, gestures=names, repetitions=repetitions, rest=rest, origin=origin)
+        if session.task != task and (session.takes or session.lost):
+            raise EmgtlError(f"{session.name} has takes of {TASKS[session.task].words}. Choose a new session.")
+        own = TASKS[task].plan(lines, rest or self._rest, session) | {"task": task}
+        return Plan(subject=self._subject, repetitions=repetitions, origin=session.origin or origin, **own)
 
     def rest_of(self, session: Session) -> str | None:
         """Which of the gestures that it has takes of is rest."""
         named = (session.plan and session.plan.rest) or self._rest
         return next((name for name in session.gestures if is_rest(name, named)), None)
 
+    def advice(self, session: Session) -> list[str]:
+        """For a session of held gestures that were mostly made briefly."""
+        brief = [_BRIEF in row["note"] for row in session.takes if row["gesture"] != self.rest_of(session)]
+        words = (
+            f"{sum(brief)} of the {len(brief)} takes of gestures look like brief bursts, and this session is for "
+            "gestures that are held. For taps, snaps and flicks, choose Brief gestures under Record."
+        )
+        return [words] * (2 * sum(brief) > len(brief))
+
     def choose_rest(self, rest: str) -> None:
-        if (plan := self.chosen.plan) is None:
-            raise EmgtlError("Choose a session first.")
+        if (plan := self.chosen.plan) is None or plan.task != HELD:
+            raise EmgtlError("Choose a session of held gestures first.")
         self.store(plan.model_copy(update={"rest": stated_rest(plan.gestures, rest) or NO_REST}))
 
     def store(self, plan: Plan) -> None:
-        self.takes._rewrite(self.root / self.ensure() / PLAN_FILE, plan.model_dump_json(indent=2))
+        self.takes._rewrite(self.root / self.ensure() / PLAN_FILE, plan.stored())
 
     def check(self, signal: Signal, origin: Origin) -> None:
         """Refuse takes that do not belong with those of the folder and the chosen session."""
@@ -111,7 +124,7 @@ class Sessions:
     def state(self, wearer: tuple[Signal, Origin] | None) -> dict[str, Any]:
         """`wearer` describes the connected source, if that follows cues."""
         (sessions, fault), chosen, obstacle = self.saved, self.chosen, self._obstacle(wearer)
-        cautions = [fault for session in sessions.values() for fault in session.faults]
+        cautions = [fault for session in sessions.values() for fault in session.faults] + self.advice(chosen)
         if wearer and not obstacle and chosen.origin and (other := chosen.origin.difference(wearer[1])):
             cautions.append(f"{self.name} was recorded from {other}. If it is another armband, choose a new session.")
         # A new session starts from the plan of the one before.
@@ -132,7 +145,8 @@ class Sessions:
             ],
             "session": chosen.name or None,
             "sessions": {name: session.takes for name, session in sessions.items()},
-            "plan": plan and plan.model_dump(include={"gestures", "repetitions", "rest"}),
+            "plan": plan and plan.model_dump(include={"gestures", "repetitions", "rest", "task", "directions"}),
+            "pictures": pictures(self.root, chosen),
             "restNames": [self._rest] if self._rest else _REST_NAMES,
             "ownPlan": chosen.plan is not None,
             "lost": chosen.lost,

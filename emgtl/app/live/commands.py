@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 from pydantic import Field, TypeAdapter
 
 from emgtl._utils.settings import Settings
+from emgtl.datasets._annotations import TaskName
 from emgtl.decoding._gating import LOOSEST, STRICTEST
 
 Short = Annotated[str, Field(max_length=1000)]
@@ -35,6 +36,7 @@ class Record(Settings):
     gestures: list[Short] = Field(max_length=1000)
     repetitions: int = Field(ge=1, le=20)
     rest: Short | None = None
+    task: TaskName = "classification"
 
 
 class _ChooseRest(Settings):
@@ -70,6 +72,7 @@ class Switch(Settings):
     publish: bool
     gate: bool | None = None
     strictness: float | None = Field(default=None, ge=LOOSEST, le=STRICTEST)
+    lag: float | None = Field(default=None, ge=0, le=10)
 
 
 class _Act(Settings):
@@ -87,6 +90,10 @@ class Direct(Settings):
     gesture: Short | None
     strength: float = Field(ge=0, le=1)
     rotation: int = Field(ge=-64, le=64)
+
+
+class _MakeWakeGesture(Settings):
+    do: Literal["make_wake_gesture"]
 
 
 class _Seen(Settings):
@@ -116,6 +123,7 @@ Command = (
     | Direct
     | _Act
     | _ChooseRest
+    | _MakeWakeGesture
     | _RecordBackground
     | _Seen
     | _Visible

@@ -136,8 +136,10 @@ class Connections:
         return self._replay(settings.replay, places, self._options, listening)
 
     def _session_replay(self, takes: Takes, session: str, listening: Listening) -> Source:
-        places = [Placed(takes.root / row["file"], gesture=row["gesture"]) for row in takes.sessions()[session]]
-        return self._replay(takes.root / session, places, ReadOptions(), listening)
+        rows = takes.sessions()[session]
+        places = [Placed(takes.root / row["file"], gesture=row["gesture"]) for row in rows]
+        options = ReadOptions(channels=(f"1-{rows[0]['channels']}",))  # any further columns are targets
+        return self._replay(takes.root / session, places, options, listening)
 
     def _replay(self, root: Path, places: Sequence[Placed], options: ReadOptions, listening: Listening) -> Source:
         files = [read_file(place.path, options) for place in places]

@@ -16,15 +16,17 @@ from emgtl.app.live._notices import Notices
 from emgtl.app.live._results import Calibrations, TestRun
 from emgtl.app.live._saved import Plan
 from emgtl.app.live._sessions import Sessions
+from emgtl.app.live._tasks import TASKS
 from emgtl.app.live.calibrating import MethodFor, calibrate_session
 from emgtl.app.live.commands import Command
 from emgtl.app.live.connections import Choice, Connections, connect
-from emgtl.app.live.cued_test import CuedTest
-from emgtl.app.live.cues import Cues, Recorder
+from emgtl.app.live.cues import Cues
 from emgtl.app.live.settings import LiveSettings
+from emgtl.app.live.takes import HELD
 from emgtl.app.live.worker import Worker
 from emgtl.datasets._annotations import NO_REST
 from emgtl.datasets.base import Folders
+from emgtl.decoding._wake import Wake
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError
@@ -59,15 +61,15 @@ class Controller:
         given: tuple[str, Decoder] | None,
         gate: float | None = None,
         actions: ActionMap | None = None,
+        wake: Wake | None = None,
     ) -> None:
         self._settings, self._options, self._folders, self._method_for = settings, options, folders, method_for
         self._worker, self._notices = Worker(self._tick, partial(self._notice, kind="error")), Notices()
         self._connections = Connections(settings, options, folders, given[1] if given else None)
         self._sessions = Sessions(settings)
         self._acting = Acting(actions, settings.dry_run, self._say)
-        self._decoders = Decoders(
-            settings, self._sessions, smoothing, adapt, given, self._say, 1.0 if gate is None else gate, self._acting
-        )
+        gate = 1.0 if gate is None else gate
+        self._decoders = Decoders(settings, self._sessions, smoothing, adapt, given, self._say, gate, self._acting, wake)
         self._calibrations = Calibrations(self._sessions)
         self._feed: Feed | None = None
         self._last_feed: Feed | None = None
@@ -188,6 +190,9 @@ class Controller:
         if self._feed and (stand_in := self._feed.stand_in):
             stand_in.told, stand_in.strength, stand_in.rotation = gesture, strength, rotation
 
+    def _make_wake_gesture(self) -> None:
+        self._decoders.make_wake_gesture()
+
     def _choices(self) -> list[Choice]:
         playable = [name for name, session in self._sessions.saved.sessions.items() if session.takes]
         return self._connections.choices() + self._connections.replays(self._sessions.takes, playable)
@@ -204,8 +209,8 @@ class Controller:
     def choose_session(self, session: str | None, folder: str | None = None) -> None:
         self._sessions.choose(session, folder, may_move=not (self._feed and self._feed.follows_cues))
 
-    def record(self, gestures: list[str], repetitions: int, rest: str | None = None) -> None:
-        plan = self._sessions.plan(gestures, repetitions, self._wearer().origin, rest)
+    def record(self, gestures: list[str], repetitions: int, rest: str | None = None, task: str = HELD) -> None:
+        plan = self._sessions.plan(gestures, repetitions, self._wearer().origin, rest, task)
         if not (places := self._sessions.chosen.lacking(plan)):
             raise EmgtlError("This session has all those takes. Raise the repetitions, or choose a new session.")
         self._record(places, plan)
@@ -229,12 +234,11 @@ class Controller:
         takes, session = sessions.takes, sessions.ensure()
 
         def save(repetition: int, gesture: str, samples: np.ndarray, note: str) -> None:
-            notes = [note, "repeats another take" if (repetition, gesture) in repeats else ""]
-            takes.add(session, repetition, gesture, samples, feed.signal, "; ".join(filter(None, notes)))
+            note = "; ".join(filter(None, [note, "repeats another take" * ((repetition, gesture) in repeats)]))
+            takes.add(session, repetition, gesture, samples, feed.signal, note, plan.about(gesture), plan.axes)
             self._changed = True
 
-        seconds = settings.countdown, settings.reaction, settings.take
-        self._cues = Recorder(places, feed.source.rate, seconds, save, self._say, plan.rest or settings.rest)
+        self._cues = TASKS[plan.task].recorder(places, plan, feed.source.rate, settings, save, self._say)
 
     def _record_background(self) -> None:
         feed, sessions = self._wearer(), self._sessions
@@ -278,9 +282,9 @@ class Controller:
         self._decoders.choose(name)
 
     def switch(
-        self, adapt: bool, smooth: bool, publish: bool, gate: bool | None = None, strictness: float | None = None
+        self, adapt: bool, smooth: bool, publish: bool, gate: bool | None = None, strictness: float | None = None, lag: float | None = None,
     ) -> None:
-        self._decoders.switch(adapt, smooth, publish, gate, strictness)
+        self._decoders.switch(adapt, smooth, publish, gate, strictness, lag)
 
     def _act(self, on: bool) -> None:
         if on:
@@ -293,9 +297,9 @@ class Controller:
 
     def test(self, rounds: int) -> None:
         feed, self._test = self._wearer(), None
-        decoding = self._decoders.for_test()
         self._sessions.takes.check(feed.signal)
-        self._cues = test = CuedTest(decoding.running, decoding.classes, rounds, self._say)
+        decoding = self._decoders.for_test()
+        self._cues = test = decoding.task.test(decoding.running, decoding.classes, rounds, self._say)
         self._test = TestRun(test, self._sessions, feed, self._decoders, self._settings.subject)
 
     # The signal
@@ -323,7 +327,7 @@ class Controller:
         if urgent or now - self._framed >= _FRAME_S:
             decision = None if feed.source.stalled else self._decoders.decision()
             own = {"cue": self._cues and self._cues.view(), "decision": decision, "fired": self._acting.view()}
-            self._send("frame", feed.frame() | own)
+            self._send("frame", feed.frame() | own | {"awake": self._decoders.awake})
             self._framed, self._decided, self._undrawn = now, now if self._undrawn else self._decided, False
         if feed.source.ended:
             self.disconnect()
@@ -350,7 +354,7 @@ class Controller:
             "missing": self._connections.missing,
             "source": feed and feed.state(settings.ring),
             "standIn": feed and feed.stand_in and feed.stand_in.view(),
-            "takeSeconds": settings.countdown + settings.reaction + settings.take,
+            "takeSeconds": {name: sum(task.seconds(settings)) for name, task in TASKS.items()},
             "cued": self._cues and self._cues.kind,
             "busy": dict(self._busy),
             "test": self._test and self._test.state(),

@@ -12,7 +12,11 @@ from emgtl.decoding._effort import window_powers
 from emgtl.errors import EmgtlError
 from emgtl.live._base import Chunk, Say
 from emgtl.live._sinks import Output
+from emgtl.transfer._event_wearer import looks_brief
 
+Save = Callable[[int, str, np.ndarray, str], None]
+
+_BRIEF = "a brief burst"
 _MOST_TRIES = 3
 _BLOCK_S = 0.1
 _UNSETTLED = 4.0  # a block with this many times more or less power than the take's end is not yet the gesture
@@ -68,12 +72,20 @@ def settled(samples: np.ndarray, rate: float) -> np.ndarray:
     return samples[size * int(np.argmax(np.r_[steady, True])) :]
 
 
+def faulty(take: np.ndarray, around: np.ndarray, rate: float, *, clipping: bool = True) -> list[str]:
+    """A take's bad channels in words. The signal `around` it tells whether it is an envelope.
+
+    Without `clipping` that is no fault, as at the peak of a gesture that is meant to be strong.
+    """
+    faults = [] if shows_envelope(around, rate) else channel_faults(take, rate)  # an envelope rightly stands still
+    kinds = sorted(set(faults) - {"", "" if clipping else "clipped"})
+    return [f"{kind} on {ranges(at for at, fault in enumerate(faults) if fault == kind)}" for kind in kinds]
+
+
 def doubts(gesture: str, take: np.ndarray, relaxed: np.ndarray, rate: float, rest: str | None = None) -> list[str]:
     """Reasons to redo a take. `relaxed` is the signal of its countdown, and `rest` names the gesture that is rest."""
-    envelope, found = bool(shows_envelope(np.vstack([relaxed, take]), rate)), []
-    faults = [] if envelope else channel_faults(take, rate)  # an envelope rightly stands still
-    for kind in sorted(set(faults) - {""}):
-        found.append(f"{kind} on {ranges(at for at, fault in enumerate(faults) if fault == kind)}")
+    around = np.vstack([relaxed, take])
+    envelope, found = bool(shows_envelope(around, rate)), faulty(take, around, rate)
     size = max(2, round(2 * _BLOCK_S * rate))
     during, before = (window_powers(part, Window(size=size, step=size), envelope) for part in (take, relaxed))
     if not is_rest(gesture, rest) and len(before):
@@ -88,13 +100,14 @@ class Recorder(Cues):
     """`plan` has each take's repetition and gesture. `save` gets those, the samples, and a note of any doubts."""
 
     kind = "record"
+    _least = 0.5  # the share of a take that must be free of gaps
 
     def __init__(
         self,
         plan: Sequence[tuple[int, str]],
         rate: float,
         seconds: tuple[float, float, float],
-        save: Callable[[int, str, np.ndarray, str], None],
+        save: Save,
         say: Say,
         rest: str | None = None,
     ) -> None:
@@ -102,6 +115,11 @@ class Recorder(Cues):
         super().__init__([gesture for _, gesture in plan], rate, countdown, self._reaction + self._take, say)
         self._plan, self._save, self._rest = plan, save, rest
         self._chunks: list[Chunk] = []
+
+    @property
+    def _first(self) -> float:
+        """When a take begins, in seconds from the start of its countdown."""
+        return self.pause + self._reaction
 
     def push(self, chunk: Chunk, outputs: Sequence[Output]) -> None:
         self._chunks.append(chunk)
@@ -113,13 +131,19 @@ class Recorder(Cues):
         # The number of the unbroken stretch that each sample is in, or 0 if it is of no use.
         stretches = 1 + np.cumsum([chunk.gap is not None or not chunk.usable for chunk in chunks])
         stretch = np.repeat(stretches * [c.usable for c in chunks], [len(c.samples) for c in chunks])
-        kept = slice(round((self.pause + self._reaction) * self.rate), round((self.pause + self.hold) * self.rate))
+        kept = np.arange(len(signal))[round(self._first * self.rate) : round((self.pause + self.hold) * self.rate)]
         sizes = np.bincount(stretch[kept], minlength=2)[1:]
-        if sizes.max() < self._take * self.rate / 2:
+        if sizes.max() < self._least * len(kept):
             self._again()
             return
-        take = settled(signal[kept][stretch[kept] == 1 + sizes.argmax()], self.rate)
-        repetition, gesture = self._plan[self.at]
-        notes = doubts(gesture, take, signal[: round(self.pause * self.rate)], self.rate, self._rest)
-        self._save(repetition, gesture, take, "; ".join(notes + ["cut at a gap"] * (np.ptp(stretch[kept]) > 0).item()))
+        take, notes = self._judged(signal, kept[stretch[kept] == 1 + sizes.argmax()])
+        self._save(*self._plan[self.at], take, "; ".join(notes + ["cut at a gap"] * (np.ptp(stretch[kept]) > 0).item()))
         self._next()
+
+    def _judged(self, signal: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        """The take, from these rows of the signal since the countdown began, and the reasons to redo it."""
+        gesture, take, cue = self.gestures[self.at], settled(signal[rows], self.rate), round(self.pause * self.rate)
+        # A brief gesture is over before the take begins.
+        if not is_rest(gesture, self._rest) and looks_brief(signal[cue:], self.rate, bool(shows_envelope(signal, self.rate))):
+            return take, [*faulty(take, signal, self.rate), _BRIEF]
+        return take, doubts(gesture, take, signal[:cue], self.rate, self._rest)

@@ -1,12 +1,14 @@
 """The decoder that the page is trying, with its switches."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from emgtl.app._rejection import rejection
-from emgtl.datasets._annotations import NO_REST
+from emgtl.app.live._tasks import TASKS
+from emgtl.datasets._annotations import NO_REST, stored_rest
+from emgtl.decoding._wake import Wake
 from emgtl.decoding.adapting import SURE
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import check_signal
@@ -17,10 +19,20 @@ from emgtl.live._running import RunningDecoder
 from emgtl.live._sinks import Outlet, Output, Sink
 
 
+def _afresh(old: Decoder, name: str, adapt: bool, gate: float = 0) -> Decoder:
+    """It has learnt nothing yet, and adapts if it can and is to."""
+    classes, rest = old.recipe.classes, None
+    if old.rest != stored_rest(old.checkpoint.about, classes):
+        rest = NO_REST if old.rest is None else classes[old.rest]
+    gestures = None if old.allowed.all() else old.gestures
+    return Decoder(old.checkpoint, name, adapt=adapt and old._can_adapt, classes=gestures, rest=rest, gate=gate)
+
+
 class Decoding:
     """It adapts only while `adapt` is on, and keeps what it has learnt while that is off.
 
-    `gate` is a strictness, or 0 for none. A decoder that cannot adapt has no gate either.
+    `gate` is a strictness, or 0 for none. It leaves out whichever switches the decoder cannot honour. The decoder of a
+    `wake` gesture adapts when this one does.
     """
 
     def __init__(
@@ -32,24 +44,28 @@ class Decoding:
         say: Say,
         gate: float = 0,
         sinks: Sequence[Sink] = (),
+        wake: Wake | None = None,
     ) -> None:
-        self._sinks = sinks
+        self._sinks, self._wake, self._is_tested = sinks, wake, False
         self.name, self._say, self._original = name, say, decoder
-        self.classes = decoder.gestures
-        self.can_adapt = decoder.signal_model is not None
-        self.of_others = decoder.signal_model is not None and not decoder.signal_model.oriented
-        self.smoothing, self.adapt, self.gate = smoothing, adapt and self.can_adapt, gate * self.can_adapt
+        self.classes, self.task = decoder.gestures, TASKS[decoder.task]
+        self.can_adapt, self.can_gate, self.of_others = decoder._can_adapt, decoder._can_gate, decoder._of_others
+        self._set(smoothing, adapt, gate)
         self._outlets: list[Outlet] = []
         self.forget()
         if self.adapt:
             for warning in decoder.adapting_warnings():
                 say(f"Warning: {warning}")
 
+    def _set(self, smoothing: Smoothing, adapt: bool, gate: float) -> None:
+        self.smoothing = Smoothing(**smoothing.model_dump(include=set(self.task.filters)))
+        self.adapt, self.gate = adapt and self.can_adapt, gate * self.can_gate
+
     def forget(self) -> None:
         """Start again from the calibration."""
-        old = self._original
-        rest = NO_REST if old.rest is None else old.recipe.classes[old.rest]
-        self._use(Decoder(old.checkpoint, self.name, adapt=self.can_adapt, classes=self.classes, rest=rest))
+        if wake := self._wake:
+            self._wakes = [replace(wake, decoder=_afresh(wake.decoder, "wake=", on, wake.decoder.gate)) for on in (False, True)]
+        self._use(_afresh(self._original, self.name, adapt=True))
 
     def ignore(self, activity: np.ndarray) -> None:
         """Take these samples × channels as the gate's background, until `forget`."""
@@ -57,16 +73,37 @@ class Decoding:
 
     def _use(self, decoder: Decoder) -> None:
         self.decoder, adapt = decoder, None if self.adapt else False
+        wake = self._wakes[self.adapt] if self._wake and not self._is_tested else None
         # The page shows a fault for as long as it lasts, which a notice would not.
         session = StreamDecoder(
-            decoder, self.smoothing, adapt=adapt, check_fit=True, gate=self.gate, on_fault=lambda text: None
+            decoder, self.smoothing, adapt=adapt, check_fit=True, gate=self.gate, on_fault=lambda text: None, wake=wake
         )
         self.running = RunningDecoder(session, [*self._sinks, *self._outlets], self._say)
-        self._latest: Output | None = None
+        self._display = self.task.display(self.running)
+
+    def _anew(self) -> None:
+        """A stream's wake gesture is settled when it is made. The new one is asleep."""
+        self.running.restart()
+        self._use(self.decoder)
+
+    def stay_awake(self, is_tested: bool) -> None:
+        """A test is of the decoder alone."""
+        if self._wake and is_tested != self._is_tested:
+            self._is_tested = is_tested
+            self._anew()
+
+    def reconnect(self) -> None:
+        """After a break of unknown length. What was learnt is kept, and it falls asleep."""
+        self.running.restart()
+        self.running.session.restart()
 
     def switch(self, smoothing: Smoothing, adapt: bool, gate: float = 0) -> None:
-        self.smoothing, self.adapt, self.gate = smoothing, adapt and self.can_adapt, gate * self.can_adapt
-        self.running.session.switch(smoothing, None if self.adapt else False, self.gate)
+        adapted = self.adapt
+        self._set(smoothing, adapt, gate)
+        if self._wake and self.adapt != adapted:
+            self._anew()
+        else:
+            self.running.session.switch(self.smoothing, None if self.adapt else False, self.gate)
 
     def publish(self, name: str | None) -> None:
         """Send the decisions as the LSL stream of that name, or with None as none."""
@@ -83,27 +120,20 @@ class Decoding:
 
     def push(self, chunk: Chunk) -> Sequence[Output]:
         outputs = self.running.push(chunk)
-        self._latest = outputs[-1] if outputs else self._latest if chunk.usable else None
+        self._display.push(outputs, chunk.usable)
         return outputs
 
     def state(self) -> dict[str, Any]:
-        switches = {"adapt": self.adapt, "smooth": self.smoothing.smooth, "canAdapt": self.can_adapt}
-        background = self.decoder.checkpoint.background is not None
-        gate = {"gate": bool(self.gate), "background": background, "ofOthers": self.of_others}
-        return switches | gate | {"name": self.name, "classes": self.classes, "ring": self.decoder.recipe.ring}
+        decoder = self.decoder
+        switches = {"adapt": self.adapt, "smooth": self.smoothing.smooth, "gate": bool(self.gate)}
+        able = {"canAdapt": self.can_adapt, "canGate": self.can_gate, "ofOthers": self.of_others}
+        about = {"name": self.name, "task": decoder.task, "classes": self.classes, "ring": decoder.recipe.ring}
+        return switches | able | about | {"background": decoder.checkpoint.background is not None, **self._display.state()}
 
     def view(self) -> dict[str, Any] | None:
-        """The latest decision, unless that is too old to be true still."""
-        session, latest = self.running.session, self._latest
-        if latest is None or not 0 <= self.running.time - latest.decision.time + 1e-6 < 1 + self.decoder.step_seconds:
+        """What it is deciding now, if anything."""
+        session, found = self.running.session, self.running.session.placement
+        if (view := self._display.view()) is None:
             return None
-        found, why = session.placement, rejection(latest.decision, self.smoothing.reject)
-        probabilities = session.probabilities[self.decoder.allowed] * (why != "signal")
-        return latest.decision._asdict() | {
-            "effort": latest.effort,
-            "probabilities": probabilities.astype(float).round(3).tolist(),
-            "rejection": why,
-            "fault": session.fault,
-            "placement": found and found._asdict() | {"sure": found.certainty >= SURE},
-            "misfit": bool(session.misfit),
-        }
+        placement = found and found._asdict() | {"sure": found.certainty >= SURE}
+        return view | {"task": self.decoder.task, "fault": session.fault, "placement": placement, "misfit": bool(session.misfit)}

@@ -25,6 +25,13 @@ def shows_envelope(samples: np.ndarray, rate: float) -> bool | None:
     return True if rate < _SLOWEST_RAW_HZ and samples.min() >= 0 else is_envelope(samples)
 
 
+def amplitude_course(samples: np.ndarray, rate: float, columns: int, envelope: bool | None = None) -> np.ndarray:
+    """The amplitude over all channels in each of that many equal parts of samples × channels."""
+    envelope = bool(shows_envelope(samples, rate)) if envelope is None else envelope
+    power = np.square(samples - (0.0 if envelope else samples.mean(0)), dtype=np.float64).mean(1)
+    return np.sqrt([part.mean() for part in np.array_split(power.repeat(ceil(columns / len(power))), columns)])
+
+
 def channel_faults(samples: np.ndarray, rate: float) -> list[str]:
     """For each channel "flat", "clipped", "mains" or nothing. It needs half a second of samples × channels."""
     faults = [""] * samples.shape[1]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from emgtl.app.live._axes import Control
 from emgtl.decoding.builtin.myo import FULL_SCALE
 from emgtl.decoding.decoder import Decoder
 from emgtl.dsp.adaptation.model import SignalModel
@@ -13,6 +14,7 @@ from emgtl.features.sets import Covariance
 _RECORDINGS, _SECONDS = 8, 6
 _CORRECTIONS = 4
 _VARIATION = 0.1  # of each channel's gain from one recording to the next
+_RESTING = 0.12  # of the weakest gesture's amplitude, where a decoder knows no rest
 _WAVER, _WAVER_HZ = 0.3, 0.5  # no one holds a contraction at one strength
 
 
@@ -27,6 +29,19 @@ def _levels(decoder: Decoder, model: SignalModel) -> dict[str, list[np.ndarray]]
 
 def simulate(decoder: Decoder) -> dict[str, list[np.ndarray]]:
     """Recordings of each gesture: noise that has, band by band, the covariance that the decoder expects of it."""
+    if decoder.task == "regression" and decoder.signal_model is not None:
+        made, poses = _held(decoder.poses), decoder.checkpoint.about["poses"]  # type: ignore[attr-defined]
+        names = {tuple(point): name for name, point in Control(decoder).points.items()} | {tuple(poses[0]): "rest"}
+        each = zip(decoder.poses.recipe.classes, map(tuple, poses), strict=True)  # type: ignore[attr-defined]
+        return {names[pose]: made[own] for own, pose in each if pose in names and own in made}
+    signals = _held(decoder)
+    if decoder.task == "events":
+        weakest = min(signals.values(), key=lambda own: np.square(own[0]).mean())
+        signals = {"rest": [_RESTING * signal for signal in weakest]} | signals
+    return signals
+
+
+def _held(decoder: Decoder) -> dict[str, list[np.ndarray]]:
     model, features, armband = decoder.signal_model, decoder.features, decoder.info
     if model is not None and decoder._levels:
         return _levels(decoder, model)

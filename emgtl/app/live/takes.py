@@ -3,16 +3,17 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 from filelock import FileLock
 
 from emgtl._utils.files import remove_partials, write_atomic
-from emgtl.datasets._annotations import gesture_name, plain_name
+from emgtl.datasets._annotations import TaskName, gesture_name, plain_name
 from emgtl.errors import EmgtlError
 from emgtl.readers.cells import JOINERS
 from emgtl.readers.csv_table import guarded, read_sheet
@@ -20,7 +21,8 @@ from emgtl.readers.file_index import MANIFEST, natural
 from emgtl.readers.recording import label_text
 from emgtl.readers.timing import same_rate
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # of a take that states its task. One of a held gesture does not, and keeps the format 1
+HELD: TaskName = "classification"
 MAX_GESTURES, MAX_NAME = 24, 40
 _COLUMNS = ("file", "subject", "session", "repetition", "gesture", "source", "channels", "rate", "note", "format")
 _SESSION = re.compile(r"session-\d{1,9}", re.ASCII)
@@ -40,11 +42,16 @@ class Signal(NamedTuple):
         return f"a {self.source} with {self.channels} channels at {self.rate:g} Hz"
 
 
-def gesture_names(typed: Sequence[str]) -> list[str]:
+def task_of(row: Row) -> str:
+    """In the format 1, a column of that name is the user's own."""
+    return HELD if row["format"] == "1" else row.get("task", "")
+
+
+def gesture_names(typed: Sequence[str], fewest: int = 2) -> list[str]:
     """Names that the readers will give back as they are. Others are refused."""
     names = [gesture_name(name) for name in typed if name.strip()]
-    if not 2 <= len(names) <= MAX_GESTURES:
-        raise EmgtlError(f"Name from 2 to {MAX_GESTURES} gestures, one on each line.")
+    if not fewest <= len(names) <= MAX_GESTURES:
+        raise EmgtlError(f"Name from {fewest} to {MAX_GESTURES} gestures, one on each line.")
     looks = [re.sub(f"[{JOINERS}]", "", plain_name(name)) for name in names]
     for at, name in enumerate(names):
         if len(name) > MAX_NAME:
@@ -63,11 +70,22 @@ def _table(rows: Sequence[Row]) -> str:
     return text.getvalue()
 
 
-def _signal_table(samples: np.ndarray, rate: float) -> str:
+def _signal_table(samples: np.ndarray, rate: float, targets: Sequence[str] = ()) -> str:
+    """The last columns of `samples` are the `targets`."""
     text, timed = io.StringIO(), np.column_stack([np.arange(len(samples)) / rate, samples])
-    header = ",".join(["time (s)", *(f"emg{channel}" for channel in range(samples.shape[1]))])
+    header = ",".join(["time (s)", *(f"emg{channel}" for channel in range(samples.shape[1] - len(targets))), *targets])
     np.savetxt(text, timed, "%.9g", ",", header=header, comments="")
     return text.getvalue()
+
+
+def read_take(path: Path) -> np.ndarray | None:
+    """Its columns after the time. None if it is no longer as the page wrote it."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of an empty file
+            table = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2, encoding="utf-8")[:, 1:]
+    except (OSError, ValueError):
+        return None
+    return table if table.size and np.isfinite(table).all() else None
 
 
 def _read_manifest(path: Path) -> list[Row]:
@@ -82,11 +100,13 @@ def _read_manifest(path: Path) -> list[Row]:
         row = dict(zip(sheet.header, cells, strict=True))
         row |= {name: label_text(row[name]) for name in ("subject", "repetition", "gesture", "channels", "format")}
         row |= {name: row[name].casefold() for name in ("session", "source")} | {"rate": row["rate"].replace(",", ".")}
-        if row["format"].isdecimal() and row["format"] != str(FORMAT_VERSION):
+        if row["format"].isdecimal() and row["format"] not in ("1", str(FORMAT_VERSION)):
             raise EmgtlError(f"{path}, line {line}, has the format {row['format']}. Upgrade emgtl.")
         for name in ("repetition", "channels", "rate", "format"):
             if not re.fullmatch(r"\d{1,9}" + r"(\.\d+)?" * (name == "rate"), row[name], re.ASCII):
                 raise EmgtlError(f"{path}, line {line}: its {name} is not a number. {_FIX_LINE}")
+        if task_of(row) not in get_args(TaskName) or (row["format"] != "1" and row.get("direction", "")[-1:] not in "+-"):
+            raise EmgtlError(f"{path}, line {line}: its task or its direction is not valid. {_FIX_LINE}")
         if empty := [name for name in ("file", "subject", "session", "gesture") if not row[name]]:
             raise EmgtlError(f"{path}, line {line}: its {empty[0]} is empty. {_FIX_LINE}")
         row["file"] = row["file"].replace("\\", "/")
@@ -171,12 +191,27 @@ class Takes:
             remove_partials(path)
             write_atomic(path, content)
 
-    def add(self, session: str, repetition: int, gesture: str, samples: np.ndarray, signal: Signal, note: str) -> None:
-        """Save a take. An earlier one of that repetition and gesture leaves the manifest, and its file stays."""
+    def add(
+        self,
+        session: str,
+        repetition: int,
+        gesture: str,
+        samples: np.ndarray,
+        signal: Signal,
+        note: str,
+        about: Mapping[str, str] | None = None,
+        targets: Sequence[str] = (),
+    ) -> None:
+        """Save a take. An earlier one of that repetition and gesture leaves the manifest, and its file stays.
+
+        `about` has its `task` and `direction`, unless it is of a held gesture. `samples` ends in the `targets`.
+        """
         stem = "_".join(re.findall(r"[a-z0-9]+", gesture.lower())) or "gesture"
-        path = self.write(session, f"rep{repetition}-{stem}-take{{}}.csv", _signal_table(samples, signal.rate))
-        cells = (f"{session}/{path.name}", self._subject, session, repetition, gesture, *signal, note, FORMAT_VERSION)
+        path = self.write(session, f"rep{repetition}-{stem}-take{{}}.csv", _signal_table(samples, signal.rate, targets))
+        version = FORMAT_VERSION if about else 1
+        cells = (f"{session}/{path.name}", self._subject, session, repetition, gesture, *signal, note, version)
         new = {name: f"{c:g}" if isinstance(c, float) else str(c) for name, c in zip(_COLUMNS, cells, strict=True)}
+        new |= about or {}
         own = path.with_name(MANIFEST)  # so that a session can be read by itself
         with self._lock():
             _enter(self._manifest, self._rows(), new)

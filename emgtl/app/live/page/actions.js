@@ -15,8 +15,9 @@ export function update({ actions }) {
       actions.rows.map(([gesture, ...cells]) => [gesture, ...[...cells, ""].map(cell => html("td", { class: "quiet" }, cell))])));
 }
 
-export function draw({ fired }, { actions }) {
+export function draw({ fired, awake }, { actions }) {
   if (byId("acting").hidden) return;
+  byId("action-list").classList.toggle("asleep", awake === false);
   byId("action-list").querySelectorAll("tbody tr").forEach((row, at) => {
     const [gesture, , action] = actions.rows[at], last = fired.find(one => one.gesture === gesture && one.action === action);
     const going = Boolean(last) && last.phase !== "stop" && !/^(tap|click) /.test(action);

@@ -37,6 +37,11 @@ export function render(id, data, build) {
   if (key) byKey(key)?.focus();
 }
 
+// Of the elements in that step which are for some tasks only, shows those of this one.
+export function showTask(step, task) {
+  for (const node of byId(step).querySelectorAll("[data-tasks]")) node.hidden = !node.dataset.tasks.split(" ").includes(task);
+}
+
 export const byKey = key => [...document.querySelectorAll("[data-key]")].find(node => node.dataset.key === key);
 
 // Each option is a value and its text.
@@ -58,12 +63,12 @@ export function noWearer(source) {
   return source.kind === "replay" ? "A replay does not follow cues. Connect to an armband or to a stand-in." : "";
 }
 
-const REJECTIONS = { gate: "Ignoring", signal: "Bad signal", confidence: "Unsure" };
+const REJECTIONS = { gate: "Ignoring", signal: "Bad signal", confidence: "Unsure", asleep: "Asleep" };
 export const decided = decision => REJECTIONS[decision?.rejection] ?? decision?.label ?? "–";
 
 export const cautions = texts => texts.filter(Boolean).map(words => html("p", { class: "caution" }, words));
 
 export function caution(kind) {
-  const whose = kind === "simulator" ? "These signals are simulated" : "A stand-in repeats its recordings";
+  const whose = kind === "simulator" ? "These signals are simulated" : "This wearer is simulated from recordings, which it repeats";
   return pretend(kind) && html("p", { class: "caution" }, `${whose}, so the scores say nothing about a real wearer.`);
 }

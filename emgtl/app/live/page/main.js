@@ -14,9 +14,10 @@ import * as scope from "./scope.js";
 import * as standIn from "./stand_in.js";
 import * as test from "./test.js";
 import * as trying from "./try.js";
+import * as wake from "./wake.js";
 
 const STEPS = ["connect", "record", "calibrate", "try", "test"];
-const PARTS = [connect, saved, record, calibrate, trying, actions, test, cue, scope, standIn, replay];
+const PARTS = [connect, saved, record, calibrate, trying, wake, actions, test, cue, scope, standIn, replay];
 let step = STEPS.includes(location.hash.slice(1)) ? location.hash.slice(1) : "connect";
 let state = null, beforeCues = null, beforeWork = null;
 
@@ -94,7 +95,7 @@ document.addEventListener("click", event => {
 document.addEventListener("keydown", event => {
   if (event.ctrlKey || event.metaKey || event.altKey) return;
   if (event.key === "Enter" && event.repeat && !event.target.matches("textarea")) event.preventDefault();
-  const typing = event.target.matches("textarea, select, input:not([type=checkbox], [type=range])");
+  const typing = event.target.matches("textarea, select, input:not([type=checkbox], [type=radio], [type=range])");
   const move = event.target.matches("[role=tab]") && { ArrowLeft: STEPS.length - 1, ArrowRight: 1 }[event.key];
   if (event.key === "Escape") state?.cued ? send("stop") : notices.dismiss();
   else if (move) go(STEPS[(STEPS.indexOf(step) + move) % STEPS.length]);
@@ -112,6 +113,7 @@ listen({
     text("status", "emgtl has stopped");
     text("decision", "–");
     text("why", "");
+    byId("waking").hidden = true;
     byId("status").className = "";
     show();
     notices.show([{ text: "emgtl is not running. Finished takes and trials are saved. Start emgtl live again, and this page goes on.", kind: "error" }]);

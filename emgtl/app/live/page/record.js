@@ -1,8 +1,8 @@
-import { byId, cautions, html, noWearer, options, plural, render, text } from "./dom.js";
+import { byId, cautions, html, noWearer, options, plural, render, showTask, svg, text } from "./dom.js";
 import { send } from "./link.js";
 import { progress } from "./saved.js";
+import { HELD, TASKS } from "./tasks.js";
 
-const USUAL = ["rest", "flexion", "extension", "fist"];
 const NO_REST = "none";
 let state;
 // Which plan the form was filled from, and what has been typed over it. It outlasts a reload.
@@ -11,13 +11,16 @@ let form = JSON.parse(sessionStorage.getItem("form")) ?? {};
 const plain = name => name.toLowerCase().replaceAll("_", " ");
 const same = (a, b) => plain(a) === plain(b);
 const distinct = names => names.filter((name, at) => names.findIndex(other => same(name, other)) === at);
-const typedNames = () => byId("gestures").value.split("\n").map(name => name.trim()).filter(Boolean);
+const task = () => form.task ?? state.plan?.task ?? HELD;
+const typedLines = () => byId("gestures").value.split("\n").map(name => name.trim()).filter(Boolean);
+const typedNames = () => TASKS[task()].namesIn(typedLines());
 const takes = () => state.sessions[state.session] ?? [];
 const find = (rows, gesture, repetition) => rows.find(row => same(row.gesture, gesture) && Number(row.repetition) === repetition);
 const upTo = count => Array.from({ length: count }, (_, at) => at + 1);
 const summaries = ({ folders, folder }) => folders.find(one => one.path === folder).sessions;
 
-export const enoughToCalibrate = ({ sessions, session }) => distinct((sessions[session] ?? []).map(take => take.gesture)).length > 1;
+export const enoughToCalibrate = ({ sessions, session, plan }) =>
+  distinct((sessions[session] ?? []).map(take => take.gesture)).length >= TASKS[plan?.task ?? HELD].fewest;
 
 export function sessionOptions(id, state) {
   options(id, [["", "A new session"], ...summaries(state).map(one => [one.session, `${one.session} (${progress(one)})`])], state.session ?? "");
@@ -30,14 +33,18 @@ function keep(next) {
 }
 
 function fillForm({ folder, session, plan, ownPlan, source, standIn }) {
-  const key = JSON.stringify([folder, session, plan?.gestures, plan?.repetitions]);
+  const key = JSON.stringify([folder, session, plan?.gestures, plan?.repetitions, plan?.task]);
   // What was typed for a new session stays until a session with a plan of its own is chosen.
   if (key !== form.key) keep(ownPlan ? { key } : { ...form, key });
-  const own = source?.kind === "stand-in" || !USUAL.every(name => standIn?.gestures.includes(name));
+  const own = TASKS[task()], planned = plan?.task === task() ? plan : null;
   const values = form.typed ?? {
-    gestures: (plan?.gestures ?? (own && standIn?.gestures || USUAL)).join("\n"),
-    repetitions: String(plan?.repetitions ?? 3),
+    gestures: (planned ? own.linesOf(planned) : own.usualLines(standIn, source?.kind === "stand-in")).join("\n"),
+    repetitions: String(planned?.repetitions ?? own.repetitions),
   };
+  for (const button of byId("task").querySelectorAll("input")) button.checked = button.value === task();
+  text("record-lead", own.words.record);
+  text("gestures-label", own.words.lines);
+  showTask("record", task());
   for (const id of ["gestures", "repetitions"]) if (byId(id).value !== values[id]) byId(id).value = values[id];
 }
 
@@ -53,10 +60,18 @@ function estimate() {
   fillRest();
   const count = upTo(Math.min(20, byId("repetitions").value))
     .flatMap(repetition => distinct(typedNames()).filter(name => !find(takes(), name, repetition))).length;
-  text("duration", count ? `${plural(count, "take")} to record, in ${Math.round(count * state.takeSeconds)} s.`
+  text("duration", count ? `${plural(count, "take")} to record, in ${Math.round(count * state.takeSeconds[task()])} s.`
     : takes().length ? "These takes are all recorded." : "");
   byId("start-record").classList.toggle("primary", count > 0);
   byId("to-calibrate").classList.toggle("primary", count === 0);
+}
+
+function picture(file) {
+  const own = state.pictures[file];
+  if (!own) return null;
+  const points = own.levels.map((level, at) => `${100 * (at + 0.5) / own.levels.length},${98 - 90 * level}`).join(" ");
+  return svg("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img", "aria-label": "The take's amplitude" },
+    TASKS[state.plan.task].marks(own), svg("polyline", { class: "output", points }));
 }
 
 function take(gesture, repetition, blocked) {
@@ -69,7 +84,7 @@ function take(gesture, repetition, blocked) {
     "aria-label": `Redo repetition ${repetition} of ${gesture}${doubt && `: ${doubt}`}`,
     disabled: blocked,
     onclick: () => send("redo", { repetition, gesture: row.gesture }),
-  }, "Redo"), html("span", {}, doubt || "✓ saved"));
+  }, "Redo"), html("span", {}, doubt || "✓ saved"), saved && picture(row.file));
 }
 
 function grid(plan, blocked) {
@@ -103,9 +118,9 @@ export function update(next) {
   byId("to-calibrate").disabled = !enoughToCalibrate(state);
   const unfinished = !state.session && !state.folderFault && last?.lacking ? last : null;
   render("record-cautions", [unfinished, state.cautions], () => [unfinished && offer(unfinished), ...cautions(state.cautions)]);
-  render("takes", [plan, takes(), state.lost, needs], () => plan ? grid(plan, Boolean(needs)) : [
+  render("takes", [plan, takes(), state.lost, needs, state.pictures, task()], () => plan ? grid(plan, Boolean(needs)) : [
     "Each take is saved as soon as it ends. It then appears here, and you can redo it.",
-    "Let one gesture be rest, so that the decoder knows when you do nothing.",
+    TASKS[task()].words.hint,
     "Begin a new session whenever the armband has been put on again.",
   ].map(words => html("p", { class: "lead" }, words)));
   byId("background").hidden = !takes().length;
@@ -120,6 +135,11 @@ byId("gestures").oninput = byId("repetitions").oninput = () => {
   keep({ ...form, typed: { gestures: byId("gestures").value, repetitions: byId("repetitions").value } });
   if (state) estimate();
 };
+byId("task").onchange = event => {
+  keep({ key: form.key, task: event.target.value });
+  if (state.session) send("choose_session", { session: null }); // a session has one task
+  else update(state);
+};
 byId("rest").onchange = () => {
   const rest = byId("rest").value, isPlanned = state.ownPlan && [...state.plan.gestures, NO_REST].some(name => same(name, rest));
   keep({ ...form, rest: isPlanned ? null : rest });
@@ -128,5 +148,5 @@ byId("rest").onchange = () => {
 byId("record-background").onclick = () => send("record_background");
 byId("record-form").onsubmit = event => {
   event.preventDefault();
-  send("record", { gestures: typedNames(), repetitions: Number(byId("repetitions").value), rest: byId("rest").value });
+  send("record", { task: task(), gestures: typedLines(), repetitions: Number(byId("repetitions").value), rest: byId("rest").value });
 };

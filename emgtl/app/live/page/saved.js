@@ -2,8 +2,10 @@
 
 import { byId, cautions, html, plural, pretend, render } from "./dom.js";
 import { send } from "./link.js";
+import { HELD, TASKS } from "./tasks.js";
 
-export const progress = ({ takes, lacking }) => lacking ? `${takes} of ${takes + lacking} takes` : plural(takes, "take");
+export const progress = ({ takes, lacking, task }) =>
+  (lacking ? `${takes} of ${takes + lacking} takes` : plural(takes, "take")) + (task === HELD ? "" : ` of ${TASKS[task].words.name}`);
 
 function open(folder, { session }, { source, choices }) {
   send("choose_session", { session, folder: folder.path });

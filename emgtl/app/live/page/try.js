@@ -1,9 +1,11 @@
-import { byId, cautions, decided, degrees, html, options, percent, render, svg, text } from "./dom.js";
+import { byId, cautions, degrees, options, render, showTask, svg, text } from "./dom.js";
 import { send } from "./link.js";
+import { TASKS } from "./tasks.js";
 
 const SWITCHES = ["adapt", "smooth", "publish", "gate"];
 const BAND = 96, NEEDLE = 68;
 const DOUBLINGS = 2; // of the strictness, either way from 1
+const LONG_LAG_S = 0.5;
 const point = (angle, radius) => [radius * Math.sin(angle * Math.PI / 180), -radius * Math.cos(angle * Math.PI / 180)];
 
 function armband(channels) {
@@ -25,9 +27,23 @@ function showStrictness(strictness) {
 
 let lastStrictness;
 
-function updateGate({ canAdapt, gate, strictness, background, ofOthers }, source) {
+function showLag(lag) {
+  text("lag-value", `${lag.toFixed(2)} s`);
+  byId("lag").setAttribute("aria-valuetext", `${lag} seconds`);
+}
+
+function updateSmoothing({ task, lag }) {
+  const { unsmoothed } = TASKS[task].words;
+  byId("smooth").disabled = Boolean(unsmoothed);
+  text("smooth-label", unsmoothed ?? "Smooth");
+  if (lag === undefined || document.activeElement === byId("lag")) return;
+  Object.assign(byId("lag"), { max: Math.max(LONG_LAG_S, lag), value: lag });
+  showLag(lag);
+}
+
+function updateGate({ canAdapt, canGate, gate, strictness, background, ofOthers }, source) {
   const slider = byId("strictness"), doublings = Math.log2(strictness);
-  byId("gate").disabled = !canAdapt;
+  byId("gate").disabled = !canGate;
   slider.disabled = !gate;
   // A state about something else must not take the slider out of the user's hand.
   if (strictness !== lastStrictness || document.activeElement !== slider) {
@@ -36,7 +52,7 @@ function updateGate({ canAdapt, gate, strictness, background, ofOthers }, source
     showStrictness(lastStrictness = strictness);
   }
   byId("teach-gate").hidden = !gate || !ofOthers || source.kind === "replay";
-  text("gate-hint", !canAdapt ? "This decoder has no model of the signal, so it can neither gate nor adapt."
+  text("gate-hint", !canGate ? `This decoder has no model of the signal, so it can${canAdapt ? "not gate" : " neither gate nor adapt"}.`
     : !gate ? "Without the gate, every movement is taken for a gesture."
       : `Stricter ignores more, and misses more gestures.${background ? " It knows your daily activity." : ""}`);
 }
@@ -56,8 +72,9 @@ export function update({ decoder, decoders, builtIn, source, outlet, missing }) 
   updateGate(decoder, source);
   byId("publish").disabled = missing.includes("pylsl");
   text("publish-label", `Publish over LSL as ${outlet}`);
-  render("probabilities", decoder.classes, () => decoder.classes.map(name =>
-    html("div", { class: "meter" }, html("span", { title: name }, name), html("div", { class: "bar" }, html("i")), html("b"))));
+  updateSmoothing(decoder);
+  showTask("try", decoder.task);
+  TASKS[decoder.task].prepare(decoder);
   render("armband", source.channels, () => armband(source.channels));
 }
 
@@ -69,33 +86,29 @@ function caption(decision, decoder) {
     const certainty = `Certainty ${found.certainty > 0.99 ? "over 99" : Math.floor(100 * found.certainty)}%.`;
     return found.sure ? [where, certainty] : [`Perhaps ${where.toLowerCase()}`, `${certainty} Make a few different gestures.`];
   }
+  if (!decoder.canAdapt) return ["Not adapting", "This decoder's model cannot adapt."];
   if (!decoder.adapt) return decision?.misfit ? ["The signal no longer fits", "Turn on Adapt, or calibrate again."] : ["Not adapting", ""];
   return decoder.ring ? ["", ""] : ["No rotation is sought", "The decoder was not calibrated as a ring."];
 }
 
-function reason(decision, { gate, adapt, ofOthers }) {
+function reason(decision, { task, gate, adapt, ofOthers }) {
   if (!decision) return "No usable samples are arriving.";
   if (decision.fault) return decision.fault;
   if (decision.rejection === "signal") return "Half of the channels or more are flat or saturated.";
+  if (decision.rejection === "asleep") return "";
   if (gate && ofOthers && !adapt) return "Turn on Adapt, or the gate cannot learn your gestures.";
   if (gate && ofOthers && decision.placement && !decision.placement.sure)
-    return "Expect errors until it has learnt you. Hold a few different gestures for 3 s each, and relax in between.";
+    return `Expect errors until it has learnt you. ${TASKS[task].words.learn}`;
   return { gate: "This is none of the decoder's gestures.", confidence: "The confidence is below reject=." }[decision.rejection] ?? "";
 }
 
 export function draw({ decision, scope }, { decoder }) {
   if (byId("trying").hidden) return;
-  text("decision", decided(decision));
+  if (decision && decision.task !== decoder.task) return; // a frame of the decoder before
   text("why", reason(decision, decoder));
   byId("trying").dataset.rejection = decision?.rejection ?? "";
   byId("why").classList.toggle("fault", Boolean(decision?.fault));
-  text("effort", (decision?.effort ?? 0).toFixed(2));
-  byId("effort-bar").style.width = percent(decision?.effort ?? 0);
-  [...byId("probabilities").children].forEach((row, at) => {
-    const share = percent(decision?.probabilities[at] ?? 0);
-    row.classList.toggle("chosen", decoder.classes[at] === decision?.label);
-    row.querySelector("i").style.width = row.lastChild.textContent = share;
-  });
+  TASKS[decoder.task].drawDecision(decision, decoder);
   byId("armband").querySelectorAll(".level").forEach((pod, at) => pod.setAttribute("opacity", scope?.levels[at] ?? 0));
   const found = decision?.placement, angle = found?.rotation ?? 0, [rotation, certainty] = caption(decision, decoder);
   byId("needle").setAttribute("transform", `rotate(${angle})`);
@@ -110,6 +123,8 @@ const switches = () => Object.fromEntries(SWITCHES.map(name => [name, byId(name)
 for (const name of SWITCHES) byId(name).onchange = () => send("switch", switches());
 byId("strictness").oninput = () => showStrictness(2 ** byId("strictness").value);
 byId("strictness").onchange = () => send("switch", { ...switches(), strictness: 2 ** byId("strictness").value });
+byId("lag").oninput = () => showLag(Number(byId("lag").value));
+byId("lag").onchange = () => send("switch", { ...switches(), lag: Number(byId("lag").value) });
 byId("teach-gate").onclick = () => send("record_background");
 byId("decoder").onchange = () => send("choose_decoder", { name: byId("decoder").value });
 byId("forget").onclick = () => send("forget");
