@@ -10,10 +10,11 @@ if TYPE_CHECKING:
     from emgtl._event_estimator import EventClassifier
     from emgtl.config.parsing import load_dataset
     from emgtl.decoding._events import EventDecoder
+    from emgtl.decoding._regression import RegressionDecoder
     from emgtl.decoding._wake import Wake
     from emgtl.decoding.decoder import Decoder, load_decoder
     from emgtl.decoding.stream import Decision, Smoothing, StreamDecoder
-    from emgtl.estimator import TransferClassifier
+    from emgtl.estimator import TransferClassifier, TransferRegressor
     from emgtl.features.transformer import LogCovariance
     from emgtl.live._actions import Actions
     from emgtl.readers.recording import read_recording
@@ -26,9 +27,11 @@ __all__ = [
     "EventClassifier",
     "EventDecoder",
     "LogCovariance",
+    "RegressionDecoder",
     "Smoothing",
     "StreamDecoder",
     "TransferClassifier",
+    "TransferRegressor",
     "Wake",
     "load_dataset",
     "load_decoder",
@@ -49,9 +52,11 @@ _HOMES = {
     "EventClassifier": "emgtl._event_estimator",
     "EventDecoder": "emgtl.decoding._events",
     "LogCovariance": "emgtl.features.transformer",
+    "RegressionDecoder": "emgtl.decoding._regression",
     "Smoothing": "emgtl.decoding.stream",
     "StreamDecoder": "emgtl.decoding.stream",
     "TransferClassifier": "emgtl.estimator",
+    "TransferRegressor": "emgtl.estimator",
     "Wake": "emgtl.decoding._wake",
     "load_dataset": "emgtl.config.parsing",
     "load_decoder": "emgtl.decoding.decoder",

@@ -38,6 +38,7 @@ _ADDED_SINCE = {
     "kernel_ridge",
     "ridge",
     "linear",
+    "libemg_regressor",
 }  # users could take these names before
 
 
