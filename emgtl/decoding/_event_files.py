@@ -41,7 +41,7 @@ def model_of(checkpoint: Checkpoint, features: int, origin: object) -> BurstMode
         _check_array(arrays, "signal.means", "cf", "f", sizes)
         for name, (axes, kind) in _LAYOUT.items():
             _check_array(arrays, _SHAPES + name, axes, kind, sizes)
-        for name in ("slope_scale", "quiet", "least"):
+        for name in ("slope_scale", "duration_spread", "quiet", "least"):
             _require(arrays[_SHAPES + name] > 0, f"{_SHAPES}{name} is not positive")
         _require(baseline in (None, *BASELINES), f"it names the baseline {baseline}")
         for name, (axes, kind) in BASELINES[baseline][2].items() if baseline else ():

@@ -147,15 +147,17 @@ class EventDecoder(Decoder):
     def _truth(self, file: SignalFile) -> list[Cue] | None:
         if file.labels is None:
             return None
-        runs = find_runs(file.labels)
-        return [Cue(run.start / self.rate, run.stop / self.rate, run.label) for run in runs if run.label]
+        cues = [
+            Cue(run.start / self.rate, run.stop / self.rate, run.label) for run in find_runs(file.labels) if run.label
+        ]
+        return widened(cues, {cue.label for cue in cues if self._is_idle(cue.label)})
 
     def _score_lines(self, decoded: Sequence["Decoded"]) -> list[str]:
         tally, unknown, classes = Tally(), Counter[str](), self.recipe.classes
         gestures = [name for name in self.gestures if classes.index(name) != self.rest]
         for one in (one for one in decoded if one.truth):
             idle = {cue.label for cue in one.truth if self._is_idle(cue.label)}
-            cues = [cue for cue in widened(one.truth, idle) if cue.label in idle or cue.label in gestures]
+            cues = [cue for cue in one.truth if cue.label in idle or cue.label in gestures]
             unknown.update(cue.label for cue in one.truth if cue.label not in idle and cue.label not in gestures)
             tally.add(as_events(one.decisions), cues, idle)
         lines = tally.lines(gestures)

@@ -14,7 +14,7 @@ from emgtl.dsp.adaptation.search import Placement, Search
 
 # These were chosen on the even-numbered subjects of disco.
 _MEMORY = 120  # bursts
-_WINDOWS = 2.5  # a burst counts as a hold of this many windows
+_WINDOWS = 1.2  # a burst counts as a hold of this many windows
 _WIDE_UNTIL, _FINALISTS, _BEHIND = 12, 4, 25.0  # after N bursts, only a few placements near the best one's log odds
 _DOUBT = 0.5  # the share of a class mean's variance that widens the class
 _CAUTION = 3.0  # divides the placements' log odds in the certainty that is stated

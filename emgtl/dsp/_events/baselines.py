@@ -11,8 +11,8 @@ from emgtl.dsp.discriminant import softmax
 Arrays = Mapping[str, np.ndarray]
 
 # These were chosen on the even-numbered subjects of disco.
-_ACTIVE, _LENGTH, _BAND = 0.2, 8, 3  # warping takes the windows above this share of the height, resampled to N
-_BEFORE_S, _AFTER_S, _PARTS, _RIDGE = 0.2, 0.4, 1, 1.0  # the discriminant's stretch, and its shrinkage
+_ACTIVE, _LENGTH, _BAND = 0.5, 8, 3  # warping takes the windows above this share of the height, resampled to N
+_BEFORE_S, _AFTER_S, _PARTS, _RIDGE = 0.2, 0.4, 3, 1.0  # the discriminant's stretch, and its shrinkage
 _SOFTNESS = 0.05  # a neighbour that is further by this share is e times less probable
 
 
@@ -63,5 +63,5 @@ def name_by_lda(arrays: Arrays, classes: int, step: float, burst: Burst) -> np.n
 # By name: its fit, its use, and its arrays' axes and kinds of number. c: classes, f: features, others: any.
 BASELINES = {
     "dtw": (fit_dtw, name_by_dtw, {"templates": ("tlf", "f"), "labels": ("t", "i")}),
-    "lda": (fit_lda, name_by_lda, {"weight": ("cf", "f"), "bias": ("c", "f")}),
+    "lda": (fit_lda, name_by_lda, {"weight": ("cw", "f"), "bias": ("c", "f")}),
 }

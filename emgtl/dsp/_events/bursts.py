@@ -11,8 +11,8 @@ import numpy as np
 # These were chosen on the even-numbered subjects of disco and kanoga.
 WINDOW_S, STEP_S = 0.15, 0.05  # unless window.size and window.step say otherwise
 RISE = 1.5  # a burst opens at this many times the lowest amplitude of the last BACK_S
-FALL = 0.5  # it may be decided once it is back at this share of its height
-WAIT_S = 0.5  # and it must be, this long after its peak
+FALL = 0.55  # it may be decided once it is back at this share of its height
+WAIT_S = 0.45  # and it must be, this long after its peak
 BACK_S, LONGEST_S = 1.5, 2.5  # the second is how much of it is described
 CREEP = 0.2  # how fast the level of rest may rise, in log amplitude a second
 BASE, POWER = 0.1, 1.2  # a window weighs its height above this share of the peak's, to this power

@@ -13,7 +13,7 @@ from emgtl.dsp._gate import Background
 
 # Chosen on the even-numbered subjects of disco and daily.
 _THRESHOLD, _FOR_EACH_DOUBLING = 34.0, 5.0
-_MOST_OF_USUAL = 0.6  # gestures on few or noisy channels have little evidence, and would never reach that threshold
+_MOST_OF_USUAL = 0.7  # gestures on few or noisy channels have little evidence, and would never reach that threshold
 
 Namer = Callable[[Burst], np.ndarray]  # each class's probability
 
@@ -40,7 +40,7 @@ class Detector:
         model: Of the gestures.
         backgrounds: What else a burst may be.
         step: The time between windows.
-        allowed: The classes that give events. Behind the gate the others are rejected, and else they are not considered.
+        allowed: The classes that give events. Behind the gate the others are rejected, and else never chosen.
         strictness: Of the gate, or 0.
         adapter: It says what to expect in the model's place, and learns from each burst once that is decided.
         namer: It names the bursts in the model's place, when they are due.

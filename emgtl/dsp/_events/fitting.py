@@ -1,6 +1,6 @@
 """A model of brief gestures from takes that each hold one somewhere: a wearer's, or one of other people."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,12 +23,15 @@ _ENVELOPE_REST = 0.15  # an envelope is shifted to rest at this share of its wea
 _MAIN = 0.7  # a take's gesture is its first burst with this share of the strongest one's amplitude
 _WINDOW_SHARE, _SYMMETRIC, _RIDGE = 0.3, 0.5, 0.7  # of the covariance: from windows, from round the ring, and added
 _OF_WINDOWS, _OF_WINDOWS_COUNTS = 0.35, 3.0  # takes vary by this share of what windows do, as sure as from N takes
+_DURATION_SPREAD = 0.3  # the standard deviation of a log duration, as sure as that
 _LOUDNESS = 0.03  # the variance of log power that is allowed for on top
 _DRIFT_WITHIN, _DRIFT_BETWEEN, _SHARED = 0.7, 0.15, 1.0  # the drift between sessions, as shares of those covariances
 _OTHER_LOUDNESS, _OTHER_WEAKER = 0.5, 0.8  # other activity's variance of log power, and how much lower its mean is
+_TURNS, _OF_OWN_EVIDENCE = 5, 0.5  # of holding takes out; a new take has this share of the evidence of an only one
 _A_KIND = 4  # bursts, of a wearer's other activity
+_AGAIN = 0.8  # a gesture has two bursts if it comes back to this share of its first peak
 _MISLEADS = 0.4  # the share of a gesture's takes that must begin like another gesture for that one to wait
-_SOURCE_TAKES, _TAKE_WINDOWS = 20.0, 1.0  # other people's covariance counts as N takes; a take, as a hold of N windows
+_SOURCE_TAKES, _TAKE_WINDOWS = 20.0, 2.0  # other people's covariance counts as N takes; a take, as a hold of N windows
 _PEOPLE_SYMMETRIC, _PEOPLE_RIDGE, _PEOPLE_SHARED, _ROUNDS = 0.5, 0.1, 0.7, 5
 _PEOPLE_LEAST = 0.25  # the quantile of the people's own least amplitudes
 
@@ -118,18 +121,32 @@ def fit_wearer(
 
     # Now the takes are cut as a stream would be, which also shows what follows each gesture.
     model = model._replace(shapes=model.shapes._replace(early=early))
-    detector, after, evidence = Detector(model, backgrounds, layout.step), [], []
+    detector, after = Detector(model, backgrounds, layout.step), []
     for at, (take, label) in enumerate(zip(takes, labels.tolist(), strict=True)):
         outcomes = list(detector.over(take))
         if outcomes:
             main = _main([outcome.burst for outcome in outcomes])
             bursts[at] = outcomes[main].burst
-            evidence.append(outcomes[main].verdict.evidence)
             after += [(label, one.burst.mean) for one in outcomes[main + 1 :] if not _repeats(one.burst, bursts[at])]
     signal, shapes = _from_bursts(bursts, labels, classes, scale, layout, others)
     kinds = [[mean for own, mean in after if own == label] for label in range(classes)]
     releases = np.array([np.mean(kind, axis=0) for kind in kinds if kind], np.float32).reshape(-1, len(signal.within))
-    return BurstModel(signal, shapes._replace(early=early, releases=releases, usual=np.array(np.median(evidence))))
+    usual = _usual_evidence(bursts, labels, classes, scale, layout)
+    return BurstModel(signal, shapes._replace(early=early, releases=releases, usual=np.array(usual)))
+
+
+def _usual_evidence(bursts: Sequence[Burst], labels: np.ndarray, classes: int, scale: Scale, layout: Layout) -> float:
+    """The median over held-out takes. Where each gesture has one take, it is a share of their own."""
+    turns = np.array([np.sum(labels[:at] == label) % _TURNS for at, label in enumerate(labels)])
+    turns[np.bincount(labels)[labels] == 1] = -1
+    evidence = []
+    for turn in np.unique(turns[turns >= 0]) if turns.max() > 0 else [None]:
+        rows = np.flatnonzero(turns != turn)
+        model = _from_bursts([bursts[at] for at in rows], labels[rows], classes, scale, layout, None)
+        rule, backgrounds = BurstRule.fixed(model), [any_activity(model.signal, layout)]
+        tested = rows if turn is None else np.flatnonzero(turns == turn)
+        evidence += [rule.judge(bursts[at], backgrounds, model.signal.known).evidence for at in tested]
+    return float(np.median(evidence)) * (1 if turns.max() > 0 else _OF_OWN_EVIDENCE)
 
 
 def _repeats(burst: Burst, main: Burst) -> bool:
@@ -144,18 +161,25 @@ def _safe_early(
     rule, known, shapes = BurstRule.fixed(model), model.signal.known, model.shapes
     hasty = np.zeros((len(known), len(known)))
     for take, label in zip(takes, labels.tolist(), strict=True):
-        finder, named = BurstFinder(step, float(shapes.quiet), float(shapes.least)), None
-        for at, (features, amplitude) in enumerate(zip(take.features, take.amplitudes.tolist(), strict=True)):
-            if (burst := finder.push(features, amplitude, at == 0)) is None:
-                continue
-            if named and (named[0] != label or burst.windows.amplitudes[named[1] :].max(initial=0) > named[2]):
-                hasty[label, named[0]] += 1
+        offers = list(_first_offers(take, shapes, step))
+        for burst in offers[:-1]:
+            if (verdict := rule.judge(burst, backgrounds, known)).early and verdict.gesture != label:
+                hasty[label, verdict.gesture] += 1
                 break
-            if burst.due:
-                break
-            if named is None and (verdict := rule.judge(burst, backgrounds, known)).early:
-                named = verdict.gesture, len(burst.weights), _MAIN * burst.amplitude
+        if offers:  # a second rise, after the first fall
+            later = offers[-1].windows.amplitudes[len(offers[0].weights) :]
+            hasty[label, label] += later.max(initial=0) > _AGAIN * offers[0].amplitude
     return (hasty < np.maximum(_MISLEADS * np.bincount(labels)[:, None], 1)).all(0)
+
+
+def _first_offers(take: Stretch, shapes: Shapes, step: float) -> Iterator[Burst]:
+    """A take's first burst each time that it could be decided, until it is due."""
+    finder = BurstFinder(step, float(shapes.quiet), float(shapes.least))
+    for at, (features, amplitude) in enumerate(zip(take.features, take.amplitudes.tolist(), strict=True)):
+        if burst := finder.push(features, amplitude, at == 0):
+            yield burst
+            if burst.due:
+                return
 
 
 def _from_bursts(
@@ -169,10 +193,10 @@ def _from_bursts(
     orders, free = layout.orders, len(bursts) - classes
     own, own_slopes = np.array([burst.mean for burst in bursts]), np.array([burst.slope for burst in bursts])
     sizes = np.array([(np.log(burst.amplitude), burst.duration) for burst in bursts])
-    means, slopes, (peaks, durations) = (
-        class_means(own, labels, classes)[0],
-        *_two(own_slopes, sizes, labels, classes),
-    )
+    means, slopes, usual_sizes = (class_means(values, labels, classes)[0] for values in (own, own_slopes, sizes))
+    peaks, durations = usual_sizes.T.copy()
+    squares = np.square(sizes[:, 1] - durations[labels]).sum() + _OF_WINDOWS_COUNTS * _DURATION_SPREAD**2
+    spread = np.array(np.sqrt(squares / (free + _OF_WINDOWS_COUNTS)))
     away = np.vstack([np.sqrt(burst.weights)[:, None] * (burst.windows.features - burst.mean) for burst in bursts])
     of_windows = away.T @ away / len(bursts)
 
@@ -198,11 +222,7 @@ def _from_bursts(
     known = np.ones(classes, dtype=bool)
     signal = SignalModel(means, known, within, drift, np.array(_SHARED), orders, oriented=np.array(True))
     rest = known, means[:0], *map(np.array, scale), np.array(0.0)
-    return BurstModel(signal, Shapes(slopes, np.array(slope_scale), peaks, durations, *rest))
-
-
-def _two(slopes: np.ndarray, sizes: np.ndarray, labels: np.ndarray, classes: int) -> tuple[np.ndarray, np.ndarray]:
-    return class_means(slopes, labels, classes)[0], class_means(sizes, labels, classes)[0].T.copy()
+    return BurstModel(signal, Shapes(slopes, np.array(slope_scale), peaks, durations, spread, *rest))
 
 
 def _unit_trace(covariance: np.ndarray) -> np.ndarray:
@@ -258,7 +278,7 @@ def fit_people(sessions: Sequence[BurstModel], weights: np.ndarray) -> BurstMode
         least=np.array(np.quantile(each.least, _PEOPLE_LEAST)),
         **{
             name: average(getattr(each, name))
-            for name in ("slope_scale", "peaks", "durations", "offset", "quiet", "usual")
+            for name in ("slope_scale", "peaks", "durations", "duration_spread", "offset", "quiet", "usual")
         },
     )
     return BurstModel(signal, shapes)

@@ -15,7 +15,8 @@ from emgtl.dsp.adaptation.model import SignalModel
 TAIL = 1.0  # the degrees of freedom of each Student's t, over the number of features
 SHARPNESS = 0.5  # the log odds between gestures count for this much
 SLOPE_WEIGHT = 0.4  # against 1 for the mean
-DURATION_TAIL, DURATION_SPREAD = 4.0, 0.3  # of the Student's t of a log duration
+DURATION_TAIL = 8.0  # the degrees of freedom of the Student's t of a log duration
+FULL_FEATURES = 36  # with fewer, log odds are scaled by the root of their share of these
 FIXED_DOUBT = 0.2  # the share of the drift between sessions that is allowed for without adapting
 # A burst that has fallen is decided at once if it has these log odds, this confidence and this log strength.
 EARLY_ODDS, EARLY_CONFIDENCE, EARLY_STRENGTH = 8.0, 0.9, -0.7
@@ -33,12 +34,13 @@ class Shapes(NamedTuple):
     slope_scale: np.ndarray  # their covariance is this number times `within`
     peaks: np.ndarray  # classes: the usual log amplitude
     durations: np.ndarray  # classes: the usual `Burst.duration`
+    duration_spread: np.ndarray  # its standard deviation
     early: np.ndarray  # classes: false if another gesture begins like it, so that it is never decided early
     releases: np.ndarray  # kinds × features: the mean features of letting go
     offset: np.ndarray  # taken from every amplitude, since an envelope may rest at any level
     quiet: np.ndarray  # the amplitude at rest
     least: np.ndarray  # the lowest that opens a burst
-    usual: np.ndarray  # the median `Verdict.evidence` of the calibration's own gestures
+    usual: np.ndarray  # the median `Verdict.evidence` of the calibration's takes, each judged by a model of others
 
 
 class BurstModel(NamedTuple):
@@ -79,8 +81,9 @@ class BurstRule(NamedTuple):
     slopes: np.ndarray  # the same
     slope_scale: float
     releases: np.ndarray  # kinds × dimensions
-    peaks: np.ndarray  # these three as in `Shapes`
+    peaks: np.ndarray  # these four as in `Shapes`
     durations: np.ndarray
+    duration_spread: float
     early: np.ndarray
 
     @classmethod
@@ -90,7 +93,13 @@ class BurstRule(NamedTuple):
         doubt = (FIXED_DOUBT if signal.oriented else 1) * drift.clip(min=0)
         means, precisions = signal.means @ basis, np.tile(1 / (1 + doubt), (len(signal.means), 1))
         projected = shapes.slopes @ basis, float(shapes.slope_scale), shapes.releases @ basis
-        return cls(signal.orders[0], basis, means, precisions, *projected, shapes.peaks, shapes.durations, shapes.early)
+        sizes = shapes.peaks, shapes.durations, float(shapes.duration_spread)
+        return cls(signal.orders[0], basis, means, precisions, *projected, *sizes, shapes.early)
+
+    @property
+    def trust(self) -> float:
+        """What its log odds are multiplied by."""
+        return math.sqrt(min(len(self.order) / FULL_FEATURES, 1))
 
     def judge(self, burst: Burst, backgrounds: Sequence[Background], among: np.ndarray) -> Verdict:
         """The most probable of the classes that `among` marks. The backgrounds turn with the gestures."""
@@ -99,8 +108,8 @@ class BurstRule(NamedTuple):
         misfits = misfit((np.square(seen - self.means) * self.precisions).mean(1), -np.log(self.precisions).mean(1))
         of_slopes = misfit(np.square(slope - self.slopes).mean(1) / self.slope_scale)
         lengths = burst.duration - self.durations
-        of_lengths = (DURATION_TAIL + 1) / 2 * np.log1p(np.square(lengths / DURATION_SPREAD) / DURATION_TAIL)
-        logits = np.where(among, -SHARPNESS * (misfits + SLOPE_WEIGHT * of_slopes) - of_lengths, -np.inf)
+        of_lengths = (DURATION_TAIL + 1) / 2 * np.log1p(np.square(lengths / self.duration_spread) / DURATION_TAIL)
+        logits = np.where(among, -SHARPNESS * self.trust * (misfits + SLOPE_WEIGHT * of_slopes) - of_lengths, -np.inf)
         best = int(logits.argmax())
         probabilities = np.exp(logits - logits[best])
         probabilities /= probabilities.sum()
@@ -110,7 +119,8 @@ class BurstRule(NamedTuple):
             precisions = self.precisions[best]
             nearest = (np.square(seen - self.releases) * precisions).mean(1).min()
             release = min(release, float(misfit(nearest, -np.log(precisions).mean())) - own)
-        odds, strength = background_misfit(backgrounds, turned) - own, math.log(burst.amplitude) - self.peaks[best]
+        odds = self.trust * (background_misfit(backgrounds, turned) - own)
+        strength = math.log(burst.amplitude) - self.peaks[best]
         evidence = odds + GATE_RISE * rise(burst) + GATE_STRENGTH * min(strength, 0)
         clear = odds > EARLY_ODDS and probabilities[best] > EARLY_CONFIDENCE and strength > EARLY_STRENGTH
         numbers = map(float, (odds, release, strength, lengths[best], evidence))
