@@ -22,7 +22,8 @@ wait: 30.0 # seconds to wait for samples, and for a closed stream to come back
 
 countdown: 2.0 # seconds of rest before each cue
 reaction: 1.0 # seconds after the cue for a held gesture that are left out
-take: null # seconds that are kept; null: 3 of a held gesture, 2.5 of a brief one, and 8 of a moving target
+take: 3.0 # seconds that are kept of a held gesture or a brief one
+follow: null # seconds in which a moving target goes out and back; null: 8
 ring: null # whether the channels go evenly round the arm; null: if the source is known to
 
 decoder: null # one to start with: a file, or myo for the built-in one
@@ -31,7 +32,7 @@ rest: null # which gesture is rest, or none; null: as the decoder says, or one w
 adapt: null # follow the armband's rotation and the signal's drift; null: true if the decoder can
 gate: null # reject what is no known gesture: true, false, or a strictness, where true is 1; null: true if the decoder can
 background: null # with decoder: a file or folder of the wearer's activity, which its gate then ignores too
-smooth: null # keep a decision until another gesture is very probable; null: true for held gestures
+smooth: true # keep a held gesture's decision until another is very probable
 lag: null # seconds by which smoothing may delay a regression's values; null: the decoder's own
 vote: 1 # majority vote over the last N windows
 reject: 0.0 # a window below this confidence votes for no gesture

@@ -22,6 +22,7 @@ QUIET_BROWSER = (
     "--disable-component-update",
     "--disable-sync",
 )
+_HIDE_SCOPE = "addEventListener('DOMContentLoaded', () => document.getElementById('scope').style.visibility = 'hidden')"
 needs_browser = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
 
 
@@ -47,7 +48,7 @@ def serving(*settings, **options):
 
 
 @contextmanager
-def browsing(address, path=""):
+def browsing(address, path="", scope=False):
     """A page at laptop size. It must load nothing from elsewhere, and raise no complaint."""
     api = pytest.importorskip("playwright.sync_api")
     with api.sync_playwright() as playwright:
@@ -58,6 +59,8 @@ def browsing(address, path=""):
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", lambda error: complaints.append(str(error)))
         page.on("console", lambda message: complaints.append(message.text))
+        if not scope:  # drawing it is half of the browser's work
+            page.add_init_script(_HIDE_SCOPE)
         page.goto(address + path)
         yield page
         assert [url for url in requests if not url.startswith((f"{address}/", "data:"))] == []

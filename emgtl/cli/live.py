@@ -12,10 +12,12 @@ from emgtl.app.live.settings import LiveSettings
 from emgtl.cli.calibrate import method_of
 from emgtl.cli.outputs import check_live_keys, part
 from emgtl.config.composer import Composer, Invocation
+from emgtl.config.overrides import key_of
 from emgtl.datasets.base import Folders
 from emgtl.datasets.corpus import Corpus
 from emgtl.decoding._opening import Adapting, Waking, open_decoder, open_wake
 from emgtl.decoding.builtin import DecoderPath
+from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError, require_extra, unknown_choice
 from emgtl.live._devices import MODELS
@@ -47,12 +49,17 @@ def _check(settings: LiveSettings) -> None:
         require_extra("pylsl", "live", "Lab Streaming Layer")
 
 
+def _check_filters(decoder: Decoder, smoothing: Smoothing, invocation: Invocation) -> None:
+    """Refuse those that it cannot honour. Smoothing is on by default only where it can be."""
+    is_asked = "smooth" in map(key_of, invocation.overrides)
+    decoder._filters(smoothing.model_copy(update={"smooth": smoothing.smooth and is_asked}), decoder.allowed)
+
+
 def live(invocation: Invocation) -> None:
     values = invocation.values()
     settings, options, folders = part(LiveSettings, values), part(ReadOptions, values), part(Folders, values)
     adapting, waking, path = part(Adapting, values), part(Waking, values), part(_Given, values).decoder
-    # What is not asked for is on, wherever the decoder can honour it.
-    asked, smoothing = (part(Smoothing, values | {"smooth": on} if values["smooth"] is None else values) for on in (False, True))
+    smoothing = part(Smoothing, values)
     _check(settings)
     check_live_keys(values, "dry_run")
     actions = ActionMap.read(settings.actions) if settings.actions else None
@@ -67,14 +74,14 @@ def live(invocation: Invocation) -> None:
 
     def method_for(corpus: Corpus, *overrides: str) -> Method:
         own = Composer("calibrate").values([*overrides, "strategy=scratch"])
-        return method_of(own | dict(folders) | {"rest": adapting.rest}, corpus)
+        return method_of(own | dict(folders) | {"rest": None if own["task"] else adapting.rest}, corpus)
 
     threadpool_limits(1)  # a window is too small to share out
     with listen(settings.port) as listener:
         decoder = open_decoder(path, adapting, options, wakes=bool(waking.wake)) if path else None
         wake = open_wake(waking, adapting, options)
         if decoder:
-            decoder._filters(asked, decoder.allowed)
+            _check_filters(decoder, smoothing, invocation)
         if decoder and actions:
             actions.for_decoder(decoder)
         given, adapt = (str(values["decoder"]), decoder) if decoder else None, adapting.adapt is not False

@@ -82,7 +82,7 @@ def planned(tmp_path):
         ("", "is damaged"),
         ("[1]", "is damaged"),
         ('{"format": 1}', "is damaged"),
-        (json.dumps({"format": 2}), "Upgrade"),
+        (json.dumps({"format": 3}), "Upgrade"),
     ],
 )
 def test_a_plan_or_a_test_that_cannot_be_read_is_named_and_hides_no_take(planned, text, words):

@@ -24,7 +24,7 @@ from emgtl.transfer._wearer import Wearer
 
 _LEAD_S = 0.5  # of the countdown, which a take keeps for a gesture that comes early
 _EDGE_S = 0.15  # a burst that ends this near the end of its take has not ended
-_LISTED = 6  # events
+_LISTED = 4  # events
 
 
 def _burst(take: np.ndarray, rate: float) -> BurstTimes | None:
@@ -75,7 +75,7 @@ class EventDisplay(Display):
 
 
 class Brief(Task):
-    words, take = "brief gestures", 2.5
+    words = "brief gestures"
     overrides = ("task=events",)
     filters = frozenset({"reject"})
     display, test = EventDisplay, EventTest
@@ -86,7 +86,9 @@ class Brief(Task):
             raise EmgtlError(f"Brief gestures need no takes of {idle[0]}, since each take has some. Leave it out.")
         return {"gestures": names, "rest": NO_REST}
 
-    def recorder(self, places: Places, plan: Plan, rate: float, settings: LiveSettings, save: Save, say: Say) -> Recorder:
+    def recorder(
+        self, places: Places, plan: Plan, rate: float, settings: LiveSettings, save: Save, say: Say
+    ) -> Recorder:
         return BurstRecorder(places, rate, self.seconds(settings), save, say)
 
     def marks(self, take: np.ndarray, channels: int, rate: float) -> dict[str, Any]:

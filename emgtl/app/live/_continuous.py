@@ -26,6 +26,7 @@ from emgtl.transfer._wearer import Wearer
 
 # The target's course: shares of the take, and its strength at each. It rests, rises, stays, falls and rests.
 _TIMES, _STRENGTHS = (0, 0.125, 0.4375, 0.5625, 0.875, 1), (0, 0, 1, 1, 0, 0)
+_FOLLOW_S = 8.0
 _FOLLOWED = 0.6  # the least correlation of the signal's amplitude with the target
 _COLUMNS, _TRACED = 40, 600  # points in the picture of a take, and of the held-out traces
 
@@ -83,7 +84,7 @@ class CursorDisplay(Display):
 
 
 class Continuous(Task):
-    words, take = "continuous control", 8.0
+    words = "continuous control"
     overrides = ("task=regression",)
     filters = frozenset({"lag"})
     display, test = CursorDisplay, ReachTest
@@ -95,10 +96,17 @@ class Continuous(Task):
         directions = dict(zip(session.spelt(list(directions)), directions.values(), strict=True))
         if session.takes and session.plan:  # its takes' columns are settled
             if not session.plan.directions.items() <= directions.items() or axes_of(directions) != session.plan.axes:
-                raise EmgtlError(f"{session.name} has takes of other axes. Name them as before, or choose a new session.")
+                raise EmgtlError(
+                    f"{session.name} has takes of other axes. Name them as before, or choose a new session."
+                )
         return {"gestures": session.spelt(names), "rest": NO_REST, "directions": directions}
 
-    def recorder(self, places: Places, plan: Plan, rate: float, settings: LiveSettings, save: Save, say: Say) -> Recorder:
+    def seconds(self, settings: LiveSettings) -> tuple[float, float, float]:
+        return settings.countdown, 0.0, settings.follow or _FOLLOW_S
+
+    def recorder(
+        self, places: Places, plan: Plan, rate: float, settings: LiveSettings, save: Save, say: Say
+    ) -> Recorder:
         points = points_of(plan.directions)
         if unknown := [name for _, name in places if cue_of(name, points) is None]:
             raise EmgtlError(f"{unknown[0]} is on none of this session's axes. Choose a new session.")
@@ -118,7 +126,10 @@ class Continuous(Task):
         decoder = Decoder(Checkpoint(stored.arrays, {**stored.about, "directions": points_of(directions_in(rows))}))
         turns, shaping, how, notes = wearer.held_out_turns
         if shaping is None:
-            return decoder, {"axes": [], "warnings": notes or ["With one repetition, none can be held out. Record a second."]}
+            return decoder, {
+                "axes": [],
+                "warnings": notes or ["With one repetition, none can be held out. Record a second."],
+            }
         values = np.concatenate([turn.values[turn.scored] for turn in turns])
         targets, every = np.concatenate([turn.targets[turn.scored] for turn in turns]), len(values) // _TRACED + 1
         axes = [
@@ -130,4 +141,10 @@ class Continuous(Task):
             }
             for at, (name, score) in enumerate(zip(decoder.recipe.classes, r_squared(values, targets), strict=True))
         ]
-        return decoder, {"axes": axes, "windows": len(values), "how": how, "warnings": notes, **at_rest(values, targets, shaping)}
+        return decoder, {
+            "axes": axes,
+            "windows": len(values),
+            "how": how,
+            "warnings": notes,
+            **at_rest(values, targets, shaping),
+        }

@@ -18,7 +18,7 @@ from emgtl.transfer._wearer import Wearer
 
 
 class Held(Task):
-    words, take, fewest = "held gestures", 3.0, 2
+    words, fewest, has_rest = "held gestures", 2, True
     overrides = ("model=discriminant",)
     filters = frozenset({"smooth", "vote", "reject"})
     test = CuedTest
@@ -28,9 +28,11 @@ class Held(Task):
         return {"gestures": names, "rest": stated_rest([*names, *session.gestures], rest) or NO_REST}
 
     def seconds(self, settings: LiveSettings) -> tuple[float, float, float]:
-        return settings.countdown, settings.reaction, settings.take or self.take
+        return settings.countdown, settings.reaction, settings.take
 
-    def recorder(self, places: Places, plan: Plan, rate: float, settings: LiveSettings, save: Save, say: Say) -> Recorder:
+    def recorder(
+        self, places: Places, plan: Plan, rate: float, settings: LiveSettings, save: Save, say: Say
+    ) -> Recorder:
         return Recorder(places, rate, self.seconds(settings), save, say, plan.rest or settings.rest)
 
     def calibrate(self, wearer: Wearer, rows: Sequence[Row]) -> tuple[Decoder, dict[str, Any]]:

@@ -11,7 +11,7 @@ from emgtl.app.live._decoders import Decoders
 from emgtl.app.live._feed import Feed
 from emgtl.app.live._saved import Session
 from emgtl.app.live._sessions import Sessions
-from emgtl.app.live.takes import HELD
+from emgtl.app.live._tasks import TASKS
 
 
 def _unscored(result: dict[str, Any], session: Session) -> list[dict[str, str]]:
@@ -46,7 +46,7 @@ class Calibrations:
     def add(self, root: Path, session: Session, decoder: str, ring: bool, result: dict[str, Any]) -> None:
         """`session` is as it was when the calibration began."""
         warnings = [f"{row['file']} is missing, so that take was left out." for row in session.lost]
-        if (rest := self._sessions.rest_of(session)) is None and session.task == HELD:
+        if (rest := self._sessions.rest_of(session)) is None and TASKS[session.task].has_rest:
             warnings.append("No gesture is rest, so the decoder always decides on a movement. Choose one under Record.")
         warnings += self._sessions.advice(session)
         about = {"rest": rest, "session": session.name, "takes": len(session.takes), "decoder": decoder, "ring": ring}

@@ -90,7 +90,7 @@ class Sessions:
         return [words] * (2 * sum(brief) > len(brief))
 
     def choose_rest(self, rest: str) -> None:
-        if (plan := self.chosen.plan) is None or plan.task != HELD:
+        if (plan := self.chosen.plan) is None or not TASKS[plan.task].has_rest:
             raise EmgtlError("Choose a session of held gestures first.")
         self.store(plan.model_copy(update={"rest": stated_rest(plan.gestures, rest) or NO_REST}))
 

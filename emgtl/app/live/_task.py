@@ -52,8 +52,8 @@ class Display:
 
 class Task(ABC):
     words: ClassVar[str]  # what a session of it has takes of
-    take: ClassVar[float]  # seconds, unless `take=` gives others
     fewest: ClassVar[int] = 1  # gestures that a decoder needs
+    has_rest: ClassVar[bool] = False  # among its gestures
     overrides: ClassVar[tuple[str, ...]]  # with which `emgtl calibrate` does what the page's button does
     filters: ClassVar[frozenset[str]]  # the keys of `Smoothing` that its decoders honour
     display: ClassVar[type[Display]] = Display
@@ -65,10 +65,12 @@ class Task(ABC):
 
     def seconds(self, settings: LiveSettings) -> tuple[float, float, float]:
         """Of a take's countdown, of the time after the cue that is left out, and of the rest."""
-        return settings.countdown, 0.0, settings.take or self.take
+        return settings.countdown, 0.0, settings.take
 
     @abstractmethod
-    def recorder(self, places: Places, plan: Plan, rate: float, settings: LiveSettings, save: Save, say: Say) -> Recorder: ...
+    def recorder(
+        self, places: Places, plan: Plan, rate: float, settings: LiveSettings, save: Save, say: Say
+    ) -> Recorder: ...
 
     def marks(self, take: np.ndarray, channels: int, rate: float) -> dict[str, Any]:
         """What the picture of a take shows beside its amplitude."""

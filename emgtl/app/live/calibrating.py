@@ -45,7 +45,7 @@ def calibrate_session(
     folder = WearerFolder(root=takes.root, manifest=takes.freeze(session), **reading)
     corpus = replace(load_corpus(folder, folders), simulated=rows[0]["source"] == "simulator")
     method = method_for(corpus, *task.overrides)
-    wearer = wearer_for(corpus, method.model_copy(update={"rest": rest or method.rest}))
+    wearer = wearer_for(corpus, method.model_copy(update={"rest": rest if rest and task.has_rest else method.rest}))
     warnings = list(wearer.warnings())
     if method.signal_notes(corpus):
         warnings.append("The signal is taken for an envelope, so each channel's level is read.")

@@ -23,7 +23,8 @@ class LiveSettings(Settings):
     speed: float = Field(gt=0, le=100)
     countdown: float = Field(ge=0.5, le=60)
     reaction: float = Field(ge=0, le=10)
-    take: float | None = Field(default=None, ge=1, le=60)
+    take: float = Field(ge=1, le=60)
+    follow: float | None = Field(default=None, ge=2, le=60)
     publish: bool
     name: Text = Field(min_length=1)
     stall: PositiveFloat

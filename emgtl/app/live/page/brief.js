@@ -13,12 +13,12 @@ export const words = {
   name: "brief gestures",
   record: "Relax during the countdown. On the cue, make the gesture once, briskly, and relax again.",
   lines: "Gestures, one on each line",
-  hint: "Its picture shades the burst that was found. One gesture is enough, and rest needs no takes.",
+  hint: "A picture of each take shades the burst that was found in it. One gesture is enough, and rest needs no takes.",
   verb: "Once, now",
   test: "Relax, then make the gesture that appears, once. It is right if it gives exactly one event, and that has its name.",
   rounds: "Trials of each gesture",
   learn: "Make each gesture a few times.",
-  unsmoothed: "Events need no smoothing",
+  unsmoothed: "Nothing to smooth",
 };
 export const fewest = 1, repetitions = 5;
 
