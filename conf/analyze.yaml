@@ -16,13 +16,16 @@ subject: null
 fold: null
 seed: null
 session: null
+task: null # classification, events or regression
 where: {} # any other setting: +where.trainer.lr=0.001
 include_leaks: true # false drops the runs that leak test data; true marks them
 ignore: [] # settings to pool over on purpose
 
-metric: null # f1, f1_macro, accuracy or balanced_accuracy; null: the last for whole sessions, else f1
+# Held gestures have f1, f1_macro, accuracy and balanced_accuracy. Events have right, missed, wrong, doubled,
+# peak_delay and false_an_hour. A regression has r2, rmse, rest_output and rest_moving.
+metric: null # null: the task's first; for whole sessions of held gestures, balanced_accuracy
 compare: [] # two conditions, [fc_reset@4,scratch@8], or a list of such pairs
-margin: 0.02 # "as good as" means less than this much worse
+margin: 0.02 # "as good as" means less than this much worse, in the metric's units
 alpha: 0.05 # the level of the tests; intervals cover 1 - alpha
 merge_twins: true # subjects with the same recordings count once
 

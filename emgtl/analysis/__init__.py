@@ -59,9 +59,9 @@ def draw(study: Study, *kinds: str) -> list[Plot]:
 
     Args:
         study: What `analyse` returned.
-        kinds: Any of "overview", "matrix", "strategies", "repetitions", "effort", "sessions", "timeline", "harm",
-            "gate", "paired", "windows", "confusion", "fit_confusion" and "curves". Without any, each data set gets all
-            that its folds allow.
+        kinds: Any of "overview", "matrix", "strategies", "repetitions", "effort", "errors" (of brief gestures),
+            "traces" (of a regression), "sessions", "timeline", "harm", "gate", "paired", "windows", "confusion",
+            "fit_confusion" and "curves". Without any, each data set gets all that its folds allow.
     """
     for kind in kinds:
         if kind not in (known := ["overview", *KINDS]):

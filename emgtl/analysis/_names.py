@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from emgtl.analysis import words
 from emgtl.analysis.folds.columns import GIVEN, NULL
+from emgtl.evaluation._measures import CLASSIFICATION
 
 _DATA_SETS = {
     "3dc": ("3DC", "It has eleven gestures on an armband of ten electrodes at 1 kHz, in one wearing."),
@@ -18,6 +19,34 @@ _DATA_SETS = {
     "nearlab": ("Nearlab", "Its gestures are published as ready-cut windows."),
     "ninapro": ("Ninapro", "Its hand movements are from the Ninapro database."),
     "synthetic": ("synthetic", "It simulates muscles under a ring of electrodes, and says nothing about people."),
+    "disco": ("DisCo", "It has nine brief gestures on a Myo armband, on two days and in several limb positions."),
+    "daily": ("Daily activity", "It has walking, typing, writing and the like on a Myo armband, with no gestures."),
+    "grip": (
+        "Grip",
+        "It has the force of squeezing a ball, as a share of each recording's greatest, beside a Myo armband. "
+        "A recording's fifths stand for repetitions.",
+    ),
+    "synthetic_bursts": ("synthetic bursts", "It simulates brief gestures, and says nothing about people."),
+}
+# What a reader of any one table or figure must know about a data set.
+CAVEATS = {"grip": "Grip's subjects are recordings of ten people, so intervals over them may be too narrow."}
+# The models of events and regressions.
+_MODELS = {
+    "bursts": ("burst model", "is a Student's t model of each gesture's burst of activity"),
+    "burst_dtw": ("DTW neighbour", "takes the nearest calibration take under dynamic time warping"),
+    "burst_lda": ("peak LDA", "is a linear discriminant of the stretch round a burst's peak"),
+    "linear": ("linear baseline", "is a least-squares fit to its features"),
+    "ridge": ("ridge", "is a ridge regression"),
+    "kernel_ridge": ("kernel ridge", "is a kernel ridge regression"),
+    "posterior": ("posterior mean", "gives the mean of the gestures' cues, each weighted by its probability"),
+    "regressor": ("regressor", "is a kernel ridge regression for measured targets, and a posterior mean for cues"),
+}
+# What their strategies learn from: after a model's name, and in a methods paragraph.
+_SOURCES = {
+    "scratch": ("alone", "the wearer's recordings alone"),
+    "align": ("with other people", "other people's recordings beside the wearer's"),
+    "population": ("of other people", "other people's recordings alone"),
+    "inter_subject": ("trained on other people", "training on other people's recordings"),
 }
 _PROTOCOLS = {
     "loo": "leave one out",
@@ -28,6 +57,7 @@ _PROTOCOLS = {
     "new_gestures": "new gestures",
     "interrupted": "with daily activity",
     "across": "across a factor",
+    "single_gestures": "calibrated on single gestures",
 }
 _STEPS = dict.fromkeys(("adaptation", "adapting_from_the_fit", "adapting_without_ring"), "adapting")
 _STEPS |= {"rest_level": "adapting", "drift_by_content": "adapting", "source_weight": "alignment"}
@@ -44,6 +74,19 @@ def description(name: str, descriptions: Mapping[str, str]) -> str:
 
 def protocol(name: str, names: Mapping[str, str]) -> str:
     return names.get(name) or _PROTOCOLS.get(name, name)
+
+
+def model(name: str, task: str, names: Mapping[str, str]) -> str:
+    return names.get(name) or (name if task == CLASSIFICATION else _MODELS.get(name, (name,))[0])
+
+
+def what_a_model_is(name: str) -> str:
+    """The end of a sentence that starts with its name, or nothing."""
+    return _MODELS.get(name, ("", ""))[1]
+
+
+def sources(strategy: str, *, short: bool) -> str:
+    return _SOURCES.get(strategy, (strategy, strategy))[not short]
 
 
 def code_of(setting: str) -> str | None:
@@ -65,6 +108,13 @@ def values(text: str) -> str:
     return text
 
 
+def axes(text: str) -> str:
+    """The setting [["bend", ["flexion", "extension"]]] as "bend (flexion against extension)"."""
+    with suppress(ValueError, TypeError):
+        return words.listed(f"{name} ({' against '.join(ends)})" for name, ends in json.loads(text))
+    return text
+
+
 def _phrase(key: str, value: str, variant: Mapping[str, str], names: Mapping[str, str]) -> str:
     factor = variant.get("protocol.factor", "session")
     if key.startswith("protocol.where."):
@@ -75,6 +125,9 @@ def _phrase(key: str, value: str, variant: Mapping[str, str], names: Mapping[str
         "smooth": "smoothed",
         "gate": "gated" if value == "true" else f"gate {value}",
         "protocol.rotation": f"turned by {value} electrode{'s' * (value != '1')}",
+        "lag": f"lag {value} s",
+        "dataset.targets": f"for {values(value)}",
+        "dataset.cues.axes": f"for {axes(value)}",
         "dataset.gestures": f"{value} gestures",
         "protocol.factor": "" if "protocol.train" in variant else f"trained on the first {value}",
         "protocol.train": f"trained on {factor} {values(value)}",

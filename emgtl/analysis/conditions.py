@@ -1,5 +1,6 @@
 """Sort folds into conditions: the folds that differ only in subject, fold, session and seed, and may be pooled."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,15 +14,19 @@ from emgtl.analysis.folds.columns import (
     CELL,
     CORE,
     GIVEN,
+    INTERRUPTED,
     NAMES,
     NULL,
     STRATEGIES,
+    numbers,
     session_order,
     setting_names,
+    tasks_of,
     with_nulls,
 )
-from emgtl.analysis.labels import TASK, WHERE, columns_note, owner, scope, variants_of
+from emgtl.analysis.labels import TASK, WHERE, columns_note, owner, scope, variants_of, without_usual_features
 from emgtl.errors import EmgtlError, unknown_choice
+from emgtl.evaluation._measures import CLASSIFICATION, EVENTS, REGRESSION, SCORE, TASKS
 
 DATA = "data"  # stands among the settings once the same subject comes with different data
 WARNINGS = {"untrained": "stopped before the model had learnt", "not converged": "stopped before the fit converged"}
@@ -44,6 +49,7 @@ class Condition:
     names: Mapping[str, str] = field(default_factory=dict)  # the user's, for data sets, methods and gestures
     family: str = ""  # its method, apart from the values of a factor that it trained on
     streams: bool = False  # whether it stands among conditions that decode streams
+    learns: str = CLASSIFICATION  # or "events" or "regression"
 
     @property
     def data_set(self) -> str:
@@ -51,7 +57,21 @@ class Condition:
 
     @property
     def title(self) -> str:
-        return f"{self.data_set} ({_names.protocol(self.protocol, self.names)})"
+        return f"{self.data_set} ({self._setting})"
+
+    @property
+    def _setting(self) -> str:
+        return ", ".join([_names.protocol(self.protocol, self.names), *self.panel[2:]])
+
+    @property
+    def cued(self) -> bool:
+        """Whether it is a regression on cues, and not on measured targets."""
+        return self.learns == REGRESSION and self.settings.get("dataset.cues.axes", NULL) != NULL
+
+    def digits(self, metric: str) -> int:
+        """The decimals to show. A score in the user's units gets at least three figures."""
+        size = numbers(self.rows, metric).median() if SCORE[metric].relative else 0
+        return max(0, 2 - math.floor(math.log10(size))) if size > 0 else SCORE[metric].digits
 
     @property
     def tested(self) -> pd.Series:
@@ -96,7 +116,10 @@ class Condition:
 
     @property
     def test_part(self) -> str:
-        return f"the new {self.unit}" if self.protocol in BY_SESSION else "the test recordings"
+        same_day = (
+            self.learns == EVENTS and self.protocol == INTERRUPTED and self.settings.get("protocol.later") != "true"
+        )
+        return f"the new {self.unit}" if self.protocol in BY_SESSION and not same_day else "the test recordings"
 
     @property
     def subjects(self) -> set[int]:
@@ -111,11 +134,17 @@ class Condition:
     def name(self) -> str:
         """Unique in a study, and fit for `compare=`."""
         variant = "".join(f"/{key}:{value}" for key, value in self.variant.items())
+        variant += f"/task:{self.learns}" * (self.learns != CLASSIFICATION)
         return f"{self.dataset}/{self.protocol}/{self.model}/{self.strategy}@{self.repetitions}{variant}"
 
     @property
     def label(self) -> str:
         return self.method + flags([self])
+
+    @property
+    def plain(self) -> str:
+        """Its model and strategy, without the settings that tell it from its neighbours."""
+        return f"{self.model} {self.strategy}" if self.learns == CLASSIFICATION else self.method.partition(" (")[0]
 
     @property
     def effort(self) -> str:
@@ -127,15 +156,13 @@ class Condition:
         return self.protocol == ACROSS and not self.repetitions
 
     @property
-    def panel(self) -> tuple[str, str]:
-        """Conditions share tables, figures and a Holm correction within a data set and protocol."""
-        return self.dataset, self.protocol
+    def panel(self) -> tuple[str, ...]:
+        """Conditions share tables, figures and a Holm correction within a data set, protocol and task."""
+        return self.dataset, self.protocol, *[self.learns] * (self.learns != CLASSIFICATION)
 
     @property
     def heading(self) -> str:
-        return (
-            f"{self.data_set}, {_names.protocol(self.protocol, self.names)}" + f", {words.SIMULATED}" * self.simulated
-        )
+        return f"{self.data_set}, {self._setting}" + f", {words.SIMULATED}" * self.simulated
 
 
 @dataclass(frozen=True)
@@ -257,14 +284,28 @@ def _versions(heads: Sequence[Mapping[str, str]], columns: Sequence[str]) -> dic
     return versions
 
 
+def _state(head: Mapping[str, str]) -> str:
+    given = any(head.get(key, "") not in ("", "0") for key in GIVEN)
+    return "adapting" if head.get("adapt") == "true" else "updated" if given else "fixed"
+
+
 def _method_parts(head: Mapping[str, str], several_models: bool, streams: bool) -> list[str]:
     parts = [head["model"]] * several_models + [head["strategy"]]
     if not streams:
         return parts
     # On a stream the question is whether a decoder follows it, and one of the wearer alone is the plain case.
-    given = any(head.get(key, "") not in ("", "0") for key in GIVEN)
-    state = "adapting" if head.get("adapt") == "true" else "updated" if given else "fixed"
-    return [*(parts[:-1] if head["strategy"] == "scratch" else parts), state]
+    return [*(parts[:-1] if head["strategy"] == "scratch" else parts), _state(head)]
+
+
+def _spoken_parts(
+    head: Mapping[str, str], heads: Sequence[Mapping[str, str]], task: str, names: Mapping[str, str]
+) -> list[str]:
+    """For events and regressions, such as "adapting burst model with other people"."""
+    peers = [h for h in heads if h["dataset"] == head["dataset"]]
+    borrows = any(h["model"] == head["model"] and h["strategy"] != "scratch" for h in peers)
+    changes = any(h["protocol"] == head["protocol"] and _state(h) != "fixed" for h in peers)
+    sources = names.get(head["strategy"]) or _names.sources(head["strategy"], short=True)
+    return [*[_state(head)] * changes, _names.model(head["model"], task, names), *[sources] * borrows]
 
 
 def _check_names(conditions: Sequence[Condition], names: Mapping[str, str]) -> None:
@@ -278,11 +319,28 @@ def group_conditions(
     table: pd.DataFrame, ignore: Sequence[str] = (), names: Mapping[str, str] | None = None
 ) -> Grouping:
     """Sort a table of folds into conditions. The settings in `ignore` are pooled over."""
-    folds, notes = table.assign(fold=_fold_numbers(table)), []
-    if "split.all" in folds:
-        folds["repetitions"] = folds["repetitions"].where(folds["split.all"] == "", 0)
-    settings = [name for name in setting_names(folds) if (folds[name] != "").any()]
+    _check_ignored(table, ignore)
+    tasks, without = tasks_of(table), table.drop(columns="task", errors="ignore")
+    # Each task by itself, so that its labels do not depend on the others.
+    parts = [_group(without[tasks == task], task, ignore, names or {}) for task in TASKS if (tasks == task).any()]
+    notes = [f"Runs that differ in {words.listed(ignore)} are pooled, because ignore= asks for it."] * bool(ignore)
+    notes += dict.fromkeys(note for part in parts for note in part.notes)
+    if len(parts) > 1:
+        found = words.listed(part.conditions[0].learns for part in parts)
+        notes.append(f"The runs are of {found}. Each task has its own scores, and no two are compared or averaged.")
+    columns = list(dict.fromkeys(name for part in parts for name in part.columns))
+    return Grouping([c for part in parts for c in part.conditions], columns, notes)
+
+
+def _settings(folds: pd.DataFrame) -> list[str]:
+    return [name for name in setting_names(folds) if (folds[name] != "").any()]
+
+
+def _check_ignored(table: pd.DataFrame, ignore: Sequence[str]) -> None:
+    settings = _settings(table)
     for name in ignore:
+        if name == "task":
+            raise EmgtlError("ignore=task would pool scores of different kinds. Choose one with task=.")
         if name not in (*settings, DATA):
             raise unknown_choice("setting of these runs called", name, [*settings, DATA])
         if name in ("adapt", *GIVEN):
@@ -290,11 +348,15 @@ def group_conditions(
                 f"ignore={name} would pool runs that saw different things of the session they were tested on. "
                 f"Choose one value with +where.{name}=, or leave it out."
             )
-    if ignore:
-        notes.append(f"Runs that differ in {words.listed(ignore)} are pooled, because ignore= asks for it.")
     if DATA in settings and DATA not in ignore:
         raise EmgtlError(f"The column name '{DATA}' is kept for the data's digest. Rename that column.")
-    settings = [name for name in settings if name not in ignore]
+
+
+def _group(table: pd.DataFrame, task: str, ignore: Sequence[str], names: Mapping[str, str]) -> Grouping:
+    folds = table.assign(fold=_fold_numbers(table))
+    if "split.all" in folds:
+        folds["repetitions"] = folds["repetitions"].where(folds["split.all"] == "", 0)
+    settings = [name for name in _settings(folds) if name not in ignore]
     for name in settings:
         # A seed that follows the run's own is part of the replicate.
         given = folds[name] != ""
@@ -302,25 +364,31 @@ def group_conditions(
             follows = (folds[name] == folds["seed"].astype(str))[given].all()
             if follows and folds.loc[given, name].nunique() > 1:
                 folds.loc[given, name] = "the run's seed"
-    folds = with_nulls(folds.drop(columns=[name for name in ignore if name in folds]), settings)
+    typed = [name for name in settings if task == CLASSIFICATION or not name.endswith("_digest")]
+    folds = with_nulls(folds.drop(columns=[name for name in ignore if name in folds]), typed)
     columns = _differing(folds, settings)
     if DATA not in ignore and ((data := _data_column(folds, columns)) != "").any():
         folds[DATA] = data
         settings, columns = [*settings, DATA], [*columns, DATA]
-    notes += _pooling_notes(folds, [*CORE, *columns])
+    notes = _pooling_notes(folds, [*CORE, *columns])
 
     groups = [rows for _, rows in folds.groupby([*CORE, *columns])]
     heads = [rows.iloc[0].to_dict() for rows in groups]
     variants = variants_of(heads, [len(rows) for rows in groups], columns)
+    if task == REGRESSION:
+        without_usual_features(heads, variants)
     if columns:
         notes.append(columns_note(heads, variants, columns))
     models = folds.groupby("dataset")["model"].nunique()
-    simulated = {"synthetic", *folds.loc[folds["simulated"] != "", "dataset"]}
-    conditions, names, versions = [], names or {}, _versions(heads, columns)
+    simulated = {"synthetic", "synthetic_bursts", *folds.loc[folds["simulated"] != "", "dataset"]}
+    conditions, versions = [], _versions(heads, columns)
     streamed = {(h["dataset"], h["protocol"]) for h in heads if h["protocol"] in BY_SESSION or h.get("adapt") == "true"}
     for rows, head, variant in zip(groups, heads, variants, strict=True):
         streams = (head["dataset"], head["protocol"]) in streamed
-        parts = _method_parts(head, bool(models[head["dataset"]] > 1), streams)
+        if task == CLASSIFICATION:
+            parts = _method_parts(head, bool(models[head["dataset"]] > 1), streams)
+        else:
+            parts = _spoken_parts(head, heads, task, names)
         # What a matrix shows on its axes is no part of the method there.
         family = {key: value for key, value in variant.items() if key not in ("protocol.factor", "protocol.train")}
         said = {key: head[key] for key in head if key == "protocol.factor" and "protocol.train" in variant} | variant
@@ -335,6 +403,7 @@ def group_conditions(
                 rows=rows,
                 names=names,
                 streams=streams,
+                learns=task,
                 family=_names.method(parts, family, versions, names),
             )
         )

@@ -7,13 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from emgtl.analysis import words
+from emgtl.analysis import _names, words
 from emgtl.analysis.conditions import Condition, panels
 from emgtl.analysis.folds.columns import ACROSS, BY_SESSION, CELL, METRIC_NAMES, NAMES, NUMBERS
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.comparisons import Comparison, Outcome, Verdict, fewest_subjects
-from emgtl.analysis.statistics.sessions import HARM
+from emgtl.analysis.statistics.sessions import harm_rule
 from emgtl.analysis.statistics.summary import twin_sets
+from emgtl.evaluation._measures import REGRESSION, SCORE
 
 
 @dataclass(frozen=True)
@@ -42,30 +43,44 @@ def what_it_saw(condition: Condition, subject: str = "It") -> str:
     return "" if plain else f" {subject} saw {condition.saw.removesuffix(' so far')} of {condition.test_part}{so_far}."
 
 
+def reservations(conditions: Sequence[Condition]) -> str:
+    """Sentences to append, on what these conditions' scores cannot show."""
+    text = "".join(
+        f" {caveat}" for name, caveat in _names.CAVEATS.items() if any(c.dataset == name for c in conditions)
+    )
+    if cued := dict.fromkeys(c.data_set for c in conditions if c.cued):
+        text += f" The targets of {words.listed(cued)} are cues, not measured motion."
+    return text
+
+
 def overview(panel: Sequence[Condition], summary: pd.DataFrame, options: Options) -> Finding:
     """The top score, among the conditions that can be ranked: those with all subjects and no leak."""
-    metric, lines = options.metric_for(panel[0].protocol), summary.set_index("condition")
+    metric, lines = options.metric_of(panel[0]), summary.set_index("condition")
     honest = [c for c in panel if not c.leaks] or list(panel)
     widest = max((c.subjects for c in honest), key=len)
     ranked = [c for c in honest if c.subjects == widest]
     ranked = [c for c in ranked if c.task == ranked[0].task]
-    best = max(ranked, key=lambda c: lines.loc[c.name, f"{metric}_mean"])
-    line = lines.loc[best.name]
-    score = f"{METRIC_NAMES[metric]} of {words.number(line[f'{metric}_mean'])}"
-    tied = (lines.loc[[c.name for c in ranked], f"{metric}_mean"] >= line[f"{metric}_mean"] - 1e-9).sum() > 1
-    rank = f", the {'joint ' if tied else ''}highest of {len(ranked)} conditions" if len(ranked) > 1 else ""
+    merits = SCORE[metric].sign * lines.loc[[c.name for c in ranked], f"{metric}_mean"]
+    best = ranked[int(merits.argmax())]
+    line, digits = lines.loc[best.name], best.digits(metric)
+    score = f"{METRIC_NAMES[metric]} of {words.number(line[f'{metric}_mean'], digits)}"
+    tied = (merits >= merits.max() - 1e-9).sum() > 1
+    top = "highest" if SCORE[metric].higher_is_better else "lowest"
+    rank = f", the {'joint ' if tied else ''}{top} of {len(ranked)} conditions" if len(ranked) > 1 else ""
     if rank and what_it_saw(best):
         rank += " that saw the same"
     statement = f"{best.label} at {best.effort} has a mean {score}{rank}."
     low, high = line[f"{metric}_ci_low"], line[f"{metric}_ci_high"]
-    spread = f"{words.percent(options.confidence)} CI {words.interval(low, high)}"
+    spread = f"{words.percent(options.confidence)} CI {words.interval(low, high, digits)}"
     basis = f"{words.count(line['distinct_subjects'], 'subject')} and {words.count(line['folds'], 'fold')}"
     evidence = f"That rests on {basis} ({'too few for an interval' if math.isnan(low) else spread})."
     evidence += what_it_saw(best)
     if best.warnings:
         evidence += f" It has {line['warning']}."
     if others := len(panel) - len(ranked):
-        evidence += f" Not ranked, for a leak, other subjects or other classes: {words.count(others, 'condition')}."
+        what = "targets" if best.learns == REGRESSION else "classes"
+        evidence += f" Not ranked, for a leak, other subjects or other {what}: {words.count(others, 'condition')}."
+    evidence += reservations([best])
     if best.simulated:
         evidence += " Simulated data tests the software; it supports no claim about accuracy on people."
     return Finding(best.heading, best.simulated, statement, evidence)
@@ -77,9 +92,11 @@ def harm(condition: Condition, line: pd.Series, who: str = "") -> Finding:
         f"At {condition.effort}, {condition.label} harms {line['harmed']:.0f} of "
         f"{words.count(int(line['paired']), condition.unit)} ({line['harmed_share']:.1%})."
     )
+    score = SCORE[metric := line["metric"]]
+    rule = f"a loss of over {score.harm:g} of {score.title}" if score.higher_is_better else f"to {harm_rule(metric)}"
     evidence = (
-        f"Harm is a loss of over {HARM:g} of {METRIC_NAMES[line['metric']]} against not adapting. "
-        f"Its worst tenth of people have a mean of {words.number(line['worst_tenth'])}."
+        f"Harm is {rule} against not adapting. "
+        f"Its worst tenth of people have a mean of {words.number(line['worst_tenth'], condition.digits(metric))}."
     ) + f" Harmed: {who}." * bool(who)
     return Finding(condition.heading, condition.simulated, statement, evidence)
 
@@ -93,16 +110,33 @@ def _passing(outcome: Outcome, options: Options) -> str:
     return "t-test" if outcome.p_t_holm <= options.alpha else "Wilcoxon test"
 
 
-def _is_lower(comparison: Comparison) -> bool:
+def _is_worse(comparison: Comparison) -> bool:
     outcome = comparison.outcomes["mean"]
-    return outcome.verdict == Verdict.NOT_SHOWN and outcome.test.ci_high < -comparison.hypothesis.margin
+    return outcome.verdict == Verdict.NOT_SHOWN and comparison.gain_interval[1] < -comparison.hypothesis.margin
+
+
+def _directions(comparison: Comparison) -> tuple[str, str]:
+    """The words for better and for worse."""
+    return ("higher", "lower") if comparison.sign > 0 else ("lower", "higher")
+
+
+def _further(comparison: Comparison) -> str:
+    outcome, digits = comparison.outcomes["mean"], comparison.digits
+    means = f"{words.number(outcome.test.mean_a, digits)} against {words.number(outcome.test.mean_b, digits)}"
+    better, worse = _directions(comparison)
+    verdicts = {
+        Verdict.SUPPORTED: f", which is {better} by both tests",
+        Verdict.MIXED: f", which is {better} by one test only",
+        Verdict.NOT_SHOWN: f", which is {worse if _is_worse(comparison) else f'not shown to be {better}'}",
+    }
+    return f"Mean {METRIC_NAMES[comparison.metric]} is {means}{verdicts.get(outcome.verdict, '')}."
 
 
 def _statement(comparison: Comparison, options: Options) -> str:
     (a, b), margin = comparison.sides, comparison.hypothesis.margin
     outcome = comparison.outcomes["mean"]
-    test = outcome.test
-    claim = f"{a} is as good as {b}, within a margin of {margin:g}" if margin else f"{a} scores higher than {b}"
+    test, (better, worse) = outcome.test, ("higher", "lower") if comparison.sign > 0 else ("better", "worse")
+    claim = f"{a} is as good as {b}, within a margin of {margin:g}" if margin else f"{a} scores {better} than {b}"
     match outcome.verdict:
         case Verdict.NO_OVERLAP:
             shared = "subject, fold and seed" if comparison.hypothesis.same_folds else "subject"
@@ -118,11 +152,11 @@ def _statement(comparison: Comparison, options: Options) -> str:
             return f"{claim}."
         case Verdict.MIXED:
             return f"only the {_passing(outcome, options)} finds that {claim}."
-    if _is_lower(comparison):
-        return f"{a} scores lower than {b}" + (f", by more than the margin of {margin:g}." if margin else ".")
+    if _is_worse(comparison):
+        return f"{a} scores {worse} than {b}" + (f", by more than the margin of {margin:g}." if margin else ".")
     if margin:
         return f"{a} is not shown to be as good as {b}, within a margin of {margin:g}."
-    return f"{a} is not shown to score higher than {b}."
+    return f"{a} is not shown to score {better} than {b}."
 
 
 def describe(comparison: Comparison, options: Options) -> Finding:
@@ -133,17 +167,17 @@ def describe(comparison: Comparison, options: Options) -> Finding:
     elif outcome.verdict in (Verdict.TOO_FEW, Verdict.MIXED):
         statement = words.capital(statement)
     decided = (Verdict.SUPPORTED, Verdict.MIXED, Verdict.NOT_SHOWN)
-    sentences = []
+    sentences, digits = [], comparison.digits
     if test.n:
         text = (
-            f"Mean {METRIC_NAMES[comparison.metric or options.metric]} is {words.number(test.mean_a)} against "
-            f"{words.number(test.mean_b)}, a difference of {words.number(test.difference, signed=True)}"
+            f"Mean {METRIC_NAMES[comparison.metric or options.metric]} is {words.number(test.mean_a, digits)} against "
+            f"{words.number(test.mean_b, digits)}, a difference of {words.number(test.difference, digits, signed=True)}"
         )
         if test.n > 1 and outcome.verdict != Verdict.IDENTICAL:
-            text += f" ({words.percent(options.confidence)} CI {words.interval(test.ci_low, test.ci_high)})"
-        text += f"; higher in {test.wins} of {words.count(test.n, 'subject')}"
+            text += f" ({words.percent(options.confidence)} CI {words.interval(test.ci_low, test.ci_high, digits)})"
+        text += f"; {_directions(comparison)[0]} in {test.wins} of {words.count(test.n, 'subject')}"
         # The p-values are for the other direction, and beside "scores lower" would read as doubt.
-        if outcome.verdict in decided and not _is_lower(comparison):
+        if outcome.verdict in decided and not _is_worse(comparison):
             text += f"; after Holm's correction, {_p_values(outcome)}"
         sentences.append(f"{text}.")
         if outcome.verdict in decided and test.p_wilcoxon <= 2.0**-test.n and outcome.p_wilcoxon_holm > options.alpha:
@@ -154,8 +188,9 @@ def describe(comparison: Comparison, options: Options) -> Finding:
             Verdict.MIXED: f"Only the {_passing(spread, options)} finds it steadier",
             Verdict.NOT_SHOWN: "It is not shown to be steadier",
         }[spread.verdict]
-        deviations = f"{words.number(spread.test.mean_a)} against {words.number(spread.test.mean_b)}"
+        deviations = f"{words.number(spread.test.mean_a, digits)} against {words.number(spread.test.mean_b, digits)}"
         sentences.append(f"{opening} (deviation {deviations}; {_p_values(spread)}).")
+    sentences += [_further(other) for other in comparison.further if len(other.pairs)]
     if comparison.left_out:
         sentences.append(f"Left out for want of a counterpart: {comparison.left_out}.")
     sentences += comparison.caveats
@@ -170,7 +205,7 @@ def describe(comparison: Comparison, options: Options) -> Finding:
 
 def cautions(conditions: Sequence[Condition], problems: Sequence[Mapping[str, Any]], options: Options) -> list[str]:
     """What a reader must know about the runs before trusting the findings."""
-    notes = []
+    notes = list(filter(None, [reservations(conditions).strip()]))
     if problems:
         states = pd.Series([problem["state"] for problem in problems]).value_counts().sort_index()
         tally = words.listed(f"{number} {state}" for state, number in states.items())

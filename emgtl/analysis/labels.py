@@ -9,6 +9,8 @@ from emgtl.analysis.folds.columns import FLAGS, GIVEN, unset_value
 # These change what is asked of a model, so scores on either side of them cannot be ranked.
 TASK = [f"dataset.{name}" for name in ("classes", "against_rest", "labels", "unmarked", "palm", "rest", "exercise")]
 TASK += ["dataset.gestures", "protocol.rotation", "protocol.factor", "protocol.train"]
+TARGETS = ["dataset.targets", *(f"dataset.cues.{name}" for name in ("axes", "combined", "rest"))]
+TASK += TARGETS
 # A reader assumes that these are off, so a label names them however many folds have them on.
 WHERE = "protocol.where."
 _ALWAYS_NAMED = (*TASK, WHERE, *GIVEN, *FLAGS, "best_features", "class_weights", "preprocess.")
@@ -73,6 +75,16 @@ def _name_features(heads: list[dict[str, str]], variants: list[dict[str, str]]) 
         peers = (other for other, _ in silent if all(other[key] == head[key] for key in ("dataset", "strategy")))
         if any(other["features"] != head["features"] for other in peers):
             variant["features"] = head["features"]
+
+
+def without_usual_features(heads: list[dict[str, str]], variants: list[dict[str, str]]) -> None:
+    """The linear baseline is defined by its features, so they need no naming while all other models share theirs."""
+    for dataset in {head["dataset"] for head in heads}:
+        own = [(h, v) for h, v in zip(heads, variants, strict=True) if h["dataset"] == dataset and h.get("features")]
+        read = [{h["features"] for h, _ in own if (h["model"] == "linear") == side} for side in (True, False)]
+        if read[0] <= {"mav"} and len(read[1]) <= 1:
+            for _, variant in own:
+                variant.pop("features", None)
 
 
 def _unsaid(name: str, variant: dict[str, str]) -> bool:

@@ -1,12 +1,16 @@
 """The settings of an analysis. conf/analyze.yaml explains each."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from emgtl._utils.settings import Settings, Text
 from emgtl.analysis.folds.columns import BALANCED, BY_SESSION, NAMES, NUMBERS
+from emgtl.evaluation._measures import CLASSIFICATION, TASKS
+
+if TYPE_CHECKING:
+    from emgtl.analysis.conditions import Condition
 
 
 def as_list(value: object) -> list[Any]:
@@ -38,13 +42,14 @@ class Options(Settings):
     fold: Values = ()
     seed: Values = ()
     session: Values = ()
+    task: Values = ()
     where: dict[str, Any] = Field(default_factory=dict)
     include_leaks: bool = True
     ignore: Values = ()
 
-    metric: Literal["f1", "f1_macro", "accuracy", "balanced_accuracy"] = "f1"  # read it through metric_for
+    metric: str = "f1"  # read it through metric_for
     compare: tuple[tuple[Selector, Selector], ...] = ()
-    margin: float = Field(default=0.02, gt=0, lt=1)
+    margin: float = Field(default=0.02, gt=0, allow_inf_nan=False)
     alpha: float = Field(default=0.05, ge=1e-4, le=0.25)
     merge_twins: bool = True
 
@@ -56,10 +61,16 @@ class Options(Settings):
     def _null_metric_is_the_default(cls, values: Any) -> Any:
         return {key: value for key, value in values.items() if key != "metric" or value is not None}
 
-    def metric_for(self, *protocols: str) -> str:
+    def metric_for(self, *protocols: str, task: str = CLASSIFICATION) -> str:
         """The score for conditions of these protocols. Unless one was chosen, streams get balanced accuracy."""
         by_default = "metric" not in self.model_fields_set
+        if by_default and task != CLASSIFICATION:
+            return next(iter(TASKS[task].scores))
         return BALANCED if by_default and protocols and set(protocols) <= set(BY_SESSION) else self.metric
+
+    def metric_of(self, *conditions: "Condition") -> str:
+        """The score by which these conditions of one task are shown and compared."""
+        return self.metric_for(*(c.protocol for c in conditions), task=conditions[0].learns)
 
     @field_validator("compare", mode="before")
     @classmethod
@@ -79,6 +90,6 @@ class Options(Settings):
     @property
     def filters(self) -> dict[str, list[Any]]:
         """The wanted values of each column that is filtered on."""
-        chosen: dict[str, Any] = {name: list(getattr(self, name)) for name in (*NAMES, *NUMBERS, "session")}
+        chosen: dict[str, Any] = {name: list(getattr(self, name)) for name in (*NAMES, *NUMBERS, "session", "task")}
         chosen |= {key: [None] if value is None else as_list(value) for key, value in flattened(self.where)}
         return {key: values for key, values in chosen.items() if values}

@@ -9,10 +9,21 @@ import pandas as pd
 
 from emgtl.analysis import words
 from emgtl.analysis.findings import problem_line
-from emgtl.analysis.folds.columns import BALANCED, NULL, NUMBERS, setting_names, spelling, unset_value, with_nulls
+from emgtl.analysis.folds.columns import (
+    BALANCED,
+    NULL,
+    NUMBERS,
+    numbers,
+    setting_names,
+    spelling,
+    tasks_of,
+    unset_value,
+    with_nulls,
+)
 from emgtl.analysis.folds.results import Results
 from emgtl.analysis.options import Options
 from emgtl.errors import EmgtlError, unknown_choice
+from emgtl.evaluation._measures import SCORE, TASKS
 
 
 def _matches(key: str, value: object, wanted: Sequence[Any]) -> bool:
@@ -42,11 +53,29 @@ def _nothing_finished(results: Results) -> EmgtlError:
 
 
 def _require_scores(folds: pd.DataFrame, options: Options) -> None:
-    for protocol, rows in folds[folds[BALANCED].isna()].groupby("protocol"):
-        if options.metric_for(str(protocol)) == BALANCED:
+    tasks = tasks_of(folds)
+    for (task, protocol), rows in folds.groupby([tasks, "protocol"]):
+        metric, choices = options.metric_for(str(protocol), task=str(task)), list(TASKS[str(task)].scores)
+        if metric not in choices:
+            owners = [other for other in set(tasks) if metric in TASKS[other].scores]
             raise EmgtlError(
-                f"There is no {BALANCED} for {words.count(len(rows), 'fold')} of protocol={protocol}. Analyse the runs "
-                "themselves, whose confusion matrices give it, or choose another score, such as metric=f1."
+                f"metric={metric} is not valid for the folds of task={task}. Choose one of: {', '.join(choices)}."
+                + "".join(f" Or add task={other}, to analyse those folds alone." for other in owners)
+            )
+        if options.margin >= 1 == SCORE[metric].high:
+            raise EmgtlError(
+                f"margin={options.margin:g} is not valid for {metric}, which ends at 1. Give a smaller one."
+            )
+        if len(lacking := rows[numbers(rows, metric).isna()]):
+            fix = (
+                "Analyse the runs themselves, whose confusion matrices give it"
+                if metric == BALANCED
+                else f"It needs {SCORE[metric].needs}, which folds of {words.subjects(lacking['subject'])} lack. "
+                "Filter those out"
+            )
+            raise EmgtlError(
+                f"There is no {metric} for {words.count(len(lacking), 'fold')} of protocol={protocol}. {fix}, or "
+                f"choose another score, such as metric={choices[0]}."
             )
 
 
@@ -58,10 +87,11 @@ def select(results: Results, options: Options) -> Results:
     problems, notes = results.problems, list(results.notes)
     applied: list[str] = []
     for key, given in options.filters.items():
-        if key not in folds:
+        if key not in (*folds, "task"):
             raise unknown_choice("setting of these runs called", key, folds.columns)
         wanted = [NULL if one is None else one for one in given]
-        column = with_nulls(everything, setting_names([key]))[key].loc[folds.index]
+        filled = tasks_of(everything) if key == "task" else with_nulls(everything, setting_names([key]))[key]
+        column = filled.loc[folds.index]
         present = sorted(set(column) - {""})
         matching = [value for value in present if _matches(key, value, wanted)]
         if not matching:

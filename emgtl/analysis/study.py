@@ -7,7 +7,7 @@ import pandas as pd
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition, group_conditions, panels
 from emgtl.analysis.findings import Finding, cautions, describe, harm, overview
-from emgtl.analysis.folds.columns import CELL, SCORES
+from emgtl.analysis.folds.columns import CELL, SCORES, is_measure
 from emgtl.analysis.folds.results import Results
 from emgtl.analysis.options import Options
 from emgtl.analysis.selection import select
@@ -17,6 +17,7 @@ from emgtl.analysis.statistics.hypotheses import named_hypotheses, standing_hypo
 from emgtl.analysis.statistics.ranking import Contest, find_contests
 from emgtl.analysis.statistics.sessions import is_stream, summarise_sessions
 from emgtl.analysis.statistics.summary import summarise
+from emgtl.evaluation._measures import CLASSIFICATION
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Study:
         summary: A row a condition, as in summary.csv.
         subjects: A row a condition and subject, as in subjects.csv.
         comparisons: The paired tests. Those that `compare` named come first.
-        tests: A row a comparison and measure, as in tests.csv.
+        tests: A row a comparison, score and measure, as in tests.csv.
         findings: The conclusions, as sentences.
         notes: What a reader must know before trusting them.
         contests: Window searches, and rankings of models.
@@ -53,7 +54,7 @@ class Study:
 
     def metric(self, condition: Condition) -> str:
         """The score that tables and figures show for the condition."""
-        return self.options.metric_for(condition.protocol)
+        return self.options.metric_of(condition)
 
     def line(self, condition: Condition) -> pd.Series:
         """The condition's row of the summary."""
@@ -79,7 +80,8 @@ def _without_equal_runs(conditions: list[Condition], keep_all: bool) -> tuple[li
     first: dict[tuple[object, ...], Condition] = {}
     same = {}
     for one in sorted(conditions, key=lambda c: (c.strategy != "scratch", "trainer.lr" in c.settings, len(c.variant))):
-        if one.saw != "nothing" and (one.rows[SCORES] < 1).any(axis=None):
+        # Counts of events are coarse enough for two methods to agree by chance.
+        if one.learns == CLASSIFICATION and one.saw != "nothing" and (one.rows[SCORES] < 1).any(axis=None):
             scores = one.rows.sort_values(CELL)[[*CELL, *SCORES]].to_numpy(dtype=float).tobytes()
             if (twin := first.setdefault((one.panel, one.repetitions, one.saw, one.task, scores), one)) is not one:
                 same[one] = twin
@@ -94,6 +96,7 @@ def _without_equal_runs(conditions: list[Condition], keep_all: bool) -> tuple[li
 def _unused_names(conditions: list[Condition], results: Results, options: Options) -> list[str]:
     datasets = {c.dataset for c in conditions}
     known = {*datasets, *(c.protocol for c in conditions), *(name for one in results.details for name in one.classes)}
+    known |= {name.partition(".")[2] for name in results.folds if is_measure(name)}  # gestures and targets
     shown = [text for c in conditions for text in (c.method, c.family)]
     unused = [key for key, name in options.names.items() if key not in known and not any(name in m for m in shown)]
     unused += [key for key in options.descriptions if key not in datasets]

@@ -29,13 +29,14 @@ _SHARE = "Share of the true gesture's windows (%)"
 
 
 def _draw_counts(axes: Axes, counts: np.ndarray, classes: Sequence[str], most_numbered: int) -> QuadMesh:
-    n, totals = len(classes), counts.sum(axis=1, keepdims=True)
+    """`classes` names the columns, and the first of them the rows."""
+    n, rows, totals = len(classes), len(counts), counts.sum(axis=1, keepdims=True)
     shares = 100 * counts / np.where(totals > 0, totals, np.nan)
-    mesh = axes.pcolormesh(*[np.arange(n + 1) - 0.5] * 2, shares, cmap="Blues", vmin=0, vmax=100)
+    mesh = axes.pcolormesh(np.arange(n + 1) - 0.5, np.arange(rows + 1) - 0.5, shares, cmap="Blues", vmin=0, vmax=100)
     names, size = [name if len(name) <= 24 else f"{name[:23]}…" for name in classes], min(7, 13 * most_numbered / n)
     axes.set_xticks(range(n), names, rotation=45, ha="right", rotation_mode="anchor", size=size)
-    axes.set_yticks(range(n), names, size=size)
-    axes.set(xlabel="Predicted gesture", ylabel="True gesture", ylim=(n - 0.5, -0.5))
+    axes.set_yticks(range(rows), names[:rows], size=size)
+    axes.set(xlabel="Predicted gesture", ylabel="True gesture", ylim=(rows - 0.5, -0.5))
     axes.spines[:].set_visible(True)
     for row, column in np.argwhere(np.nan_to_num(shares) > 0.5) if n <= most_numbered else ():
         share = shares[row, column]
@@ -55,9 +56,25 @@ def _counts_caption(which: str, condition: Condition, detail: Detail) -> str:
     )
 
 
+def _event_matrix(condition: Condition, detail: Detail, counts: np.ndarray) -> Plot:
+    width = NARROW if len(detail.classes) <= 10 else WIDE
+    figure, (axes,) = canvas([condition], f", {condition.label}, {condition.effort}", width, 0.86 * width)
+    mesh = _draw_counts(axes, counts, [*_gestures(condition, detail), "(no event)", "(several)"], 20)
+    axes.axvline(len(counts) - 0.5, color="black", linewidth=0.8)
+    axes.set(xlabel="Its event", ylabel="Gesture made")
+    figure.colorbar(mesh, label="Share of the gestures made (%)", aspect=30)
+    caption = (
+        f"The events that {words.count(int(counts.sum()), 'test gesture')} gave with {condition.label} at "
+        f"{condition.effort} on {title(condition)}, as a percentage of each row.{marks([condition])}"
+    )
+    return Plot(f"confusion_{slug(condition.method)}", caption, figure)
+
+
 def confusion_matrices(study: Study, panel: Panel) -> Iterator[Plot]:
     for condition, *_ in series_of(panel):
         detail = summed_details(study, condition)
+        if detail and detail.events is not None:
+            yield _event_matrix(condition, detail, detail.events)
         if detail is None or detail.confusion is None:
             continue
         width = NARROW if len(detail.classes) <= 12 else WIDE

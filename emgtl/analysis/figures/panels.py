@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from emgtl.analysis import words
 from emgtl.analysis.conditions import panels
 from emgtl.analysis.figures._overview import train_by_test
+from emgtl.analysis.figures._tasks import event_errors, target_and_output, traces_of
 from emgtl.analysis.figures.fits import confusion_matrices, fit_confusion_matrices, learning_curves
 from emgtl.analysis.figures.scores import effort, paired_lines, repetition_boxes, strategy_boxes, window_search
 from emgtl.analysis.figures.series import Panel, series_of, slug, summed_details
@@ -22,6 +23,7 @@ from emgtl.analysis.figures.style import (
 from emgtl.analysis.folds.columns import BY_SESSION
 from emgtl.analysis.report.tables import title
 from emgtl.analysis.study import Study
+from emgtl.evaluation._measures import CLASSIFICATION, REGRESSION
 
 MOST = 12  # confusion matrices in a set, and pages of any other figure, so that time stays bounded
 
@@ -31,6 +33,8 @@ KINDS: dict[str, Callable[[Study, Panel], Iterator[Plot]]] = {
     "strategies": strategy_boxes,
     "repetitions": repetition_boxes,
     "effort": effort,
+    "errors": event_errors,
+    "traces": target_and_output,
     "sessions": score_by_session,
     "timeline": score_by_time,
     "harm": harm_by_session,
@@ -60,7 +64,17 @@ def draw_panel(study: Study, panel: Panel, kinds: Sequence[str]) -> tuple[list[P
         plots += drawn[:MOST]
         if len(drawn) > MOST:
             notes.append(f"Only {MOST} {kind} figures are drawn for {title(panel[0])}. Filter the runs to see others.")
-    if "timeline" in kinds and (streams := [c for c in panel if c.protocol in BY_SESSION or c.adapts]):
+    task, firsts = panel[0].learns, [series[0] for series in series_of(panel)]
+    if task == REGRESSION:
+        if "traces" in kinds and (lacking := [c.label for c in firsts if not traces_of(study, c)]):
+            which = "any method" if len(lacking) == len(firsts) else words.listed(lacking)
+            notes.append(
+                f"On {title(panel[0])} there are no traces for {which}: the runs, or the details file beside the CSV, "
+                "do not have them for exactly these folds."
+            )
+        return plots, notes
+    streams = [c for c in panel if c.protocol in BY_SESSION or c.adapts]
+    if "timeline" in kinds and task == CLASSIFICATION and streams:
         untimed = [c.label for c in streams if not (detail := summed_details(study, c)) or not detail.timeline]
         if untimed:
             notes.append(
@@ -68,8 +82,8 @@ def draw_panel(study: Study, panel: Panel, kinds: Sequence[str]) -> tuple[list[P
                 "runs, or the details file beside the CSV, do not have it for exactly these folds."
             )
     if {"confusion", "curves"} & set(kinds):
-        summed = [(series[0], summed_details(study, series[0])) for series in series_of(panel)]
-        if lacking := [c.label for c, detail in summed if detail is None or detail.confusion is None]:
+        summed = [(c, summed_details(study, c)) for c in firsts]
+        if lacking := [c.label for c, detail in summed if detail is None or not detail.classes]:
             which = "any method" if len(lacking) == len(summed) else words.listed(lacking)
             notes.append(
                 f"On {title(panel[0])} there is no confusion matrix for {which}, and there may be no "
@@ -81,7 +95,7 @@ def draw_panel(study: Study, panel: Panel, kinds: Sequence[str]) -> tuple[list[P
 
 def file_stems(study: Study, panel: Panel, plots: Sequence[Plot]) -> list[str]:
     """Names such as 3dc_loo_effort, numbered where they would be the same."""
-    prefixes = [slug(f"{group[0].dataset}_{group[0].protocol}") for group in panels(study.conditions)]
+    prefixes = [slug("_".join(group[0].panel)) for group in panels(study.conditions)]
     index = [group[0].panel for group in panels(study.conditions)].index(panel[0].panel)
     prefix = _numbered(prefixes)[index]
     return _numbered([f"{prefix}_{plot.name}" for plot in plots])

@@ -37,10 +37,10 @@ from emgtl.analysis.figures.style import (
 from emgtl.analysis.report.tables import comparisons_of, marks, title
 from emgtl.analysis.statistics.summary import cell_scores, person_means
 from emgtl.analysis.study import Study
+from emgtl.evaluation._measures import SCORE
 
 _BOXES = "Boxes span the quartiles of the folds, and each dot is one subject's mean."
 _GREY = "#888888"
-_MEASURES = {"validation": "Validation accuracy", "test": "Test accuracy", "seconds": "Seconds a fold"}
 
 
 def _box(axes: Axes, study: Study, condition: Condition, at: float, width: float, lying: bool = False) -> None:
@@ -179,6 +179,8 @@ def effort(study: Study, panel: Panel) -> Iterator[Plot]:
 
 def paired_lines(study: Study, panel: Panel) -> Iterator[Plot]:
     distinct = {(c.hypothesis.a, c.hypothesis.b): c for c in comparisons_of(study, panel) if len(c.pairs)}
+    score = SCORE[study.metric(panel[0])]
+    improve = "rise" if score.higher_is_better else "fall"
     for page in pages(list(distinct.values()), 9):
         sides = [side for c in page for side in (c.hypothesis.a, c.hypothesis.b)]
         columns = 2 if len(page) == 4 else min(len(page), 3)
@@ -186,21 +188,21 @@ def paired_lines(study: Study, panel: Panel) -> Iterator[Plot]:
         figure, grid = canvas(sides, "", 3.4 if columns == 1 else WIDE, 0.9 + 2.4 * rows, len(page), columns)
         for axes, comparison in zip(grid, page, strict=True):
             hypothesis, pairs = comparison.hypothesis, comparison.pairs[["mean_b", "mean_a"]]
-            up = (pairs["mean_a"] - pairs["mean_b"]).round(12) > 0
+            up = comparison.gains.round(12) > 0
             for part, colour, dashes in ((pairs[up], colour_of(study, hypothesis.a), "-"), (pairs[~up], _GREY, "--")):
                 if len(part):
                     axes.plot(part.T.to_numpy(), color=colour, linestyle=dashes, marker=".", lw=0.7, alpha=0.75)
             axes.plot(pairs.mean().to_numpy(), color="black", marker="D", linewidth=2)
             axes.set_xticks([0, 1], [wrapped(side, 15) for side in comparison.sides[::-1]], size=7)
             lead = f"{hypothesis.a.effort}: " if hypothesis.same_folds else ""
-            axes.set(xlim=(-0.45, 1.45), title=f"{lead}{up.sum()} of {len(pairs)} rise")
+            axes.set(xlim=(-0.45, 1.45), title=f"{lead}{up.sum()} of {len(pairs)} {improve}")
             low, high = axes.get_ylim()
-            axes.set_ylim(low, min(high, 1 + 0.05 * (1 - low)))  # equal scores would stretch it past 1
+            axes.set_ylim(low, min(high, score.high + 0.05 * (score.high - low)))  # equal scores would stretch it
             axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
             axes.grid(axis="y")
         key = [Line2D([], [], color=_GREY, linestyle=dashes, marker=".", lw=0.7) for dashes in ("-", "--")]
         key.append(Line2D([], [], color="black", marker="D", linewidth=2))
-        legend(grid[0], key, ["A subject who rises", "One who does not", "Mean"])
+        legend(grid[0], key, [f"A subject who {improve}s", "One who does not", "Mean"])
         figure.supylabel(f"A subject's mean {metric_name(study, panel)}")
         caption = (
             f"Each subject's mean {metric_name(study, panel)} on {title(sides[0])}, over the folds that each test "
@@ -215,14 +217,16 @@ def window_search(study: Study, panel: Panel) -> Iterator[Plot]:
         if contest.kind != "windows" or first.panel != panel[0].panel:
             continue
         table = contest.table.astype({"window.size": int, "window.step": int})
-        shown = [name for name in _MEASURES if table[name].notna().all()]
+        score = SCORE[contest.metric].title
+        measures = {"validation": f"Validation {score}", "test": f"Test {score}", "seconds": "Seconds a fold"}
+        shown = [name for name in measures if table[name].notna().all()]
         across, lines = "window.size", "window.step"
         if table[across].nunique() == 1:
             across, lines = lines, across
         # Where each size has a step of its own, as by default, they make one line.
         own_lines = table[lines].nunique() < len(table)
         groups = list(table.groupby(lines)) if own_lines else [("varies", table)]
-        method = f"{first.model} {first.strategy}"
+        method = first.plain
         figure, grid = canvas(contest.conditions, f", {method}, {first.effort}", WIDE, 2.9, len(shown), len(shown))
         for axes, name in zip(grid, shown, strict=True):
             handles = [
@@ -231,7 +235,7 @@ def window_search(study: Study, panel: Panel) -> Iterator[Plot]:
             ]
             best = table[table["best"]]
             handles += axes.plot(best[across], best[name], "o", markersize=10, fillstyle="none", color="black")
-            axes.set(xscale="log", xlabel=f"{across} (samples)", ylabel=_MEASURES[name])
+            axes.set(xscale="log", xlabel=f"{across} (samples)", ylabel=measures[name])
             ticks = sorted(set(table[across]))
             ticks = ticks[:: -(-len(ticks) // 6)]
             axes.set_xticks(ticks, map(str, ticks), rotation=45)

@@ -20,6 +20,7 @@ from emgtl.analysis.folds.details import total
 from emgtl.analysis.folds.results import Detail
 from emgtl.analysis.statistics.summary import cell_scores, person_means
 from emgtl.analysis.study import Study
+from emgtl.evaluation._measures import SCORE
 
 T = TypeVar("T")
 Panel = Sequence[Condition]
@@ -76,6 +77,10 @@ def people_by_session(study: Study, condition: Condition) -> dict[str, pd.Series
 
 def metric_name(study: Study, panel: Panel) -> str:
     return METRIC_NAMES[study.metric(panel[0])]
+
+
+def gain_word(metric: str) -> str:
+    return "Gain" if SCORE[metric].higher_is_better else "Fall"
 
 
 def fewer_subjects(condition: Condition, others: Panel) -> str:

@@ -14,6 +14,7 @@ from emgtl.analysis.figures.series import (
     Panel,
     colour_of,
     fewer_subjects,
+    gain_word,
     legend,
     metric_name,
     pages,
@@ -23,12 +24,13 @@ from emgtl.analysis.figures.series import (
 )
 from emgtl.analysis.figures.style import COLOURS, WIDE, Plot, canvas, wrapped
 from emgtl.analysis.folds.columns import session_order
+from emgtl.analysis.report._task_tables import SHARED_ACTIVITY
 from emgtl.analysis.report.tables import SPLICED, activity_lines, marks, title
 from emgtl.analysis.statistics._people import named_gains
 from emgtl.analysis.statistics.hypotheses import without_adapting
-from emgtl.analysis.statistics.sessions import HARM
 from emgtl.analysis.study import Study
 from emgtl.evaluation._interrupted import AN_HOUR
+from emgtl.evaluation._measures import EVENTS, SCORE
 
 _LINES = len(COLOURS)  # on a page
 _TICKS, _MOST_POINTS = 30, 40
@@ -119,7 +121,11 @@ def _harmed_list(gains: pd.DataFrame, unit: str) -> str:
 def harm_by_session(study: Study, panel: Panel) -> Iterator[Plot]:
     pairs = [(c, fixed) for c in panel if (fixed := without_adapting(c, panel))]
     found = [(c, fixed, gains) for c, fixed in pairs if len(gains := named_gains(c, fixed, study.options))]
-    unit = panel[0].unit
+    unit, score = panel[0].unit, SCORE[metric := study.metric(panel[0])]
+    name_of_gain = score.title + ", as a share of the fixed decoder's" * score.relative
+    what = (
+        f"adds to {name_of_gain}" if score.higher_is_better else f"takes from the {name_of_gain}{',' * score.relative}"
+    )
     for page in pages(found, 6):
         sides = [side for c, fixed, _ in page for side in (c, fixed)]
         columns = 2 if len(page) == 4 else min(len(page), 3)
@@ -130,7 +136,7 @@ def harm_by_session(study: Study, panel: Panel) -> Iterator[Plot]:
             axes.plot(ranks[~harmed], ordered[~harmed], ".", color=colour_of(study, condition))
             (crosses,) = axes.plot(ranks[harmed], ordered[harmed], "x", color="black")
             zero = axes.axhline(0, color="#777777", linewidth=0.6)
-            limit = axes.axhline(-HARM, color="black", linewidth=0.8, linestyle="--")
+            limit = axes.axhline(-score.harm, color="black", linewidth=0.8, linestyle="--")
             if harmed.any():
                 axes.text(0.02, 0.98, _harmed_list(gains, unit), transform=axes.transAxes, va="top", size=6)
             name, counted = wrapped(condition.label, 34), f"{harmed.sum()} of {len(ordered)} harmed"
@@ -139,11 +145,11 @@ def harm_by_session(study: Study, panel: Panel) -> Iterator[Plot]:
             )
             axes.grid(axis="y")
         key = [Line2D([], [], color="#777777", marker=".", linestyle="none"), crosses, zero, limit]
-        legend(grid[0], key, ["Not harmed", "Harmed", "No change", f"Loss of {HARM:g}"])
-        figure.supylabel(f"Gain in {metric_name(study, panel)}")
+        legend(grid[0], key, ["Not harmed", "Harmed", "No change", f"Loss of {score.harm:g}"])
+        figure.supylabel(f"{gain_word(metric)} in {name_of_gain}")
         caption = (
-            f"What adapting adds to {metric_name(study, panel)} in each {unit} of each person on {title(sides[0])}. "
-            f"Those below the dashed line lose over {HARM:g}, and count as harmed."
+            f"What adapting {what} in each {unit} of each person on {title(sides[0])}. "
+            f"Those below the dashed line lose over {score.harm:g}, and count as harmed."
         )
         yield Plot("harm", caption + marks(sides), figure)
 
@@ -151,11 +157,14 @@ def harm_by_session(study: Study, panel: Panel) -> Iterator[Plot]:
 def accuracy_by_false_activations(study: Study, panel: Panel) -> Iterator[Plot]:
     """A line for each method, through the strictnesses of its gate."""
     curves: dict[str, list[tuple[float, float, str, Condition]]] = {}
+    events = panel[0].learns == EVENTS
+    whose = SHARED_ACTIVITY if events else SPLICED
+    metric, false = ("right", "false events") if events else (study.metric(panel[0]), "false activations")
     for condition, line in activity_lines(study, panel):
         ungated = re.sub(r" \(gate(d| [^,)]*)\)|, gate(d| [^,)]*)|(?<=\()gate(d| [^,)]*), ", "", condition.method)
         name = f"{ungated}, {condition.effort}"
         gate = {"false": "off", "true": "1"}.get(text := condition.settings.get("gate", "false"), text)
-        curves.setdefault(name, []).append((line[AN_HOUR], line["mean"], gate, condition))
+        curves.setdefault(name, []).append((line[AN_HOUR], study.line(condition)[f"{metric}_mean"], gate, condition))
     for page in pages(list(curves.items()), _LINES):
         shown = [point[-1] for _, points in page for point in points]
         figure, (axes,) = canvas(shown, "", WIDE, 3.6 + 0.3 * len(page))
@@ -167,11 +176,11 @@ def accuracy_by_false_activations(study: Study, panel: Panel) -> Iterator[Plot]:
                 axes.annotate(gate, (rate, score), (4, -10), textcoords="offset points", color=handles[-1].get_color())
         axes.set_xscale("symlog", linthresh=1, linscale=0.4)
         axes.xaxis.set_major_formatter("{x:g}")
-        axes.set(xlabel="False activations an hour", ylabel=f"Mean {metric_name(study, panel)}", xlim=(0, None))
+        axes.set(xlabel=f"{words.capital(false)} an hour", ylabel=f"Mean {SCORE[metric].title}", xlim=(0, None))
         axes.grid()
         legend(axes, handles, [name for name, _ in page])
         caption = (
-            f"Mean {metric_name(study, panel)} on {title(shown[0])}, before and after the daily activity, against "
-            f"false activations during it. Each point has the gate's strictness beside it. {SPLICED}"
+            f"Mean {SCORE[metric].title} on {title(shown[0])}, before and after the daily activity, against "
+            f"{false} during it. Each point has the gate's strictness beside it. {whose}"
         )
         yield Plot("gate", caption + marks(shown), figure)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from emgtl.evaluation._interrupted import AN_HOUR
-from emgtl.evaluation._task import CLASSIFICATION
+from emgtl.evaluation._measures import CLASSIFICATION, OUTCOMES, SCORE, TASKS
 from emgtl.readers.csv_table import NUMBER
 from emgtl.study._tracking.schema import SECONDS_CPU
 
@@ -27,6 +27,11 @@ RECALLS = ["rest_recall", "gesture_recall"]
 LEFT_ON = ["accuracy_before", "accuracy_after", "time_in_gesture", AN_HOUR]  # of an interrupted stream
 # Numbers as text, since a fold may lack them.
 MEASURES = [*(f"val_{name}" for name in METRICS), SECONDS_CPU, *STREAM_MEASURES, *RECALLS, *LEFT_ON]
+# The columns of events and regressions. A table has those that its folds have.
+_OTHER_SCORES = [name for name in SCORE if name not in (*METRICS, *MEASURES)]
+OTHER_MEASURES = [name for scoring in TASKS.values() for name in scoring.others]
+NUMERIC = [*METRICS, *_OTHER_SCORES]  # NaN where a fold lacks them
+_SPLIT = tuple(f"{name}." for scoring in TASKS.values() for name in scoring.split)
 # These describe a fold without making it another condition.
 DESCRIPTORS = [
     *("session", "tested_on", "split.train", "split.val", "split.test", "leak", "warning", "simulated"),
@@ -42,7 +47,7 @@ OF_THE_SPLIT = ("split.", "factor.")  # columns that start so describe a fold to
 # As stored in folds.csv. Runs are rounded on reading, so that both give the same report.
 DECIMALS = 6
 
-METRIC_NAMES = {name: metric.title for name, metric in CLASSIFICATION.metrics.items()}
+METRIC_NAMES = {name: score.title for name, score in SCORE.items()}
 # The order of tables and figures: from no calibration to the most adapted.
 STRATEGIES = [
     "inter_subject",
@@ -76,14 +81,34 @@ _PARTS = {
 _NOT_TRAINED = ["inter_subject", "adabn"]  # strategies without a loss for class_weights to weigh
 
 
+def parts_of(measure: str, columns: Iterable[str]) -> list[str]:
+    """The columns that give a measure for each gesture, activity or target."""
+    return sorted(name for name in columns if name.startswith(f"{measure}."))
+
+
 def activity_names(columns: Iterable[str]) -> list[str]:
     """The measures of false activations in each kind of activity."""
-    return sorted(name for name in columns if name.startswith(f"{AN_HOUR}."))
+    return parts_of(AN_HOUR, columns)
+
+
+def is_measure(name: str) -> bool:
+    """Whether the column holds numbers as text."""
+    return name in MEASURES or name in OTHER_MEASURES or name.startswith(_SPLIT)
+
+
+def tasks_of(folds: pd.DataFrame) -> pd.Series:
+    """Each fold's task. A classification's is not recorded."""
+    return folds["task"].replace("", CLASSIFICATION) if "task" in folds else pd.Series(CLASSIFICATION, folds.index)
+
+
+def numbers(folds: pd.DataFrame, name: str) -> pd.Series:
+    """A score or measure of each fold, and NaN where it has none."""
+    return pd.to_numeric(folds[name], errors="coerce") if name in folds else pd.Series(math.nan, folds.index, name=name)
 
 
 def setting_names(columns: Iterable[str]) -> list[str]:
-    fixed = {*REQUIRED, BALANCED, *DESCRIPTORS}
-    return sorted(name for name in columns if name not in fixed and not name.startswith((*OF_THE_SPLIT, f"{AN_HOUR}.")))
+    fixed = {*REQUIRED, *NUMERIC, *DESCRIPTORS, *OTHER_MEASURES}
+    return sorted(name for name in columns if name not in fixed and not name.startswith((*OF_THE_SPLIT, *_SPLIT)))
 
 
 @lru_cache(maxsize=4096)
@@ -113,13 +138,27 @@ def as_table(rows: Iterable[Mapping[str, Any]] | pd.DataFrame) -> pd.DataFrame:
     """The table of folds, with its columns in order and "" for what is absent."""
     table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
     splits = sorted(name for name in table if name.startswith(OF_THE_SPLIT) and name not in DESCRIPTORS)
-    texts = [*DESCRIPTORS, *activity_names(table), *splits, *setting_names({*table, "adapt"})]
-    table = table.reindex(columns=[*REQUIRED, BALANCED, *texts])
+    scores = [name for name in _OTHER_SCORES if name in table]
+    measures = [name for name in OTHER_MEASURES if name in table] + sorted(n for n in table if n.startswith(_SPLIT))
+    texts = [*DESCRIPTORS, *measures, *splits, *setting_names({*table, "adapt"})]
+    table = table.reindex(columns=[*REQUIRED, BALANCED, *scores, *texts])
     table[texts] = table[texts].astype(object).where(table[texts].notna(), "")
     table[METRICS] = table[METRICS].astype(float).round(DECIMALS)
-    for name in table.columns.intersection(FLAGS):
-        table[name] = table[name].where(table[name] != "false", "")
+    for name in scores:
+        table[name] = _as_stored(table, name)
+    for name in table.columns.intersection([*FLAGS, "task"]):
+        table[name] = table[name].where(table[name] != unset_value(name), "")
     return table
+
+
+def _as_stored(table: pd.DataFrame, score: str) -> pd.Series:
+    """To the digits of folds.csv. A share of counted gestures is made exact again, so that equal gains tie."""
+    stored = table[score].astype(float).map(lambda value: float(f"{value:.{DECIMALS}g}"))
+    if score not in OUTCOMES:
+        return stored
+    made = numbers(table, "gestures")
+    exact = (stored * made).round() / made
+    return exact.where((exact - stored).abs() < 10.0**-DECIMALS, stored)
 
 
 def session_order(session: str) -> list[tuple[int, str]]:
@@ -129,6 +168,8 @@ def session_order(session: str) -> list[tuple[int, str]]:
 
 def unset_value(setting: str) -> str:
     """How a setting reads where it applies and has no value."""
+    if setting == "task":
+        return CLASSIFICATION
     return "false" if setting in FLAGS else "0" if setting in GIVEN else NULL
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from emgtl.analysis.folds.columns import CORE, setting_names
-from emgtl.analysis.folds.results import FIT_PARTS, LOSSES, PROBLEM_COLUMNS, Detail, Results, Timeline
+from emgtl.analysis.folds.columns import CELL, CORE, numbers, setting_names
+from emgtl.analysis.folds.results import FIT_PARTS, LOSSES, PROBLEM_COLUMNS, Detail, Results, Timeline, Trace
 from emgtl.errors import EmgtlError
 
 FORMAT = 1
@@ -50,6 +51,44 @@ def as_timeline(stored: Any) -> Timeline | None:
     return Timeline(float(stored["seconds"]), counts) if counts.size else None
 
 
+def as_events(stored: Any) -> tuple[tuple[str, ...], NDArray[np.int64] | None]:
+    """The gestures, and what events they gave. Raises ValueError, TypeError or KeyError for anything else."""
+    if stored is None:
+        return (), None
+    names, counts = tuple(map(str, stored["gestures"])), np.array(stored["counts"], dtype=np.int64)
+    if counts.shape != (len(names), len(names) + 2) or (counts < 0).any():
+        raise ValueError("not counts of events")
+    return names, counts
+
+
+def as_trace(stored: Any) -> Trace:
+    """Raises ValueError, TypeError or KeyError for anything else."""
+    names, scale = tuple(map(str, stored["names"])), tuple(map(float, stored["full_scale"]))
+    target, output = (np.array(stored[kind], dtype=float) for kind in ("target", "output"))
+    shaped = target.ndim == 2 and target.shape == output.shape and len(target) == len(names) == len(scale)
+    if not shaped or not 0 < stored["seconds"] < np.inf or np.isinf([target, output]).any():
+        raise ValueError("not a trace")
+    return Trace(float(stored["seconds"]), names, scale, target, output)
+
+
+def _trace_entry(trace: Trace) -> dict[str, Any]:
+    entry: dict[str, Any] = {"seconds": trace.seconds, "names": trace.names, "full_scale": trace.full_scale}
+    for kind, table in (("target", trace.target), ("output", trace.output)):
+        entry[kind] = [[None if np.isnan(value) else round(value) for value in row] for row in table.tolist()]
+    return entry
+
+
+def traced_rows(folds: pd.DataFrame) -> dict[str, int]:
+    """The middle fold of the "typical" person by R², who is the middle one, and that of the "worst"."""
+    scored = folds[CELL].assign(r2=numbers(folds, "r2")).dropna().sort_values(["r2", *CELL])
+    if scored.empty:
+        return {}
+    people = scored.groupby(["subject", "fold"])["r2"].mean().groupby("subject").mean().sort_values(kind="stable").index
+    chosen = {"typical": people[len(people) // 2]} | ({"worst": people[0]} if len(people) > 1 else {})
+    rows = {kind: scored.index[scored["subject"] == subject] for kind, subject in chosen.items()}
+    return {kind: int(own[(len(own) - 1) // 2]) for kind, own in rows.items()}
+
+
 def _total_timeline(timelines: Sequence[Timeline]) -> Timeline:
     """The sum, in the widest of their bins. A narrower bin goes to the one that holds its middle."""
     width = max(timeline.seconds for timeline in timelines)
@@ -76,8 +115,12 @@ def total(details: Sequence[Detail]) -> Detail:
     rows = tuple(row for part in details for row in part.rows)
     timelines = [part.timeline for part in details if part.timeline]
     timeline = _total_timeline(timelines) if details and len(timelines) == len(details) else None
+    events = [part.events for part in details if part.events is not None]
+    if alike and len(events) == len(details):
+        return Detail(rows, details[0].classes, None, curves, timeline, events=np.sum(events, axis=0))
     if confusion is None:
-        return Detail(rows, (), None, curves, timeline)
+        traces = {row: trace for part in details for row, trace in part.traces.items()}
+        return Detail(rows, (), None, curves, timeline, traces=traces)
     shared = [name for name in FIT_PARTS if all(name in part.fit_confusion for part in details)]
     of_the_fit = {name: np.sum([part.fit_confusion[name] for part in details], axis=0) for name in shared}
     return Detail(rows, details[0].classes, confusion, curves, timeline, of_the_fit)
@@ -126,6 +169,14 @@ def companion_text(results: Results) -> str:
         if timeline := summed.timeline:
             counts = zip(("right", "scored", "streams"), timeline.counts.tolist(), strict=True)
             entry["timeline"] = {"seconds": timeline.seconds, **dict(counts)}
+        if summed.events is not None:
+            entry["events"] = {"gestures": entry.pop("classes"), "counts": summed.events.tolist()}
+        if summed.traces:  # only those that a report draws, to keep the file small
+            entry["traces"] = [
+                {"fold": results.folds.loc[row, CELL].astype(int).tolist(), **_trace_entry(summed.traces[row])}
+                for row in traced_rows(results.folds.loc[list(rows)]).values()
+                if row in summed.traces
+            ]
         entries.append(entry)
 
     def lines(items: Sequence[object]) -> str:  # one a line, so that a diff stays readable
@@ -133,6 +184,17 @@ def companion_text(results: Results) -> str:
 
     groups_text, problems_text = lines(entries), lines(results.problems)
     return f'{{"format": {FORMAT},\n"groups": [\n{groups_text}\n],\n"problems": [\n{problems_text}\n]}}\n'
+
+
+def _with_task(detail: Detail, entry: dict[str, Any], folds: pd.DataFrame) -> Detail:
+    """With what the entry holds of events or of a regression."""
+    if "events" in entry:
+        gestures, events = as_events(entry["events"])
+        return replace(detail, classes=gestures, events=events)
+    if "traces" in entry:
+        rows = dict(zip(map(tuple, folds.loc[list(detail.rows), CELL].to_numpy().tolist()), detail.rows, strict=True))
+        return replace(detail, traces={rows[tuple(one["fold"])]: as_trace(one) for one in entry["traces"]})
+    return detail
 
 
 def read_companion(path: Path, folds: pd.DataFrame) -> tuple[list[Detail], list[dict[str, Any]]]:
@@ -149,9 +211,10 @@ def read_companion(path: Path, folds: pd.DataFrame) -> tuple[list[Detail], list[
                     loss: np.array([curve["sum"], curve["folds"]], dtype=float).reshape(2, -1)
                     for loss, curve in entry["curves"].items()
                 }
-                confusion = as_confusion(entry["confusion"], entry["classes"])
+                confusion = as_confusion(entry["confusion"], entry.get("classes"))
                 of_the_fit = as_fit_confusion(entry.get("fit_confusion"), confusion[1])
-                details.append(Detail(rows, *confusion, curves, as_timeline(entry.get("timeline")), of_the_fit))
+                detail = Detail(rows, *confusion, curves, as_timeline(entry.get("timeline")), of_the_fit)
+                details.append(_with_task(detail, entry, folds))
         return details, [{key: problem[key] for key in PROBLEM_COLUMNS} for problem in content["problems"]]
     except (ValueError, TypeError, KeyError, AttributeError):
         raise EmgtlError(

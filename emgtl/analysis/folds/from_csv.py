@@ -1,5 +1,6 @@
 """Read tables of folds, as a report wrote them or as a spreadsheet saved them again."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,20 +17,19 @@ from emgtl.analysis.folds.columns import (
     DIGESTS,
     FLAGS,
     MEASURES,
-    METRICS,
     NAMES,
     NUMBERS,
-    REQUIRED,
-    SCORES,
+    NUMERIC,
     STRATEGIES,
-    activity_names,
     as_table,
     canonical,
+    is_measure,
 )
 from emgtl.analysis.folds.details import companion_path, read_companion
 from emgtl.analysis.folds.results import Detail, Results
 from emgtl.errors import EmgtlError
-from emgtl.readers.csv_table import NUMBER, read_sheet
+from emgtl.evaluation._measures import CLASSIFICATION, SCORE, TASKS
+from emgtl.readers.csv_table import NUMBER, Sheet, read_sheet
 
 # Names that the analysis gives a meaning. Others keep their letter case, which may tell two apart.
 _KNOWN = {*STRATEGIES, "3dc", "myo", "synthetic", "cnn", "covnet", "lda", "loo", "holdout", *BY_SESSION}
@@ -42,6 +42,15 @@ def _plain_number(cell: str, decimal: str) -> str:
     if re.fullmatch(rf"[+-]?([1-9]\d{{0,2}}({group}\d{{3}})+|\d+)([{decimal}]\d+)?([eE][+-]?\d+)?", cell):
         return re.sub(group, "", cell).replace(",", ".")
     return cell
+
+
+def _score(name: str, cell: str, decimal: str) -> float:
+    text, known = cell.removesuffix("%").strip(), SCORE[name]
+    text = _plain_number(text, decimal) if known.relative else text.replace(",", ".")
+    score = float(text) / (100 if cell.endswith("%") else 1) if NUMBER.fullmatch(text) else math.nan
+    if not known.allows(score):
+        raise ValueError(f"a score {known.range}".strip())
+    return score
 
 
 def _value(name: str, cell: str, decimal: str) -> Any:
@@ -60,16 +69,14 @@ def _value(name: str, cell: str, decimal: str) -> Any:
         return "" if cell.lower() in _NO else "true"
     if name in FLAGS and cell.lower() in (*_NO, *_YES):
         return "true" if cell.lower() in _YES else ""
-    if name == BALANCED and not cell:
-        return None
-    if name in METRICS:
-        text = cell.replace(",", ".").removesuffix("%").strip()
-        score = float(text) / (100 if cell.endswith("%") else 1) if NUMBER.fullmatch(text) else -1
-        if not 0 <= score <= 1:
-            raise ValueError("a score from 0 to 1")
-        return score
+    if name == "task":
+        if cell.lower() not in ("", *TASKS):
+            raise ValueError(f"one of {words.listed(TASKS)}")
+        return cell.lower()
+    if name in NUMERIC:
+        return _score(name, cell, decimal) if cell else None
     text = canonical(_plain_number(cell, decimal))
-    if (name in MEASURES or activity_names([name])) and text:
+    if is_measure(name) and text:
         if cell.endswith("%") and NUMBER.fullmatch(share := _plain_number(cell[:-1].strip(), decimal)):
             return canonical(f"{float(share) / 100:.5g}")
         if not NUMBER.fullmatch(text):
@@ -81,27 +88,41 @@ def _value(name: str, cell: str, decimal: str) -> Any:
     return text
 
 
+def _sheet(path: Path) -> Sheet:
+    """It must have the scores of each task that its rows name."""
+    sheet = read_sheet(path, [*NAMES, *NUMBERS])
+    named = {dict(zip(sheet.header, cells, strict=True)).get("task", "").lower() for _, cells in sheet.rows}
+    tasks = [task for task in TASKS if task in named or (task == CLASSIFICATION and "" in named)]
+    scores = [name for task in tasks for name in TASKS[task].required]
+    return sheet if set(scores) <= set(sheet.header) else read_sheet(path, [*NAMES, *NUMBERS, *scores])
+
+
 def _read_one(path: Path) -> pd.DataFrame:
-    sheet = read_sheet(path, REQUIRED)
+    sheet = _sheet(path)
     optional = (BALANCED, "session", "warning", *FLAGS, *MEASURES)
     header = [plain if (plain := name.lower().replace(" ", "_")) in optional else name for name in sheet.header]
     if len(set(header)) == len(header):
         sheet = replace(sheet, header=header)
-    # Scores lie below 1, so they tell whether 1,000 is a thousand or one.
-    scores = [sheet.header.index(name) for name in SCORES]
+    # Scores are small, so they tell whether 1,000 is a thousand or one.
+    scores = [at for at, name in enumerate(sheet.header) if name in NUMERIC and not SCORE[name].relative]
     decimal = "," if any("," in cells[index] for _, cells in sheet.rows for index in scores) else "."
     known: dict[tuple[str, str], Any] = {}  # most cells repeat the one above
     rows = []
     for line, cells in sheet.rows:
-        for name, cell in zip(sheet.header, cells, strict=True):
-            if (name, cell) not in known:
-                try:
+        row = {}
+        try:
+            for name, cell in zip(sheet.header, cells, strict=True):
+                if (name, cell) not in known:
                     known[name, cell] = _value(name, cell, decimal)
-                except ValueError as wanted:
-                    raise EmgtlError(
-                        f"{path}, line {line}: {name} is {cell[:60]!r}, but must be {wanted}. Fix or remove that line."
-                    ) from None
-        rows.append({name: known[name, cell] for name, cell in zip(sheet.header, cells, strict=True)})
+                row[name] = known[name, cell]
+            for name in TASKS[row.get("task") or CLASSIFICATION].required:
+                if row[name] is None:
+                    _score(name, cell := "", decimal)
+        except ValueError as wanted:
+            raise EmgtlError(
+                f"{path}, line {line}: {name} is {cell[:60]!r}, but must be {wanted}. Fix or remove that line."
+            ) from None
+        rows.append(row)
     if not rows:
         raise EmgtlError(f"There are no folds to analyse: {path} has a header and no rows.")
     return as_table(rows)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 from unicodedata import normalize
@@ -11,17 +12,17 @@ import numpy as np
 from emgtl.analysis import words
 from emgtl.analysis.folds.columns import (
     BALANCED,
-    MEASURES,
     NAMES,
     NUMBERS,
-    SCORES,
-    activity_names,
+    NUMERIC,
     as_table,
     canonical,
+    is_measure,
     short_digest,
 )
-from emgtl.analysis.folds.details import as_confusion, as_fit_confusion, as_timeline
+from emgtl.analysis.folds.details import as_confusion, as_events, as_fit_confusion, as_timeline, as_trace
 from emgtl.analysis.folds.results import LOSSES, Detail, Results
+from emgtl.evaluation._measures import CLASSIFICATION, LAG, TASKS
 from emgtl.study._tracking import schema
 from emgtl.study._tracking.location import StoreLocation
 from emgtl.study._tracking.reader import Run, read_details, read_runs
@@ -90,11 +91,25 @@ def _fault(run: Run) -> str | None:
     for name in NUMBERS:
         if not run.params.get(name, "").removeprefix("-").isdecimal():
             return f"its parameter {name} is missing or no whole number"
-    for name in [*SCORES, *({BALANCED} & run.metrics.keys())]:
-        # Single-precision sums can pass 1 by a hair.
-        if not 0 <= round(run.metrics.get(name, -1.0), 6) <= 1:
-            return f"its {name} is missing or not between 0 and 1"
+    if (task := _task(run)) not in TASKS:
+        return f"its task, {task}, is unknown to this version of emgtl"
+    for name, score in TASKS[task].scores.items():
+        if (name in run.metrics or not score.needs) and not score.allows(run.metrics.get(name, np.nan)):
+            wanted = "between 0 and 1" if (score.low, score.high) == (0, 1) else f"a number {score.range}".strip()
+            return f"its {name} is missing or not {wanted}"
     return None
+
+
+def _task(run: Run) -> str:
+    return run.params.get("task", CLASSIFICATION)
+
+
+def _measured(run: Run) -> dict[str, float]:
+    """Its finite metrics, by their columns."""
+    found = {LAG if name == "lag" else name: value for name, value in run.metrics.items()}
+    with suppress(ValueError, TypeError, AttributeError):
+        found |= {f"r2.{name}": float(r2) for name, r2 in json.loads(run.tags.get(schema.R2_BY_TARGET, "{}")).items()}
+    return {name: value for name, value in found.items() if np.isfinite(value)}
 
 
 def _mean_recall(detail: Detail | None) -> float | None:
@@ -111,16 +126,14 @@ def _row(run: Run, detail: Detail | None) -> dict[str, Any]:
         key: value.replace(",", " ") if key.startswith("split.") else canonical(value)
         for key, value in run.params.items()
     }
-    measured = [
-        name for name in (*MEASURES, *activity_names(run.metrics)) if np.isfinite(run.metrics.get(name, np.nan))
-    ]
+    measured = _measured(run)
     factors = json.loads(run.tags.get(schema.FACTORS, "{}"))
     return row | {
         **{f"factor.{name}": canonical(values) for name, values in factors.items()},
         **{name: normalize("NFC", run.params[name]) for name in NAMES},
         **{name: int(run.params[name]) for name in NUMBERS},
-        **{name: run.metrics[name] for name in SCORES},
-        **{name: canonical(f"{run.metrics[name]:.5g}") for name in measured},
+        **{name: value for name, value in measured.items() if name in NUMERIC and name in TASKS[_task(run)].scores},
+        **{name: canonical(f"{value:.5g}") for name, value in measured.items() if is_measure(name)},
         BALANCED: run.metrics[BALANCED] if BALANCED in run.metrics else _mean_recall(detail),
         "warning": " ".join(run.tags.get(schema.WARNING, "").split()),
         "leak": " ".join(run.tags[schema.LEAK].split()) or "true" if schema.LEAK in run.tags else "",
@@ -137,7 +150,8 @@ def _detail(run: Run, row: int, fetch: Fetch) -> Detail | None:
         tags = (schema.CLASSES, schema.CONFUSION, schema.FIT_CONFUSION, schema.CURVES, schema.TIMELINE)
         classes, counts, of_the_fit, curves, timeline = (json.loads(run.tags.get(tag, "null")) for tag in tags)
         # A tag is absent when it would be too long, or the run is older than the tag; the file then has it.
-        if None in (counts, classes, of_the_fit) or (curves is None and "trainer.max_epochs" in run.params):
+        uncounted = _task(run) == CLASSIFICATION and None in (counts, classes, of_the_fit)
+        if uncounted or (curves is None and "trainer.max_epochs" in run.params):
             stored = fetch(run) or {}
             classes = classes or stored.get("classes")
             counts = counts or stored.get("confusion", {}).get("test")
@@ -149,6 +163,10 @@ def _detail(run: Run, row: int, fetch: Fetch) -> Detail | None:
             for loss, values in losses.items()
             if values.ndim == 1 and len(values)
         }
+        if _task(run) != CLASSIFICATION:
+            gestures, events = as_events(json.loads(run.tags.get(schema.EVENT_CONFUSION, "null")))
+            traces = {row: as_trace(json.loads(run.tags[schema.TRACE]))} if schema.TRACE in run.tags else {}
+            return Detail((row,), gestures, None, summable, events=events, traces=traces)
         names, test = as_confusion(counts, classes)
         return Detail((row,), names, test, summable, as_timeline(timeline), as_fit_confusion(of_the_fit, test))
     except (ValueError, TypeError, KeyError, AttributeError):

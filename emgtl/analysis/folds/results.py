@@ -23,6 +23,17 @@ class Timeline:
 
 
 @dataclass(frozen=True)
+class Trace:
+    """The start of a regression's test, in hundredths of each target's full scale."""
+
+    seconds: float  # between two points
+    names: tuple[str, ...]
+    full_scale: tuple[float, ...]
+    target: NDArray[np.float64]  # targets x points, NaN where none is scored
+    output: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
 class Detail:
     """Test confusion counts, learning curves and the timeline, summed over some rows of the table of folds."""
 
@@ -33,6 +44,8 @@ class Detail:
     curves: dict[str, NDArray[np.float64]] = field(default_factory=dict)
     timeline: Timeline | None = None
     fit_confusion: dict[str, NDArray[np.int64]] = field(default_factory=dict)  # the counts on "train" and "val"
+    events: NDArray[np.int64] | None = None  # brief gestures by their one event's name, then with none, then several
+    traces: dict[int, Trace] = field(default_factory=dict)  # by row
 
 
 @dataclass(frozen=True)
@@ -41,7 +54,7 @@ class Results:
 
     Attributes:
         folds: A row a fold, with the columns of folds.csv. What a fold lacks is "", or NaN for a score.
-        details: Confusion counts, learning curves and timelines, each for some rows of `folds`.
+        details: Confusion counts, learning curves, timelines and traces, each for some rows of `folds`.
         problems: The failed and unfinished runs.
         notes: What was left out in reading, as sentences.
         source: Where the folds came from, for messages.

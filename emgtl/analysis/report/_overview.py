@@ -8,8 +8,9 @@ from emgtl.analysis.folds.columns import METRIC_NAMES
 from emgtl.analysis.report.tables import Table, comparisons_of, title, warning_marks
 from emgtl.analysis.statistics._people import adapting_gains, who_is_harmed
 from emgtl.analysis.statistics.comparisons import Comparison
-from emgtl.analysis.statistics.sessions import HARM
+from emgtl.analysis.statistics.sessions import harm_rule
 from emgtl.analysis.study import Study
+from emgtl.evaluation._measures import EVENTS, SCORE
 
 MOST_ROWS = 10
 
@@ -47,16 +48,22 @@ def contrast(comparison: Comparison, study: Study) -> str:
 
 
 def place(condition: Condition, study: Study) -> str:
-    """Its data set, with the protocol if the data set has several."""
-    several = len({c.protocol for c in study.conditions if c.dataset == condition.dataset}) > 1
+    """Its data set, with the protocol and task if the data set has several."""
+    several = len({c.panel for c in study.conditions if c.dataset == condition.dataset}) > 1
     return title(condition) if several else condition.data_set
 
 
-def _metrics(found: Sequence[tuple[Condition, str]], study: Study) -> str:
+def _opening(found: Sequence[tuple[Condition, str]], study: Study, *, gains: bool) -> str:
     places: dict[str, dict[str, None]] = {}
     for condition, metric in found:
         places.setdefault(METRIC_NAMES[metric], {})[place(condition, study)] = None
-    return "; ".join(name + f" on {words.listed(own)}" * (len(places) > 1) for name, own in places.items())
+    scores = "; ".join(name + f" on {words.listed(own)}" * (len(places) > 1) for name, own in places.items())
+    caption = f"Mean {scores}, over n people."
+    if any(condition.learns == EVENTS for condition, _ in found):
+        caption += " A gesture is right if it gives exactly one event, with its name."
+    if lower := dict.fromkeys(METRIC_NAMES[metric] for _, metric in found if not SCORE[metric].higher_is_better):
+        caption += f" A lower {words.listed(lower)} is better{', so a gain is a fall' * gains}."
+    return caption
 
 
 def overview_table(study: Study) -> Table:
@@ -67,18 +74,20 @@ def overview_table(study: Study) -> Table:
     for comparison in comparisons:
         hypothesis, outcome = comparison.hypothesis, comparison.outcomes["mean"]
         test, gains = outcome.test, adapting_gains(comparison, study.options)
+        digits = comparison.digits
         rows.append([
             *(place(hypothesis.a, study), contrast(comparison, study), str(test.n)),
-            *(words.number(test.mean_a), words.number(test.mean_b), words.number(test.difference, signed=True)),
-            words.interval(test.ci_low, test.ci_high),
+            *(words.number(test.mean_a, digits), words.number(test.mean_b, digits)),
+            words.number(comparison.sign * test.difference, digits, signed=True),
+            words.interval(*comparison.gain_interval, digits),
             words.MISSING if gains is None else f"{gains['harmed'].sum()} of {len(gains)}",
             "as good: " * bool(hypothesis.margin) + outcome.verdict.value,
         ])  # fmt: skip
-    caption = f"Mean {_metrics([(c.hypothesis.a, c.metric) for c in comparisons], study)}, over n people."
-    if units := {
-        f"{c.hypothesis.a.unit}s": 0 for c, row in zip(comparisons, rows, strict=True) if row[7] != words.MISSING
-    }:
-        caption += f" Harmed are the {' or '.join(units)} that lose over {HARM:g}."
+    caption = _opening([(c.hypothesis.a, c.metric) for c in comparisons], study, gains=True)
+    if adapting := [c for c, row in zip(comparisons, rows, strict=True) if row[7] != words.MISSING]:
+        units = dict.fromkeys(f"{c.hypothesis.a.unit}s" for c in adapting)
+        rules = dict.fromkeys(harm_rule(c.metric) for c in adapting)
+        caption += f" Harmed are the {' or '.join(units)} that {' or '.join(rules)}."
     if more := len(_distinct(study.comparisons)) - len(comparisons):
         caption += f" The details have {words.count(more, 'more comparison')}."
     if any(c.confounds for c in comparisons):
@@ -93,12 +102,13 @@ def _scores_table(study: Study, level: str) -> Table:
     conditions, rows = leading_conditions(study), []
     for condition in conditions:
         line, metric = study.line(condition), study.metric(condition)
+        digits = condition.digits(metric)
         rows.append([
             *(place(condition, study), condition.label, condition.count, str(line["distinct_subjects"])),
-            words.number(line[f"{metric}_mean"]),
-            words.interval(line[f"{metric}_ci_low"], line[f"{metric}_ci_high"]),
+            words.number(line[f"{metric}_mean"], digits),
+            words.interval(line[f"{metric}_ci_low"], line[f"{metric}_ci_high"], digits),
         ])  # fmt: skip
-    caption = f"Mean {_metrics([(c, study.metric(c)) for c in conditions], study)}, over n people."
+    caption = _opening([(c, study.metric(c)) for c in conditions], study, gains=False)
     if more := len(study.conditions) - len(conditions):
         caption += f" The details have {words.count(more, 'more condition')}."
     if len({c.task for c in conditions}) > 1:
@@ -125,14 +135,17 @@ def person_tables(study: Study, panel: Sequence[Condition]) -> list[Table]:
     for comparison in _distinct(comparisons_of(study, panel)):
         a, b = comparison.hypothesis.a, comparison.hypothesis.b
         gains = adapting_gains(comparison, study.options)
-        pairs, rows = comparison.pairs.assign(gain=comparison.pairs["mean_a"] - comparison.pairs["mean_b"]), []
+        pairs, rows = comparison.pairs.assign(gain=comparison.gains), []
         for subject, pair in pairs.sort_values("gain", kind="stable").iterrows():
-            rows.append([str(subject), *map(words.number, pair[["mean_a", "mean_b"]])])
-            rows[-1].append(words.number(pair["gain"], signed=True))
+            rows.append([str(subject), *(words.number(mean, comparison.digits) for mean in pair[["mean_a", "mean_b"]])])
+            rows[-1].append(words.number(pair["gain"], comparison.digits, signed=True))
             if gains is not None:
                 own = gains[gains["subject"] == subject]
                 rows[-1] += [f"{own['harmed'].sum()} of {len(own)}", words.number(own["gain"].min(), signed=True)]
         header = ["Subject", *comparison.sides, "Gain", *[f"Harmed {a.unit}s", f"Worst {a.unit}"] * (gains is not None)]
         caption = f"Each person's mean {METRIC_NAMES[comparison.metric]}: {contrast(comparison, study)}."
+        caption += " A gain is a fall." * (comparison.sign < 0)
+        if gains is not None and SCORE[comparison.metric].relative:
+            caption += f" That of the worst {a.unit} is a share of the fixed decoder's score."
         tables.append(Table(caption + warning_marks([a, b]), header, rows).tidied(f"Worst {a.unit}"))
     return tables

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 
 from emgtl.analysis.conditions import panels
 from emgtl.analysis.report._overview import overview_table
+from emgtl.analysis.report._task_tables import task_tables
 from emgtl.analysis.report.methods import methods_paragraph
 from emgtl.analysis.report.tables import (
     Table,
-    activity_lines,
     activity_table,
     effect_table,
+    further_tables,
     hypothesis_table,
     session_table,
     summary_table,
@@ -36,6 +37,7 @@ _ESCAPES = {
     "ß": r"\ss{}",
     "ø": r"\o{}",
     "°": r"$^\circ$",
+    "²": "$^2$",
     "†": r"\dag{}",
     "µ": r"$\mu$",
 }
@@ -124,14 +126,21 @@ def latex_files(study: Study) -> dict[str, str]:
     groups = panels(study.conditions)
     makers = {"summary": summary_table, "hypotheses": hypothesis_table, "effects": effect_table}
     document = _DOCUMENT
-    if any(activity_lines(study, panel) for panel in groups):
+    if any(activity_table(study, panel).rows for panel in groups):
         makers["activity"] = activity_table
         document = document.replace("\\input{summary}\n", "\\input{summary}\n\\input{activity}\n")
     if len(study.sessions):
         makers["sessions"] = session_table
         document = document.replace("\\input{summary}\n", "\\input{summary}\n\\input{sessions}\n")
+    tables = {name: [make(study, panel) for panel in groups] for name, make in makers.items()}
+    for name, make_several, after in (("measures", task_tables, "summary"), ("further", further_tables, "effects")):
+        if found := [table for panel in groups for table in make_several(study, panel)]:
+            tables[name] = found
+            document = document.replace(
+                f"\\input{{{after}}}\n", f"\\input{{{after}}}\n\\clearpage\n\\input{{{name}}}\n"
+            )
     return {
-        **{f"{name}.tex": tables_text([make(study, panel) for panel in groups], name) for name, make in makers.items()},
+        **{f"{name}.tex": tables_text(own, name) for name, own in tables.items()},
         "overview.tex": tables_text([overview_table(study)], "overview"),
         "methods.tex": "\n\n".join(escape(methods_paragraph(study, panel)) for panel in groups) + "\n",
         "tables.tex": document,

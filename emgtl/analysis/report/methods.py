@@ -8,7 +8,6 @@ from emgtl.analysis import _names, words
 from emgtl.analysis.conditions import Condition
 from emgtl.analysis.folds.columns import (
     ACROSS,
-    BALANCED,
     CROSS_SESSION,
     GIVEN,
     INTERRUPTED,
@@ -16,13 +15,21 @@ from emgtl.analysis.folds.columns import (
     NULL,
     unset_value,
 )
+from emgtl.analysis.folds.columns import BALANCED as BALANCED  # a released name
+from emgtl.analysis.labels import TARGETS
 from emgtl.analysis.report.tables import comparisons_of, marks
 from emgtl.analysis.statistics.summary import twin_sets
 from emgtl.analysis.study import Study
 from emgtl.evaluation._interrupted import SCORED_FROM_S
+from emgtl.evaluation._measures import CLASSIFICATION, EVENTS, REGRESSION, SCORE
 
-_METRICS = {"f1": "support-weighted F1", "f1_macro": "macro-averaged F1", "accuracy": "accuracy"}
-_METRICS[BALANCED] = "balanced accuracy (mean recall)"
+_SCORING = {
+    EVENTS: "The test recordings were decoded causally as a stream. A gesture was right if it gave exactly one event, "
+    "with its name, and the delay was the median time from the signal's peak to such an event.",
+    REGRESSION: "The test recordings were decoded causally. R² was taken for each target against the test part's own "
+    "mean, and R² and RMSE were averaged over the targets. The output at rest was the largest of any target, as a "
+    "share of full scale, averaged over the windows in which every target rested.",
+}
 _OF_A_MODEL = ("model", "features", "preprocess", "best_features", "trainer", "pretrain", "source_subjects")
 _PHRASES = {
     "trainer.max_epochs": "an epoch limit of {}",
@@ -60,7 +67,7 @@ def _who_had_what(conditions: Sequence[Condition], keys: Iterable[str]) -> list[
         for c in conditions:
             if key in c.settings:
                 method = f"{c.names.get(c.model, c.model)} " * several + c.names.get(c.strategy, c.strategy)
-                method = c.method.partition(" (")[0] if c.streams else method
+                method = c.method.partition(" (")[0] if c.streams or c.learns != CLASSIFICATION else method
                 if key.startswith("features.") and "features" in c.settings:
                     method += f" on {c.settings['features']}"
                 values.setdefault(method, set()).add("unset" if c.settings[key] == NULL else c.settings[key])
@@ -91,6 +98,8 @@ def _training(values: dict[str, str]) -> str:
 
 
 def _strategy(condition: Condition) -> str:
+    if condition.learns != CLASSIFICATION:
+        return condition.names.get(condition.strategy) or _names.sources(condition.strategy, short=False)
     plain = "the wearer's recordings alone" if condition.strategy == "scratch" and condition.streams else ""
     return condition.names.get(condition.strategy) or plain or condition.strategy
 
@@ -115,8 +124,11 @@ def _model(name: str, conditions: Sequence[Condition]) -> str:
         unshared += _who_had_what(users, [key for key in _keys(users, "strategy") if key not in options])
     unshared += _who_had_what(conditions, [key for key in _keys(conditions, *_OF_A_MODEL) if key not in said])
 
-    name = conditions[0].names.get(name, name)
-    text = f"The model {name}{_bracketed(own, 'model.')} was evaluated with {words.listed(strategies)}."
+    shown, settings = _names.model(name, conditions[0].learns, conditions[0].names), _bracketed(own, "model.")
+    if conditions[0].learns != CLASSIFICATION and (what := _names.what_a_model_is(name)):
+        text = f"The {shown}{settings} {what}. It was evaluated with {', and with '.join(strategies)}."
+    else:
+        text = f"The model {shown}{settings} was evaluated with {words.listed(strategies)}."
     if trainer:
         text += f" Training for {strategies_of(trained)} used {_training(trainer)}."
     if pretrain:
@@ -149,11 +161,26 @@ def _folds(panel: Sequence[Condition]) -> str:
         NO_CALIBRATION: "Nothing of the wearer calibrated (r = 0), and each fold tested on one whole session.",
         INTERRUPTED: "The first r repetitions calibrated. Others were decoded as one stream, with another person's "
         f"daily activity among them, and scored from {SCORED_FROM_S:g} s into each recording.",
+        "single_gestures": "The data set's own split was used, but only rest and the gestures that move one axis "
+        "calibrated, with r repetitions. All gestures were tested.",
     }.get(panel[0].protocol)
+    if panel[0].protocol == INTERRUPTED and panel[0].learns == EVENTS:
+        split = (
+            "The first r repetitions calibrated. Others were decoded before and after other people's daily activity, "
+            "in which every event was false."
+        )
     own = any(c.settings.get(key, NULL) != NULL for c in panel for key in ("protocol._target_", "protocol._code_"))
     if not split or own:  # a class of the user's own
         split = f"The protocol was {panel[0].protocol}, with r repetitions."
     return f"{split} The number of folds a subject was {words.listed(sizes)}."
+
+
+def _targets(values: dict[str, str]) -> list[str]:
+    """A sentence on a regression's targets, if all have the same. It takes their settings out of `values`."""
+    measured, axes, *_ = (values.pop(key, None) for key in TARGETS)
+    if axes:
+        return [f"The targets were cues of +1, −1 or 0 on these axes: {_names.axes(axes)}."]
+    return [f"The regression was of measured {_names.values(measured)}."] if measured else []
 
 
 def methods_paragraph(study: Study, panel: Sequence[Condition]) -> str:
@@ -161,6 +188,8 @@ def methods_paragraph(study: Study, panel: Sequence[Condition]) -> str:
     options, first = study.options, panel[0]
     others = [key for key in _keys(panel) if key.partition(".")[0] not in (*_OF_A_MODEL, "strategy")]
     others = [key for key in others if key not in ("adapt", *GIVEN)]
+    if first.learns != CLASSIFICATION:
+        others = [key for key in others if not key.endswith("_digest")]
     rows, values = pd.concat([c.rows for c in panel]), _shared(panel, others)
     unshared = _who_had_what(panel, [key for key in others if key not in values])
     seeds = sorted(set(rows["seed"]))
@@ -168,6 +197,7 @@ def methods_paragraph(study: Study, panel: Sequence[Condition]) -> str:
         f"We used {words.count(rows['subject'].nunique(), 'subject')} of the "
         f"{'simulated ' if first.simulated else ''}data set {first.data_set}.",
         *filter(None, [_names.description(first.dataset, options.descriptions)]),
+        *_targets(values),
     ]
     if "window.size" in values and "window.step" in values:
         size, step = values.pop("window.size"), values.pop("window.step")
@@ -188,8 +218,10 @@ def methods_paragraph(study: Study, panel: Sequence[Condition]) -> str:
     sentences.append(
         f"The seed was {seeds[0]}." if len(seeds) == 1 else f"The seeds {words.ranges(seeds)} were replicates."
     )
+    sentences += filter(None, [_SCORING.get(first.learns)])
+    score = SCORE[study.metric(first)]
     sentences.append(
-        f"Each subject was reduced to the mean and standard deviation of test {_METRICS[study.metric(first)]} "
+        f"Each subject was reduced to the mean and standard deviation of test {score.definition or score.title} "
         f"over its folds; intervals are {words.percent(options.confidence)} Student intervals over subjects."
     )
     for twins in twin_sets(rows):
@@ -201,6 +233,8 @@ def methods_paragraph(study: Study, panel: Sequence[Condition]) -> str:
             f"signed-rank and paired t-tests at a level of {options.alpha:g}, with Holm's correction across "
             "the comparisons for each test and measure."
         )
+        if further := dict.fromkeys(SCORE[other.metric].title for c in comparisons for other in c.further):
+            sentences.append(f"The same tests were made of {words.listed(further)}, with a correction for each score.")
         if any(c.hypothesis.named for c in comparisons):
             sentences.append("The comparisons named for this analysis were corrected as a family of their own.")
         if any(not c.hypothesis.same_folds for c in comparisons):

@@ -7,15 +7,21 @@ from typing import Any
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import WARNINGS, Condition, flags, scored_alike
-from emgtl.analysis.findings import what_it_saw
+from emgtl.analysis.findings import reservations, what_it_saw
 from emgtl.analysis.folds.columns import ACROSS, METRIC_NAMES, activity_names
-from emgtl.analysis.statistics.comparisons import Comparison, Outcome
+from emgtl.analysis.statistics.comparisons import Comparison, Outcome, scored_on
 from emgtl.analysis.statistics.ranking import Contest
-from emgtl.analysis.statistics.sessions import HARM, MOST_AN_HOUR
+from emgtl.analysis.statistics.sessions import MOST_AN_HOUR, harm_rule
 from emgtl.analysis.study import Study
 from emgtl.evaluation._interrupted import AN_HOUR
+from emgtl.evaluation._measures import CLASSIFICATION, EVENTS, REGRESSION, SCORE
 
-_EFFORT = "Repetitions"
+EFFORT = "Repetitions"
+_REJECTED = {
+    CLASSIFICATION: "A window that the gate rejects counts as rest.",
+    EVENTS: "A gesture that the gate rejects counts as missed.",
+    REGRESSION: "A window that the gate rejects has the output of rest.",
+}
 SPLICED = "The activity is another person's, which flatters a decoder that knows its wearer."
 
 
@@ -31,7 +37,7 @@ class Table:
         columns, kept, caption = list(zip(*self.rows, strict=True)), [], self.caption
         for at, cells in enumerate(columns):
             name, empty = self.header[at], set(cells) == {words.MISSING}
-            if name == _EFFORT and len(set(cells)) == 1 and not empty:
+            if name == EFFORT and len(set(cells)) == 1 and not empty:
                 caption += f" Calibration had {cells[0]} repetition{'s' * (cells[0] != '1')}."
             elif not empty and not (name in copies and cells in columns[:at]):
                 kept.append(at)
@@ -55,12 +61,12 @@ class Table:
 
 
 def warning_marks(conditions: Sequence[Condition], between: str = "") -> str:
-    """What the marks in these conditions' labels mean, and that the data is simulated."""
+    """What the marks in these conditions' labels mean, and what their data cannot show."""
     text = f" {words.LEAKS}: test data influenced the result." if any(c.leaks for c in conditions) else ""
     for kind in sorted({kind for c in conditions for kind in c.warnings}):
         text += f" [{kind}]: some folds {WARNINGS.get(kind, 'have a warning')}, and count all the same."
     simulated = f" {words.SIMULATED}: no evidence of accuracy on people."
-    return text + between + simulated * any(c.simulated for c in conditions)
+    return text + between + reservations(conditions) + simulated * any(c.simulated for c in conditions)
 
 
 def marks(conditions: Sequence[Condition]) -> str:
@@ -73,7 +79,7 @@ def marks(conditions: Sequence[Condition]) -> str:
     if not scored_alike(conditions):
         text += " Repetitions that were given are not scored, so they were not all scored on the same ones."
     if len({c.task for c in conditions}) > 1:
-        what = "recordings" if conditions[0].protocol == ACROSS else "gestures, labels and electrode positions"
+        what = "recordings" if conditions[0].protocol == ACROSS else scored_on(conditions[0])
         text += f" They were not all scored on the same {what}."
     return warning_marks(conditions, text)
 
@@ -88,15 +94,15 @@ def comparisons_of(study: Study, panel: Sequence[Condition]) -> list[Comparison]
 
 def summary_table(study: Study, panel: Sequence[Condition]) -> Table:
     metric, name = study.metric(panel[0]), METRIC_NAMES[study.metric(panel[0])]
-    rows = []
+    rows, digits = [], panel[0].digits(metric)
     for condition in panel:
         line = study.line(condition)
         rows.append([
             condition.label,
             *map(str, (condition.count, line["distinct_subjects"], line["folds"])),
-            words.number(line[f"{metric}_mean"]),
-            words.interval(line[f"{metric}_ci_low"], line[f"{metric}_ci_high"]),
-            *(words.number(line[f"{metric}_{part}"]) for part in ("sd_within", "fold_mean", "fold_sd")),
+            words.number(line[f"{metric}_mean"], digits),
+            words.interval(line[f"{metric}_ci_low"], line[f"{metric}_ci_high"], digits),
+            *(words.number(line[f"{metric}_{part}"], digits) for part in ("sd_within", "fold_mean", "fold_sd")),
         ])  # fmt: skip
     level = words.percent(study.options.confidence)
     return Table(
@@ -104,7 +110,7 @@ def summary_table(study: Study, panel: Sequence[Condition]) -> Table:
         "standard deviation (SD) over folds; the table has the mean of each, and an interval over "
         f"subjects. The columns over folds pool them all.{marks(panel)}",
         [
-            *("Method", _EFFORT, "n", "Folds"),
+            *("Method", EFFORT, "n", "Folds"),
             *(f"Over subjects|{part}" for part in ("Mean", f"{level} CI", "SD within")),
             *("Over folds|Mean", "Over folds|SD"),
         ],
@@ -116,10 +122,11 @@ def subject_table(study: Study, panel: Sequence[Condition]) -> Table:
     metric = study.metric(panel[0])
     own = study.subjects[study.subjects["condition"].isin([c.name for c in panel])]
     means = own.pivot(index="condition", columns="subject", values=f"{metric}_mean")
+    digits = panel[0].digits(metric)
     return Table(
         f"Each subject's mean {METRIC_NAMES[metric]} on {title(panel[0])}.{marks(panel)}",
-        ["Method", _EFFORT, *map(str, means.columns)],
-        [[c.label, c.count, *map(words.number, means.loc[c.name])] for c in panel],
+        ["Method", EFFORT, *map(str, means.columns)],
+        [[c.label, c.count, *(words.number(mean, digits) for mean in means.loc[c.name])] for c in panel],
     ).tidied()
 
 
@@ -127,18 +134,19 @@ def session_table(study: Study, panel: Sequence[Condition]) -> Table:
     """It has no rows unless streams were decoded."""
     lines = {line["condition"]: line for line in study.sessions.to_dict("records")}
     own = [(c, lines[c.name]) for c in panel if c.name in lines]
-    unit = f"{panel[0].unit}s"
+    unit, metric = f"{panel[0].unit}s", study.metric(panel[0])
+    digits, worst = panel[0].digits(metric), "lowest" if SCORE[metric].higher_is_better else "worst"
     caption = (
-        f"{words.capital(METRIC_NAMES[study.metric(panel[0])])} on {title(panel[0])}: the mean over people, and over "
-        f"the tenth of them who score lowest. Saw is what a method had of {panel[0].test_part}: a number of labelled "
-        f"or unlabelled repetitions, or the unlabelled stream so far. Harmed are the {unit} that lose over "
-        f"{HARM:g} against the same method without adapting."
+        f"{words.capital(METRIC_NAMES[metric])} on {title(panel[0])}: the mean over people, and over "
+        f"the tenth of them who score {worst}. Saw is what a method had of {panel[0].test_part}: a number of labelled "
+        f"or unlabelled repetitions, or the unlabelled stream so far. Harmed are the {unit} that "
+        f"{harm_rule(metric)} against the same method without adapting."
     )
     names = {"false_activations": "False/min", "delay": "Delay, s"}
     names = {"rest_recall": "Recall|Rest", "gesture_recall": "Recall|Gestures"} | names
     measured = [name for name in names if any(not math.isnan(line.get(name, math.nan)) for _, line in own)]
     if any(c.settings.get("gate", "false") != "false" for c, _ in own):
-        caption += " A window that the gate rejects counts as rest."
+        caption += f" {_REJECTED[panel[0].learns]}"
     if {"false_activations", "delay"} & set(measured):
         caption += " False activations a minute and delay are means over people, of the folds that have them."
     rows = []
@@ -149,11 +157,11 @@ def session_table(study: Study, panel: Sequence[Condition]) -> Table:
         harmed = f"{line['harmed']:.0f} of {line['paired']:.0f} ({line['harmed_share']:.0%})"
         rows.append([
             *(condition.label, condition.count, ", ".join(saw) or "nothing"),
-            *(words.number(line["mean"]), words.number(line["worst_tenth"])),
+            *(words.number(line["mean"], digits), words.number(line["worst_tenth"], digits)),
             words.MISSING if math.isnan(line["harmed"]) else harmed,
             *(words.number(line[name], 2) for name in measured),
         ])  # fmt: skip
-    header = ["Method", _EFFORT, "Saw", "Mean", "Worst tenth", "Harmed", *(names[name] for name in measured)]
+    header = ["Method", EFFORT, "Saw", "Mean", "Worst tenth", "Harmed", *(names[name] for name in measured)]
     return Table(caption + marks(panel), header, rows).tidied("Worst tenth")
 
 
@@ -164,8 +172,8 @@ def activity_lines(study: Study, panel: Sequence[Condition]) -> list[tuple[Condi
 
 
 def activity_table(study: Study, panel: Sequence[Condition]) -> Table:
-    """It has no rows unless the streams had daily activity."""
-    own = activity_lines(study, panel)
+    """It has no rows unless the streams of held gestures had daily activity."""
+    own = activity_lines(study, panel) if panel[0].learns == CLASSIFICATION else []
     kinds = [name for name in activity_names(study.sessions) if any(not math.isnan(line[name]) for _, line in own)]
     rows = [
         [
@@ -182,7 +190,7 @@ def activity_table(study: Study, panel: Sequence[Condition]) -> Table:
         "activations an hour of it, and the share of it that was taken for a gesture. All are means over people, but "
         f"for the most that one of them had. {SPLICED}{marks(panel)}",
         [
-            *("Method", _EFFORT, "Accuracy|Before", "Accuracy|After"),
+            *("Method", EFFORT, "Accuracy|Before", "Accuracy|After"),
             *(f"False activations an hour|{name}" for name in rates),
             "In a gesture",
         ],
@@ -210,28 +218,60 @@ def _closing(study: Study, comparisons: Sequence[Comparison]) -> str:
     return text + marks([side for c in comparisons for side in (c.hypothesis.a, c.hypothesis.b)])
 
 
+def _p_values(outcome: Outcome | None, alpha: float) -> list[str]:
+    if outcome is None:
+        return [words.MISSING] * 2
+    both = ((outcome.test.p_wilcoxon, outcome.p_wilcoxon_holm), (outcome.test.p_t, outcome.p_t_holm))
+    return [words.p_value(p) + ("*" if adjusted <= alpha else "") for p, adjusted in both]
+
+
+def _hoped_for(metric: str) -> str:
+    return "greater" if SCORE[metric].higher_is_better else "smaller"
+
+
 def hypothesis_table(study: Study, panel: Sequence[Condition]) -> Table:
-    alpha, comparisons = study.options.alpha, comparisons_of(study, panel)
-
-    def p_values(outcome: Outcome | None) -> list[str]:
-        if outcome is None:
-            return [words.MISSING] * 2
-        both = ((outcome.test.p_wilcoxon, outcome.p_wilcoxon_holm), (outcome.test.p_t, outcome.p_t_holm))
-        return [words.p_value(p) + ("*" if adjusted <= alpha else "") for p, adjusted in both]
-
+    alpha, comparisons, hoped = study.options.alpha, comparisons_of(study, panel), _hoped_for(study.metric(panel[0]))
     spread = any("sd" in c.outcomes for c in comparisons)
     return Table(
         f"One-sided paired tests of {METRIC_NAMES[study.metric(panel[0])]} over n subjects on "
-        f"{title(panel[0])}: that the first method's mean is greater"
+        f"{title(panel[0])}: that the first method's mean is {hoped}"
         f"{', and that its standard deviation over folds is smaller' * spread}. The p-values are uncorrected; "
         f"* marks those at most {alpha:g} after Holm's "
         f"correction.{_closing(study, comparisons)}",
         [
-            *("Hypothesis", _EFFORT, "n"),
-            *(f"{what}|{test}" for what in ("Greater mean", "Smaller SD") for test in ("Wilcoxon", "t-test")),
+            *("Hypothesis", EFFORT, "n"),
+            *(f"{what}|{test}" for what in (f"{hoped.title()} mean", "Smaller SD") for test in ("Wilcoxon", "t-test")),
         ],
-        [[*_opening(c), *p_values(c.outcomes["mean"]), *p_values(c.outcomes.get("sd"))] for c in comparisons],
+        [
+            [*_opening(c), *_p_values(c.outcomes["mean"], alpha), *_p_values(c.outcomes.get("sd"), alpha)]
+            for c in comparisons
+        ],
     ).tidied()
+
+
+def further_tables(study: Study, panel: Sequence[Condition]) -> list[Table]:
+    """The same hypotheses by each of the task's other main scores."""
+    found, alpha = [other for c in comparisons_of(study, panel) for other in c.further], study.options.alpha
+    tables = []
+    for metric in dict.fromkeys(c.metric for c in found):
+        own, rows = [c for c in found if c.metric == metric], []
+        for comparison in own:
+            test, digits = comparison.outcomes["mean"].test, comparison.digits
+            rows.append([
+                *(*_opening(comparison), words.number(test.mean_a, digits), words.number(test.mean_b, digits)),
+                words.interval(test.ci_low, test.ci_high, digits),
+                *_p_values(comparison.outcomes["mean"], alpha),
+            ])  # fmt: skip
+        caption = (
+            f"One-sided paired tests of {METRIC_NAMES[metric]} over n subjects on {title(panel[0])}: that the first "
+            f"method's mean is {_hoped_for(metric)}. The interval is for the first less the second. The p-values are "
+            f"uncorrected; * marks those at most {alpha:g} after Holm's correction."
+        )
+        caption += " Folds that lack this score on either side are left out." * any(c.left_out for c in own)
+        header = ["Hypothesis", EFFORT, "n", "First", "Second", f"{words.percent(study.options.confidence)} CI"]
+        sides = [side for c in own for side in (c.hypothesis.a, c.hypothesis.b)]
+        tables.append(Table(caption + marks(sides), [*header, "Wilcoxon", "t-test"], rows).tidied())
+    return tables
 
 
 def effect_table(study: Study, panel: Sequence[Condition]) -> Table:
@@ -243,8 +283,8 @@ def effect_table(study: Study, panel: Sequence[Condition]) -> Table:
         digits = 2 if math.isnan(test.dz) or abs(test.dz) < 10 else 0
         rows.append([
             *_opening(comparison),
-            words.number(test.difference, signed=True),
-            words.interval(test.ci_low, test.ci_high),
+            words.number(test.difference, comparison.digits, signed=True),
+            words.interval(test.ci_low, test.ci_high, comparison.digits),
             words.number(test.dz, digits),
             words.interval(test.dz_low, test.dz_high, digits),
             outcome.verdict.value,
@@ -254,7 +294,7 @@ def effect_table(study: Study, panel: Sequence[Condition]) -> Table:
         f"{METRIC_NAMES[study.metric(panel[0])]}, and Cohen's dz. A hypothesis is supported when both tests "
         f"pass after Holm's correction; the intervals are not corrected.{_closing(study, comparisons)}",
         [
-            *("Hypothesis", _EFFORT, "n", "Difference|Mean", f"Difference|{level} CI"),
+            *("Hypothesis", EFFORT, "n", "Difference|Mean", f"Difference|{level} CI"),
             *("Cohen's dz|Value", f"Cohen's dz|{level} CI", "Verdict"),
         ],
         rows,
@@ -274,11 +314,11 @@ def _contest_table(study: Study, contest: Contest) -> Table:
     what, ratio = f"Methods by test {name}", ""
     if windows:
         header.append("Accuracy a second")
-        what, ratio = f"Windows for {first.model} {first.strategy}", " The ratio is of validation accuracy."
-    rows = []
+        what, ratio = f"Windows for {first.plain}", " The ratio is of validation accuracy." * (name == "accuracy")
+    rows, digits = [], first.digits(contest.metric)
     for condition, line in zip(contest.conditions, contest.table.to_dict("records"), strict=True):
-        scores = [words.number(line["validation"]), words.number(line["test"])]
-        scores += [words.interval(line["ci_low"], line["ci_high"]), words.number(line["seconds"])]
+        scores = [words.number(line["validation"]), words.number(line["test"], digits)]
+        scores += [words.interval(line["ci_low"], line["ci_high"], digits), words.number(line["seconds"])]
         if windows:
             lead = f"{line['window.size']}, {line['window.step']}{' (best)' if line['best'] else ''}"
             rows.append([lead + flags([condition]), *scores, words.number(line["ratio"], 2)])

@@ -15,19 +15,21 @@ from jinja2 import Environment, StrictUndefined
 from emgtl import __version__
 from emgtl._utils.files import remove_partials, write_atomic
 from emgtl.analysis import _names, words
-from emgtl.analysis.conditions import panels
+from emgtl.analysis.conditions import Condition, panels
 from emgtl.analysis.figures._overview import overview
 from emgtl.analysis.figures.panels import KINDS, draw_panel, file_stems
 from emgtl.analysis.findings import problem_line
-from emgtl.analysis.folds.columns import BALANCED, CELL, CORE, REQUIRED, setting_names
+from emgtl.analysis.folds.columns import CELL, CORE, METRICS, NAMES, NUMBERS, NUMERIC, setting_names, tasks_of
 from emgtl.analysis.folds.details import companion_path, companion_text
 from emgtl.analysis.folds.results import PROBLEM_COLUMNS
 from emgtl.analysis.report import _overview, tables
+from emgtl.analysis.report._task_tables import task_tables
 from emgtl.analysis.report.latex import latex_files
 from emgtl.analysis.report.methods import methods_paragraph
 from emgtl.analysis.statistics._people import gains_table
 from emgtl.analysis.study import Study
 from emgtl.errors import EmgtlError
+from emgtl.evaluation._measures import CLASSIFICATION
 from emgtl.readers.csv_table import csv_text
 
 # The names of the files that a report wrote. Only these are ever replaced or deleted.
@@ -84,9 +86,14 @@ def publish(folder: Path, files: Mapping[str, bytes]) -> None:
 def folds_table(folds: pd.DataFrame) -> pd.DataFrame:
     """The rows and columns of folds.csv. Their order is not that of the jobs, so a committed copy changes little."""
     order = [*CORE, *setting_names(folds), *CELL]
-    always = {*REQUIRED, BALANCED, "session", "adapt", "warning"}
-    used = [name for name in folds if name in always or (folds[name] != "").any()]
+    others = (tasks := tasks_of(folds)) != CLASSIFICATION
+    always = {*NAMES, *NUMBERS, "session", "adapt", "warning", *(() if len(folds) and others.all() else METRICS)}
+    filled = {name: folds[name].notna() if name in NUMERIC else folds[name] != "" for name in folds}
+    used = [name for name in folds if name in always or filled[name].any()]
     table = folds.sort_values([*order, *(name for name in folds if name not in order)])[used]
+    if others.any():
+        table = table.drop(columns="task")
+        table.insert(len(NAMES), "task", tasks)
     return table.assign(adapt=table["adapt"].where(table["adapt"] != "", "false"))
 
 
@@ -149,7 +156,7 @@ def write_report(study: Study, folder: Path | str, *, figures: bool = True) -> l
 
 @dataclass(frozen=True)
 class Picture:
-    panel: tuple[str, str]
+    panel: tuple[str, ...]
     stem: str
     caption: str
     inches: float
@@ -160,11 +167,17 @@ class Picture:
         return f"data:image/png;base64,{b64encode(self.png).decode()}"
 
 
+def _tables(study: Study, panel: Sequence[Condition]) -> list[tables.Table]:
+    found = [*tables.contest_tables(study, panel), tables.summary_table(study, panel), *task_tables(study, panel)]
+    makers = [tables.session_table, tables.activity_table, tables.hypothesis_table, tables.effect_table]
+    found += [make(study, panel) for make in makers]
+    found += [*tables.further_tables(study, panel), tables.subject_table(study, panel)]
+    return [table for table in found if table.rows]
+
+
 def page_text(study: Study, pictures: Sequence[Picture], notes: Sequence[str]) -> str:
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html.jinja").read_text("utf-8"))
-    makers = [tables.summary_table, tables.session_table, tables.activity_table]
-    makers += [tables.hypothesis_table, tables.effect_table, tables.subject_table]
     sections = [
         {
             "heading": panel[0].heading,
@@ -172,7 +185,7 @@ def page_text(study: Study, pictures: Sequence[Picture], notes: Sequence[str]) -
             "size": words.count(len(set().union(*(c.subjects for c in panel))), "subject"),
             "findings": [finding for finding in study.findings if finding.heading == panel[0].heading],
             "people": _overview.person_tables(study, panel),
-            "tables": tables.contest_tables(study, panel) + [t for make in makers if (t := make(study, panel)).rows],
+            "tables": _tables(study, panel),
             "pictures": [picture for picture in pictures if picture.panel == panel[0].panel],
             "methods": methods_paragraph(study, panel),
         }

@@ -9,7 +9,8 @@ from emgtl.analysis.conditions import Condition
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.comparisons import Comparison
 from emgtl.analysis.statistics.hypotheses import without_adapting
-from emgtl.analysis.statistics.sessions import HARM, session_gains
+from emgtl.analysis.statistics.sessions import session_gains
+from emgtl.evaluation._measures import SCORE
 
 _MOST_PEOPLE, _MOST_SESSIONS = 12, 5  # that a sentence names
 
@@ -19,7 +20,8 @@ def named_gains(adapting: Condition, fixed: Condition, options: Options) -> pd.D
     table = session_gains(adapting, fixed, options).rename("gain").reset_index()
     tested = adapting.tested.groupby(adapting.rows["fold"]).first()
     table.insert(1, "tested_on", table.pop("fold").map(tested))
-    return table.assign(harmed=table["gain"] < -HARM).sort_values("gain", kind="stable")
+    harm = SCORE[options.metric_of(adapting)].harm
+    return table.assign(harmed=table["gain"] < -harm).sort_values("gain", kind="stable")
 
 
 def adapting_gains(comparison: Comparison, options: Options) -> pd.DataFrame | None:

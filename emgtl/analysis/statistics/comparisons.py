@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from enum import StrEnum
 
 import pandas as pd
@@ -14,6 +14,7 @@ from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.hypotheses import Hypothesis, differences
 from emgtl.analysis.statistics.stats import NAN, PairedTest, holm, paired_test
 from emgtl.analysis.statistics.summary import cell_scores, merge_twins, subject_scores, twin_sets
+from emgtl.evaluation._measures import REGRESSION, SCORE, TASKS
 
 
 class Verdict(StrEnum):
@@ -44,6 +45,26 @@ class Comparison:
     caveats: list[str]
     metric: str = ""
     warning: str = ""  # which of the paired folds have one
+    further: list["Comparison"] = field(default_factory=list)  # the same hypothesis by the task's other main scores
+
+    @property
+    def sign(self) -> int:
+        """A difference times this is a gain."""
+        return SCORE[self.metric].sign if self.metric else 1
+
+    @property
+    def gains(self) -> pd.Series:
+        """By how much each subject is better off with the first method."""
+        return self.sign * (self.pairs["mean_a"] - self.pairs["mean_b"])
+
+    @property
+    def gain_interval(self) -> tuple[float, float]:
+        test = self.outcomes["mean"].test
+        return (test.ci_low, test.ci_high) if self.sign > 0 else (-test.ci_high, -test.ci_low)
+
+    @property
+    def digits(self) -> int:
+        return self.hypothesis.b.digits(self.metric) if self.metric else 3
 
     @property
     def sides(self) -> tuple[str, str]:
@@ -66,7 +87,7 @@ class Comparison:
         first, second = self.sides
         if margin := self.hypothesis.margin:
             return f"{first} as good as {second}, within {margin:g}"
-        return f"{first} > {second}"
+        return f"{first} {'>' if self.sign > 0 else '<'} {second}"
 
 
 def _may_use(condition: Condition, revision: str) -> bool:
@@ -91,6 +112,11 @@ def _differing(a: Condition, b: Condition) -> list[str]:
     return sorted({*conflicts(a, b), *revised} - said - unused)
 
 
+def scored_on(condition: Condition) -> str:
+    """What `Condition.task` stands for."""
+    return f"{'targets, gestures' if condition.learns == REGRESSION else 'gestures, labels'} and electrode positions"
+
+
 def _unlike(a: Condition, b: Condition) -> list[str]:
     """Sentences on all that sets two conditions apart besides their methods."""
     sentences = []
@@ -102,7 +128,7 @@ def _unlike(a: Condition, b: Condition) -> list[str]:
     if not scored_alike([a, b]):
         sentences.append("Repetitions that were given are not scored, so the two were scored on different ones.")
     if a.task != b.task:
-        sentences.append("They were not scored on the same gestures, labels and electrode positions.")
+        sentences.append(f"They were not scored on the same {scored_on(a)}.")
     if differing := _differing(a, b):
         sentences.append(f"Their settings differ in {differences(a, b, differing)}.")
     return sentences
@@ -115,15 +141,15 @@ def _warned(condition: Condition, used: pd.Series) -> list[str]:
     return [f"{condition.method} has {words.warned(counts, len(used))}"] if (counts := count_warnings(rows)) else []
 
 
-def _compare(hypothesis: Hypothesis, options: Options) -> Comparison:
+def _compare(hypothesis: Hypothesis, metric: str, options: Options) -> Comparison:
     a, b = hypothesis.a, hypothesis.b
-    metric = options.metric_for(a.protocol, b.protocol)
     cells = [cell_scores(side.rows, metric) for side in (a, b)]
     if hypothesis.same_folds:
         shared = cells[0].index.intersection(cells[1].index)
         used = [side[side.index.isin(shared)] for side in cells]
     else:
-        used = [side[side.index.isin(a.subjects & b.subjects, level="subject")] for side in cells]
+        both = cells[0].index.unique("subject").intersection(cells[1].index.unique("subject"))
+        used = [side[side.index.isin(both, level="subject")] for side in cells]
     pairs = subject_scores(used[0]).join(subject_scores(used[1]), lsuffix="_a", rsuffix="_b")
 
     caveats = []
@@ -141,9 +167,12 @@ def _compare(hypothesis: Hypothesis, options: Options) -> Comparison:
     if options.merge_twins:
         pairs = merge_twins(pairs, twin_sets(pd.concat([a.rows, b.rows])))
     confidence = options.confidence
-    tests = {"mean": paired_test(pairs["mean_a"], pairs["mean_b"], margin=hypothesis.margin, confidence=confidence)}
+    smaller, margin = not SCORE[metric].higher_is_better, hypothesis.margin
+    tests = {
+        "mean": paired_test(pairs["mean_a"], pairs["mean_b"], smaller=smaller, margin=margin, confidence=confidence)
+    }
     spread = pairs.dropna()
-    if hypothesis.same_folds and not hypothesis.margin and len(spread):
+    if hypothesis.same_folds and not margin and len(spread) and metric == options.metric_of(a, b):
         tests["sd"] = paired_test(spread["sd_a"], spread["sd_b"], smaller=True, confidence=confidence)
         if single := set(pairs.index) - set(spread.index):
             caveats.append(f"The test of steadiness leaves out {words.subjects(single)}, with one fold only.")
@@ -169,8 +198,23 @@ def fewest_subjects(alpha: float) -> int:
 
 
 def run_comparisons(hypotheses: Sequence[Hypothesis], options: Options) -> list[Comparison]:
-    comparisons = [_compare(hypothesis, options) for hypothesis in hypotheses]
-    for family in {hypothesis.family for hypothesis in hypotheses}:
+    comparisons = [_compare(one, options.metric_of(one.a, one.b), options) for one in hypotheses]
+    _correct(comparisons, options)
+    for comparison in comparisons:
+        hypothesis = comparison.hypothesis
+        # A margin is in the units of the leading score.
+        for metric in () if hypothesis.margin else TASKS[hypothesis.a.learns].tested:
+            shared = all(len(cell_scores(side.rows, metric)) for side in (hypothesis.a, hypothesis.b))
+            if metric != comparison.metric and shared:
+                comparison.further.append(_compare(hypothesis, metric, options))
+    for metric in SCORE:
+        _correct([other for one in comparisons for other in one.further if other.metric == metric], options)
+    return comparisons
+
+
+def _correct(comparisons: Sequence[Comparison], options: Options) -> None:
+    """Give each outcome its p-values after Holm's correction within its family, and its verdict."""
+    for family in {comparison.hypothesis.family for comparison in comparisons}:
         for measure in ("mean", "sd"):
             members = [c for c in comparisons if c.hypothesis.family == family and measure in c.outcomes]
             tests = [member.outcomes[measure].test for member in members]
@@ -182,11 +226,10 @@ def run_comparisons(hypotheses: Sequence[Hypothesis], options: Options) -> list[
                     p_t_holm=float(t),
                     verdict=_verdict(test, (wilcoxon, t), options.alpha),
                 )
-    return comparisons
 
 
 def tests_table(comparisons: Sequence[Comparison], metric: str) -> pd.DataFrame:
-    """A row for each comparison and measure."""
+    """A row for each comparison, score and measure."""
     sides = [f"{name}_{side}" for side in "ab" for name in CORE[1:]]
     columns = [
         *("dataset", *sides, "metric", "measure", "hypothesis", "margin", "verdict"),
@@ -194,11 +237,12 @@ def tests_table(comparisons: Sequence[Comparison], metric: str) -> pd.DataFrame:
         *("paired_by", "left_out", "caveats", "leak", "simulated", "a", "b", "warning", "saw_a", "saw_b"),
     ]
     rows = []
-    for comparison in comparisons:
+    for comparison in [*comparisons, *(other for one in comparisons for other in one.further)]:
         hypothesis = comparison.hypothesis
         a, b = hypothesis.a, hypothesis.b
         for measure, outcome in comparison.outcomes.items():
-            kind = "smaller" if measure == "sd" else "non_inferior" if hypothesis.margin else "greater"
+            smaller = measure == "sd" or comparison.sign < 0
+            kind = "non_inferior" if hypothesis.margin else "smaller" if smaller else "greater"
             rows.append([
                 *(a.dataset, *(getattr(side, name) for side in (a, b) for name in CORE[1:])),
                 *(comparison.metric or metric, measure, kind, hypothesis.margin, outcome.verdict.value),

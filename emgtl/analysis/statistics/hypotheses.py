@@ -6,16 +6,18 @@ from dataclasses import dataclass
 
 from emgtl.analysis import _names, words
 from emgtl.analysis.conditions import Condition, conflicts, panels
-from emgtl.analysis.folds.columns import CORE, NAMES, NULL, spelling, unset_value
+from emgtl.analysis.folds.columns import CORE, FLAGS, NAMES, NULL, spelling, unset_value
 from emgtl.analysis.options import Options, Selector, flattened
 from emgtl.errors import EmgtlError
+from emgtl.evaluation._measures import CLASSIFICATION, EVENTS, REGRESSION
 
 _SHOWN = 12
+_BASELINES = {EVENTS: ("burst_lda", "burst_dtw"), REGRESSION: ("linear",)}  # every other model is tested against these
 
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """That a scores higher than b; with a margin, that it is not lower by as much as that."""
+    """That a scores better than b; with a margin, that it is not worse by as much as that."""
 
     a: Condition
     b: Condition
@@ -44,6 +46,11 @@ def named_hypotheses(conditions: Sequence[Condition], options: Options) -> list[
                 f"{a.name} and {b.name} are on different data sets, so their subjects cannot be paired. "
                 "Name two conditions of one data set."
             )
+        if a.learns != b.learns:
+            raise EmgtlError(
+                f"{a.name} and {b.name} are of different tasks, {a.learns} and {b.learns}, so they share no score. "
+                "Name two conditions of one task."
+            )
         hypotheses += [Hypothesis(a, b, named=True), Hypothesis(a, b, options.margin, named=True)]
     return list(dict.fromkeys(hypotheses))
 
@@ -56,7 +63,10 @@ def _questions(a: Condition, margin: float) -> Iterator[tuple[str, str | None, i
         yield a.model, "no_reset", a.repetitions, 0
     if (a.strategy, a.protocol, a.repetitions) == ("fc_reset", "loo", 4):
         yield a.model, "scratch", 8, margin
-    if (a.model, a.strategy) == ("covnet", "align"):
+    if a.learns != CLASSIFICATION:
+        if a.model not in _BASELINES[a.learns]:
+            yield from ((model, "scratch", a.repetitions, 0) for model in _BASELINES[a.learns])
+    elif (a.model, a.strategy) == ("covnet", "align"):
         yield "cnn", "fc_reset", a.repetitions, 0
         yield "lda", None, a.repetitions, 0
 
@@ -100,6 +110,8 @@ def standing_hypotheses(conditions: Sequence[Condition], margin: float) -> tuple
                 found += [Hypothesis(a, b, allowed) for b in alike]
                 if baselines and not alike:
                     b = min(baselines, key=lambda b: len(conflicts(a, b)))
+                    if a.learns != CLASSIFICATION and model != a.model and set(conflicts(a, b)) <= set(FLAGS):
+                        continue  # a baseline is no match for adapting or a gate, and is not meant as one
                     notes.append(
                         f"On {a.data_set}, {a.label} is not tested against {b.label}, because they also "
                         f"differ in {differences(a, b, conflicts(a, b))}. compare= tests any two conditions."
@@ -109,7 +121,7 @@ def standing_hypotheses(conditions: Sequence[Condition], margin: float) -> tuple
 
 
 def _terms(selector: Selector) -> Iterator[tuple[str | None, object]]:
-    """Pairs of a column and its value. None stands for any of data set, model, strategy and protocol."""
+    """Pairs of a column and its value. None stands for any of data set, model, strategy, protocol and task."""
     if isinstance(selector, dict):
         yield from flattened(selector)
         return
@@ -121,10 +133,10 @@ def _terms(selector: Selector) -> Iterator[tuple[str | None, object]]:
 
 
 def _has(condition: Condition, key: str | None, value: object) -> bool:
-    values = condition.settings | {name: getattr(condition, name) for name in CORE}
+    values = condition.settings | {name: getattr(condition, name) for name in CORE} | {"task": condition.learns}
     if key and value in (None, NULL):
         value = unset_value(key)
-    return any(spelling(values.get(name, "")) == spelling(value) for name in ([key] if key else NAMES))
+    return any(spelling(values.get(name, "")) == spelling(value) for name in ([key] if key else [*NAMES, "task"]))
 
 
 def find_condition(conditions: Sequence[Condition], selector: Selector) -> Condition:

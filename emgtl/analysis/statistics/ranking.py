@@ -10,11 +10,11 @@ import pandas as pd
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition, flags, panels
 from emgtl.analysis.findings import Finding, what_it_saw
-from emgtl.analysis.folds.columns import CELL, MEASURES, METRIC_NAMES, METRICS, NULL
+from emgtl.analysis.folds.columns import CELL, METRIC_NAMES, NULL
 from emgtl.analysis.labels import owner
 from emgtl.analysis.options import Options
-from emgtl.analysis.statistics.stats import mean_interval
-from emgtl.analysis.statistics.summary import person_means
+from emgtl.analysis.statistics.summary import person_means, score_interval
+from emgtl.evaluation._measures import CLASSIFICATION, SCORE, TASKS
 from emgtl.study._tracking.schema import SECONDS_CPU
 
 _WINDOW = ("window.size", "window.step")
@@ -66,7 +66,8 @@ def _groups(panel: Sequence[Condition], key: Callable[[Condition], Hashable]) ->
 
 def _shared_cells(group: Sequence[Condition]) -> list[pd.DataFrame]:
     """Each condition's numbers, on the folds that all of them have. Empty if there are none."""
-    numbers = [c.rows.set_index(CELL)[[*METRICS, *MEASURES]].apply(pd.to_numeric, errors="coerce") for c in group]
+    names = [SECONDS_CPU, *(part + name for name in TASKS[group[0].learns].scores for part in ("", "val_"))]
+    numbers = [c.rows.set_index(CELL).reindex(columns=names).apply(pd.to_numeric, errors="coerce") for c in group]
     frames = [frame.groupby(level=CELL).mean() for frame in numbers]
     shared = reduce(pd.Index.intersection, (frame.index for frame in frames))
     return [frame.loc[shared] for frame in frames] if len(shared) else []
@@ -74,7 +75,7 @@ def _shared_cells(group: Sequence[Condition]) -> list[pd.DataFrame]:
 
 def _line(condition: Condition, cells: pd.DataFrame, metric: str, options: Options) -> dict[str, object]:
     test, validation = (person_means(cells[name], condition, options) for name in (metric, f"val_{metric}"))
-    low, high = np.clip(mean_interval(test, options.confidence), 0, 1)
+    low, high = score_interval(test, metric, options)
     return {
         "condition": condition.name,
         "metric": metric,
@@ -99,20 +100,23 @@ def _window_search(group: list[Condition], cells: list[pd.DataFrame], options: O
     sizes = [[float(c.settings[name]) for name in _WINDOW] for c in group]
     order = sorted(range(len(group)), key=sizes.__getitem__)
     group, cells = [group[at] for at in order], [cells[at] for at in order]
+    validated = group[0].learns == CLASSIFICATION  # the other tasks score only their test
+    metric = "accuracy" if validated else options.metric_of(group[0])
     table = pd.DataFrame(
         [
-            {name: c.settings[name] for name in _WINDOW} | _line(c, own, "accuracy", options)
+            {name: c.settings[name] for name in _WINDOW} | _line(c, own, metric, options)
             for c, own in zip(group, cells, strict=True)
         ]
     )
     table["ratio"] = table["validation"] / table["seconds"].where(table["seconds"] > 0)
     names = [f"{size} samples at a step of {step}" for size, step in table[list(_WINDOW)].to_numpy()]
     first = group[0]
-    method = f"{first.model} {first.strategy}{flags(group)} at {first.effort}"
+    method = f"{first.plain}{flags(group)} at {first.effort}"
     table["best"] = table["validation"].notna().all() and table.index == table["validation"].idxmax()
     if not table["best"].any():
         statement = f"No window is named best for {method}, because its runs have no validation scores."
-        evidence = "Choosing by test scores would flatter the choice. Sweep with protocol=loo or protocol=time_split."
+        fix = "Sweep with protocol=loo or protocol=time_split" if validated else "Choose on half the subjects"
+        evidence = f"Choosing by test scores would flatter the choice. {fix}."
     else:
         best = table.loc[table["best"]].iloc[0]
         statement = f"For {method}, the best of {len(group)} windows by validation accuracy is {names[best.name]}."
@@ -132,7 +136,7 @@ def _window_search(group: list[Condition], cells: list[pd.DataFrame], options: O
                 f"is {names[table['ratio'].idxmax()]}."
             )
     evidence += what_it_saw(first, "Each")
-    return Contest("windows", group, table, "accuracy", Finding(first.heading, first.simulated, statement, evidence))
+    return Contest("windows", group, table, metric, Finding(first.heading, first.simulated, statement, evidence))
 
 
 def _chosen_fold_by_fold(cells: list[pd.DataFrame]) -> pd.Series:
@@ -143,12 +147,13 @@ def _chosen_fold_by_fold(cells: list[pd.DataFrame]) -> pd.Series:
 
 
 def _model_ranking(group: list[Condition], cells: list[pd.DataFrame], options: Options) -> Contest:
-    metric = options.metric_for(group[0].protocol)
+    metric = options.metric_of(group[0])
     table = pd.DataFrame([_line(c, own, metric, options) for c, own in zip(group, cells, strict=True)])
-    table = table.sort_values("test", ascending=False, kind="stable")
+    ascending, digits = not SCORE[metric].higher_is_better, group[0].digits(metric)
+    table = table.sort_values("test", ascending=ascending, kind="stable")
     ranked = [group[at] for at in table.index]
-    table.insert(0, "rank", table["test"].round(9).rank(method="min", ascending=False).astype(int))
-    top = [f"{c.label} ({words.number(score)})" for c, score in zip(ranked[:3], table["test"], strict=False)]
+    table.insert(0, "rank", table["test"].round(9).rank(method="min", ascending=ascending).astype(int))
+    top = [f"{c.label} ({words.number(score, digits)})" for c, score in zip(ranked[:3], table["test"], strict=False)]
     first = ranked[0]
     statement = (
         f"At {first.effort}, {len(group)} methods rank by test "

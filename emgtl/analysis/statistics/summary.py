@@ -8,14 +8,15 @@ import pandas as pd
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition
-from emgtl.analysis.folds.columns import CELL, CORE, METRICS
+from emgtl.analysis.folds.columns import CELL, CORE, numbers
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.stats import mean_interval
+from emgtl.evaluation._measures import CLASSIFICATION, SCORE, TASKS
 
 
 def cell_scores(rows: pd.DataFrame, metric: str) -> pd.Series:
-    """One score for each subject, fold and seed."""
-    return rows.groupby(CELL)[metric].mean()
+    """One score for each subject, fold and seed that has one."""
+    return numbers(rows, metric).groupby([rows[name] for name in CELL]).mean().dropna()
 
 
 def subject_scores(cells: pd.Series) -> pd.DataFrame:
@@ -52,9 +53,16 @@ def person_means(cells: pd.Series, condition: Condition, options: Options) -> pd
     return merge_twins(subject_scores(cells), twin_sets(condition.rows) if options.merge_twins else [])["mean"]
 
 
-def _describe(condition: Condition, columns: Sequence[str]) -> dict[str, Any]:
+def score_interval(people: pd.Series, metric: str, options: Options) -> tuple[float, float]:
+    """The interval for their mean, within the values that the score can take."""
+    low, high = np.clip(mean_interval(people, options.confidence), SCORE[metric].low, SCORE[metric].high)
+    return float(low), float(high)
+
+
+def _describe(condition: Condition, columns: Sequence[str], with_task: bool) -> dict[str, Any]:
     return {
         **{name: getattr(condition, name) for name in CORE},
+        **({"task": condition.learns} if with_task else {}),
         **{name: condition.settings.get(name, "") for name in columns},
     }
 
@@ -63,22 +71,22 @@ def summarise(
     conditions: Sequence[Condition], columns: Sequence[str], options: Options
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A table with a row a condition, in their order, and one with a row a condition and subject."""
-    overall, by_subject = [], []
+    overall, by_subject, with_task = [], [], any(c.learns != CLASSIFICATION for c in conditions)
     for condition in conditions:
-        rows, described = condition.rows, _describe(condition, columns)
+        rows, described = condition.rows, _describe(condition, columns, with_task)
         twins = twin_sets(rows)
         counts = rows.drop_duplicates(CELL).groupby("subject").size()
         line = described | {"subjects": len(counts), "distinct_subjects": 0, "folds": int(counts.sum())}
         line["seeds"] = rows["seed"].nunique()
         each = pd.DataFrame({**described, "subject": counts.index, "folds": counts})
-        for metric in METRICS:
-            if rows[metric].isna().any():  # a mean over some of the folds would pass for one over all
+        for metric in TASKS[condition.learns].scores:
+            if numbers(rows, metric).isna().any():  # a mean over some of the folds would pass for one over all
                 continue
             cells = cell_scores(rows, metric)
             scores = subject_scores(cells)
             each[f"{metric}_mean"], each[f"{metric}_sd"] = scores["mean"], scores["sd"]
             units = merge_twins(scores, twins if options.merge_twins else [])
-            low, high = np.clip(mean_interval(units["mean"], options.confidence), 0, 1)
+            low, high = score_interval(units["mean"], metric, options)
             line |= {
                 "distinct_subjects": len(units),
                 f"{metric}_mean": units["mean"].mean(),
