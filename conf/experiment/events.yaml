@@ -27,3 +27,10 @@ grids:
     dataset.classes: [snap, rest]
   # New limb positions, for the one subject whose recordings of them have a digest.
   - { subject: 0, repetitions: 5, protocol: cross_session, fold: 1, adapt: "false,true" }
+  # Another laboratory's slower gestures: contractions of 1.5 s, with rest round them.
+  - subject: range(25)
+    dataset: kanoga
+    dataset.gestures: basic
+    dataset.onset_cut: false
+    protocol: time_split
+    protocol.test: [3, 4]

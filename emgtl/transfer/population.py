@@ -63,7 +63,8 @@ class FromOtherPeople(Strategy):
 
     def check_settings(self, settings: FitSettings) -> None:
         super().check_settings(settings)
-        if not (settings.model.target == DISCRIMINANT and isinstance(settings.features, MODELLED)):
+        is_discriminant = settings.model.target == DISCRIMINANT and isinstance(settings.features, MODELLED)
+        if not (is_discriminant or settings.task == "events"):
             raise EmgtlError(
                 f"strategy={self.name} needs model=discriminant on features=covariance or level. Use those."
             )
