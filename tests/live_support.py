@@ -8,10 +8,14 @@ import signal
 import threading
 import time
 from contextlib import contextmanager
+from queue import SimpleQueue
+from unittest.mock import patch
 
 import aiohttp
 import pytest
-from support import finish, start
+from support import finish, run, start
+
+from emgtl.app.live.commands import COMMANDS
 
 PATIENCE_S = 200
 QUIET_BROWSER = (
@@ -160,7 +164,10 @@ class Client:
         deadline = time.monotonic() + PATIENCE_S
         while not (self.state and condition()):
             assert time.monotonic() < deadline, self.state["notices"]
-            vars(self).update(json.loads(self._runner.run(self._socket.receive_str(timeout=PATIENCE_S))))
+            vars(self).update(json.loads(self._receive()))
+
+    def _receive(self):
+        return self._runner.run(self._socket.receive_str(timeout=PATIENCE_S))
 
     def refusal(self, do, **values):
         """The error that this command gets."""
@@ -183,3 +190,36 @@ class Client:
     def __exit__(self, *_):
         self._runner.run(self._session.close())
         self._runner.close()
+
+
+class InProcess(Client):
+    """The same for `emgtl live` with these settings in this process, without the server. It misses no message."""
+
+    def __init__(self, *settings):
+        with patch("emgtl.cli.live.serve") as serve:
+            run("live", "port=0", "speed=100", *settings).succeeded()
+        self._controller, self._messages, self.state, self.frame = serve.call_args.args[0], SimpleQueue(), None, None
+        self._controller.start(lambda kind, content: self._messages.put(json.dumps({kind: content}, allow_nan=False)))
+        self.until(lambda: True)
+
+    def send(self, do, **values):
+        self._controller.ask(COMMANDS.validate_python({"do": do, **values}))
+
+    def _receive(self):
+        return self._messages.get(timeout=PATIENCE_S)
+
+    def finish(self, do, **values):
+        """Carry out a command that gives cues or takes time. It must bring no error."""
+
+        def is_busy():
+            assert [one["text"] for one in self.state["notices"] if one["kind"] == "error" and one not in before] == []
+            return self.state["cued"] or self.state["busy"]
+
+        before = self.state["notices"]
+        self.until(lambda: not is_busy())
+        self.send(do, **values)
+        self.until(is_busy)
+        self.until(lambda: not is_busy())
+
+    def __exit__(self, *_):
+        self._controller.close()

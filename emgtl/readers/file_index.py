@@ -243,7 +243,9 @@ def _by_manifest(root: Path, manifest: Path, paths: list[Path]) -> list[Placed]:
         )
     no_factors = {"file"}
     if set(sheet.header) >= _OF_A_TAKE:
-        no_factors |= _OF_A_TAKE | _of_one_task(manifest, [dict(zip(sheet.header, c, strict=True)) for _, c in sheet.rows])
+        no_factors |= _OF_A_TAKE | _of_one_task(
+            manifest, [dict(zip(sheet.header, c, strict=True)) for _, c in sheet.rows]
+        )
     for line, cells in sheet.rows:
         row = dict(zip(sheet.header, cells, strict=True))
         name = unicodedata.normalize("NFC", row["file"].replace("\\", "/").removeprefix("./"))

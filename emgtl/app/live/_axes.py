@@ -26,7 +26,9 @@ def axes_of(directions: Directions) -> list[str]:
 
 def points_of(directions: Directions) -> dict[str, list[float]]:
     axes = axes_of(directions)
-    return {name: [float(f"{way[-1]}1") if way[:-1] == axis else 0.0 for axis in axes] for name, way in directions.items()}
+    return {
+        name: [float(f"{way[-1]}1") if way[:-1] == axis else 0.0 for axis in axes] for name, way in directions.items()
+    }
 
 
 def read_axes(lines: Sequence[str]) -> tuple[list[str], dict[str, str]]:

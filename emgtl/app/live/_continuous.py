@@ -94,11 +94,9 @@ class Continuous(Task):
         if idle := [name for name in names if is_rest(name)]:
             raise EmgtlError(f"Every axis is 0 at rest, and each take has some. Leave {idle[0]} out.")
         directions = dict(zip(session.spelt(list(directions)), directions.values(), strict=True))
-        if session.takes and session.plan:  # its takes' columns are settled
-            if not session.plan.directions.items() <= directions.items() or axes_of(directions) != session.plan.axes:
-                raise EmgtlError(
-                    f"{session.name} has takes of other axes. Name them as before, or choose a new session."
-                )
+        old = session.plan.directions if session.plan and session.takes else directions  # its columns are settled
+        if not old.items() <= directions.items() or axes_of(old) != axes_of(directions):
+            raise EmgtlError(f"{session.name} has takes of other axes. Name them as before, or choose a new session.")
         return {"gestures": session.spelt(names), "rest": NO_REST, "directions": directions}
 
     def seconds(self, settings: LiveSettings) -> tuple[float, float, float]:

@@ -229,5 +229,6 @@ class Decoders:
             "decoder": decoding and decoding.state() | own | {"name": self._name(decoding)},
             "actions": self._acting.state(decoding.decoder if decoding else None, self._feed),
             "outlet": self._outlet,
-            "wake": self._wake and {"gesture": self._wake.gesture, "twice": self._wake.twice, "quiet": self._wake.quiet},
+            "wake": self._wake
+            and {"gesture": self._wake.gesture, "twice": self._wake.twice, "quiet": self._wake.quiet},
         }

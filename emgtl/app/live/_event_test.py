@@ -67,4 +67,9 @@ class EventTest(DecoderTest):
     def _scores(self) -> dict[str, Any]:
         own = {name: [trial for trial in self.trials if trial.gesture == name] for name in self._cued}
         gestures = [{"gesture": name, **summarise_events(trials)} for name, trials in own.items() if trials]
-        return {"format": TEST_VERSION, "task": "events", "summary": summarise_events(self.trials), "gestures": gestures}
+        return {
+            "format": TEST_VERSION,
+            "task": "events",
+            "summary": summarise_events(self.trials),
+            "gestures": gestures,
+        }

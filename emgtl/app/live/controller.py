@@ -69,7 +69,9 @@ class Controller:
         self._sessions = Sessions(settings)
         self._acting = Acting(actions, settings.dry_run, self._say)
         gate = 1.0 if gate is None else gate
-        self._decoders = Decoders(settings, self._sessions, smoothing, adapt, given, self._say, gate, self._acting, wake)
+        self._decoders = Decoders(
+            settings, self._sessions, smoothing, adapt, given, self._say, gate, self._acting, wake
+        )
         self._calibrations = Calibrations(self._sessions)
         self._feed: Feed | None = None
         self._last_feed: Feed | None = None
@@ -282,7 +284,13 @@ class Controller:
         self._decoders.choose(name)
 
     def switch(
-        self, adapt: bool, smooth: bool, publish: bool, gate: bool | None = None, strictness: float | None = None, lag: float | None = None,
+        self,
+        adapt: bool,
+        smooth: bool,
+        publish: bool,
+        gate: bool | None = None,
+        strictness: float | None = None,
+        lag: float | None = None,
     ) -> None:
         self._decoders.switch(adapt, smooth, publish, gate, strictness, lag)
 

@@ -64,7 +64,9 @@ class CuedTest(DecoderTest):
 
     def _ended(self, cue: str, is_late: bool) -> Trial | None:
         timed = [(self._from_cue(decision.time), decision.label) for decision, *_ in self._outputs]
-        settle = _SETTLE_S + self._running.session.decoder.window.size / self.rate  # until a window lies wholly after it
+        settle = (
+            _SETTLE_S + self._running.session.decoder.window.size / self.rate
+        )  # until a window lies wholly after it
         trial = score_trial(cue, timed, [*self._rest, REJECTED], settle - self._shown, self._step)
         return trial if trial.completed or is_late else None
 

@@ -144,6 +144,8 @@ class Recorder(Cues):
         """The take, from these rows of the signal since the countdown began, and the reasons to redo it."""
         gesture, take, cue = self.gestures[self.at], settled(signal[rows], self.rate), round(self.pause * self.rate)
         # A brief gesture is over before the take begins.
-        if not is_rest(gesture, self._rest) and looks_brief(signal[cue:], self.rate, bool(shows_envelope(signal, self.rate))):
+        if not is_rest(gesture, self._rest) and looks_brief(
+            signal[cue:], self.rate, bool(shows_envelope(signal, self.rate))
+        ):
             return take, [*faulty(take, signal, self.rate), _BRIEF]
         return take, doubts(gesture, take, signal[:cue], self.rate, self._rest)

@@ -64,7 +64,9 @@ class Decoding:
     def forget(self) -> None:
         """Start again from the calibration."""
         if wake := self._wake:
-            self._wakes = [replace(wake, decoder=_afresh(wake.decoder, "wake=", on, wake.decoder.gate)) for on in (False, True)]
+            self._wakes = [
+                replace(wake, decoder=_afresh(wake.decoder, "wake=", on, wake.decoder.gate)) for on in (False, True)
+            ]
         self._use(_afresh(self._original, self.name, adapt=True))
 
     def ignore(self, activity: np.ndarray) -> None:
@@ -128,7 +130,9 @@ class Decoding:
         switches = {"adapt": self.adapt, "smooth": self.smoothing.smooth, "gate": bool(self.gate)}
         able = {"canAdapt": self.can_adapt, "canGate": self.can_gate, "ofOthers": self.of_others}
         about = {"name": self.name, "task": decoder.task, "classes": self.classes, "ring": decoder.recipe.ring}
-        return switches | able | about | {"background": decoder.checkpoint.background is not None, **self._display.state()}
+        return (
+            switches | able | about | {"background": decoder.checkpoint.background is not None, **self._display.state()}
+        )
 
     def view(self) -> dict[str, Any] | None:
         """What it is deciding now, if anything."""
@@ -136,4 +140,9 @@ class Decoding:
         if (view := self._display.view()) is None:
             return None
         placement = found and found._asdict() | {"sure": found.certainty >= SURE}
-        return view | {"task": self.decoder.task, "fault": session.fault, "placement": placement, "misfit": bool(session.misfit)}
+        return view | {
+            "task": self.decoder.task,
+            "fault": session.fault,
+            "placement": placement,
+            "misfit": bool(session.misfit),
+        }

@@ -105,7 +105,9 @@ def _read_manifest(path: Path) -> list[Row]:
         for name in ("repetition", "channels", "rate", "format"):
             if not re.fullmatch(r"\d{1,9}" + r"(\.\d+)?" * (name == "rate"), row[name], re.ASCII):
                 raise EmgtlError(f"{path}, line {line}: its {name} is not a number. {_FIX_LINE}")
-        if task_of(row) not in get_args(TaskName) or (row["format"] != "1" and row.get("direction", "")[-1:] not in "+-"):
+        if task_of(row) not in get_args(TaskName) or (
+            row["format"] != "1" and row.get("direction", "")[-1:] not in "+-"
+        ):
             raise EmgtlError(f"{path}, line {line}: its task or its direction is not valid. {_FIX_LINE}")
         if empty := [name for name in ("file", "subject", "session", "gesture") if not row[name]]:
             raise EmgtlError(f"{path}, line {line}: its {empty[0]} is empty. {_FIX_LINE}")

@@ -48,9 +48,9 @@ export function scores({ axes, windows, how, rest_moving }) {
   if (!each.length) return null;
   return html("div", { class: "split" },
     html("div", { class: "stack" },
-      html("h3", {}, `Held-out R²${axes.length > 1 ? ", the mean over the axes" : ""}`),
+      html("h3", {}, axes.length > 1 ? "Mean held-out R²" : "Held-out R²"),
       html("p", { class: "big number", id: "accuracy" }, rounded(sum(each) / each.length, 2)),
-      html("p", { class: "quiet" }, `Over ${windows} windows, with ${how} held out in turn, and no gate. It is against the target that you followed, and no measured motion.`),
+      html("p", { class: "quiet" }, `Over ${windows} windows, with ${how} held out in turn, and no gate. It is scored against the dot, since no motion is measured.`),
       rest_moving !== undefined && html("p", {}, `While the target rested, the output was still in ${percent(1 - rest_moving)} of the windows.`)),
     html("div", { class: "stack" },
       html("p", { class: "quiet" }, "The target in grey, and the output in blue."),
@@ -83,7 +83,7 @@ export function drawDecision(decision, { axes, shown }) {
   put(byId("control").querySelector(".cursor"), place(cursor));
   [...byId("values").children].forEach((row, at) => {
     Object.assign(row.querySelector("i").style, { marginLeft: percent(0.5 + Math.min(0, shares[at]) / 2), width: percent(Math.abs(shares[at]) / 2) });
-    row.lastChild.textContent = decision ? Number(decision.values[at].toPrecision(2)) : "–";
+    row.lastChild.textContent = decision ? Number(decision.values[at]?.toPrecision(2) ?? 0) : "–";
   });
 }
 
@@ -109,7 +109,7 @@ export const figures = ({ summary, protocol }) => [
   figure("Throughput", rounded(summary.throughput_bits_per_s, 2, " bit/s"), "The mean over the completed trials"),
   figure("Completion rate", percent(summary.completion_rate), ofTrials(summary.completed, summary, protocol)),
   figure("Path efficiency", summary.path_efficiency === null ? "–" : percent(summary.path_efficiency), "The straight line over the path"),
-  figure("Overshoots", rounded(summary.overshoots / summary.trials, 2), `A trial. That is ${summary.overshoots} in all`),
+  figure("Overshoots", rounded(summary.overshoots / summary.trials, 2), `For each trial, and ${summary.overshoots} in all`),
 ];
 
 export function details({ summary, levels, paths, axes, shown }) {
