@@ -88,11 +88,12 @@ def _rows(
         if clock is not None and clock.texts is None:
             return _on_clock(times[known], clock.values[:length])
         return times[known] * _needed(table, column, rate)
+    elif column.rate and column.rate != chosen.channels[0].rate and not (rate and same_rate(column.rate, rate)):
+        own = column.rate
     elif shares_rows:
         return known.astype(float)
     else:
-        own = column.rate if column.rate != chosen.channels[0].rate else None
-        own = own or rate_in_name(column.name)
+        own = rate_in_name(column.name)
     if own:
         table.notes.append(f"{column} is at {own:g} Hz, and is taken to begin with the EMG.")
         rows = known * _needed(table, column, rate) / own
