@@ -1,6 +1,7 @@
 """The test of a regression's fold."""
 
 import json
+from math import isfinite
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from emgtl.study._tracking import schema
 from emgtl.transfer._fitting import Fitted
 from emgtl.transfer._regression import with_targets
 
-TRACE, R2_BY_TARGET = "emgtl.trace", "emgtl.r2_by_target"
 _TRACE_SECONDS, _TRACED_TARGETS = 30, 4
 
 
@@ -46,8 +46,9 @@ def test_fold(fitted: Fitted, task: FoldTask, corpus: Corpus) -> Tested:
         columns |= {f"{kind}_{place}": np.char.mod("%.5g", column) for place, column in enumerate(table.T)}
     if gate:
         columns["rejected"] = traces.rejected[scored].astype(int)
-    each = {name: round(float(r2), 4) for name, r2 in zip(decoder.targets, r_squared(values, targets), strict=True)}
-    tags = {TRACE: _trace(traces, decoder), R2_BY_TARGET: _json({name: r2 for name, r2 in each.items() if r2 == r2})}
+    pairs = zip(decoder.targets, r_squared(values, targets).tolist(), strict=True)
+    each = {name: round(r2, 4) for name, r2 in pairs if isfinite(r2)}
+    tags = {schema.TRACE: _trace(traces, decoder), schema.R2_BY_TARGET: _json(each)}
     return Tested(columns, metrics, tags)
 
 
@@ -60,7 +61,7 @@ def _trace(traces: Traces, decoder: RegressionDecoder) -> str:
         about["full_scale"] = [float(f"{size:.5g}") for size in scale]
         for kind, table in (("target", traces.targets), ("output", traces.values)):
             columns = (100 * table[:count:every, shown] / scale).T.tolist()
-            about[kind] = [[round(value) if value == value else None for value in column] for column in columns]
+            about[kind] = [[round(value) if isfinite(value) else None for value in column] for column in columns]
         if len(text := _json(about)) <= schema.MAX_TAG_LENGTH:
             return text
         every += 1

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgtl._utils.keys import derive_seed
+from emgtl.decoding._files import REACTION_S
 from emgtl.decoding._regression import RegressionDecoder
 from emgtl.decoding._regression_streams import Traces, decode_recordings
 from emgtl.decoding.stream import StreamDecoder
@@ -51,11 +52,18 @@ class RegressionWearer(Wearer):
             return f"Not recorded, and learnt from other people: {', '.join(guessed)}."
         return f"The targets start from the source's: {', '.join(start.about['recipe']['classes'])}."
 
+    def _reaction(self) -> int:
+        """In samples. It is 0 unless cues follow each other in a file, and last long enough to spare it."""
+        corpus, samples = self.corpus, round(REACTION_S * self.corpus.rate)
+        lasting = np.median([recording.length for recording in corpus.recordings]) >= 2 * samples
+        return samples if corpus.continuous and corpus.targets and corpus.targets.cues is not None and lasting else 0
+
     @cached_property
     def held_out_turns(self) -> HeldOutTurns:
         """Each repetition, decoded as a stream by a model of the others."""
         (splits, how), turns, notes = turn_splits(self._fitting, self.corpus.recordings, _MOST_TURNS), [], []
-        shaping = None
+        shaping, reaction = None, self._reaction()
+        notes += [f"The first {REACTION_S:g} s after each cue, in which the wearer reacts, are not scored."] * bool(reaction)
         for place, split in splits:
             seeded = self._fitting.using(seed=derive_seed(self.method.seed, place))
             try:
@@ -64,6 +72,7 @@ class RegressionWearer(Wearer):
                 notes.append(f"Turn {place} cannot be scored. {error}")
                 continue
             traces = decode_recordings(StreamDecoder(decoder, on_fault=lambda text: None), self.corpus, split.test)
+            traces.targets[traces.offsets < reaction] = np.nan
             if traces.scored.any():
                 turns.append(traces)
                 shaping = max(shaping or decoder.shaping, decoder.shaping, key=lambda one: one.span)
