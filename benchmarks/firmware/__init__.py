@@ -2,11 +2,12 @@
 
 import subprocess
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from emgtl.decoding.stream import REJECTED
+from emgtl.decoding.decoder import Decoder
+from emgtl.decoding.stream import REJECTED, Decision
 from emgtl.export._c import CFiles
 
 HERE = Path(__file__).parent
@@ -23,7 +24,7 @@ class Footprint(NamedTuple):
 
     flash: int  # bytes
     ram: int  # bytes of static memory, and the deepest stack
-    mean_instructions: float  # for a decision, with the samples since the last
+    mean_instructions: float  # for a window, with the samples since the last
     most_instructions: int
 
 
@@ -39,6 +40,17 @@ def labels_of(records: np.ndarray, gestures: list[str]) -> np.ndarray:
     return np.array([*gestures, REJECTED])[records["gesture"]]
 
 
+def events_of(records: np.ndarray, decoder: Decoder, samples: int) -> list[Decision]:
+    """The events of a `Program` on so many samples, none of them bad, as `StreamDecoder` gives them."""
+    events, windows = [], len(decoder.window.starts(samples))
+    for at in np.flatnonzero(records["gesture"] >= 0).tolist():
+        record, window = records[at], min(at, windows - 1)  # a record beyond the last window is that of `finish`
+        time = (decoder.window.size + window * decoder.window.step) / decoder.rate
+        events.append(event := Decision(time, decoder.gestures[record["gesture"]], float(record["confidence"])))
+        event.effort, event.peak = float(record["effort"]), time - float(record["since_peak"])
+    return events
+
+
 class Program:
     """A decoder in the harness. It is built in `folder`."""
 
@@ -46,12 +58,19 @@ class Program:
         self.folder = folder
         (folder / f"{STEM}.c").write_text(files.source, "utf-8")
         (folder / f"{STEM}.h").write_text(files.header, "utf-8")
-        fields = [("gesture", "<i4"), ("instructions", "<u4"), ("stack", "<u4"), ("confidence", "<f4")]
-        self._record = np.dtype([*fields, ("probabilities", "<f4", len(files.gestures))])
+        count, scalar = (len(files.gestures),), "<f4"
+        fields: list[tuple[Any, ...]] = [("gesture", "<i4"), ("instructions", "<u4"), ("stack", "<u4")]
+        if "#define DECODER_TARGETS" in files.header:
+            fields += [("effort", scalar), ("values", scalar, count)]
+        else:
+            fields += [("confidence", scalar), ("probabilities", scalar, count)]
+        if "#define DECODER_NO_EVENT" in files.header:
+            fields += [("effort", scalar), ("since_peak", scalar)]
+        self._record = np.dtype(fields)
         self._sources = ["-I.", f"{STEM}.c", HERE / "harness.c"]
 
     def on_host(self, samples: np.ndarray, *flags: str) -> np.ndarray:
-        """A record for each decision on samples × channels, with its `gesture`, `confidence` and `probabilities`."""
+        """A record for each window of samples × channels, with what the call returned as its `gesture`."""
         call("gcc", *STRICT, *(flags or ["-O2"]), *self._sources, HERE / "host.c", "-lm", "-ohost", folder=self.folder)
         return self._run(samples, "./host")
 

@@ -35,7 +35,8 @@ def _check_keys(values: Mapping[str, Any], suffix: str) -> None:
     if suffix not in (".c", ".onnx", ".emgtl"):
         raise EmgtlError(f"out={values['out']} does not say what to write. End it in .c, .onnx or .emgtl.")
     for_c = {**Smoothing().model_dump(), "quantise": None, "rest": None, "gate": None, "background": None}
-    unusable = {".c": {}, ".onnx": for_c, ".emgtl": for_c | Adapting().model_dump()}[suffix]
+    for_both = {"lag": for_c.pop("lag"), **Adapting().model_dump()}
+    unusable = {".c": {}, ".onnx": for_c, ".emgtl": for_c | for_both}[suffix]
     for key, default in unusable.items():
         if values.get(key, default) != default:
             formats = ".c" if key in for_c else ".c or .onnx"
@@ -60,8 +61,13 @@ def _write_c(decoder: Decoder, settings: ExportSettings, smoothing: Smoothing) -
     header = settings.out.with_suffix(".h")
     write_atomic(header, files.header)
     write_atomic(settings.out, files.source)
+    gives = {
+        "events": "It returns a gesture once for each event. ",
+        "regression": "After each window, the decoder's values are the outputs. ",
+    }
     print(
         f"Call {files.prefix}_init once and {files.prefix}_push for each sample, as {header} shows. "
+        f"{gives.get(decoder.task, '')}"
         f"The tables take {files.table_bytes / 1000:,.1f} kB of flash."
     )
 
@@ -79,12 +85,11 @@ def export(invocation: Invocation) -> None:
     if suffix == ".c":
         _write_c(decoder, settings, smoothing)
     elif suffix == ".onnx":
-        from emgtl.export._onnx import to_onnx
+        from emgtl.export._onnx import onnx_file
 
-        write_atomic(out, to_onnx(decoder))
-        print(
-            f"Input: windows, float32, (n, {decoder.channels}, {decoder.window.size}). Outputs: probabilities, label."
-        )
+        content, usage = onnx_file(decoder, smoothing)
+        write_atomic(out, content)
+        print(usage)
     else:
         decoder.save(out)
     if suffix != ".emgtl":

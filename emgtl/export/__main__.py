@@ -3,6 +3,8 @@
 examples:
   emgtl export decoder=me.emgtl out=me.c smooth=true         C99 for a microcontroller, and me.h
   emgtl export decoder=me.emgtl out=me.onnx
+  emgtl export decoder=taps.emgtl out=taps.c gate=true       brief gestures, as C only
+  emgtl export decoder=grip.emgtl out=grip.onnx lag=0.2      a regression, as C or ONNX
   emgtl export run='lda scratch s00 r8 f00' out=s00.emgtl    a run's name or ID, in output_dir
 """
 

@@ -1,6 +1,7 @@
 """The numbers of each stage of a decoder, under the names that the C templates use."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,15 +57,21 @@ class Layers(NamedTuple):
     activation: str  # after each layer of the network but the last
 
 
-def layers_of(decoder: Decoder) -> Layers:
-    """For the decoder's allowed classes, with its alignment, scaling and temperature folded into the weights."""
-    linear, network, activation = _of_dense(decoder.dense) if decoder.dense else _of_classical(decoder)
+def unscaled(decoder: Decoder) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    """The features' centre, and what turns weights on a model's scaled inputs into weights on the centred features."""
     arrays = decoder.checkpoint.arrays
     mean, scale = arrays["scaler.mean"], arrays["scaler.scale"].astype(np.float64)
     unordered = np.argsort(arrays.get("scaler.order", np.arange(len(scale))))
+    return mean[unordered], lambda weight: (weight * scale)[:, unordered]
+
+
+def layers_of(decoder: Decoder) -> Layers:
+    """For the decoder's allowed classes, with its alignment, scaling and temperature folded into the weights."""
+    linear, network, activation = _of_dense(decoder.dense) if decoder.dense else _of_classical(decoder)
+    centre, on_features = unscaled(decoder)
 
     def as_first(layer: Layer) -> Layer:
-        return Layer((layer.weight * scale)[:, unordered], layer.bias)
+        return Layer(on_features(layer.weight), layer.bias)
 
     def as_last(layer: Layer) -> Layer:
         return Layer(*(array[decoder.allowed] / decoder.temperature for array in layer))
@@ -72,7 +79,7 @@ def layers_of(decoder: Decoder) -> Layers:
     if network:
         network[0] = as_first(network[0])
         network[-1] = as_last(network[-1])
-    return Layers(mean[unordered], as_last(as_first(linear)) if linear else None, network, activation)
+    return Layers(centre, as_last(as_first(linear)) if linear else None, network, activation)
 
 
 def _of_dense(model: Dense) -> tuple[Layer | None, list[Layer], str]:
@@ -124,9 +131,13 @@ def signal(decoder: Decoder) -> Part:
 
 
 def check(decoder: Decoder) -> Part:
-    """An envelope rightly stands still, so it is not checked. C cannot repair, so one dead channel rejects."""
-    own = signal_check(decoder)
-    if own.envelope:
+    """C cannot repair, so one dead channel rejects.
+
+    For held gestures each window is judged by itself, and an envelope not at all. The edge of a fault looks like a
+    burst or a great effort, so the other tasks follow faults through time, as Python does.
+    """
+    own, lingers = signal_check(decoder), decoder.task != "classification"
+    if own.envelope and not lingers:
         return Part([], {"CHECK": 0}, {}, {"checked": False})
     constants: dict[str, int | float] = {
         "CHECK": 1,
@@ -134,7 +145,14 @@ def check(decoder: Decoder) -> Part:
         "SATURATED_STEPS": _signal_check.SATURATED_STEPS,
         "MOST_DEAD": own.most_dead if own.unused is None else 0,
     }
-    return Part(["check.c"], constants, {"judged": own.used.astype(np.uint8)}, {"checked": True})
+    if lingers:
+        constants |= {"LASTING": own._lasting, "OVERLAPPING": own._overlapping}
+    if own.envelope:
+        constants |= {"LONGEST_STILL": own._envelope_lasting, "ACTIVE_STEPS": _signal_check._ACTIVE_STEPS}
+        constants["RESTS_AT_ZERO"] = int(own._rests_at_zero)
+    templates = [*["faults.c"] * lingers, "check_envelope.c" if own.envelope else "check.c.jinja"]
+    context = {"checked": True, "lingers": lingers, "envelope_checked": own.envelope}
+    return Part(templates, constants, {"judged": own.used.astype(np.uint8)}, context)
 
 
 def features(decoder: Decoder, settings: Covariance) -> Part:
@@ -153,7 +171,13 @@ def features(decoder: Decoder, settings: Covariance) -> Part:
 
 
 def levels(decoder: Decoder) -> Part:
-    return Part(["levels.c"], {"FEATURES": decoder.channels}, {}, {"features": decoder.channels, "covariances": False})
+    context = {"features": decoder.channels, "covariances": False, "root": decoder._levels}
+    return Part(["levels.c.jinja"], {"FEATURES": decoder.channels}, {}, context)
+
+
+def amplitude(*, level: bool, of_raw: bool) -> Part:
+    """A window's deviation, or with `level` its mean, before or after the filters."""
+    return Part(["amplitude.c.jinja"], {}, {}, {"level": level, "of_raw": of_raw})
 
 
 def classifier(decoder: Decoder, quantise: bool | None) -> Part:
@@ -205,11 +229,17 @@ def gate(decoder: Decoder) -> Part:
     tables = {f"gate_{name}": getattr(expected, name)[rows] for name in ("means", "precisions", "spreads")}
     tables |= {"gate_order": expected.order.astype(np.uint16), "basis": own.basis.T}
     tables["thresholds"] = own.thresholds[decoder.allowed]
-    for number, background in enumerate(own.backgrounds, start=1):
+    others = backgrounds(own.backgrounds, own.turns)
+    return Part(["gate.c.jinja"], constants, tables | others.tables, others.context | {"gated": True})
+
+
+def backgrounds(own: Sequence[_gate.Background], turn: bool) -> Part:
+    tables = {}
+    for number, background in enumerate(own, start=1):
         tables |= {f"whitening{number}": background.whitening.T, f"kinds{number}": background.means}
-    backgrounds = [(len(background.means), background.spread) for background in own.backgrounds]
-    context = {"gated": True, "backgrounds": backgrounds, "backgrounds_turn": own.turns}
-    return Part(["gate.c.jinja"], constants, tables, context)
+    return Part(
+        [], {}, tables, {"backgrounds": [(len(one.means), one.spread) for one in own], "backgrounds_turn": turn}
+    )
 
 
 def smoothing(decoder: Decoder, settings: Smoothing) -> Part:
@@ -228,4 +258,4 @@ def smoothing(decoder: Decoder, settings: Smoothing) -> Part:
             "DIRECT": sticky.DIRECT,
             "SWITCH_AT": sticky.SWITCH_AT,
         }
-    return Part(["smoothing.c"], constants, {}, {"smoothing": settings})
+    return Part(["smoothing.c.jinja"], constants, {}, {"smoothing": settings, "softmax": True})

@@ -1,146 +1,69 @@
-"""A decoder as one ONNX graph, from raw windows to probabilities."""
+"""A decoder as one ONNX graph, from raw windows to probabilities or to a regression's values."""
 
 import io
 import json
 import logging
-import math
 import warnings
 from contextlib import redirect_stdout
+from copy import deepcopy
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import nn
 
+from emgtl.decoding._regression import RegressionDecoder
 from emgtl.decoding._stages import Read, run
 from emgtl.decoding.decoder import Decoder
-from emgtl.dsp import covariance, ring
-from emgtl.dsp.adaptation._rest_level import LOUDEST, QUIETEST
-from emgtl.dsp.adaptation.rule import Rule
+from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError, require_extra
-from emgtl.features.preprocess import Preprocessor
-from emgtl.features.sets import MODELLED, Covariance
+from emgtl.export._c import READS
+from emgtl.export._c_regression import lag_of
+from emgtl.export._onnx_parts import Classification
+from emgtl.export._onnx_regression import Regression
 
 MAX_WINDOW = 2048  # a filter becomes a matrix of this size squared
-_SERIES_TERMS = 16
 _OPSET = 18  # torch's default rises with its releases, and would leave older runtimes behind
 
-# Two things below keep the graph loading in ONNX Runtime from 1.20 on. The identity is a constant, since torch.eye
-# exports to a comparison of bytes. And no matrix product has a transpose or a constant factor right next to it, since
-# the runtime would fuse them into an operator that it lacks for float64.
+
+class _Graph(NamedTuple):
+    module: nn.Module
+    probe: dict[str, np.ndarray]  # a value of each input
+    outputs: list[str]
+    expected: np.ndarray  # Python's first output for the probe
+    tolerance: np.ndarray | float
+    about: dict[str, Any]  # for the metadata
+    usage: str
 
 
-def _matrix_logarithm(matrix: Tensor, identity: Tensor, smallest: float) -> Tensor:
-    """For eigenvalues from `smallest` to 1, by products alone, since ONNX cannot decompose a matrix.
-
-    Square roots (Newton-Schulz) bring it near the identity, where the logarithm's series converges fast.
-    """
-    factor = 1.0
-    while smallest < 0.65:
-        inverse = identity
-        for _ in range(math.ceil(-math.log(smallest) / math.log(2.25)) + 5):
-            step = identity + 0.5 * (identity - inverse @ matrix)
-            matrix, inverse = matrix @ step, step @ inverse
-        smallest, factor = math.sqrt(smallest), 2 * factor
-    distance, series = identity - matrix, identity * -factor / _SERIES_TERMS
-    for power in range(_SERIES_TERMS - 1, 0, -1):
-        series = identity * -factor / power + distance @ series
-    return distance @ series
-
-
-class _LogCovariance(nn.Module):
-    def __init__(self, features: Covariance, decoder: Decoder) -> None:
-        super().__init__()
-        channels, impulses = np.eye(decoder.channels), np.eye(decoder.window.size)[None]
-        rows, columns, weights = covariance.triangle(decoder.channels)
-        self.mix = torch.tensor(ring.sharpen(channels, features.sharpen) if decoder.recipe.ring else channels)
-        filters = covariance.filter_bank(impulses, decoder.rate, features.band_count(decoder.info))
-        self.filters = torch.tensor(filters / math.sqrt(decoder.window.size))  # so that the product is a mean
-        self.places, self.weights = torch.tensor(rows * decoder.channels + columns), torch.tensor(weights)
-        self.identity, self.all_flat = torch.tensor(channels), torch.tensor([covariance.ALL_FLAT], dtype=torch.float64)
-
-    def forward(self, windows: Tensor) -> Tensor:
-        banded, channels = (self.mix @ windows.double()).unsqueeze(1) @ self.filters, len(self.identity)
-        transposed = banded.flatten(0, 1).transpose(1, 2).unflatten(0, (-1, banded.shape[1]))
-        matrix = banded @ transposed
-        trace = (matrix * self.identity).sum((2, 3), keepdim=True)
-        floor = trace * (covariance.EIGENVALUE_FLOOR / channels) + self.all_flat
-        scale = trace + floor * channels
-        logarithm = _matrix_logarithm(
-            (matrix + floor * self.identity) / scale, self.identity, 0.9 * covariance.EIGENVALUE_FLOOR / channels
-        )
-        logarithm = logarithm + scale.log() * self.identity
-        return (logarithm.flatten(2).index_select(2, self.places) * self.weights).flatten(1).float()
-
-
-class _Level(nn.Module):
-    def forward(self, windows: Tensor) -> Tensor:
-        return windows.abs().mean(2).sqrt()
-
-
-class _Classifier(nn.Module):
-    def __init__(self, decoder: Decoder) -> None:
-        super().__init__()
-        self.network, self.temperature = decoder.network, decoder.temperature
-        self.excluded = torch.tensor(np.where(decoder.allowed, 0, -np.inf), dtype=torch.float32)
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        return (self.network(inputs) / self.temperature + self.excluded).softmax(1)
-
-
-class _FrozenAdapter(nn.Module):
-    def __init__(self, rule: Rule) -> None:
-        super().__init__()
-        self.orders, self.sharpness, self.floor = torch.tensor(rule.orders), rule.sharpness, rule.floor
-        self.basis, self.means, self.precisions, self.biases = (
-            torch.tensor(array, dtype=torch.float32) for array in (rule.basis, rule.means, rule.precisions, rule.biases)
-        )
-        self.quietness = rule.quietness
-        if rule.quietness:
-            self.level = torch.tensor(rule.quietness.weights[:, None], dtype=torch.float32)
-            self.is_rest = (torch.arange(self.biases.shape[1]) == rule.quietness.rest).float()
-
-    def forward(self, features: Tensor) -> Tensor:
-        seen = features.index_select(1, self.orders.flatten()).unflatten(1, self.orders.shape) @ self.basis
-        distances = ((seen.unsqueeze(2) - self.means).square() * self.precisions).mean(3)
-        logits = self.biases - self.sharpness / 2 * (distances + self.floor).log()
-        if self.quietness:
-            quietness = (features @ self.level + self.quietness.bias).clamp(LOUDEST, QUIETEST)
-            logits = logits + (quietness * self.is_rest).unsqueeze(1)
-        return logits.flatten(1).softmax(1).unflatten(1, self.biases.shape).sum(1)
-
-
-class _Whole(nn.Module):
-    def __init__(self, decoder: Decoder) -> None:
-        super().__init__()
-        # On one window, a linear filter is the matrix of its answers to each sample alone.
-        steps, impulses = Preprocessor(decoder.recipe.preprocess, decoder.rate), np.eye(decoder.window.size)
-        self.filter = torch.tensor(steps.filter(impulses).T.copy()) if len(steps.filter.sections) else None
-        self.smooth = torch.tensor(steps.smooth(impulses).T.copy()) if steps.smooth else None
-        features = decoder.features
-        other = _Level() if features else nn.Identity()
-        self.features = _LogCovariance(features, decoder) if isinstance(features, Covariance) else other
-        self.classifier = _FrozenAdapter(rule) if (rule := decoder.rule) else _Classifier(decoder)
-
-    def forward(self, windows: Tensor) -> tuple[Tensor, Tensor]:
-        if self.filter is not None:
-            windows = (windows.double() @ self.filter).float()
-        if self.smooth is not None:
-            windows = (windows.abs().double() @ self.smooth).float()
-        probabilities = self.classifier(self.features(windows))
-        return probabilities, probabilities.argmax(1)
+class OnnxFile(NamedTuple):
+    content: bytes
+    usage: str  # its inputs and outputs, in words
 
 
 def to_onnx(decoder: Decoder) -> bytes:
     """Its input is `windows`, and its outputs are `probabilities` and `label`, a place in the metadata's `classes`.
 
-    A decoder that adapts is written as it stands, and learns no more.
+    A regression gives `values`, `effort` and `rejected` for consecutive windows. If it has a memory or a lag, it takes
+    a `state` too, and gives the `next_state`. A decoder that adapts is written as it stands, and learns no more.
     """
+    return onnx_file(decoder, Smoothing()).content
+
+
+def onnx_file(decoder: Decoder, smoothing: Smoothing) -> OnnxFile:
+    """The same with the `lag` of that smoothing."""
     recipe = decoder.recipe
-    if decoder.gate:
-        raise EmgtlError("An ONNX model decides each window by itself, so it cannot hold the gate. Export to C.")
-    if decoder.features and type(decoder.features) not in MODELLED:
+    if decoder.task == "events":
         raise EmgtlError(
-            f"features={decoder.features.name} cannot be written as ONNX. Use a CNN, or features=covariance or level."
+            "An ONNX model cannot hold the search for bursts that a decoder of brief gestures makes. Export to C."
+        )
+    decoder._filters(smoothing, decoder.allowed)  # which refuses what Python would
+    if decoder.gate:
+        raise EmgtlError("An ONNX model cannot hold the gate. Export to C.")
+    if decoder.features and type(decoder.features) not in READS:
+        raise EmgtlError(
+            f"features={decoder.features.name} cannot be written as ONNX. "
+            "Use a CNN, or features=covariance, level or mav."
         )
     if recipe.window.size > MAX_WINDOW and (decoder.features or recipe.preprocess.filters):
         raise EmgtlError(
@@ -150,16 +73,16 @@ def to_onnx(decoder: Decoder) -> bytes:
         require_extra(module, "onnx", "Writing ONNX")
     for name in ("torch.onnx", "onnxscript", "onnx_ir"):
         logging.getLogger(name).setLevel(logging.ERROR)
-    scale = decoder.checkpoint.about.get("level") or 1.0
-    probe = (scale * np.random.default_rng(0).normal(size=(5, recipe.channels, recipe.window.size))).astype(np.float32)
+    graph = _of_values(decoder, smoothing) if isinstance(decoder, RegressionDecoder) else _of_gestures(decoder)
+    windows, *state = map(torch.tensor, graph.probe.values())
     try:
         with warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()), torch.no_grad():
             program = torch.onnx.export(
-                _Whole(decoder).eval(),
-                (torch.tensor(probe[:3]),),
-                input_names=["windows"],
-                output_names=["probabilities", "label"],
-                dynamic_shapes=({0: torch.export.Dim("n")},),
+                graph.module.eval(),
+                (windows[:3], *state),
+                input_names=list(graph.probe),
+                output_names=graph.outputs,
+                dynamic_shapes=({0: torch.export.Dim("n")}, *[None] * len(state)),
                 dynamo=True,
                 opset_version=_OPSET,
                 optimize=False,
@@ -171,8 +94,7 @@ def to_onnx(decoder: Decoder) -> bytes:
     model = program.model_proto
     for part in (*model.graph.node, *model.graph.value_info, model.graph):
         del part.metadata_props[:]  # stack traces, with the paths of this machine
-    about = {
-        "classes": recipe.classes,
+    about = graph.about | {
         "rate": recipe.rate,
         "window": recipe.window.model_dump(),
         "channels": recipe.channel_names or recipe.channels,
@@ -180,8 +102,25 @@ def to_onnx(decoder: Decoder) -> bytes:
     for key, value in about.items():
         model.metadata_props.add(key=key, value=json.dumps(value, ensure_ascii=False))
     content = model.SerializeToString()
-    _check(content, decoder, probe)
-    return content
+    _check(content, graph)
+    return OnnxFile(content, graph.usage)
+
+
+def _noise(decoder: Decoder, *shape: int) -> np.ndarray:
+    return (decoder.checkpoint.about.get("level") or 1.0) * np.random.default_rng(0).normal(size=shape)
+
+
+def _input(decoder: Decoder) -> str:
+    return f"Input: windows, float32, (n, {decoder.channels}, {decoder.window.size})"
+
+
+def _of_gestures(decoder: Decoder) -> _Graph:
+    windows = _noise(decoder, 5, decoder.channels, decoder.window.size).astype(np.float32)
+    expected, about = _without_learning(decoder, windows), {"classes": decoder.recipe.classes}
+    usage = f"{_input(decoder)}. Outputs: probabilities, label."
+    return _Graph(
+        Classification(decoder), {"windows": windows}, ["probabilities", "label"], expected, 0.02, about, usage
+    )
 
 
 def _without_learning(decoder: Decoder, windows: np.ndarray) -> np.ndarray:
@@ -194,12 +133,44 @@ def _without_learning(decoder: Decoder, windows: np.ndarray) -> np.ndarray:
     return odds / odds.sum(1, keepdims=True)
 
 
-def _check(content: bytes, decoder: Decoder, probe: np.ndarray) -> None:
+def _of_values(decoder: RegressionDecoder, smoothing: Smoothing) -> _Graph:
+    module, window = Regression(decoder, lag := lag_of(decoder, smoothing)), decoder.window
+    signal = _noise(decoder, window.size + 7 * window.step, decoder.channels)
+    signal *= np.linspace(0.5, 4, len(signal))[:, None]  # so that it leaves rest
+    windows = np.ascontiguousarray(window.cut(abs(signal) if decoder.shaping.envelope else signal), dtype=np.float32)
+    probe, outputs = {"windows": windows}, ["values", "effort", "rejected"]
+    usage = f"{_input(decoder)}. Outputs: values, (n, {len(decoder.targets)}); effort; rejected, for a bad signal."
+    if module.state_size:
+        probe["state"], outputs = np.zeros(module.state_size, dtype=np.float32), [*outputs, "next_state"]
+        usage += (
+            f" It carries its {' and its '.join(module.kept)} from window to window, so they must be consecutive, "
+            f"{window.step} samples apart. The input state, float32, ({module.state_size},), is zeros at the start "
+            "and after a gap, and else the output next_state of the call before."
+        )
+    else:
+        usage += " It has no memory and no smoothing, so there is no state to carry."
+    if decoder.recipe.preprocess.filters:
+        usage += " Each window is filtered by itself, so the values differ a little from a stream's."
+    about = {"targets": decoder.targets, "lag": lag, "usage": usage}
+    tolerance = 0.02 * np.array(decoder.shaping.span)
+    return _Graph(module, probe, outputs, _frozen(decoder, lag).predict(windows), tolerance, about, usage)
+
+
+def _frozen(decoder: RegressionDecoder, lag: float) -> RegressionDecoder:
+    """A copy that starts afresh, and learns nothing."""
+    new = RegressionDecoder(decoder.checkpoint)
+    new.lag, new.adapter = lag, deepcopy(decoder.adapter)
+    if new.adapter:
+        vars(new.adapter)["learn"] = lambda *_: None
+    return new
+
+
+def _check(content: bytes, graph: _Graph) -> None:
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
     options = onnxruntime.SessionOptions()
     options.log_severity_level, options.intra_op_num_threads = 3, 1
-    found = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"]).run(None, {"windows": probe})[0]
-    if not np.allclose(found, _without_learning(decoder, probe), atol=0.02):
+    found = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"]).run(None, graph.probe)[0]
+    if not np.allclose(found, graph.expected, atol=graph.tolerance):
         raise EmgtlError("ONNX Runtime does not reproduce this decoder, so nothing was written. Use a CNN or covnet.")
