@@ -17,6 +17,7 @@ from emgtl.decoding.stream import Smoothing
 from emgtl.errors import EmgtlError
 from emgtl.export import _c_events, _c_regression
 from emgtl.export import _c_parts as stages
+from emgtl.features._broadband import Broadband
 from emgtl.features.sets import MODELLED, Covariance, MeanAbsolute
 
 # Nothing here can end a string or a comment, or begin a trigraph.
@@ -30,7 +31,7 @@ _FILES = {
 }
 _SMALL = {"classification": "discriminant", "events": "bursts", "regression": "ridge"}  # models to advise
 _UNLESS_A_PART_SAYS = {"rows": 2, "lingers": False, "softmax": False, "remembers": False, "follows": False}
-READS = (*MODELLED, MeanAbsolute)  # the features that an export can compute
+READS = (*MODELLED, Broadband, MeanAbsolute)  # what an export can compute; a subclass may compute something else
 MARK = b"/* Written by emgtl export."  # both files begin so
 MAX_NUMBERS = 2_000_000  # in its tables; more would fit no microcontroller's flash
 

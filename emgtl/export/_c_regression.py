@@ -55,7 +55,8 @@ def _readout_of(decoder: Decoder, rule: _readout.Kernel | _readout.Posterior) ->
     context = {"posterior": False, "widest": len(rule.projection)}
     if isinstance(rule, _readout.Posterior):
         tables["lengths"] = np.square(rule.centres, dtype=np.float64).sum(1) + _readout.LEAST_DISTANCE
-        constants |= {"WEAKEST": float(_readout.WEAKEST), "STRONGEST": float(_readout.STRONGEST)}
+        tables["log_priors"] = rule.log_priors
+        constants |= {"WEAKEST": float(rule.reach[0]), "STRONGEST": float(rule.reach[1])}
         constants |= {"POSE_SHARPNESS": float(_readout.SHARPNESS), "NEAREST_POSE": _readout.LEAST_DISTANCE}
         context |= {"posterior": True, "softmax": True}
     else:

@@ -80,20 +80,21 @@ class _Readout(nn.Module):
         self.centre, self.projection = _single(centre), _single(np.hstack(list(map(on_features, parts))).T)
         self.offset, self.centres, self.weight = map(_single, (rule.offset, rule.centres.T, rule.weight.T))
         self.lengths = _single(np.square(rule.centres, dtype=np.float64).sum(1))
-        self.bias = _single(rule.bias) if isinstance(rule, _readout.Kernel) else None
+        self.reach = rule.reach.tolist() if isinstance(rule, _readout.Posterior) else None
+        self.bias = _single(rule.log_priors if isinstance(rule, _readout.Posterior) else rule.bias)
 
     def forward(self, inputs: Tensor) -> Tensor:
         seen = inputs @ self.projection - self.offset
         if not len(self.lengths):
             return seen @ self.weight + self.bias
         squares, along = seen.square().sum(1, True), seen @ self.centres
-        if self.bias is not None:
+        if self.reach is None:
             units = 1 / (1 + (squares + self.lengths - 2 * along).clamp(min=0))
             return torch.cat([seen, units], 1) @ self.weight + self.bias
         lengths = self.lengths + _readout.LEAST_DISTANCE
-        reach = (along / lengths).clamp(_readout.WEAKEST, _readout.STRONGEST)
+        reach = (along / lengths).clamp(*self.reach)
         distances = (squares - reach * (2 * along - reach * lengths)).clamp(min=_readout.LEAST_DISTANCE)
-        return (-_readout.SHARPNESS * distances.log()).softmax(1) @ self.weight
+        return (self.bias - _readout.SHARPNESS * distances.log()).softmax(1) @ self.weight
 
 
 class _Sized(nn.Module):
@@ -115,14 +116,10 @@ class _Sized(nn.Module):
         if not len(self.cues):
             return outputs * (above > 0).float()
         shares = (-_shaping.NEARNESS * (outputs[:, None] - self.cues).square().sum(2)).softmax(1)
-        effort, knee, slope = (
-            above.clamp(min=0) / (shares * self.above_quiet).sum(1, True),
-            _shaping.KNEE,
-            _shaping.SLOPE,
-        )
-        return self._limited(
-            outputs * torch.minimum(effort * (1 - slope * (1 - knee)) / knee, 1 + slope * (effort - 1))
-        )
+        effort = above.clamp(min=0) / (shares * self.above_quiet).sum(1, True)
+        knee, slope = _shaping.KNEE, _shaping.SLOPE
+        size = torch.minimum(effort * (1 - slope * (1 - knee)) / knee, 1 + slope * (effort - 1))
+        return self._limited(outputs * size)
 
     def _limited(self, outputs: Tensor) -> Tensor:
         return torch.minimum(torch.maximum(outputs, self.low), self.high)
