@@ -72,6 +72,10 @@ class Program:
     def on_host(self, samples: np.ndarray, *flags: str) -> np.ndarray:
         """A record for each window of samples × channels, with what the call returned as its `gesture`."""
         call("gcc", *STRICT, *(flags or ["-O2"]), *self._sources, HERE / "host.c", "-lm", "-ohost", folder=self.folder)
+        return self.again(samples)
+
+    def again(self, samples: np.ndarray) -> np.ndarray:
+        """The same, by the program that `on_host` has compiled."""
         return self._run(samples, "./host")
 
     def on_cortex_m4(self, samples: np.ndarray) -> tuple[np.ndarray, Footprint]:
