@@ -13,7 +13,7 @@ from emgtl.export._c_parts import Part, amplitude, backgrounds
 
 _OF_THE_FINDER = "RISE FALL BASE POWER LOWEST"
 _OF_THE_RULE = """
-    NUMBERS TAIL SHARPNESS SLOPE_WEIGHT DURATION_TAIL DURATION_SPREAD EARLY_ODDS EARLY_CONFIDENCE EARLY_STRENGTH
+    NUMBERS TAIL SHARPNESS SLOPE_WEIGHT DURATION_TAIL EARLY_ODDS EARLY_CONFIDENCE EARLY_STRENGTH
     BIAS OF_RELEASE OF_STRENGTH OF_BREVITY OF_RISE OF_RATIO OF_VALLEY OF_GAP MOST_RELEASE_ODDS MOST_GAP_S MOST_RISE
     GATE_RISE GATE_STRENGTH
 """
@@ -61,6 +61,8 @@ def _rule(decoder: EventDecoder, smoothing: Smoothing) -> Part:
         "CLASSES": int(among.sum()),
         "RELEASES": len(own.releases),
         "SLOPE_SCALE": own.slope_scale,
+        "DURATION_SPREAD": own.duration_spread,
+        "TRUST": own.trust,
         "REJECT": float(smoothing.reject),
         **({"THRESHOLD": detector._threshold} if decoder.gate else {}),
     }

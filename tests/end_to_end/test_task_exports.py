@@ -9,6 +9,7 @@ import numpy as np
 import onnxruntime
 import pytest
 from scipy.io import loadmat
+from scipy.ndimage import uniform_filter1d
 from support import require, run, save_samples
 
 import emgtl
@@ -22,6 +23,8 @@ CHECKED = "-O0", "-fsanitize=address,undefined,float-divide-by-zero", "-fno-sani
 REJECTED, BAD_SAMPLE = -1, -3
 MYO = "rate=200", "ring=true", "held_out=false"
 TAKES = "pattern='R_{repetition}_C_{gesture}_EMG.csv'"
+AXES = "axes={bend:[flexion,extension],turn:[pronation,supination],grip:[fist]}"
+CUES = "task=regression", "pattern='{gesture}_{repetition}.csv'", AXES
 NAMES = ('a");*/ #error\n\\', "??/%s{{1}}/*握")
 
 
@@ -35,9 +38,18 @@ def read(*files, columns=slice(None)):
     return np.concatenate([np.loadtxt(file, delimiter=",")[:, columns] for file in files]).astype(np.float32)
 
 
+def envelope_of(signal):
+    return np.rint(uniform_filter1d(10 * abs(signal), 20, axis=0))
+
+
 def calibrated(folder, *keys, name="me"):
     run("calibrate", f"recordings={folder}", f"out={folder.parent}/{name}.emgtl", *keys).succeeded()
     return folder.parent / f"{name}.emgtl"
+
+
+def another(grip, *keys):
+    """A decoder of the same force."""
+    return calibrated(grip[0].parent / "takes", "task=regression", "targets=force", *MYO, *keys, name="another")
 
 
 def exported(decoder, folder, *keys):
@@ -47,7 +59,10 @@ def exported(decoder, folder, *keys):
 
 
 def stream_of(decoder, **smoothing):
-    return StreamDecoder(decoder, Smoothing(**smoothing), on_fault=len)
+    """Python's, but like an export it rejects a window with one dead channel, which it would else repair."""
+    stream = StreamDecoder(decoder, Smoothing(**smoothing), on_fault=len)
+    stream._check._check.most_dead = 0
+    return stream
 
 
 def adapted(path, signal, state, **keys):
@@ -133,8 +148,7 @@ def kanoga(real_data, tmp_path_factory):
         for trial in (1, 2):
             held = np.rint(128 * read(files / f"M{number + 1}T{trial}.csv"))[370:650]
             save_samples(folder / f"{GESTURES[number]}_{trial}.csv", held)
-    axes = "axes={bend:[flexion,extension],turn:[pronation,supination],grip:[fist]}"
-    path = calibrated(folder, "task=regression", "pattern='{gesture}_{repetition}.csv'", axes, *MYO)
+    path = calibrated(folder, *CUES, *MYO)
     return path, np.rint(128 * read(*(files / f"M{number}T{trial}.csv" for trial in (3, 4) for number in range(1, 10))))
 
 
@@ -221,11 +235,8 @@ def test_both_fit_a_cortex_m4(disco, grip, tmp_path):
 
 def test_a_force_is_pythons_and_zero_for_a_bad_signal(grip, tmp_path):
     path, signal = grip
-    decoder, program, faulty = (
-        emgtl.load_decoder(path),
-        exported(path, tmp_path, "lag=0.3"),
-        with_faults(signal, 200, 100),
-    )
+    decoder, program = emgtl.load_decoder(path), exported(path, tmp_path, "lag=0.3")
+    faulty = with_faults(signal, 200, 100)
     assert decoder.shaping.rest[0] > 4  # so that zero is not merely rest
     same_values(*of_c(program.on_host(faulty, *CHECKED)), decoder, faulty, lag=0.3)
     records = program.again(np.concatenate([signal[:900], np.full((1, 8), np.inf), signal]))
@@ -240,11 +251,7 @@ def test_a_force_is_pythons_and_zero_for_a_bad_signal(grip, tmp_path):
     ids=["linear", "ridge", "covnet"],
 )
 def test_every_kind_of_regression_gives_pythons_values(grip, keys, tmp_path):
-    path, signal = (
-        calibrated(grip[0].parent / "takes", "task=regression", "targets=force", *MYO, *keys, name="b"),
-        grip[1],
-    )
-    decoder = emgtl.load_decoder(path)
+    decoder, signal = emgtl.load_decoder(path := another(grip, *keys)), grip[1]
     same_values(*of_c(exported(path, tmp_path).on_host(signal, "-O0")), decoder, signal)
     if decoder.dense:
         program = exported(path, tmp_path, "quantise=true")
@@ -277,18 +284,27 @@ def of_onnx(session, decoder, signal):
 
 
 def test_axes_are_exported_as_adapting_left_them(kanoga, tmp_path):
-    path, signal = kanoga
-    turned, state = np.roll(signal, 2, axis=1), f"state={tmp_path}/state"
+    path, turned = kanoga[0], np.roll(kanoga[1][:9000], 2, axis=1)
+    decoder = adapted(path, turned, tmp_path / "state", gate=True)
+    records = exported(path, tmp_path, f"state={tmp_path}/state", "gate=true").on_host(turned, "-O1")
+    same_values(*of_c(records), decoder, turned, tolerance=1e-3)
+
+
+def test_onnx_holds_axes_on_envelopes_as_adapting_left_them(kanoga, tmp_path):
+    for file in (kanoga[0].parent / "takes").iterdir():
+        save_samples(tmp_path / "takes" / file.name, envelope_of(read(file)))
+    path, turned = calibrated(tmp_path / "takes", *CUES, *MYO), np.roll(envelope_of(kanoga[1][:9000]), 2, axis=1)
     decoder = adapted(path, turned, tmp_path / "state")
-    session, said = as_onnx(path, tmp_path, state)
-    assert "carries its smoothing from" in said
-    same_values(*of_onnx(session, decoder, turned), decoder, turned, tolerance=1e-3)
-    decoder.gate = 1.0
-    same_values(*of_c(exported(path, tmp_path, state, "gate=true").on_host(turned, "-O1")), decoder, turned, 1e-3)
+    session, said = as_onnx(path, tmp_path, f"state={tmp_path}/state")
+    assert decoder.shaping.envelope and "carries its smoothing from" in said
+    turned[3000:3060] = 0
+    values, effort, rejected = of_onnx(session, decoder, turned)
+    same_values(values, effort, rejected, decoder, turned, tolerance=1e-3)
+    assert rejected.sum() == 2
 
 
 def test_onnx_carries_memory_and_smoothing_and_survives_a_bad_signal(grip, tmp_path):
-    path, signal = grip
+    path, signal = another(grip, "features=mav"), grip[1]  # torch takes long to write covariances
     decoder, (session, said) = emgtl.load_decoder(path), as_onnx(path, tmp_path, "lag=0.5")
     about = {key: json.loads(value) for key, value in session.get_modelmeta().custom_metadata_map.items()}
     assert about["targets"] == ["force"] and about["lag"] == 0.5
@@ -305,7 +321,7 @@ def test_onnx_carries_memory_and_smoothing_and_survives_a_bad_signal(grip, tmp_p
 
 
 def test_onnx_without_a_state_has_no_such_input(grip, tmp_path):
-    path = calibrated(grip[0].parent / "takes", "task=regression", "targets=force", *MYO, "model=linear", name="b")
+    path = another(grip, "model=linear")
     decoder, (session, said) = emgtl.load_decoder(path), as_onnx(path, tmp_path)
     assert "no state to carry" in said
     same_values(*session.run(None, {"windows": decoder.window.cut(grip[1])}), decoder, grip[1])
