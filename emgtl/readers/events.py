@@ -81,7 +81,8 @@ def _over_gaps(labels: np.ndarray, rate: float) -> np.ndarray:
         if labels[start] == "":
             lead = min(round(_LEAD * rate), (stop - start) // 3 if start else stop) if stop < len(labels) else 0
             wider[stop - lead : stop] = labels[stop % len(labels)]
-            wider[start : min(start + round(_LAG * rate), stop - lead - 1)] = labels[start - 1] if start else ""
+            if start:
+                wider[start : min(start + round(_LAG * rate), stop - lead - 1)] = labels[start - 1]
     return wider
 
 

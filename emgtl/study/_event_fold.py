@@ -18,10 +18,9 @@ from emgtl.evaluation._interrupted import AN_HOUR
 from emgtl.evaluation.protocols import repetitions_of
 from emgtl.study._fold import Tested, _activity
 from emgtl.study._tasks import FoldTask, StreamOptions
+from emgtl.study._tracking import schema
 from emgtl.transfer._events import EventFitting
 from emgtl.transfer._fitting import Fitted
-
-CONFUSION = "emgtl.event_confusion"  # JSON of {"gestures": [name], "counts": `Tally.confusion`}
 
 
 def test_fold(fitted: Fitted, task: FoldTask, corpus: Corpus) -> Tested:
@@ -49,7 +48,7 @@ def test_fold(fitted: Fitted, task: FoldTask, corpus: Corpus) -> Tested:
     names = ("repetition", "true", "predicted", "events", "outcome", "confidence", "peak_delay")
     columns = {name: np.array(column) for name, column in zip(names, zip(*rows, strict=True), strict=True)}
     confusion = json.dumps({"gestures": gestures, "counts": tally.confusion(gestures)}, separators=(",", ":"))
-    return Tested(columns, tally.metrics() | metrics, {CONFUSION: confusion})
+    return Tested(columns, tally.metrics() | metrics, {schema.EVENT_CONFUSION: confusion})
 
 
 def _decode(live: StreamDecoder, signal: np.ndarray) -> list[Event]:

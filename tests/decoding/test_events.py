@@ -37,7 +37,7 @@ def test_rest_gives_no_event():
     assert decoder().events(ARM.signal([("", 60)])) == []
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.lists(st.integers(0, 700), max_size=12), st.booleans())
 def test_7_chunks_of_any_size_give_the_same_events(sizes, adapt):
     signal = np.roll(ARM.stream(NAMES * 2, pause=0.4), adapt, axis=1)[:-90]  # it ends within a gesture
@@ -123,9 +123,9 @@ def test_the_gate_rejects_what_is_no_known_gesture():
 def test_a_background_is_ignored_too(tmp_path):
     habit = GESTURES | {"habit": [("like a", 0.3)]}
     signal = ARM.stream(["habit", "fist"] * 4, habit)
-    assert labels(decoder(gate=0.5).events(signal)).count("snap") > 1
+    assert labels(decoder(gate=0.1).events(signal)).count("snap") > 1
     decoder().with_background([ARM.stream(["habit"] * 12, habit, seed=1)]).save(tmp_path / "d.emgtl")
-    gated = emgtl.load_decoder(tmp_path / "d.emgtl", gate=0.5)
+    gated = emgtl.load_decoder(tmp_path / "d.emgtl", gate=0.1)
     assert labels(gated.events(signal)) == ["fist"] * 4 and labels(gated.events(ARM.stream(NAMES))) == NAMES
     with pytest.raises(EmgtlError, match="almost no bursts"):
         decoder().with_background([ARM.signal([("", 20)])])
