@@ -185,6 +185,14 @@ def save_samples(path, samples):
     np.savetxt(path, samples, fmt="%d", delimiter=",")
 
 
+def part_of(root, folders, tmp_path):
+    """Some subjects of a real data set, which is quicker to parse than all."""
+    for folder in folders:
+        (tmp_path / folder).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / folder).symlink_to(root / folder)
+    return tmp_path
+
+
 def write_3dc(root):
     corpus = emgtl.load_dataset("synthetic", subjects=3, gestures=11, channels=10, samples=300)
     for r in corpus.recordings:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from mirror import serving
 from scipy import signal
-from support import run
+from support import part_of, run
 
 import emgtl
 from emgtl.datasets.ciil import CIIL
@@ -207,14 +207,6 @@ def test_simulated_sessions_rotate_the_ring_and_leave_the_first_as_it_was():
 
 def test_the_simulators_default_samples_are_unchanged():
     assert emgtl.load_dataset("synthetic").digest == "7abda512cae737b7"
-
-
-def part_of(root, folders, tmp_path):
-    """Some subjects of a real data set, which is quicker to parse than all."""
-    for folder in folders:
-        (tmp_path / folder).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / folder).symlink_to(root / folder)
-    return tmp_path
 
 
 def test_real_ciil(real_data):

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
-from support import plan, run, save_samples
+from support import part_of, plan, run, save_samples
 
 import emgtl
 from emgtl.datasets.base import Window
@@ -186,7 +186,8 @@ def test_real_wearers_of_ciil_are_followed(real_data):
 
 @pytest.mark.parametrize(("order", "noticed"), [(range(8), True), ((0, 4, 1, 6, 3, 7, 2, 5), False)])
 def test_a_ring_that_is_not_marked_is_noticed(real_data, tmp_path, order, noticed):
-    corpus = emgtl.load_dataset("kanoga_days", root=real_data("kanoga_days"), gestures="basic")
+    root = part_of(real_data("kanoga_days"), ["data/sub1/day1"], tmp_path / "part")
+    corpus = emgtl.load_dataset("kanoga_days", root=root, gestures="basic")
     for r in corpus.sessions(0)[0]:
         save_samples(tmp_path / f"me/g{r.gesture}_{r.repetition}.csv", corpus.samples(r)[:, list(order)])
     where = f"recordings={tmp_path}/me", PATTERN, "rate=200", "model=lda", "held_out=false", f"out={tmp_path}/me.emgtl"

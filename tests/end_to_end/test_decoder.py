@@ -217,7 +217,7 @@ def test_6_a_decoder_cannot_make_us_import_anything(lab, tmp_path, monkeypatch):
     checkpoint = Checkpoint.load(lab / "me.emgtl")
     for change, words in (
         ({"model": {"_target_": "planted.Net", "name": "x"}}, "imports nothing"),
-        ({"format": 2}, "newer"),
+        ({"format": 99}, "newer"),
     ):
         about = {**checkpoint.about, "recipe": checkpoint.about["recipe"] | change}
         (tmp_path / "d").write_bytes(Checkpoint(checkpoint.arrays, about).to_bytes())
