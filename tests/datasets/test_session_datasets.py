@@ -11,6 +11,7 @@ from support import part_of, run
 import emgtl
 from emgtl.datasets.ciil import CIIL
 from emgtl.datasets.daily import ACTIVITIES, Daily
+from emgtl.datasets.disco import DisCo
 from emgtl.datasets.duplicates import copies
 from emgtl.datasets.kanoga import Kanoga, find_onset
 from emgtl.datasets.kanoga_days import KanogaDays
@@ -166,8 +167,9 @@ def test_daily_reads_the_same_samples_however_they_were_saved(tmp_path):
         (Kanoga, "kanoga", noise(0, 1000) / 128, "%.5g"),
         (KanogaDays, "kanoga_days", noise(0, 300) / 128, "%.5g"),
         (Daily, "daily", timed(noise(0, 60)), "%.4f"),
+        (DisCo, "disco", noise(0, 60), "%d"),
     ],
-    ids=["ciil", "myo_readings", "kanoga", "kanoga_days", "daily"],
+    ids=["ciil", "myo_readings", "kanoga", "kanoga_days", "daily", "disco"],
 )
 def test_a_download_is_kept_only_if_its_samples_are_the_published_ones(kind, name, table, form, tmp_path):
     first, published = kind.example_file, tmp_path / "published"

@@ -16,6 +16,7 @@ from emgtl.features.windows import Windows
 from emgtl.study._tracking import schema
 
 QUICK = "pretrain.trainer.max_epochs=1", "pretrain.trainer.steps_per_epoch=20"
+BRIEF = "pretrain.trainer.max_epochs=1", "pretrain.trainer.steps_per_epoch=2"  # where no score is checked
 
 
 def predictions(study):
@@ -63,7 +64,7 @@ def test_the_test_windows_influence_no_weight(new_study, small_3dc, protocol):
             "window.step=25",
         )
         strategies = "strategy=align,align_unlabelled", "trainer.max_epochs=2"
-        study.train(*settings, *QUICK, *strategies, "model=covnet,cnn").succeeded()
+        study.train(*settings, *BRIEF, *strategies, "model=covnet,cnn").succeeded()
         study.train(*settings, "model=lda", "strategy=scratch,inter_subject").succeeded()
         return {name: result[1] for name, result in study.results().items()}
 
@@ -85,7 +86,7 @@ def test_align_unlabelled_reads_no_label_of_the_target(new_study, small_3dc):
             "fold=0",
             "trainer.patience=1",
         )
-        study.train(f"dataset.root={small_3dc}", *settings, *QUICK).succeeded()
+        study.train(f"dataset.root={small_3dc}", *settings, *BRIEF).succeeded()
         return {run.data.params["strategy"]: fingerprint(study.weights(run)) for run in study.runs()}
 
     before = weights()
@@ -110,13 +111,13 @@ def test_a_dead_channel_and_a_missing_gesture_break_nothing(study, small_3dc):
 
 def test_covnet_works_with_every_strategy_on_any_channels_and_rate(study):
     strategies = "strategy=scratch,inter_subject,no_reset,fc_reset,frozen,align,align_unlabelled"
-    out = study.train(*TINY, *QUICK, "dataset.channels=5", "dataset.rate=200", "model=covnet", strategies, "fold=0")
+    out = study.train(*TINY, *BRIEF, "dataset.channels=5", "dataset.rate=200", "model=covnet", strategies, "fold=0")
     assert "7 folds (0 already done), 2 pre-trainings" in out.succeeded()
     assert all(study.weights(run)["head.weight"].shape == (3, 2 * 15 + 128) for run in study.runs())
 
 
 def test_without_the_ring_only_centring_applies(study):
-    settings = *TINY, *QUICK, "dataset.turn=4", "model=covnet", "strategy=align", "fold=0", "subject=0,4"
+    settings = *TINY, *BRIEF, "dataset.turn=4", "model=covnet", "strategy=align", "fold=0", "subject=0,4"
     study.train(*settings, "dataset.subjects=5", "strategy.ring=true,false").succeeded()
     turned = {"true": 0, "false": 0}
     for fold in study.runs():

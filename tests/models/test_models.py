@@ -17,6 +17,7 @@ SPECS = {
     name: ModelSpec(**Composer("train").values([f"model={name}"])["model"])
     for name in Composer("train").choices("model")
 }
+SPECS = {name: spec for name, spec in SPECS.items() if "classification" in spec.tasks}
 NETWORKS = [name for name, spec in SPECS.items() if spec.gradient]
 CLASSICAL = [name for name, spec in SPECS.items() if not spec.gradient]
 # These need a model or a protocol of their own.
