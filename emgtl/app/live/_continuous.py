@@ -126,8 +126,14 @@ class Continuous(Task):
         if shaping is None:
             return decoder, {
                 "axes": [],
-                "warnings": notes or ["With one repetition, none can be held out. Record a second."],
+                "warnings": notes,
             }
+        if len({row["repetition"] for row in rows}) == 1:  # which is cut into stretches of time
+            how = "a part of every take"
+            notes = [
+                *notes,
+                "With one repetition no whole take can be held out, so the score says little. Record a second.",
+            ]
         values = np.concatenate([turn.values[turn.scored] for turn in turns])
         targets, every = np.concatenate([turn.targets[turn.scored] for turn in turns]), len(values) // _TRACED + 1
         axes = [
