@@ -29,7 +29,7 @@ _FILES = {
     "events": ("events.h.jinja", "events.c.jinja"),
     "regression": ("regression.h.jinja", "regression.c.jinja"),
 }
-_SMALL = {"classification": "discriminant", "events": "bursts", "regression": "ridge"}  # models to advise
+_SMALL = {"classification": "discriminant", "events": "bursts", "regression": "regressor"}  # models to advise
 _UNLESS_A_PART_SAYS = {"rows": 2, "lingers": False, "softmax": False, "remembers": False, "follows": False}
 READS = (*MODELLED, Broadband, MeanAbsolute)  # what an export can compute; a subclass may compute something else
 MARK = b"/* Written by emgtl export."  # both files begin so
