@@ -23,11 +23,12 @@ FIRST = "01/1_raw_data_13-12_22.03.16.txt"
 
 @pytest.fixture(scope="module")
 def uci(real_data):
+    """Load it by its parent, as other tests do, so that it is parsed once."""
     return real_data("uci") / "EMG_data_for_gestures-master"
 
 
 def test_uci_has_four_repetitions_of_six_gestures(uci):
-    corpus = emgtl.load_dataset("uci", root=uci)
+    corpus = emgtl.load_dataset("uci", root=uci.parent)
     assert corpus.classes == ("rest", "fist", "flexion", "extension", "radial", "ulnar")
     assert corpus.absent_subjects == (10, 12, 29)
     for subject, own in corpus.by_subject.items():
@@ -37,20 +38,20 @@ def test_uci_has_four_repetitions_of_six_gestures(uci):
     table = pd.read_csv(uci / FIRST, sep="\t")
     fists = np.concatenate([corpus.samples(r) for r in corpus.by_subject[0] if r.gesture == 1 and r.repetition < 2])
     np.testing.assert_array_equal(fists, table[table["class"] == 2].iloc[:, 1:9].to_numpy(np.float32))
-    everything = emgtl.load_dataset("uci", root=uci, unmarked=True, palm=True)
+    everything = emgtl.load_dataset("uci", root=uci.parent, unmarked=True, palm=True)
     assert len(everything.classes) == 8
     assert sum(r.length for r in everything.by_subject[0] if r.repetition < 2) == len(table)
 
 
 def test_repeated_rows_are_not_taken_for_clipping(uci):
-    corpus = emgtl.load_dataset("uci", root=uci)
+    corpus = emgtl.load_dataset("uci", root=uci.parent)
     found = {(f.recording, f.channel) for f in audit(corpus) if f.kind == "clipped"}
     peaks = {r.name: np.abs(corpus.samples(r)).max(0) for r in corpus.recordings}
     assert found == {(name, channel) for name, own in peaks.items() for channel in np.flatnonzero(own > 125.5e-5)}
 
 
 def test_a_uci_sweep_reports_who_it_passes_over(uci, study):
-    settings = "dataset=uci", f"dataset.root={uci}", "model=lda"
+    settings = "dataset=uci", f"dataset.root={uci.parent}", "model=lda"
     out = study.train(*settings, "subject=0,1,10", "fold=0").succeeded()
     assert "Subject 1 is skipped" in out and "Subject 10 is skipped" in out
     (fold,) = study.runs()
@@ -60,7 +61,7 @@ def test_a_uci_sweep_reports_who_it_passes_over(uci, study):
 
 def test_windows_take_the_majority_label(uci, study):
     settings = "dataset.labels=majority", "dataset.unmarked=true", "protocol=kfold", "fold=0", "model=lda"
-    study.train("dataset=uci", f"dataset.root={uci}", *settings).succeeded()
+    study.train("dataset=uci", f"dataset.root={uci.parent}", *settings).succeeded()
     rows = pd.read_csv(study.artifact(study.runs()[0], "predictions.csv"))
     labels = pd.read_csv(uci / FIRST, sep="\t")["class"].to_numpy()
     assert (rows["share"] < 1).sum() > 15
