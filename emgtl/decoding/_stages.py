@@ -74,6 +74,10 @@ class Stage(ABC):
     def reset(self) -> None:  # noqa: B027
         """A new signal begins, as after a gap. What was learnt about the wearer is kept."""
 
+    def resume(self) -> None:
+        """The same signal goes on after a dropout, perhaps in the middle of a gesture."""
+        self.reset()
+
     def finish(self) -> Frame | None:
         """The signal has ended. A frame for what it was still waiting to decide, which the later stages then get."""
         return None

@@ -78,7 +78,7 @@ class Sleep:
         self._quiet_for, self._settling = 0.0, _SETTLING_S * (decoder.task != "events")
 
     def restart(self, gap: float | None) -> None:
-        self._listener.restart()
+        self._listener.restart(gap)
         self._heard.clear()
         self._first, self._wakes_at = -inf, inf
         if gap is None:

@@ -131,14 +131,15 @@ class StreamDecoder:
     def restart(self, gap: float | None = None) -> None:
         """Begin a new signal, as after a break: no window spans it, and time starts from 0. What was learnt is kept.
 
-        With a wake gesture it falls asleep, unless `gap` says that the break was shorter than the quiet time.
+        After a dropout, give its seconds as `gap`. A contraction that is under way then gives no event, and a stream
+        that is awake stays so, unless the gap is longer than its quiet time.
         """
         if self._sleep:
             self._sleep.restart(gap)
         self.decisions = 0
         self._windower = Windower(self.decoder.window, self.decoder.recipe.preprocess, self.decoder.rate)
         for stage in self._stages:
-            stage.reset()
+            (stage.reset if gap is None else stage.resume)()
 
     @property
     def placement(self) -> Placement | None:
