@@ -213,7 +213,7 @@ def test_after_a_restart_the_stand_in_makes_the_same_gestures_and_both_tests_are
 @pytest.mark.end_to_end
 def test_nothing_fires_until_the_wake_gesture_and_a_test_needs_none(folder, tmp_path):
     (tmp_path / "keys.yaml").write_text(json.dumps({"actions": [{"gesture": "fist", "press": "space"}]}))
-    keys = f"wake={folder / EVENTS}", "wake_gesture=snap", "wake_quiet=0", "wake_gate=1", "classes=[rest,fist]"
+    keys = f"wake={folder / EVENTS}", "wake_gesture=snap", "wake_quiet=0", "classes=[rest,fist]"
     with InProcess(f"recordings={folder}", "decoder=myo", "gate=false", f"actions={tmp_path}/keys.yaml", *keys) as page:
         page.finish("connect", key="simulator")
         page.send("direct", gesture="fist", strength=1, rotation=0)

@@ -67,7 +67,7 @@ def test_both_tasks_from_recording_to_their_tests_and_a_wake_gesture_after_a_res
         assert float(figures[0].split()[0]) == pytest.approx(summary["throughput_bits_per_s"], abs=0.0051)
         expect(page.locator("#tested")).to_contain_text("Lag at 0.05 s")
 
-    wake = f"wake={folder}/session-1/decoder-1.emgtl", "wake_gesture=snap", "wake_gate=1", "wake_quiet=0"
+    wake = f"wake={folder}/session-1/decoder-1.emgtl", "wake_gesture=snap", "wake_quiet=0"
     with serving("speed=10", *wake, cwd=tmp_path) as (_, address), browsing(address) as page:
         page.get_by_role("button", name="session-2 6 takes of continuous control").click()
         expect(page.locator("#gestures")).to_have_value(AXES)

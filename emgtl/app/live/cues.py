@@ -96,6 +96,14 @@ def doubts(gesture: str, take: np.ndarray, relaxed: np.ndarray, rate: float, res
     return found
 
 
+def _was_brief(signal: np.ndarray, cue: int, rate: float) -> bool:
+    """Whether a burst came after the sample `cue`, and then rest. Many holds begin with a burst too, but stay up."""
+    envelope, size = bool(shows_envelope(signal, rate)), max(2, round(_BLOCK_S * rate))
+    before, after = (window_powers(part, Window(size=size, step=size), envelope) for part in np.split(signal, [cue]))
+    rests = np.median(after) < _UNSETTLED * np.median(before[len(before) // 2 :])
+    return bool(rests) and looks_brief(signal[cue:], rate, envelope)
+
+
 class Recorder(Cues):
     """`plan` has each take's repetition and gesture. `save` gets those, the samples, and a note of any doubts."""
 
@@ -143,9 +151,6 @@ class Recorder(Cues):
     def _judged(self, signal: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, list[str]]:
         """The take, from these rows of the signal since the countdown began, and the reasons to redo it."""
         gesture, take, cue = self.gestures[self.at], settled(signal[rows], self.rate), round(self.pause * self.rate)
-        # A brief gesture is over before the take begins.
-        if not is_rest(gesture, self._rest) and looks_brief(
-            signal[cue:], self.rate, bool(shows_envelope(signal, self.rate))
-        ):
+        if not is_rest(gesture, self._rest) and _was_brief(signal, cue, self.rate):
             return take, [*faulty(take, signal, self.rate), _BRIEF]
         return take, doubts(gesture, take, signal[:cue], self.rate, self._rest)

@@ -31,8 +31,8 @@ def _afresh(old: Decoder, name: str, adapt: bool, gate: float = 0) -> Decoder:
 class Decoding:
     """It adapts only while `adapt` is on, and keeps what it has learnt while that is off.
 
-    `gate` is a strictness, or 0 for none. It leaves out whichever switches the decoder cannot honour. The decoder of a
-    `wake` gesture adapts when this one does.
+    `gate` is a strictness, or 0 for none. It leaves out whichever switches the decoder cannot honour. They do not reach
+    the decoder of a `wake` gesture, which while it adapts can take another gesture for its own on a turned armband.
     """
 
     def __init__(
@@ -64,9 +64,8 @@ class Decoding:
     def forget(self) -> None:
         """Start again from the calibration."""
         if wake := self._wake:
-            self._wakes = [
-                replace(wake, decoder=_afresh(wake.decoder, "wake=", on, wake.decoder.gate)) for on in (False, True)
-            ]
+            fresh = _afresh(wake.decoder, "wake=", wake.decoder.adapter is not None, wake.decoder.gate)
+            self._wake = replace(wake, decoder=fresh)
         self._use(_afresh(self._original, self.name, adapt=True))
 
     def ignore(self, activity: np.ndarray) -> None:
@@ -75,7 +74,7 @@ class Decoding:
 
     def _use(self, decoder: Decoder) -> None:
         self.decoder, adapt = decoder, None if self.adapt else False
-        wake = self._wakes[self.adapt] if self._wake and not self._is_tested else None
+        wake = None if self._is_tested else self._wake
         # The page shows a fault for as long as it lasts, which a notice would not.
         session = StreamDecoder(
             decoder, self.smoothing, adapt=adapt, check_fit=True, gate=self.gate, on_fault=lambda text: None, wake=wake
@@ -83,16 +82,12 @@ class Decoding:
         self.running = RunningDecoder(session, [*self._sinks, *self._outlets], self._say)
         self._display = self.task.display(self.running)
 
-    def _anew(self) -> None:
-        """A stream's wake gesture is settled when it is made. The new one is asleep."""
-        self.running.restart()
-        self._use(self.decoder)
-
     def stay_awake(self, is_tested: bool) -> None:
-        """A test is of the decoder alone."""
+        """A test is of the decoder alone. Afterwards it is asleep."""
         if self._wake and is_tested != self._is_tested:
             self._is_tested = is_tested
-            self._anew()
+            self.running.restart()
+            self._use(self.decoder)  # a stream's wake gesture is settled when it is made
 
     def reconnect(self) -> None:
         """After a break of unknown length. What was learnt is kept, and it falls asleep."""
@@ -100,12 +95,8 @@ class Decoding:
         self.running.session.restart()
 
     def switch(self, smoothing: Smoothing, adapt: bool, gate: float = 0) -> None:
-        adapted = self.adapt
         self._set(smoothing, adapt, gate)
-        if self._wake and self.adapt != adapted:
-            self._anew()
-        else:
-            self.running.session.switch(self.smoothing, None if self.adapt else False, self.gate)
+        self.running.session.switch(self.smoothing, None if self.adapt else False, self.gate)
 
     def publish(self, name: str | None) -> None:
         """Send the decisions as the LSL stream of that name, or with None as none."""
