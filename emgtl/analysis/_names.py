@@ -30,12 +30,14 @@ _DATA_SETS = {
 }
 # What a reader of any one table or figure must know about a data set.
 CAVEATS = {"grip": "Grip's subjects are recordings of ten people, so intervals over them may be too narrow."}
+LIBEMG = "libemg_regressor"
 # The models of events and regressions.
 _MODELS = {
     "bursts": ("burst model", "is a Student's t model of each gesture's burst of activity"),
     "burst_dtw": ("DTW neighbour", "takes the nearest calibration take under dynamic time warping"),
     "burst_lda": ("peak LDA", "is a linear discriminant of the stretch round a burst's peak"),
     "linear": ("linear baseline", "is a least-squares fit to its features"),
+    LIBEMG: ("LibEMG", "regressor is that library's own"),
     "ridge": ("ridge", "is a ridge regression"),
     "kernel_ridge": ("kernel ridge", "is a kernel ridge regression"),
     "posterior": ("posterior mean", "gives the mean of the gestures' cues, each weighted by its probability"),
@@ -57,7 +59,7 @@ _PROTOCOLS = {
     "new_gestures": "new gestures",
     "interrupted": "with daily activity",
     "across": "across a factor",
-    "single_gestures": "calibrated on single gestures",
+    "single_gestures": "from single gestures",
 }
 _STEPS = dict.fromkeys(("adaptation", "adapting_from_the_fit", "adapting_without_ring"), "adapting")
 _STEPS |= {"rest_level": "adapting", "drift_by_content": "adapting", "source_weight": "alignment"}
@@ -115,7 +117,7 @@ def axes(text: str) -> str:
     return text
 
 
-def _phrase(key: str, value: str, variant: Mapping[str, str], names: Mapping[str, str]) -> str:
+def _phrase(key: str, value: str, variant: Mapping[str, str], names: Mapping[str, str], task: str) -> str:
     factor = variant.get("protocol.factor", "session")
     if key.startswith("protocol.where."):
         return f"{key.removeprefix('protocol.where.')} {values(value)}"
@@ -125,27 +127,34 @@ def _phrase(key: str, value: str, variant: Mapping[str, str], names: Mapping[str
         "smooth": "smoothed",
         "gate": "gated" if value == "true" else f"gate {value}",
         "protocol.rotation": f"turned by {value} electrode{'s' * (value != '1')}",
-        "lag": f"lag {value} s",
-        "dataset.targets": f"for {values(value)}",
-        "dataset.cues.axes": f"for {axes(value)}",
         "dataset.gestures": f"{value} gestures",
         "protocol.factor": "" if "protocol.train" in variant else f"trained on the first {value}",
         "protocol.train": f"trained on {factor} {values(value)}",
     }
+    if task != CLASSIFICATION:
+        phrases |= {"lag": f"lag {value} s", "dataset.classes": f"only {values(value)}"}
+        phrases |= {"dataset.targets": f"for {values(value)}", "dataset.cues.axes": f"for {axes(value)}"}
+        phrases["model.algorithm"] = ""  # it is part of the method's name
     if key == "features" and value in names:
         return names[value]
     return phrases[key] if key in phrases and value != NULL else f"{key}={value}"
 
 
 def method(
-    parts: list[str], variant: Mapping[str, str], versions: Mapping[tuple[str, str], int], names: Mapping[str, str]
+    parts: list[str],
+    variant: Mapping[str, str],
+    versions: Mapping[tuple[str, str], int],
+    names: Mapping[str, str],
+    task: str,
 ) -> str:
     """`parts` are the model, the strategy and whether it adapts, as far as they need saying.
 
     `versions` numbers the values of the settings that tell which code ran.
     """
     more = [
-        f"version {versions[key, value]} of {what}" if (what := code_of(key)) else _phrase(key, value, variant, names)
+        f"version {versions[key, value]} of {what}"
+        if (what := code_of(key))
+        else _phrase(key, value, variant, names, task)
         for key, value in variant.items()
         if key != "adapt" and (not code_of(key) or (key, value) in versions)
     ]

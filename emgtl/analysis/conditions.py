@@ -116,9 +116,8 @@ class Condition:
 
     @property
     def test_part(self) -> str:
-        same_day = (
-            self.learns == EVENTS and self.protocol == INTERRUPTED and self.settings.get("protocol.later") != "true"
-        )
+        later = self.settings.get("protocol.later") == "true"
+        same_day = self.learns == EVENTS and self.protocol == INTERRUPTED and not later
         return f"the new {self.unit}" if self.protocol in BY_SESSION and not same_day else "the test recordings"
 
     @property
@@ -301,11 +300,12 @@ def _spoken_parts(
     head: Mapping[str, str], heads: Sequence[Mapping[str, str]], task: str, names: Mapping[str, str]
 ) -> list[str]:
     """For events and regressions, such as "adapting burst model with other people"."""
-    peers = [h for h in heads if h["dataset"] == head["dataset"]]
-    borrows = any(h["model"] == head["model"] and h["strategy"] != "scratch" for h in peers)
+    peers = [h for h in heads if (h["dataset"], h["model"]) == (head["dataset"], head["model"])]
+    borrows = any(h["strategy"] != "scratch" for h in peers)
     changes = any(h["protocol"] == head["protocol"] and _state(h) != "fixed" for h in peers)
     sources = names.get(head["strategy"]) or _names.sources(head["strategy"], short=True)
-    return [*[_state(head)] * changes, _names.model(head["model"], task, names), *[sources] * borrows]
+    algorithm = [head["model.algorithm"]] if head.get("model.algorithm") else []
+    return [*[_state(head)] * changes, _names.model(head["model"], task, names), *algorithm, *[sources] * borrows]
 
 
 def _check_names(conditions: Sequence[Condition], names: Mapping[str, str]) -> None:
@@ -398,13 +398,13 @@ def _group(table: pd.DataFrame, task: str, ignore: Sequence[str], names: Mapping
                 repetitions=int(head["repetitions"]),
                 settings={name: head[name] for name in settings if head[name] != ""},
                 variant=variant,
-                method=_names.method(parts, said, versions, names),
+                method=_names.method(parts, said, versions, names, task),
                 simulated=head["dataset"] in simulated,
                 rows=rows,
                 names=names,
                 streams=streams,
                 learns=task,
-                family=_names.method(parts, family, versions, names),
+                family=_names.method(parts, family, versions, names, task),
             )
         )
     _check_names(conditions, names)

@@ -14,6 +14,7 @@ TASK += TARGETS
 # A reader assumes that these are off, so a label names them however many folds have them on.
 WHERE = "protocol.where."
 _ALWAYS_NAMED = (*TASK, WHERE, *GIVEN, *FLAGS, "best_features", "class_weights", "preprocess.")
+_THEIR_FEATURES = {"linear": "mav", _names.LIBEMG: "htd"}
 _USUAL = 0.8  # of the folds
 
 
@@ -78,11 +79,11 @@ def _name_features(heads: list[dict[str, str]], variants: list[dict[str, str]]) 
 
 
 def without_usual_features(heads: list[dict[str, str]], variants: list[dict[str, str]]) -> None:
-    """The linear baseline is defined by its features, so they need no naming while all other models share theirs."""
+    """A regression's baselines are defined by their features, which need no naming while other models share theirs."""
     for dataset in {head["dataset"] for head in heads}:
         own = [(h, v) for h, v in zip(heads, variants, strict=True) if h["dataset"] == dataset and h.get("features")]
-        read = [{h["features"] for h, _ in own if (h["model"] == "linear") == side} for side in (True, False)]
-        if read[0] <= {"mav"} and len(read[1]) <= 1:
+        usual = all(h["features"] == _THEIR_FEATURES.get(h["model"], h["features"]) for h, _ in own)
+        if usual and len({h["features"] for h, _ in own if h["model"] not in _THEIR_FEATURES}) <= 1:
             for _, variant in own:
                 variant.pop("features", None)
 

@@ -63,9 +63,7 @@ def _require_scores(folds: pd.DataFrame, options: Options) -> None:
                 + "".join(f" Or add task={other}, to analyse those folds alone." for other in owners)
             )
         if options.margin >= 1 == SCORE[metric].high:
-            raise EmgtlError(
-                f"margin={options.margin:g} is not valid for {metric}, which ends at 1. Give a smaller one."
-            )
+            raise EmgtlError(f"margin={options.margin:g} is not valid for {metric}, which ends at 1. Lower it.")
         if len(lacking := rows[numbers(rows, metric).isna()]):
             fix = (
                 "Analyse the runs themselves, whose confusion matrices give it"

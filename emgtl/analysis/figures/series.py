@@ -1,7 +1,7 @@
 """What the figures of a study share: a series a method, its look and legend, and pages when they are many."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -20,7 +20,7 @@ from emgtl.analysis.folds.details import total
 from emgtl.analysis.folds.results import Detail
 from emgtl.analysis.statistics.summary import cell_scores, person_means
 from emgtl.analysis.study import Study
-from emgtl.evaluation._measures import SCORE
+from emgtl.evaluation._measures import CLASSIFICATION, SCORE
 
 T = TypeVar("T")
 Panel = Sequence[Condition]
@@ -52,8 +52,15 @@ def looks_of(panel: Panel, page: Sequence[Panel], kinds: int = len(COLOURS)) -> 
     return own if len(set(own)) == len(own) else list(range(len(page)))
 
 
+def _identity(c: Condition) -> Hashable:
+    """Of its method. The names of events and regressions say "fixed" or "alone" only where there is a choice."""
+    if c.learns == CLASSIFICATION:
+        return c.method
+    return c.learns, c.model, c.strategy, c.saw, *(item for item in c.variant.items() if item[0] != "adapt")
+
+
 def _number(study: Study, condition: Condition) -> int:
-    return list(dict.fromkeys(c.method for c in study.conditions)).index(condition.method)
+    return list(dict.fromkeys(map(_identity, study.conditions))).index(_identity(condition))
 
 
 def colour_of(study: Study, condition: Condition) -> str:

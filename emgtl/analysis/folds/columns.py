@@ -148,7 +148,7 @@ def as_table(rows: Iterable[Mapping[str, Any]] | pd.DataFrame) -> pd.DataFrame:
         table[name] = _as_stored(table, name)
     for name in table.columns.intersection([*FLAGS, "task"]):
         table[name] = table[name].where(table[name] != unset_value(name), "")
-    return table
+    return table.copy()  # in one piece, or pandas warns when there are many columns
 
 
 def _as_stored(table: pd.DataFrame, score: str) -> pd.Series:

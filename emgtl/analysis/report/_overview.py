@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from emgtl.analysis import words
+from emgtl.analysis import _names, words
 from emgtl.analysis.conditions import Condition, panels
 from emgtl.analysis.folds.columns import METRIC_NAMES
 from emgtl.analysis.report.tables import Table, comparisons_of, title, warning_marks
@@ -10,7 +10,7 @@ from emgtl.analysis.statistics._people import adapting_gains, who_is_harmed
 from emgtl.analysis.statistics.comparisons import Comparison
 from emgtl.analysis.statistics.sessions import harm_rule
 from emgtl.analysis.study import Study
-from emgtl.evaluation._measures import EVENTS, SCORE
+from emgtl.evaluation._measures import CLASSIFICATION, EVENTS, SCORE
 
 MOST_ROWS = 10
 
@@ -43,14 +43,19 @@ def contrast(comparison: Comparison, study: Study) -> str:
     a, (first, second) = comparison.hypothesis.a, comparison.sides
     (lead, bracket, shared), (other, _, same) = first.partition(" ("), second.partition(" (")
     text = f"{lead} against {other} ({shared}" if bracket and shared == same else f"{first} against {second}"
+    if a.learns != CLASSIFICATION and second == f"fixed {(plain := first.removeprefix('adapting '))}":
+        text = f"{plain}, adapting against fixed"
     several = len({c.repetitions for c in study.conditions if c.panel == a.panel}) > 1
     return text + (f", {a.effort}" if several and comparison.hypothesis.same_folds else "")
 
 
 def place(condition: Condition, study: Study) -> str:
     """Its data set, with the protocol and task if the data set has several."""
-    several = len({c.panel for c in study.conditions if c.dataset == condition.dataset}) > 1
-    return title(condition) if several else condition.data_set
+    own = [c for c in study.conditions if c.dataset == condition.dataset]
+    if len({c.learns for c in own}) > 1:
+        return title(condition)
+    several = len({c.protocol for c in own}) > 1
+    return condition.data_set + f" ({_names.protocol(condition.protocol, condition.names)})" * several
 
 
 def _opening(found: Sequence[tuple[Condition, str]], study: Study, *, gains: bool) -> str:
@@ -61,6 +66,8 @@ def _opening(found: Sequence[tuple[Condition, str]], study: Study, *, gains: boo
     caption = f"Mean {scores}, over n people."
     if any(condition.learns == EVENTS for condition, _ in found):
         caption += " A gesture is right if it gives exactly one event, with its name."
+    if any(c.learns != CLASSIFICATION and " alone" in c.method for c, _ in found):
+        caption += " A model alone learns from no one but its wearer."
     if lower := dict.fromkeys(METRIC_NAMES[metric] for _, metric in found if not SCORE[metric].higher_is_better):
         caption += f" A lower {words.listed(lower)} is better{', so a gain is a fall' * gains}."
     return caption

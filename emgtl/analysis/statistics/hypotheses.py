@@ -12,6 +12,7 @@ from emgtl.errors import EmgtlError
 from emgtl.evaluation._measures import CLASSIFICATION, EVENTS, REGRESSION
 
 _SHOWN = 12
+_DEFAULT_MODELS = ("bursts", "regressor")
 _BASELINES = {EVENTS: ("burst_lda", "burst_dtw"), REGRESSION: ("linear",)}  # every other model is tested against these
 
 
@@ -64,8 +65,10 @@ def _questions(a: Condition, margin: float) -> Iterator[tuple[str, str | None, i
     if (a.strategy, a.protocol, a.repetitions) == ("fc_reset", "loo", 4):
         yield a.model, "scratch", 8, margin
     if a.learns != CLASSIFICATION:
-        if a.model not in _BASELINES[a.learns]:
+        if a.model not in (*_BASELINES[a.learns], _names.LIBEMG):
             yield from ((model, "scratch", a.repetitions, 0) for model in _BASELINES[a.learns])
+        if a.model == "regressor":
+            yield _names.LIBEMG, "scratch", a.repetitions, 0
     elif (a.model, a.strategy) == ("covnet", "align"):
         yield "cnn", "fc_reset", a.repetitions, 0
         yield "lda", None, a.repetitions, 0
@@ -90,6 +93,15 @@ def differences(a: Condition, b: Condition, keys: Sequence[str]) -> str:
     return words.listed(dict.fromkeys(parts))
 
 
+def _urgency(hypothesis: Hypothesis) -> tuple[object, ...]:
+    """The first ones open a report: those of a task's default model, with one thing changed at a time."""
+    a, b = hypothesis.a, hypothesis.b
+    if a.learns == CLASSIFICATION:
+        return (hypothesis.margin,)
+    two_changes = a.model != b.model and a.strategy != b.strategy
+    return hypothesis.margin, a.model not in _DEFAULT_MODELS, b.model == _names.LIBEMG, two_changes
+
+
 def standing_hypotheses(conditions: Sequence[Condition], margin: float) -> tuple[list[Hypothesis], list[str]]:
     """Those that the runs can answer like for like, and notes on those they cannot."""
     hypotheses, notes = [], []
@@ -110,13 +122,13 @@ def standing_hypotheses(conditions: Sequence[Condition], margin: float) -> tuple
                 found += [Hypothesis(a, b, allowed) for b in alike]
                 if baselines and not alike:
                     b = min(baselines, key=lambda b: len(conflicts(a, b)))
-                    if a.learns != CLASSIFICATION and model != a.model and set(conflicts(a, b)) <= set(FLAGS):
-                        continue  # a baseline is no match for adapting or a gate, and is not meant as one
+                    if a.learns != CLASSIFICATION and model != a.model and set(conflicts(a, b)) & {*FLAGS, "lag"}:
+                        continue  # these are options of our decoder, whose plain form meets the baselines
                     notes.append(
                         f"On {a.data_set}, {a.label} is not tested against {b.label}, because they also "
                         f"differ in {differences(a, b, conflicts(a, b))}. compare= tests any two conditions."
                     )
-        hypotheses += sorted(found, key=lambda hypothesis: hypothesis.margin)
+        hypotheses += sorted(found, key=_urgency)
     return hypotheses, list(dict.fromkeys(notes))
 
 

@@ -19,6 +19,10 @@ def cell_scores(rows: pd.DataFrame, metric: str) -> pd.Series:
     return numbers(rows, metric).groupby([rows[name] for name in CELL]).mean().dropna()
 
 
+def _subject_means(cells: pd.Series) -> pd.Series:
+    return cells.groupby(level=["subject", "fold"]).mean().groupby(level="subject").mean()
+
+
 def subject_scores(cells: pd.Series) -> pd.DataFrame:
     """Each subject's mean and standard deviation over its folds.
 
@@ -28,16 +32,16 @@ def subject_scores(cells: pd.Series) -> pd.DataFrame:
     by_seed = cells.groupby(level=["subject", "seed"])
     squares = ((cells - by_seed.transform("mean")) ** 2).groupby(level="subject").sum()
     freedom = (by_seed.size() - 1).groupby(level="subject").sum()
-    mean = cells.groupby(level=["subject", "fold"]).mean().groupby(level="subject").mean()
-    return pd.DataFrame({"mean": mean, "sd": np.sqrt(squares / freedom.where(freedom > 0))})
+    return pd.DataFrame({"mean": _subject_means(cells), "sd": np.sqrt(squares / freedom.where(freedom > 0))})
 
 
 def twin_sets(rows: pd.DataFrame) -> list[list[int]]:
     """The sets of subjects, within one data set, whose recordings are the same."""
-    known = rows.loc[rows["subject_digest"] != "", ["subject_digest", "subject"]].drop_duplicates()
+    owners: dict[str, set[int]] = {}
+    for digest, subject in zip(rows["subject_digest"].tolist(), rows["subject"].tolist(), strict=True):
+        owners.setdefault(digest, set()).add(subject)
     sets: list[set[int]] = []
-    for _, subjects in known[known.duplicated("subject_digest", keep=False)].groupby("subject_digest"):
-        twins = set(subjects["subject"])
+    for twins in (subjects for digest, subjects in owners.items() if digest and len(subjects) > 1):
         sets = [s for s in sets if not s & twins] + [twins.union(*(s for s in sets if s & twins))]
     return sorted(sorted(twins) for twins in sets)
 
@@ -50,7 +54,9 @@ def merge_twins(by_subject: pd.DataFrame, twins: Sequence[Sequence[int]]) -> pd.
 
 def person_means(cells: pd.Series, condition: Condition, options: Options) -> pd.Series:
     """One mean for each person, however many folds, sessions and subject numbers they have."""
-    return merge_twins(subject_scores(cells), twin_sets(condition.rows) if options.merge_twins else [])["mean"]
+    means = _subject_means(cells).rename("mean")
+    twins = twin_sets(condition.rows) if options.merge_twins else []
+    return merge_twins(means.to_frame(), twins)["mean"] if twins else means
 
 
 def score_interval(people: pd.Series, metric: str, options: Options) -> tuple[float, float]:
