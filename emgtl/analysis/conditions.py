@@ -68,11 +68,6 @@ class Condition:
         """Whether it is a regression on cues, and not on measured targets."""
         return self.learns == REGRESSION and self.settings.get("dataset.cues.axes", NULL) != NULL
 
-    def digits(self, metric: str) -> int:
-        """The decimals to show. A score in the user's units gets at least three figures."""
-        size = numbers(self.rows, metric).median() if SCORE[metric].relative else 0
-        return max(0, 2 - math.floor(math.log10(size))) if size > 0 else SCORE[metric].digits
-
     @property
     def tested(self) -> pd.Series:
         """For each of its rows, the session or other value that the fold tested on, or else the fold's number."""
@@ -187,6 +182,12 @@ def flags(conditions: Sequence[Condition]) -> str:
     if any(c.leaks for c in conditions):
         marks.insert(0, words.LEAKS)
     return "".join(f" {mark}" for mark in marks)
+
+
+def decimals(conditions: Sequence[Condition], metric: str) -> int:
+    """How many to show. A score in the user's units gets about three figures."""
+    size = min(numbers(c.rows, metric).median() for c in conditions) if SCORE[metric].relative else 0
+    return max(0, 2 - math.floor(math.log10(size))) if size > 0 else SCORE[metric].digits
 
 
 def scored_alike(conditions: Sequence[Condition]) -> bool:

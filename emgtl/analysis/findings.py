@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from emgtl.analysis import _names, words
-from emgtl.analysis.conditions import Condition, panels
+from emgtl.analysis.conditions import Condition, decimals, panels
 from emgtl.analysis.folds.columns import ACROSS, BY_SESSION, CELL, METRIC_NAMES, NAMES, NUMBERS
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.comparisons import Comparison, Outcome, Verdict, fewest_subjects
@@ -62,7 +62,7 @@ def overview(panel: Sequence[Condition], summary: pd.DataFrame, options: Options
     ranked = [c for c in ranked if c.task == ranked[0].task]
     merits = SCORE[metric].sign * lines.loc[[c.name for c in ranked], f"{metric}_mean"]
     best = ranked[int(merits.argmax())]
-    line, digits = lines.loc[best.name], best.digits(metric)
+    line, digits = lines.loc[best.name], decimals([best], metric)
     score = f"{METRIC_NAMES[metric]} of {words.number(line[f'{metric}_mean'], digits)}"
     tied = (merits >= merits.max() - 1e-9).sum() > 1
     top = "highest" if SCORE[metric].higher_is_better else "lowest"
@@ -96,7 +96,7 @@ def harm(condition: Condition, line: pd.Series, who: str = "") -> Finding:
     rule = f"a loss of over {score.harm:g} of {score.title}" if score.higher_is_better else f"to {harm_rule(metric)}"
     evidence = (
         f"Harm is {rule} against not adapting. "
-        f"Its worst tenth of people have a mean of {words.number(line['worst_tenth'], condition.digits(metric))}."
+        f"Its worst tenth of people have a mean of {words.number(line['worst_tenth'], decimals([condition], metric))}."
     ) + f" Harmed: {who}." * bool(who)
     return Finding(condition.heading, condition.simulated, statement, evidence)
 

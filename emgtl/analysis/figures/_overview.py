@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from emgtl.analysis import _names, words
-from emgtl.analysis.conditions import Condition, flags
+from emgtl.analysis.conditions import Condition, decimals, flags
 from emgtl.analysis.figures.series import Panel, colour_of, gain_word, legend, metric_name, people_by_session, slug
 from emgtl.analysis.figures.style import NARROW, WIDE, Plot, canvas, styled, wrapped
 from emgtl.analysis.folds.columns import ACROSS, METRIC_NAMES, NULL, session_order
@@ -103,7 +103,7 @@ def train_by_test(study: Study, panel: Panel) -> Iterator[Plot]:
         width = NARROW if len(tested) <= 7 else WIDE
         figure, (axes,) = canvas(group, f", {name}, {first.effort}", width, min(7, 1.4 + 0.36 * len(group)))
         edges = (np.arange(count + 1) - 0.5 for count in means.shape[::-1])
-        score, digits = SCORE[study.metric(first)], first.digits(study.metric(first)) - 1
+        score, digits = SCORE[study.metric(first)], decimals(group, study.metric(first)) - 1
         low, high = min(0, np.nanmin(means)), score.high if np.isfinite(score.high) else max(np.nanmax(means), 1e-9)
         mesh = axes.pcolormesh(*edges, np.ma.masked_invalid(means), cmap="Blues", vmin=low, vmax=high)
         for row, column in np.argwhere(~np.isnan(means)) if max(means.shape) <= _MOST_NUMBERED else ():

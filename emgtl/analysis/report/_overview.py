@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from emgtl.analysis import _names, words
-from emgtl.analysis.conditions import Condition, panels
+from emgtl.analysis.conditions import Condition, decimals, panels
 from emgtl.analysis.folds.columns import METRIC_NAMES
 from emgtl.analysis.report.tables import Table, comparisons_of, title, warning_marks
 from emgtl.analysis.statistics._people import adapting_gains, who_is_harmed
@@ -109,7 +109,7 @@ def _scores_table(study: Study, level: str) -> Table:
     conditions, rows = leading_conditions(study), []
     for condition in conditions:
         line, metric = study.line(condition), study.metric(condition)
-        digits = condition.digits(metric)
+        digits = decimals([condition], metric)
         rows.append([
             *(place(condition, study), condition.label, condition.count, str(line["distinct_subjects"])),
             words.number(line[f"{metric}_mean"], digits),

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import pandas as pd
 
 from emgtl.analysis import words
-from emgtl.analysis.conditions import Condition
+from emgtl.analysis.conditions import Condition, decimals
 from emgtl.analysis.folds.columns import activity_names, numbers, parts_of
 from emgtl.analysis.report.tables import EFFORT, Table, marks
 from emgtl.analysis.statistics.summary import cell_scores, person_means
@@ -130,7 +130,7 @@ def _false_by_gesture(panel: Panel) -> list[Table]:
 
 
 def _regression(study: Study, panel: Panel) -> Table:
-    digits = {"r2": 3, "rmse": panel[0].digits("rmse"), "rest_output": 3, "rest_moving": 3, LAG: 2, "output_delay": 2}
+    digits = {"r2": 3, "rmse": decimals(panel, "rmse"), "rest_output": 3, "rest_moving": 3, LAG: 2, "output_delay": 2}
     rows = [[c.label, c.count, *(_mean(study, c, *pair) for pair in digits.items())] for c in panel]
     delayed = any(row[-1] != words.MISSING for row in rows)
     return Table(

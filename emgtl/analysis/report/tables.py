@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from emgtl.analysis import words
-from emgtl.analysis.conditions import WARNINGS, Condition, flags, scored_alike
+from emgtl.analysis.conditions import WARNINGS, Condition, decimals, flags, scored_alike
 from emgtl.analysis.findings import reservations, what_it_saw
 from emgtl.analysis.folds.columns import ACROSS, METRIC_NAMES, activity_names
 from emgtl.analysis.statistics.comparisons import Comparison, Outcome, scored_on
@@ -94,7 +94,7 @@ def comparisons_of(study: Study, panel: Sequence[Condition]) -> list[Comparison]
 
 def summary_table(study: Study, panel: Sequence[Condition]) -> Table:
     metric, name = study.metric(panel[0]), METRIC_NAMES[study.metric(panel[0])]
-    rows, digits = [], panel[0].digits(metric)
+    rows, digits = [], decimals(panel, metric)
     for condition in panel:
         line = study.line(condition)
         rows.append([
@@ -122,7 +122,7 @@ def subject_table(study: Study, panel: Sequence[Condition]) -> Table:
     metric = study.metric(panel[0])
     own = study.subjects[study.subjects["condition"].isin([c.name for c in panel])]
     means = own.pivot(index="condition", columns="subject", values=f"{metric}_mean")
-    digits = panel[0].digits(metric)
+    digits = decimals(panel, metric)
     return Table(
         f"Each subject's mean {METRIC_NAMES[metric]} on {title(panel[0])}.{marks(panel)}",
         ["Method", EFFORT, *map(str, means.columns)],
@@ -135,7 +135,7 @@ def session_table(study: Study, panel: Sequence[Condition]) -> Table:
     lines = {line["condition"]: line for line in study.sessions.to_dict("records")}
     own = [(c, lines[c.name]) for c in panel if c.name in lines]
     unit, metric = f"{panel[0].unit}s", study.metric(panel[0])
-    digits, worst = panel[0].digits(metric), "lowest" if SCORE[metric].higher_is_better else "worst"
+    digits, worst = decimals(panel, metric), "lowest" if SCORE[metric].higher_is_better else "worst"
     caption = (
         f"{words.capital(METRIC_NAMES[metric])} on {title(panel[0])}: the mean over people, and over "
         f"the tenth of them who score {worst}. Saw is what a method had of {panel[0].test_part}: a number of labelled "
@@ -315,7 +315,7 @@ def _contest_table(study: Study, contest: Contest) -> Table:
     if windows:
         header.append("Accuracy a second")
         what, ratio = f"Windows for {first.plain}", " The ratio is of validation accuracy." * (name == "accuracy")
-    rows, digits = [], first.digits(contest.metric)
+    rows, digits = [], decimals(contest.conditions, contest.metric)
     for condition, line in zip(contest.conditions, contest.table.to_dict("records"), strict=True):
         scores = [words.number(line["validation"]), words.number(line["test"], digits)]
         scores += [words.interval(line["ci_low"], line["ci_high"], digits), words.number(line["seconds"])]

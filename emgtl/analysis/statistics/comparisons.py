@@ -8,7 +8,7 @@ from enum import StrEnum
 import pandas as pd
 
 from emgtl.analysis import _names, words
-from emgtl.analysis.conditions import Condition, conflicts, count_warnings, scored_alike
+from emgtl.analysis.conditions import Condition, conflicts, count_warnings, decimals, scored_alike
 from emgtl.analysis.folds.columns import CELL, CORE, CROSS_SESSION, GIVEN, NULL
 from emgtl.analysis.options import Options
 from emgtl.analysis.statistics.hypotheses import Hypothesis, differences
@@ -64,7 +64,7 @@ class Comparison:
 
     @property
     def digits(self) -> int:
-        return self.hypothesis.b.digits(self.metric) if self.metric else 3
+        return decimals([self.hypothesis.a, self.hypothesis.b], self.metric) if self.metric else 3
 
     @property
     def sides(self) -> tuple[str, str]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from emgtl.analysis import words
-from emgtl.analysis.conditions import Condition, flags, panels
+from emgtl.analysis.conditions import Condition, decimals, flags, panels
 from emgtl.analysis.findings import Finding, what_it_saw
 from emgtl.analysis.folds.columns import CELL, METRIC_NAMES, NULL
 from emgtl.analysis.labels import owner
@@ -149,7 +149,7 @@ def _chosen_fold_by_fold(cells: list[pd.DataFrame]) -> pd.Series:
 def _model_ranking(group: list[Condition], cells: list[pd.DataFrame], options: Options) -> Contest:
     metric = options.metric_of(group[0])
     table = pd.DataFrame([_line(c, own, metric, options) for c, own in zip(group, cells, strict=True)])
-    ascending, digits = not SCORE[metric].higher_is_better, group[0].digits(metric)
+    ascending, digits = not SCORE[metric].higher_is_better, decimals(group, metric)
     table = table.sort_values("test", ascending=ascending, kind="stable")
     ranked = [group[at] for at in table.index]
     table.insert(0, "rank", table["test"].round(9).rank(method="min", ascending=ascending).astype(int))
