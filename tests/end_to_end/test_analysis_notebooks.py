@@ -92,3 +92,15 @@ def test_the_notebook_on_factors(execute, study):
     text, images = execute("5_factors.ipynb", EMGTL_OUTPUT=str(study.folder))
     assert "SIMULATED" in text and "adapting scores higher than fixed" in text
     assert images == 2
+
+
+def test_the_notebook_on_events(execute, study):
+    text, images = execute("6_events.ipynb", EMGTL_OUTPUT=str(study.folder))
+    assert "Decoded: ['gesture 1', 'gesture 2', 'gesture 3', 'gesture 4']" in text and "Mean share right" in text
+    assert images == 2
+
+
+def test_the_notebook_on_regression(execute, study):
+    text, images = execute("7_regression.ipynb", EMGTL_OUTPUT=str(study.folder))
+    assert float(text.partition("R²: ")[2].split()[0]) > 0.6 and "regressor scores higher" in text
+    assert images == 2
