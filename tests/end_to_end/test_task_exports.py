@@ -194,16 +194,14 @@ def test_a_bad_signal_gives_no_event(disco, tmp_path):
     path, signal = disco
     decoder, program, faulty = emgtl.load_decoder(path), exported(path, tmp_path), with_faults(signal, 200, 100)
     same_events(program.on_host(faulty, "-O1"), decoder, faulty)
-    # A gap just after the peak of a gesture loses it, and what follows is decoded as after a restart.
-    stream, gap = stream_of(decoder), round(200 * decoder.events(signal)[3].peak) + 10
-    before = stream.push(signal[:gap])
-    stream.restart()
-    after = stream.push(signal[gap + 1 :]) + stream.finish()
-    records = program.again(np.concatenate([signal[:gap], np.full((1, 8), np.nan), signal[gap + 1 :]]))
-    (bad,) = np.flatnonzero(records["gesture"] == BAD_SAMPLE)
-    found = events_of(records[:bad], decoder, gap), events_of(records[bad + 1 :], decoder, len(signal) - gap - 1)
-    assert len(before) == 3
-    assert [[one[:2] for one in own] for own in found] == [[one[:2] for one in own] for own in (before, after)]
+    # Neither a gesture that a bad sample cuts in two, nor a long contraction with many, gives an event at the cuts.
+    events = decoder.events(signal)
+    peak = round(200 * events[3].peak)
+    held = np.tile(np.vstack([np.full((1, 8), np.nan), *[signal[peak - 15 : peak + 15]] * 5]), (4, 1))
+    records = program.again(np.concatenate([signal[:peak], held, signal]))
+    bad, found = np.flatnonzero(records["gesture"] == BAD_SAMPLE), np.flatnonzero(records["gesture"] >= 0)
+    assert len(bad) == 4 and (found < bad[0]).sum() == (found < bad[-1] + 12).sum() == 3
+    assert [decoder.gestures[at] for at in records["gesture"][found[-40:]]] == [one.label for one in events[-40:]]
 
 
 def test_envelopes_give_pythons_events_and_values(envelopes, tmp_path):

@@ -16,7 +16,7 @@ static int opens(decoder *d, float amplitude)
             valley = d->stream.amplitudes[earlier(d, age)];
             since_valley = age;
         }
-    if (!d->stream.decided) /* before a signal begins, the arm is taken to have rested */
+    if (!d->has_begun) /* the arm is taken to have rested before the start, but not during a gap */
         valley = smaller(valley, QUIET);
     if (amplitude < RISE * valley)
         return 0;
