@@ -157,21 +157,25 @@ def harm_by_session(study: Study, panel: Panel) -> Iterator[Plot]:
 def accuracy_by_false_activations(study: Study, panel: Panel) -> Iterator[Plot]:
     """A line for each method, through the strictnesses of its gate."""
     curves: dict[str, list[tuple[float, float, str, Condition]]] = {}
+    looks: dict[str, Condition | None] = {}  # the method without a gate, whose colour the line keeps
     events = panel[0].learns == EVENTS
     whose = SHARED_ACTIVITY if events else SPLICED
     metric, false = ("right", "false events") if events else (study.metric(panel[0]), "false activations")
     for condition, line in activity_lines(study, panel):
         ungated = re.sub(r" \(gate(d| [^,)]*)\)|, gate(d| [^,)]*)|(?<=\()gate(d| [^,)]*), ", "", condition.method)
         name = f"{ungated}, {condition.effort}"
+        looks[name] = next((c for c in study.conditions if events and c.method == ungated), None)
         gate = {"false": "off", "true": "1"}.get(text := condition.settings.get("gate", "false"), text)
         curves.setdefault(name, []).append((line[AN_HOUR], study.line(condition)[f"{metric}_mean"], gate, condition))
     for page in pages(list(curves.items()), _LINES):
         shown = [point[-1] for _, points in page for point in points]
         figure, (axes,) = canvas(shown, "", WIDE, 3.6 + 0.3 * len(page))
         handles = []
-        for _, points in page:
+        for name, points in page:
             rates, scores, gates, _ = zip(*sorted(points, key=lambda point: point[:2]), strict=True)
-            handles += axes.plot(rates, scores, clip_on=False, **_style(study, points[0][-1], panel, len(points)))
+            style = _style(study, points[0][-1], panel, len(points))
+            style["color"] = colour_of(study, looks[name] or points[0][-1])
+            handles += axes.plot(rates, scores, clip_on=False, **style)
             for rate, score, gate in zip(rates, scores, gates, strict=True):
                 axes.annotate(gate, (rate, score), (4, -10), textcoords="offset points", color=handles[-1].get_color())
         axes.set_xscale("symlog", linthresh=1, linscale=0.4)

@@ -10,7 +10,6 @@ from emgtl.analysis.folds.columns import activity_names, numbers, parts_of
 from emgtl.analysis.report.tables import EFFORT, Table, marks
 from emgtl.analysis.statistics.summary import cell_scores, person_means
 from emgtl.analysis.study import Study
-from emgtl.decoding._wake import TWICE_WITHIN_S
 from emgtl.evaluation._interrupted import AN_HOUR
 from emgtl.evaluation._measures import EVENTS, LAG, OUTCOMES, REGRESSION
 
@@ -124,7 +123,7 @@ def _false_by_gesture(panel: Panel) -> list[Table]:
 
     caption = (
         f"The false events of each name on {panel[0].title}, counted over all folds: how often it would wake a "
-        f"decoder by mistake. In brackets is how often two came within {TWICE_WITHIN_S:g} s."
+        "decoder by mistake. In brackets is how often it came twice in a row, as the stricter form of waking asks."
     )
     return _across(panel, "false_events", caption, cell)
 
