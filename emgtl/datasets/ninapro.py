@@ -122,11 +122,11 @@ class Ninapro(DatasetSource):
         """Each sensor of the glove or of the force, by a name such as glove 3."""
         check_size(path, _MAX_FILE_BYTES)
         wanted = [str(name).lower() for name in self.targets or ()]
-        variables, sensors = mat_variables(path, wanted) if wanted else {}, {}
+        variables, sensors = mat_variables(path, wanted) if wanted else {}, dict[str, np.ndarray]()
         for name in wanted:
-            if np.ndim(values := variables.get(name)) != 2 or not np.size(values):
+            if (values := np.asarray(variables.get(name, ()))).ndim != 2 or not values.size:
                 raise EmgtlError(f"{path} has no {name}. Exercise D of DB2 has force, and the others have glove.")
-            sensors |= {f"{name} {place}": own for place, own in enumerate(np.transpose(values))}
+            sensors |= {f"{name} {place}": own for place, own in enumerate(values.T)}
         return sensors
 
     def _read(

@@ -50,9 +50,8 @@ class Synthetic(DatasetSource):
         """The gestures that make up each."""
         if (self.combinations or self.targets) and self.gestures < 5:
             raise EmgtlError("Simulated targets and combinations take four gestures and rest. Set dataset.gestures=5.")
-        return [(gesture,) for gesture in range(self.gestures)] + list(product((1, 2), (3, 4))) * bool(
-            self.combinations
-        )
+        pairs = product((1, 2), (3, 4)) if self.combinations else ()
+        return [*((gesture,) for gesture in range(self.gestures)), *pairs]
 
     def _course(self, place: int, repetition: int) -> np.ndarray:
         """Samples × 2: x and y in one recording."""

@@ -1,7 +1,7 @@
 """The regressors that NumPy computes. They learn targets that are 0 at rest and 1 at full scale."""
 
 from collections.abc import Mapping
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, validate_call
@@ -20,7 +20,7 @@ _RIDGE_ALONE, _RIDGE_WITH_OTHERS, _OWN_SHARE, _DOUBT_SHARE = 0.5, 0.25, 0.5, 0.5
 _USUAL_STEP_S = 0.1  # windows that overlap more than at this step count for less
 _KEPT_OF_OTHERS = 2000  # windows
 _OTHERS_WEIGHT = 0.02  # of one of those against one of the wearer's, for a pose that the wearer has recorded
-_RULES = {"kernel": _readout.Kernel, "posterior": _readout.Posterior}
+_RULES: dict[str, Any] = {"kernel": _readout.Kernel, "posterior": _readout.Posterior}
 
 Memory = Annotated[float, Field(ge=0, le=10)]
 
@@ -120,7 +120,7 @@ class Regressor(Linear):
         arrays = {name: array for name, array in super().state_arrays().items() if name.startswith("scaler.")}
         parts = {name: self.rule for name, kind in _RULES.items() if isinstance(self.rule, kind)}
         for prefix, part in (parts | ({"others": self.others} if self.others else {})).items():
-            arrays |= {f"{prefix}.{name}": array for name, array in part._asdict().items()}  # type: ignore[attr-defined]
+            arrays |= {f"{prefix}.{name}": array for name, array in part._asdict().items()}
         return arrays
 
     def load_state_arrays(self, arrays: Mapping[str, np.ndarray]) -> None:
@@ -128,7 +128,7 @@ class Regressor(Linear):
         for name in ("mean", "scale"):
             getattr(self.scaler, name)[:] = arrays[f"scaler.{name}"].reshape(self.scaler.mean.shape)
         prefix = "kernel" if "kernel.weight" in arrays else "posterior"
-        self.rule = _RULES[prefix](*(arrays[f"{prefix}.{name}"] for name in _RULES[prefix]._fields))  # type: ignore[attr-defined]
+        self.rule = _RULES[prefix](*(arrays[f"{prefix}.{name}"] for name in _RULES[prefix]._fields))
         if "others.means" in arrays:
             self.others = Others(*(arrays[f"others.{name}"] for name in Others._fields))
         keep = getattr(self.rule, "keep", np.array(0))

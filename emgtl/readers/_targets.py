@@ -102,8 +102,8 @@ def _rows(
         return rows
     if len(known) <= held / 2 + 1 or held >= _NEARLY_AS_LONG * length > _NEARLY_AS_LONG**2 * held:
         return known.astype(float)  # it fills only some of the EMG's rows, or ends a moment apart
-    times = round(max(length / held, held / length))
-    if times < 2 or abs(max(length, held) / times - min(length, held)) > 1:
+    ratio = round(max(length / held, held / length))
+    if ratio < 2 or abs(max(length, held) / ratio - min(length, held)) > 1:
         raise EmgtlError(
             f"In {table.path}, {column} has {held:,} values and the EMG {length:,}, and nothing tells its rate. "
             "Give it in Hz with target_rate=."
@@ -112,7 +112,7 @@ def _rows(
         f"In {table.path}, {column} has {held:,} values and the EMG {length:,}. They are taken to span the same time. "
         "If not, give target_rate=."
     )
-    return known * (times if held < length else 1 / times)
+    return known * (ratio if held < length else 1 / ratio)
 
 
 def _own_times(column: Column, held: int, chosen: Chosen, clock: Column | None) -> np.ndarray | None:

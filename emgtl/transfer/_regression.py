@@ -19,7 +19,7 @@ from emgtl.dsp.discriminant import Fit
 from emgtl.errors import EmgtlError
 from emgtl.evaluation._regression import REGRESSION
 from emgtl.evaluation.protocols import Split
-from emgtl.features._kind import holds_envelopes
+from emgtl.features._kind import are_envelopes, holds_envelopes
 from emgtl.features.cache import Features
 from emgtl.features.drift import shipped_drift
 from emgtl.features.inputs import Inputs
@@ -79,7 +79,8 @@ class RegressionCalibration(Calibration):
     def __init__(self, settings: FitSettings, inputs: Inputs, split: Split, *, step: int | None, **more: Any) -> None:
         super().__init__(settings, inputs, split, **more)
         self.step_seconds, corpus = (step or inputs.window.step) / inputs.corpus.rate, inputs.corpus
-        self.envelope = isinstance(inputs.features, Level) or holds_envelopes(corpus)
+        reads_levels = isinstance(inputs.features, Level)
+        self.envelope = holds_envelopes(corpus) or (reads_levels and are_envelopes(corpus, split.train) is not False)
         assert corpus.targets is not None
         earlier = self._pretrained.about["poses"] if self._pretrained else [[0] * len(corpus.outputs)]
         self.poses, self.cued = np.array(earlier, dtype=np.float32), corpus.targets.cues is not None

@@ -308,3 +308,9 @@ def test_a_stored_regression_gives_the_values_that_it_gave(name, tmp_path):
         (tmp_path / "a.emgtl").write_bytes(damaged.to_bytes())
         with pytest.raises(EmgtlError, match="Restore it"):
             emgtl.load_decoder(tmp_path / "a.emgtl")
+
+
+def test_levels_of_raw_emg_are_not_taken_for_an_envelope(cued):
+    X, Y, meta = cued.windows(40, 20)
+    early, late = ((meta.subject == 0) & side for side in (meta.repetition < 2, meta.repetition == 2))
+    assert TransferRegressor(rate=200, features="level").fit(X[early], Y[early]).score(X[late], Y[late]) > 0.7
