@@ -171,15 +171,25 @@ def test_events_are_pythons_on_gestures_and_on_any_other_burst(disco, daily, tmp
     assert len(records) == len(decoder.window.starts(len(signal))) + 1
 
 
+def test_weak_and_doubtful_bursts_wait_and_are_rejected_as_in_python(disco, tmp_path):
+    checkpoint, signal = emgtl.load_decoder(disco[0]).checkpoint, disco[1]
+    early = np.arange(9) > 1  # as if other gestures began like the first two
+    decoder = emgtl.Decoder(type(checkpoint)({**checkpoint.arrays, "bursts.early": early}, checkpoint.about))
+    decoder.save(tmp_path / "me.emgtl")
+    signal = np.concatenate([0.45 * signal, signal + np.roll(signal, 1200, axis=0), np.roll(signal, 1, axis=1)])
+    records = exported(tmp_path / "me.emgtl", tmp_path, "reject=0.9").on_host(signal, "-O1")
+    assert same_events(records, decoder, signal, reject=0.9).ignored > 5
+
+
 def test_the_gate_and_its_background_reject_the_same_bursts(disco, daily, tmp_path):
     path, signal = disco
     own, other = (read(daily / f"{name}_EMG.csv", columns=slice(1, None)) for name in ("phone", "other"))
     save_samples(tmp_path / "own.csv", own)
-    keys = "gate=0.5", f"background={tmp_path}/own.csv", "classes=[1,2,3,4,5,7]", "rest=2", "reject=0.99"
+    keys = "gate=0.5", f"background={tmp_path}/own.csv", "classes=[1,2,3,4,5,7]", "rest=2"
     decoder = emgtl.load_decoder(path, gate=0.5, classes=[1, 2, 3, 4, 5, 7], rest=2).with_background([own])
     signal = np.concatenate([signal, other])
     records = exported(path, tmp_path, *keys).on_host(signal, *CHECKED)
-    assert same_events(records, decoder, signal, reject=0.99).ignored > 20
+    assert same_events(records, decoder, signal).ignored > 20
 
 
 def test_events_are_exported_as_adapting_left_them(disco, tmp_path):
@@ -206,7 +216,8 @@ def test_a_bad_signal_gives_no_event(disco, tmp_path):
 
 def test_envelopes_give_pythons_events_and_values(envelopes, tmp_path):
     folder, signal = envelopes
-    keys, signal = ("rate=50", "label_column=4", "held_out=false", "rest=1"), with_faults(signal, 50, 200)
+    keys = "rate=50", "label_column=4", "held_out=false", "rest=1"
+    signal = np.concatenate([with_faults(signal, 50, 200), signal[:3000] / 2])  # which rests below the calibration
     path = calibrated(folder, "task=events", *keys)
     same_events(exported(path, tmp_path).on_host(signal, *CHECKED), emgtl.load_decoder(path), signal)
     path = calibrated(folder, "task=regression", "axes={grip:[2,6]}", *keys)
