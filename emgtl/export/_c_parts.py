@@ -234,7 +234,7 @@ def gate(decoder: Decoder) -> Part:
 
 
 def backgrounds(own: Sequence[_gate.Background], turn: bool) -> Part:
-    tables = {}
+    tables: dict[str, np.ndarray] = {}
     for number, background in enumerate(own, start=1):
         tables |= {f"whitening{number}": background.whitening.T, f"kinds{number}": background.means}
     return Part(

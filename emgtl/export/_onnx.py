@@ -172,5 +172,5 @@ def _check(content: bytes, graph: _Graph) -> None:
     options = onnxruntime.SessionOptions()
     options.log_severity_level, options.intra_op_num_threads = 3, 1
     found = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"]).run(None, graph.probe)[0]
-    if not np.allclose(found, graph.expected, atol=graph.tolerance):
+    if not (abs(found - graph.expected) <= graph.tolerance).all():
         raise EmgtlError("ONNX Runtime does not reproduce this decoder, so nothing was written. Use a CNN or covnet.")

@@ -217,7 +217,7 @@ def test_a_bad_signal_gives_no_event(disco, tmp_path):
 def test_envelopes_give_pythons_events_and_values(envelopes, tmp_path):
     folder, signal = envelopes
     keys = "rate=50", "label_column=4", "held_out=false", "rest=1"
-    signal = np.concatenate([with_faults(signal, 50, 200), signal[:3000] / 2])  # which rests below the calibration
+    signal = np.concatenate([signal[:100] / 8, with_faults(signal, 50, 200)])  # it begins below its usual rest
     path = calibrated(folder, "task=events", *keys)
     same_events(exported(path, tmp_path).on_host(signal, *CHECKED), emgtl.load_decoder(path), signal)
     path = calibrated(folder, "task=regression", "axes={grip:[2,6]}", *keys)
