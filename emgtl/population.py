@@ -12,7 +12,7 @@ from emgtl.config.composer import Invocation
 
 
 def _population(invocation: Invocation) -> None:
-    from emgtl.cli.calibrate import population
+    from emgtl.cli.population import population
 
     population(invocation)
 

@@ -121,7 +121,6 @@ _SINCE_9AF032C = {
     "calibration.update": "decoding._update",
     "calibration.wearer": "transfer._wearer",
     "calibration.wearer.Wearer": "_compat.superseded.Wearer",
-    "cli.population": "cli.calibrate",
     "cli.predict.HEADER": "decoding._table.HEADER",
     "cli.predict.decision_cells": "_compat.decoding.decision_cells",
     "datasets.geometry": "datasets.audit",

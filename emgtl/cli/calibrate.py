@@ -1,6 +1,6 @@
-"""The `calibrate` and `population` commands."""
+"""The `calibrate` command."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
@@ -10,21 +10,19 @@ from pydantic import BeforeValidator, StrictInt
 
 from emgtl._utils.settings import Settings, Text, UserPath, as_tuple
 from emgtl.cli.outputs import DECODER_MARK, as_mapping, check_output, part
-from emgtl.config.composer import Composer, Invocation
+from emgtl.config.composer import Invocation
 from emgtl.config.overrides import key_of
 from emgtl.config.parsing import parse_data, parse_method, parse_window
 from emgtl.datasets._annotations import TaskName, rest_class
 from emgtl.datasets._targets import for_task, with_cues
 from emgtl.datasets.audit import ring_advice
-from emgtl.datasets.base import Folders
+from emgtl.datasets.base import Cues, Folders
 from emgtl.datasets.corpus import Corpus
-from emgtl.datasets.duplicates import drop_copies
 from emgtl.datasets.folder import Folder
-from emgtl.datasets.loading import load_corpus, require_recordings
+from emgtl.datasets.loading import load_corpus
 from emgtl.decoding._opening import Adapting, open_decoder, with_background
 from emgtl.decoding._update import update_decoder
 from emgtl.decoding.builtin import DecoderPath
-from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.inputs import check_gestures, read_for
 from emgtl.errors import EmgtlError
 from emgtl.features._kind import holds_envelopes
@@ -34,12 +32,11 @@ from emgtl.readers.file_index import place_files
 from emgtl.readers.table import ReadOptions, check_size
 from emgtl.training._process import prepare_process
 from emgtl.transfer._choosing import Choice, choose
-from emgtl.transfer._event_wearer import burst_advice, people_decoder
+from emgtl.transfer._event_wearer import burst_advice
 from emgtl.transfer._held_out import HeldOut
 from emgtl.transfer._method import Method
 from emgtl.transfer._sources import check_alike, pretrained_on, read_pretrained
 from emgtl.transfer._wearer import Wearer, one_wearer, wearer_for, with_names
-from emgtl.transfer.population import population_decoder
 
 _say = partial(print, flush=True)
 _FIXED_BY_PRETRAINING = (
@@ -214,6 +211,20 @@ def _choose(invocation: Invocation, wearer: Corpus, needs_gate: bool) -> Choice:
     return choice
 
 
+def _on_axes(wearer: Corpus, recorded_as: tuple[str, ...], cues: Cues) -> tuple[Corpus, tuple[str, ...]]:
+    """Only the gestures that the axes name, and what the files call those."""
+    cued, files_call = with_cues(wearer, cues), dict(zip(wearer.classes, recorded_as, strict=True))
+    for note in cued.notes[len(wearer.notes) :]:
+        _say(note)
+    return cued, tuple(files_call[name] for name in cued.classes)
+
+
+def _warnings(wearer: Corpus, method: Method) -> Iterator[str]:
+    yield from wearer_for(wearer, method).warnings()
+    if method.task == "classification":
+        yield from burst_advice(wearer, rest_class(wearer.classes, method.rest), holds_envelopes(wearer))
+
+
 def calibrate(invocation: Invocation, auto: bool = False) -> None:
     values = _with_strategy(
         invocation, "align" if any(o.startswith("strategy.") for o in invocation.overrides) else "scratch"
@@ -270,16 +281,9 @@ def calibrate(invocation: Invocation, auto: bool = False) -> None:
     if settings.gestures:
         wearer = with_names(wearer, settings.gestures, sources.classes if sources else ())
     if cues:
-        files_call, notes = dict(zip(wearer.classes, recorded_as, strict=True)), len(wearer.notes)
-        wearer = with_cues(wearer, cues)
-        recorded_as = tuple(files_call[name] for name in wearer.classes)
-        for note in wearer.notes[notes:]:
-            _say(note)
-    for warning in wearer_for(wearer, method).warnings():
+        wearer, recorded_as = _on_axes(wearer, recorded_as, cues)
+    for warning in _warnings(wearer, method):
         _say(f"Warning: {warning}")
-    if method.task == "classification":
-        for advice in burst_advice(wearer, rest_class(wearer.classes, settings.rest), holds_envelopes(wearer)):
-            _say(f"Warning: {advice}")
     if source and isinstance(sources, Corpus):
         start = pretrained_on(method, source[0], sources, wearer, _say)
 
@@ -299,45 +303,3 @@ def calibrate(invocation: Invocation, auto: bool = False) -> None:
     if warning := decoder.checkpoint.about["warning"]:
         _say(f"Warning: this model is {warning}.")
     _say(*held_out.report, f"The decoder, from all the recordings, is in {settings.out}", sep="\n")
-
-
-class PopulationSettings(Settings):
-    out: UserPath
-    task: Literal["classification", "events"] | None = None
-    rest: Text | None = None
-    also: Annotated[tuple[Text, ...], BeforeValidator(as_tuple)] = ()
-
-
-def _of_events(invocation: Invocation, settings: PopulationSettings, corpus: Corpus) -> Decoder:
-    """By the method that `calibrate task=events` has."""
-    if settings.also:
-        raise EmgtlError("A population of brief gestures comes from one data set. Leave out also=.")
-    keys = [one for one in invocation.overrides if key_of(one).partition(".")[0] in ("window", "rest")]
-    values = Composer("calibrate").values(["task=events", "strategy=population", *keys])
-    return people_decoder(corpus, method_of(values, corpus))
-
-
-def population(invocation: Invocation) -> None:
-    values = invocation.values()
-    settings = part(PopulationSettings, values)
-    check_output(settings.out, mark=DECODER_MARK)
-    if "name" not in values["dataset"]:
-        raise EmgtlError("Name the people to learn from, as in dataset=folder dataset.root=DIR.")
-    source, folders = parse_data(values)
-    sources = [source, *(parse_data(invocation.composer.values([f"dataset={name}"]))[0] for name in settings.also)]
-    corpora = []
-    for own in sources:
-        corpora.append(corpus := drop_copies(load_corpus(own, folders)))
-        for note in (*corpus.notes, *require_recordings(own, corpus, None)):
-            _say(note)
-    if (settings.task or getattr(source, "usual_task", None)) == "events":
-        decoder = _of_events(invocation, settings, corpora[0])
-    else:
-        window = parse_window(values, lambda: corpora[0].rate)
-        decoder = population_decoder(corpora, window, folders.cache_dir, _say, settings.rest)
-    decoder.save(settings.out)
-    people = " and ".join(f"{count} of {name}" for name, count in decoder.checkpoint.about["people"])
-    _say(f"Learnt from these people: {people}.", f"Decoder: {decoder}", sep="\n")
-    if not corpora[0].ring:
-        _say("The electrodes are not marked as a ring (dataset.ring), so each must be worn where these people wore it.")
-    _say(f"It is in {settings.out}.")
