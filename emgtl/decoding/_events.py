@@ -16,7 +16,7 @@ from emgtl.decoding._gating import activity_frames
 from emgtl.decoding._stages import NO_GESTURE, Frame, Read, Stage
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import Decision, Smoothing, StreamDecoder
-from emgtl.dsp._events.adapter import BurstAdapter
+from emgtl.dsp._events.adapter import FEWEST_TO_TURN, BurstAdapter
 from emgtl.dsp._events.baselines import BASELINES
 from emgtl.dsp._events.bursts import Stretch, amplitudes
 from emgtl.dsp._events.detector import Detector, Outcome
@@ -106,6 +106,14 @@ class EventDecoder(Decoder):
             )
         return BurstAdapter(self.model)
 
+    def adapting_warnings(self) -> list[str]:
+        """What adapting cannot do for this decoder."""
+        few = self.info.ring and len(self.classes_) < FEWEST_TO_TURN
+        return [
+            f"With fewer than {FEWEST_TO_TURN} brief gestures, adapting behind the gate follows the signal's drift but "
+            "no turn of the armband. Wear it as in the calibration, or record more gestures."
+        ] * few
+
     def _going_on(self, allowed: np.ndarray) -> Any:
         return self.adapter
 
@@ -192,15 +200,20 @@ class Detect(Stage):
     def __init__(self, decoder: EventDecoder, detector: Detector, gated: bool) -> None:
         self._decoder, self._detector, self._gated = decoder, detector, gated
         self._size = decoder.window.size / decoder.rate
-        self._latest: Frame | None = None
+        self.reset()
 
     def reset(self) -> None:
         self._detector.reset()
-        self._latest = None
+        self._latest: Frame | None = None
+        self._rested = True  # before the signal's first window
+
+    def resume(self) -> None:
+        self.reset()
+        self._rested = False  # a contraction that goes on through a gap is no new gesture
 
     def push(self, frame: Frame) -> None:
         self._blank(frame)
-        firsts = (frame.time < self._size + self._decoder.step_seconds / 2).tolist()
+        firsts = ((frame.time < self._size + self._decoder.step_seconds / 2) & self._rested).tolist()
         windows = zip(frame.inputs, self._decoder._amplitudes(frame).tolist(), firsts, strict=True)
         for at, window in enumerate(windows):
             if outcome := self._detector.push(*window):

@@ -40,7 +40,7 @@ def test_rest_gives_no_event():
 @settings(max_examples=5)
 @given(st.lists(st.integers(0, 700), max_size=12), st.booleans())
 def test_7_chunks_of_any_size_give_the_same_events(sizes, adapt):
-    signal = np.roll(ARM.stream(NAMES * 2, pause=0.4), adapt, axis=1)[:-90]  # it ends within a gesture
+    signal = ARM.stream(NAMES * 2, pause=0.4)[:-90]  # it ends within a gesture
     live = emgtl.StreamDecoder(decoder(adapt=adapt, gate=True))
     events = [event for chunk in np.split(signal, np.cumsum(sizes, dtype=int)) for event in live.push(chunk)]
     assert len(events) == 5
@@ -152,6 +152,22 @@ def test_what_the_gate_rejects_does_not_spoil_adapting():
     adapting.events(ARM.stream(SERIES))
     assert adapting.events(ARM.stream(["other"] * 30, OTHER)) == []
     assert labels(adapting.events(ARM.stream(SERIES, seed=1))) == SERIES
+
+
+@pytest.mark.filterwarnings("ignore:With fewer than 3")
+@pytest.mark.parametrize("names", [["snap"], ["snap", "fist"]])
+def test_behind_the_gate_an_unknown_gesture_is_not_taken_for_a_turn(names):
+    adapting = emgtl.Decoder(ARM.fit({name: GESTURES[name] for name in names}).checkpoint, adapt=True, gate=True)
+    assert "no turn" in adapting.adapting_warnings()[0]
+    assert adapting.events(np.roll(ARM.stream(["snap"] * 8), 2, axis=1)) == []
+    assert set(labels(adapting.events(ARM.stream(names * 3)))) == set(names)
+
+
+def test_a_gap_in_a_held_contraction_gives_no_second_event():
+    signal, live = ARM.signal([("", 1), ("c", 2), ("", 1)]), emgtl.StreamDecoder(decoder())
+    events = live.push(signal[:480])
+    live.restart(gap=0.1)
+    assert labels(events + live.push(signal[500:]) + live.finish()) == ["fist"]
 
 
 def test_a_saved_state_goes_on_exactly(tmp_path):

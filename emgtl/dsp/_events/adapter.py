@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from emgtl.dsp._events.bursts import Burst
-from emgtl.dsp._events.rule import SHARPNESS, BurstModel, BurstRule, Verdict, background_misfit, misfit
+from emgtl.dsp._events.rule import SHARPNESS, BurstModel, BurstRule, Verdict, background_misfit, evidence, misfit
 from emgtl.dsp._gate import Background
 from emgtl.dsp.adaptation.assignment import Solver
 from emgtl.dsp.adaptation.holds import Hold
@@ -22,6 +22,11 @@ _PRIOR_BURSTS = 3.0  # the model's slopes, peaks and durations count as this man
 _TEACHES = 10.0  # the least evidence of a burst that is learnt from
 _TURNED, _MOST_GAIN, _TOLL = 24.0, 8.0, 2.0  # log odds: that start afresh; at most from one burst; taken from each
 
+# Behind the gate: the evidence above its threshold that makes a run, and the least and the most that one burst adds.
+_RUN, _RUN_GAINS, _LONGEST_RUN = 30.0, (-5.0, 10.0), 6  # the last is how many of its bursts are then learnt
+_AT_HOME = 0.6  # the share of a run that is enough to begin with the armband as it was calibrated
+FEWEST_TO_TURN = 3  # different gestures; with fewer, any unknown gesture may pass for a known one after a turn
+
 
 class BurstAdapter:
     """Remembers the latest bursts, and shares them among the gestures in each probable placement of the armband.
@@ -35,13 +40,14 @@ class BurstAdapter:
         self._wide = 1 / (1 + (1 + self._search.shared) * _DOUBT * self._search.drift)  # precisions before any burst
         self._begin(-self._search.placement_cost)
 
-    def _begin(self, priors: np.ndarray) -> None:
+    def _begin(self, priors: np.ndarray, placements: np.ndarray | None = None) -> None:
         classes, features = self.model.means.shape
-        self._priors, self._turned = priors, np.zeros(len(priors))
-        self._bursts = np.empty((0, 2 * features + 2))  # each one's mean, slope, log amplitude and duration
-        self._placements = np.arange(len(priors))
-        self._shares = np.zeros((len(priors), 0, classes), dtype=np.float32)  # placements × bursts × classes
-        self._scores, self._means = priors.copy(), self._search.means[self._search.fraction]
+        self._priors, self._turned, self._runs = priors, np.zeros(len(priors)), np.zeros(len(priors))
+        self._kinds = np.zeros((len(priors), classes), dtype=bool)  # the gestures in each placement's run
+        self._bursts, self._waiting = np.empty((2, 0, 2 * features + 2))  # a `_row` each
+        self._placements = kept = np.arange(len(priors)) if placements is None else placements
+        self._shares = np.zeros((len(kept), 0, classes), dtype=np.float32)  # placements × bursts × classes
+        self._scores, self._means = priors[kept], self._search.means[self._search.fraction[kept]]
         self._settle()
 
     def _settle(self) -> None:
@@ -53,22 +59,26 @@ class BurstAdapter:
         self._spreads = -np.log(self._precisions).mean(2)
         self._rules: dict[int, BurstRule] = {}
 
-    def _misfits(self, seen: np.ndarray) -> np.ndarray:
-        """Placements × classes, of a burst's mean as `Search.project` gives it."""
-        errors = seen[self._search.order[self._placements], None] - self._means
+    def _misfits(self, mean: np.ndarray) -> np.ndarray:
+        """Of a burst's mean: the placements that are kept × classes."""
+        errors = self._search.project(mean)[self._search.order[self._placements], None] - self._means
         return misfit((np.square(errors) * self._precisions).mean(2), self._spreads)
 
     def rule_for(self, burst: Burst) -> BurstRule:
         """That of the most probable placement, given this burst too. So the very first may be any way round."""
         if len(self._placements) == 1:
             return self._rule(0)
-        fits = -SHARPNESS * self._misfits(self._search.project(burst.mean)).min(1)
+        fits = -SHARPNESS * self._misfits(burst.mean).min(1)
         return self._rule(int((self._scores + fits).argmax()))
 
     @property
     def rule(self) -> BurstRule:
-        """That of the most probable placement so far, for the exports."""
-        return self._rule(int(self._scores.argmax()))
+        """That of the most probable placement so far."""
+        return self._rule(int(self._scores.argmax())) if self.has_learnt else self._fixed
+
+    @property
+    def has_learnt(self) -> bool:
+        return bool(len(self._bursts))
 
     def _rule(self, row: int) -> BurstRule:
         if row not in self._rules:
@@ -89,28 +99,64 @@ class BurstAdapter:
             )
         return self._rules[row]
 
-    def learn(self, burst: Burst, verdict: Verdict, backgrounds: Sequence[Background], passed: bool) -> None:
-        """From a deliberate burst. One that has not `passed` the gate can only tell that the armband has moved."""
-        search, seen = self._search, self._search.project(burst.mean)
-        misfits = self._misfits(seen)
-        errors = np.square(seen[search.order, None] - search.means[search.fraction]) * self._wide
-        afresh = misfit(errors.mean(2).min(1), -np.log(self._wide).mean())
-        known = min(misfits[self._scores.argmax()].min(), background_misfit(backgrounds, burst.mean[self.rule.order]))
-        self._turned = np.maximum(self._turned + np.minimum(SHARPNESS * (known - afresh) - _TOLL, _MOST_GAIN), 0)
+    def learn(self, burst: Burst, verdict: Verdict, backgrounds: Sequence[Background]) -> None:
+        """From a deliberate burst, without a gate."""
+        known = min(self._misfits(burst.mean)[self._scores.argmax()].min(), self._other(burst, backgrounds))
+        gains = SHARPNESS * (known - self._afresh(burst).min(1)) - _TOLL
+        self._turned = np.maximum(self._turned + np.minimum(gains, _MOST_GAIN), 0)
         if self._turned.max() >= _TURNED:
-            self._begin(self._turned / _CAUTION - search.placement_cost)
-        elif passed and verdict.evidence >= _TEACHES:
-            self._remember(burst, misfits)
+            self._begin(self._turned / _CAUTION - self._search.placement_cost)
+        elif verdict.evidence >= _TEACHES:
+            self._remember(_row(burst))
 
-    def _remember(self, burst: Burst, misfits: np.ndarray) -> None:
+    def learn_behind_gate(
+        self, burst: Burst, verdict: Verdict, backgrounds: Sequence[Background], threshold: float
+    ) -> None:
+        """Other activity fits some placement now and then, and would soon be learnt as gestures.
+
+        So it begins, or begins anew, only after a run of clear gestures. For a turn these must be different ones.
+        """
+        search, afresh, begun = self._search, self._afresh(burst), self.has_learnt
+        named = afresh.argmin(1)
+        odds = self._fixed.trust * (self._other(burst, backgrounds) - afresh.min(1))
+        clear = evidence(burst, odds, math.log(burst.amplitude) - self._fixed.peaks[named])
+        gains = np.clip(clear - (max(threshold, verdict.evidence) if begun else threshold), *_RUN_GAINS)
+        self._runs = np.maximum(self._runs + gains, 0)
+        self._kinds[np.arange(len(named)), named] |= gains > 0
+        self._kinds &= self._runs[:, None] > 0
+        self._waiting = np.vstack([self._waiting, *[_row(burst)] * bool(gains.max() > 0)])[-_LONGEST_RUN:]
+        self._waiting = self._waiting[: len(self._waiting) * self._runs.any()]
+
+        home = search.near(0) & bool(self.model.oriented)
+        kinds = np.where(home, min(FEWEST_TO_TURN, afresh.shape[1]) * begun, FEWEST_TO_TURN)
+        full = (self._runs >= np.where(home & (not begun), _AT_HOME * _RUN, _RUN)) & (self._kinds.sum(1) >= kinds)
+        if full.any():
+            waiting, near = self._waiting, search.near(int((self._runs * full).argmax()))
+            self._begin(-search.placement_cost, np.flatnonzero(near))
+            for row in waiting:
+                self._remember(row)
+        elif begun and verdict.evidence >= threshold:
+            self._remember(_row(burst))
+
+    def _other(self, burst: Burst, backgrounds: Sequence[Background]) -> float:
+        return background_misfit(backgrounds, burst.mean[self.rule.order])
+
+    def _afresh(self, burst: Burst) -> np.ndarray:
+        """All placements × classes: its misfit to the unadapted model."""
+        search = self._search
+        errors = np.square(search.project(burst.mean)[search.order, None] - search.means[search.fraction]) * self._wide
+        return misfit(errors.mean(2), -np.log(self._wide).mean())
+
+    def _remember(self, row: np.ndarray) -> None:
+        misfits = self._misfits(row[: len(self._wide)])
         odds = np.exp(-SHARPNESS * (misfits - misfits.min(1, keepdims=True)), dtype=np.float32)
         shares = np.concatenate([self._shares, (odds / odds.sum(1, keepdims=True))[:, None]], axis=1)
-        bursts = np.vstack([self._bursts, np.r_[burst.mean, burst.slope, math.log(burst.amplitude), burst.duration]])
+        bursts = np.vstack([self._bursts, row])
         if len(bursts) > _MEMORY:  # the oldest of the commonest gesture goes, so that it never crowds out a rare one
             labels = shares[self._scores.argmax()].argmax(1)
             oldest = int((labels == np.bincount(labels).argmax()).argmax())
             shares, bursts = np.delete(shares, oldest, axis=1), np.delete(bursts, oldest, axis=0)
-        solver = Solver(self._search, [Hold(mean, _WINDOWS) for mean in bursts[:, : len(burst.mean)]])
+        solver = Solver(self._search, [Hold(mean, _WINDOWS) for mean in bursts[:, : len(self._wide)]])
         found = [solver.solve(place, own, 1) for place, own in zip(self._placements.tolist(), shares, strict=True)]
         scores = np.array([one.score for one in found]) + (self._priors + self._search.placement_cost)[self._placements]
         rows = np.argsort(-scores, kind="stable")
@@ -127,8 +173,8 @@ class BurstAdapter:
         """What it has found so far, or None without a ring."""
         odds, best = np.exp((self._scores - self._scores.max()) / _CAUTION), self._placements[self._scores.argmax()]
         certainty = odds[self._search.near(best)[self._placements]].sum() / odds.sum()
-        doubt = self._turned[~self._search.near(best)].max(initial=0) / _TURNED  # it may be turning just now
-        return self._search.described(best, float(certainty * (1 - doubt)))
+        turning = np.maximum(self._turned / _TURNED, self._runs / _RUN)[~self._search.near(best)].max(initial=0)
+        return self._search.described(best, float(certainty * max(1 - turning, 0)))
 
     def state(self) -> dict[str, np.ndarray]:
         """All that it has learnt. After `restore`, an adapter of the same model goes on exactly as this one would."""
@@ -140,16 +186,23 @@ class BurstAdapter:
         self._settle()
 
 
-# Each array's axes and kind. a: all placements, p: those kept, b: bursts, c: classes, f: features, n: numbers
+# Each array's axes and kind. a: all placements, p: those kept, b and w: bursts, c: classes, f: features, n: a `_row`.
 STATE = {
     "priors": ("a", "f"),
     "turned": ("a", "f"),
+    "runs": ("a", "f"),
+    "kinds": ("ac", "b"),
+    "waiting": ("wn", "f"),
     "bursts": ("bn", "f"),
     "placements": ("p", "i"),
     "shares": ("pbc", "f"),
     "scores": ("p", "f"),
     "means": ("pcf", "f"),
 }
+
+
+def _row(burst: Burst) -> np.ndarray:
+    return np.r_[burst.mean, burst.slope, math.log(burst.amplitude), burst.duration]
 
 
 def _moved(usual: np.ndarray, seen: np.ndarray, shares: np.ndarray, together: bool = True) -> np.ndarray:

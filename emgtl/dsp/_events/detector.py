@@ -60,7 +60,7 @@ class Detector:
         self._backgrounds, self._step, self._adapter, self._namer = backgrounds, step, adapter, namer
         self._allowed = known if allowed is None else known & allowed
         self._among, self._threshold = known if strictness else self._allowed, gate_threshold(shapes, strictness)
-        self._rule = BurstRule.fixed(model)
+        self._rule, self._oriented = BurstRule.fixed(model), bool(model.signal.oriented)
         self._finder = BurstFinder(step, float(shapes.quiet), float(shapes.least))
         self._last: Burst | None = None
 
@@ -89,16 +89,21 @@ class Detector:
     def _decide(self, burst: Burst) -> Outcome | None:
         if self._namer and not burst.due:
             return None
-        rule = self._adapter.rule_for(burst) if self._adapter else self._rule
+        adapter, gated = self._adapter, self._threshold > -math.inf
+        waits = bool(adapter and gated and not adapter.has_learnt)
+        rule = adapter.rule_for(burst) if adapter and not waits else self._rule
         verdict = rule.judge(burst, self._backgrounds, self._among)
         if not (burst.due or verdict.early):
             return None
         self._finder.close()
         if meant := deliberate(burst, verdict, self._last, self._step) >= 0:
             self._last = burst
-        passed = meant and verdict.evidence >= self._threshold
-        if self._adapter and meant:
-            self._adapter.learn(burst, verdict, self._backgrounds, passed)
+        # A model of other people does not know which way round the armband is until it has learnt.
+        passed = meant and verdict.evidence >= self._threshold and (self._oriented or not waits)
+        if adapter and meant and gated:
+            adapter.learn_behind_gate(burst, verdict, self._backgrounds, self._threshold)
+        elif adapter and meant:
+            adapter.learn(burst, verdict, self._backgrounds)
         if self._namer and meant:
             odds = self._namer(burst) * self._among + 1e-30 * self._among
             verdict = verdict._replace(gesture=int(odds.argmax()), probabilities=odds / odds.sum())

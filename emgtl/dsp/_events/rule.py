@@ -121,14 +121,18 @@ class BurstRule(NamedTuple):
             release = min(release, float(misfit(nearest, -np.log(precisions).mean())) - own)
         odds = self.trust * (background_misfit(backgrounds, turned) - own)
         strength = math.log(burst.amplitude) - self.peaks[best]
-        evidence = odds + GATE_RISE * rise(burst) + GATE_STRENGTH * min(strength, 0)
         clear = odds > EARLY_ODDS and probabilities[best] > EARLY_CONFIDENCE and strength > EARLY_STRENGTH
-        numbers = map(float, (odds, release, strength, lengths[best], evidence))
+        numbers = map(float, (odds, release, strength, lengths[best], evidence(burst, odds, strength)))
         return Verdict(best, probabilities, *numbers, bool(clear and self.early[best]))  # type: ignore[call-arg, arg-type]
 
 
 def rise(burst: Burst) -> float:
     return min(math.log(burst.amplitude / burst.valley), MOST_RISE)
+
+
+def evidence(burst: Burst, odds: np.ndarray | float, strength: np.ndarray | float) -> np.ndarray:
+    """What the gate goes by. Other activity fits less, seldom starts from rest, and is weaker."""
+    return odds + GATE_RISE * rise(burst) + GATE_STRENGTH * np.minimum(strength, 0)
 
 
 def deliberate(burst: Burst, verdict: Verdict, last: Burst | None, step: float) -> float:
