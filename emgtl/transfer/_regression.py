@@ -121,6 +121,16 @@ class RegressionCalibration(Calibration):
             train.targets[own], val.targets[held] = scale.applied(train.targets[own]), scale.applied(val.targets[held])
         return Scale(*np.mean(scales, axis=0, dtype=np.float64))
 
+    def new_network(self) -> "Network":
+        network = super().new_network()
+        if self.settings.model.gradient:
+            self._reset_head(network)
+        return network
+
+    def _reset_head(self, network: "Network") -> None:
+        """To zero. A short calibration cannot unlearn random weights, and they would stay in the output as noise."""
+        network.set_head(0.0, 0.0)
+
     def aligner(self, settings: AlignmentSettings) -> Aligner:
         aligner = super().aligner(settings)
         aligner.classes = len(self.poses)

@@ -91,6 +91,11 @@ class Calibration:
         self._pretrained.restore(network)
         return network
 
+    def _reset_head(self, network: "Network") -> None:
+        from emgtl.models.network import initialise
+
+        initialise(network.head)
+
     @property
     def prior(self) -> Prior | None:
         """What the sources say about a new person, if they were aligned."""

@@ -16,12 +16,10 @@ class FineTune(Strategy):
     freeze_backbone: bool
 
     def adapt(self, calibration: "Calibration") -> "Network":
-        from emgtl.models.network import initialise
-
         network = calibration.pretrained_network()
         network.scaler.fit(*calibration.train.moments())
         if self.reset_head:
-            initialise(network.head)
+            calibration._reset_head(network)
         if self.freeze_backbone:
             network.backbone.requires_grad_(False).eval()  # eval fixes the normalisation statistics
         return calibration.fit(network)
