@@ -165,6 +165,7 @@ def test_behind_the_gate_an_unknown_gesture_is_not_taken_for_a_turn(names):
 
 def test_a_gap_in_a_held_contraction_gives_no_second_event():
     signal, live = ARM.signal([("", 1), ("c", 2), ("", 1)]), emgtl.StreamDecoder(decoder())
+    signal[200:280] *= 2  # its peak is early, so it is decided before the gap
     events = live.push(signal[:480])
     live.restart(gap=0.1)
     assert labels(events + live.push(signal[500:]) + live.finish()) == ["fist"]
