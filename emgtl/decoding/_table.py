@@ -67,7 +67,7 @@ def is_log(path: Path) -> bool:
         return _LOG_MARK.match(file.read(10_000)) is not None
 
 
-def _truth_cells(one: Decoded, at: int, columns: Columns) -> list[str] | None:
+def _truth_cells(one: Decoded, at: int, columns: Columns) -> list[object] | None:
     if one.labels:
         return [guarded(one.labels.name[at]), f"{one.labels.share[at]:.4g}"]
     if one.truth is None:

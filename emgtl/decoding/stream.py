@@ -104,7 +104,7 @@ class StreamDecoder:
             self._allowed = chosen_classes(decoder.recipe.classes, classes, decoder._fewest_classes)
         self._check_fit, self._effort = check_fit, decoder._effort()
         self._check = Check(decoder, self._allowed, on_fault)
-        self._sleep = wake and Sleep(wake, decoder, _listener(wake.decoder), self._check.rejected)
+        self._sleep = Sleep(wake, decoder, _listener(wake.decoder), self._check.rejected) if wake else None
         self.switch(smoothing or Smoothing(), adapt, gate)
         self.restart()
 
@@ -178,7 +178,7 @@ class StreamDecoder:
 
     def finish(self) -> list[Decision]:
         """The signal has ended. A decoder of events decides the burst that it was waiting on. Others give nothing."""
-        frames = []
+        frames: list[Frame] = []
         for at, stage in enumerate(self._stages, start=1):
             if frame := stage.finish():
                 frames += run(self._stages[at:], iter([frame]))
