@@ -41,7 +41,7 @@ _MODELS = {
     "ridge": ("ridge", "is a ridge regression"),
     "kernel_ridge": ("kernel ridge", "is a kernel ridge regression"),
     "posterior": ("posterior mean", "gives the mean of the gestures' cues, each weighted by its probability"),
-    "regressor": ("regressor", "is a kernel ridge regression for measured targets, and a posterior mean for cues"),
+    "regressor": ("regressor", ""),
 }
 # What their strategies learn from: after a model's name, and in a methods paragraph.
 _SOURCES = {
@@ -82,8 +82,10 @@ def model(name: str, task: str, names: Mapping[str, str]) -> str:
     return names.get(name) or (name if task == CLASSIFICATION else _MODELS.get(name, (name,))[0])
 
 
-def what_a_model_is(name: str) -> str:
+def what_a_model_is(name: str, cued: bool) -> str:
     """The end of a sentence that starts with its name, or nothing."""
+    if name == "regressor":
+        name = "posterior" if cued else "kernel_ridge"
     return _MODELS.get(name, ("", ""))[1]
 
 

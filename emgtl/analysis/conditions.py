@@ -325,7 +325,8 @@ def group_conditions(
     # Each task by itself, so that its labels do not depend on the others.
     parts = [_group(without[tasks == task], task, ignore, names or {}) for task in TASKS if (tasks == task).any()]
     notes = [f"Runs that differ in {words.listed(ignore)} are pooled, because ignore= asks for it."] * bool(ignore)
-    notes += dict.fromkeys(note for part in parts for note in part.notes)
+    for part in parts:
+        notes += [f"For {part.conditions[0].learns}: " * (len(parts) > 1) + note for note in part.notes]
     if len(parts) > 1:
         found = words.listed(part.conditions[0].learns for part in parts)
         notes.append(f"The runs are of {found}. Each task has its own scores, and no two are compared or averaged.")

@@ -14,7 +14,7 @@ from support import require
 
 from emgtl.analysis import analyse, draw, load, write_report
 from emgtl.analysis.folds.from_runs import tabulate
-from emgtl.analysis.report._overview import overview_table, person_tables
+from emgtl.analysis.report._overview import harm_lines, overview_table, person_tables
 from emgtl.analysis.report._task_tables import task_tables
 from emgtl.analysis.report.methods import methods_paragraph
 from emgtl.errors import EmgtlError
@@ -206,6 +206,12 @@ def test_counts_stand_beside_rates(mixed):
     assert by_name.to_dict() == {"snap": "0 (0)", "tap": "21 (7)"}
     (plot,) = draw(study, "gate")
     assert plot.figure.axes[0].lines[0].get_xdata().tolist() == [6, 406]
+
+
+def test_adapting_that_adds_false_events_is_named_as_harm():
+    runs = [events("bursts", subject, 120, 2) for subject in range(3)]
+    runs += [events("bursts", subject, 121, false, adapt=True) for subject, false in enumerate([0, 2, 22])]
+    assert [who for _, who in harm_lines(study_of(runs))] == ["nobody", "subject 2 (40.00)"]
 
 
 def test_the_curve_has_a_line_with_and_without_other_people(mixed):

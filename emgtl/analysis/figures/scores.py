@@ -180,7 +180,7 @@ def effort(study: Study, panel: Panel) -> Iterator[Plot]:
 def paired_lines(study: Study, panel: Panel) -> Iterator[Plot]:
     distinct = {(c.hypothesis.a, c.hypothesis.b): c for c in comparisons_of(study, panel) if len(c.pairs)}
     score = SCORE[study.metric(panel[0])]
-    improve = "rise" if score.higher_is_better else "fall"
+    improve = "rise" if score.higher_is_better else "improve"
     for page in pages(list(distinct.values()), 9):
         sides = [side for c in page for side in (c.hypothesis.a, c.hypothesis.b)]
         columns = 2 if len(page) == 4 else min(len(page), 3)

@@ -159,6 +159,7 @@ def accuracy_by_false_activations(study: Study, panel: Panel) -> Iterator[Plot]:
     curves: dict[str, list[tuple[float, float, str, Condition]]] = {}
     looks: dict[str, Condition | None] = {}  # the method without a gate, whose colour the line keeps
     events = panel[0].learns == EVENTS
+    when = "" if events else ", before and after the daily activity,"
     whose = SHARED_ACTIVITY if events else SPLICED
     metric, false = ("right", "false events") if events else (study.metric(panel[0]), "false activations")
     for condition, line in activity_lines(study, panel):
@@ -184,7 +185,7 @@ def accuracy_by_false_activations(study: Study, panel: Panel) -> Iterator[Plot]:
         axes.grid()
         legend(axes, handles, [name for name, _ in page])
         caption = (
-            f"Mean {SCORE[metric].title} on {title(shown[0])}, before and after the daily activity, against "
+            f"Mean {SCORE[metric].title} on {title(shown[0])}{when} against "
             f"{false} during it. Each point has the gate's strictness beside it. {whose}"
         )
         yield Plot("gate", caption + marks(shown), figure)

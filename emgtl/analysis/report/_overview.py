@@ -6,10 +6,11 @@ from emgtl.analysis import _names, words
 from emgtl.analysis.conditions import Condition, decimals, panels
 from emgtl.analysis.folds.columns import METRIC_NAMES
 from emgtl.analysis.report.tables import Table, comparisons_of, title, warning_marks
-from emgtl.analysis.statistics._people import adapting_gains, who_is_harmed
+from emgtl.analysis.statistics._people import adapting_gains, named_gains, who_is_harmed
 from emgtl.analysis.statistics.comparisons import Comparison
 from emgtl.analysis.statistics.sessions import harm_rule
 from emgtl.analysis.study import Study
+from emgtl.evaluation._interrupted import AN_HOUR
 from emgtl.evaluation._measures import CLASSIFICATION, EVENTS, SCORE
 
 MOST_ROWS = 10
@@ -45,6 +46,12 @@ def contrast(comparison: Comparison, study: Study) -> str:
     text = f"{lead} against {other} ({shared}" if bracket and shared == same else f"{first} against {second}"
     if a.learns != CLASSIFICATION and second == f"fixed {(plain := first.removeprefix('adapting '))}":
         text = f"{plain}, adapting against fixed"
+    elif (
+        a.learns != CLASSIFICATION
+        and second.endswith(" alone")
+        and first.startswith(model := second.removesuffix("alone"))
+    ):
+        text = f"{model.strip()}, {first.removeprefix(model)} against alone"
     several = len({c.repetitions for c in study.conditions if c.panel == a.panel}) > 1
     return text + (f", {a.effort}" if several and comparison.hypothesis.same_folds else "")
 
@@ -130,9 +137,13 @@ def harm_lines(study: Study) -> list[tuple[str, str]]:
     for comparison in _distinct(study.comparisons):
         if (gains := adapting_gains(comparison, study.options)) is not None:
             a = comparison.hypothesis.a
-            lines.append(
-                (f"{place(a, study)}, {contrast(comparison, study)}", who_is_harmed(gains, a.unit) or "nobody")
-            )
+            which = f"{place(a, study)}, {contrast(comparison, study)}"
+            lines.append((which, who_is_harmed(gains, a.unit) or "nobody"))
+            # A decoder can keep its gestures and still come to act by itself.
+            if any(other.metric == AN_HOUR for other in comparison.further):
+                false = named_gains(a, comparison.hypothesis.b, study.options.model_copy(update={"metric": AN_HOUR}))
+                who = who_is_harmed(false.assign(gain=-false["gain"]), a.unit)
+                lines.append((f"{which}, by adding over {SCORE[AN_HOUR].harm:g} false event an hour", who or "nobody"))
     return lines
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from emgtl.analysis import words
 from emgtl.analysis.conditions import Condition, decimals
+from emgtl.analysis.figures.series import pages
 from emgtl.analysis.folds.columns import activity_names, numbers, parts_of
 from emgtl.analysis.report.tables import EFFORT, Table, marks
 from emgtl.analysis.statistics.summary import cell_scores, person_means
@@ -19,7 +20,7 @@ SHARED_ACTIVITY = (
     "The activity is other people's, which flatters a decoder that knows its wearer. Several wearers' decoders met "
     "the same recordings, so the hours are not all distinct."
 )
-_MOST_PARTS = 10  # gestures or targets across one table
+_ROOM = 66  # characters that a printed page has for the columns of gestures or targets
 
 
 def task_tables(study: Study, panel: Panel) -> list[Table]:
@@ -66,12 +67,13 @@ def _outcomes(study: Study, panel: Panel) -> Table:
         ])  # fmt: skip
     return Table(
         f"What became of the gestures on {panel[0].title}, counted over all folds. One is right if it gave exactly one "
-        "event, with its name; missed if none; wrong if one of another name; and doubled if several. The share right "
-        "is a mean over people, and so is the median delay of right events from the signal's peak."
+        "event, with its name; missed if none; wrong if one of another name; and doubled if several. The means are "
+        "over people, of the share right and of the median delay from the signal's peak to a right event. Rest has "
+        "its events and its minutes."
         f"{marks(panel)}",
         [
             *("Method", EFFORT, *(f"Gestures|{name.title()}" for name in ("made", *OUTCOMES))),
-            *("Share right", "Delay, s", "In rest|Events", "In rest|Minutes"),
+            *("Means|Right", "Means|Delay, s", "In rest|Events", "In rest|Min"),
         ],
         rows,
     ).tidied()
@@ -102,11 +104,13 @@ def _across(panel: Panel, measure: str, caption: str, cell: Callable[[Condition,
     """A column for each gesture or target, if there are several. `cell` is given its name."""
     columns = [name for name in parts_of(measure, panel[0].rows) if any((c.rows[name] != "").any() for c in panel)]
     parts = [name.partition(".")[2] for name in columns] if len(columns) > 1 else []
+    cells = {part: [cell(c, part) for c in panel] for part in parts}
+    names = {part: panel[0].names.get(part, part).replace("|", "/") for part in parts}  # a bar would split a heading
+    widest = max((len(text) + 2 for part in parts for text in (names[part], *cells[part])), default=1)
     tables = []
-    for some in (parts[at : at + _MOST_PARTS] for at in range(0, len(parts), _MOST_PARTS)):
-        # A bar would start a heading's lower part.
-        header = ["Method", EFFORT, *(panel[0].names.get(part, part).replace("|", "/") for part in some)]
-        rows = [[c.label, c.count, *(cell(c, part) for part in some)] for c in panel]
+    for some in pages(parts, max(1, _ROOM // widest)):
+        header = ["Method", EFFORT, *(names[part] for part in some)]
+        rows = [[c.label, c.count, *(cells[part][at] for part in some)] for at, c in enumerate(panel)]
         tables.append(Table(caption + marks(panel), header, rows).tidied())
     return tables
 

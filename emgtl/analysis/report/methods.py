@@ -13,6 +13,7 @@ from emgtl.analysis.folds.columns import (
     INTERRUPTED,
     NO_CALIBRATION,
     NULL,
+    numbers,
     unset_value,
 )
 from emgtl.analysis.folds.columns import BALANCED as BALANCED  # a released name
@@ -21,7 +22,7 @@ from emgtl.analysis.report.tables import comparisons_of, marks
 from emgtl.analysis.statistics.summary import twin_sets
 from emgtl.analysis.study import Study
 from emgtl.evaluation._interrupted import SCORED_FROM_S
-from emgtl.evaluation._measures import CLASSIFICATION, EVENTS, REGRESSION, SCORE
+from emgtl.evaluation._measures import CLASSIFICATION, EVENTS, LAG, REGRESSION, SCORE
 
 _SCORING = {
     EVENTS: "The test recordings were decoded causally as a stream. A gesture was right if it gave exactly one event, "
@@ -104,6 +105,10 @@ def _strategy(condition: Condition) -> str:
     return condition.names.get(condition.strategy) or plain or condition.strategy
 
 
+def _what_it_is(name: str, conditions: Sequence[Condition]) -> str:
+    return ", or ".join(dict.fromkeys(_names.what_a_model_is(name, c.cued) for c in conditions))
+
+
 def _model(name: str, conditions: Sequence[Condition]) -> str:
     def strategies_of(some: Sequence[Condition]) -> str:
         return words.listed(dict.fromkeys(map(_strategy, some)))
@@ -125,7 +130,7 @@ def _model(name: str, conditions: Sequence[Condition]) -> str:
     unshared += _who_had_what(conditions, [key for key in _keys(conditions, *_OF_A_MODEL) if key not in said])
 
     shown, settings = _names.model(name, conditions[0].learns, conditions[0].names), _bracketed(own, "model.")
-    if conditions[0].learns != CLASSIFICATION and (what := _names.what_a_model_is(name)):
+    if conditions[0].learns != CLASSIFICATION and (what := _what_it_is(name, conditions)):
         text = f"The {shown}{settings} {what}. It was evaluated with {', and with '.join(strategies)}."
     else:
         text = f"The model {shown}{settings} was evaluated with {words.listed(strategies)}."
@@ -166,8 +171,8 @@ def _folds(panel: Sequence[Condition]) -> str:
     }.get(panel[0].protocol)
     if panel[0].protocol == INTERRUPTED and panel[0].learns == EVENTS:
         split = (
-            "The first r repetitions calibrated. Others were decoded before and after other people's daily activity, "
-            "in which every event was false."
+            "The first r repetitions calibrated. Others were decoded with other people's daily activity among or "
+            "before them, in which every event was false."
         )
     own = any(c.settings.get(key, NULL) != NULL for c in panel for key in ("protocol._target_", "protocol._code_"))
     if not split or own:  # a class of the user's own
@@ -219,6 +224,8 @@ def methods_paragraph(study: Study, panel: Sequence[Condition]) -> str:
         f"The seed was {seeds[0]}." if len(seeds) == 1 else f"The seeds {words.ranges(seeds)} were replicates."
     )
     sentences += filter(None, [_SCORING.get(first.learns)])
+    if lags := sorted(set(numbers(rows, LAG).dropna())):
+        sentences.append(f"Smoothing added a lag of {' or '.join(f'{lag:g}' for lag in lags)} s.")
     score = SCORE[study.metric(first)]
     sentences.append(
         f"Each subject was reduced to the mean and standard deviation of test {score.definition or score.title} "
