@@ -21,6 +21,7 @@ from benchmarks import (
     live,
     no_ring,
     reading,
+    regression,
     release,
     safety,
     scaling,
@@ -38,7 +39,7 @@ USUAL += [reading.reading, speed.one_core_avx2, speed.sweep_avx2, scaling.worker
 ON_REQUEST = [speed.covnet, safety.safety, smoothing.smoothing, shares.shares, sources.sources, bad_signal.bad_signal]
 ON_REQUEST += [dead_channels.dead_channels, no_ring.no_ring, certainty.certainty, guessed_labels.guessed_labels]
 ON_REQUEST += [gate.rest, gate.background, gate.unknown_gestures]
-ON_REQUEST += [sensors.envelopes, sensors.actions]
+ON_REQUEST += [sensors.envelopes, sensors.actions, regression.effort, regression.graded]
 PARTS = {part.__name__: part for part in [*USUAL, *ON_REQUEST]}
 
 
