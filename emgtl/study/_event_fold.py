@@ -32,7 +32,7 @@ def test_fold(fitted: Fitted, task: FoldTask, corpus: Corpus) -> Tested:
     tested, protocol = takes(corpus, task.split.test, fitting.idle), options.interrupted
     early = repetitions_of(tested)[: protocol.before] if protocol else []
     gestures = [name for name in corpus.classes if name not in fitting.idle]
-    tally, rows, metrics = Tally(), [], {}
+    tally, rows, metrics = Tally(), [], dict[str, float]()
     for is_early in (True, False):
         if protocol and not is_early:
             activity = _activity(protocol.activity, task.setup.folders)

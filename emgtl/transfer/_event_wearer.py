@@ -153,10 +153,8 @@ class EventWearer(Wearer):
             test = tuple(take for take in test if take.gesture in trained or corpus.classes[take.gesture] in idle)
             if trained and test and fitting.find(train):
                 decoder = Decoder(fitting.fit(Split(train, ())).checkpoint(), adapt=False)
-                stream, live = (
-                    EventStream.of(corpus, test, place, fitting.envelope),
-                    StreamDecoder(decoder, on_fault=len),
-                )
+                stream = EventStream.of(corpus, test, place, fitting.envelope)
+                live = StreamDecoder(decoder, on_fault=lambda text: None)  # `warnings` has told of those
                 tally.add(as_events(live.push(stream.signal) + live.finish()), stream.cues, idle, stream.peaks)
         return tally
 

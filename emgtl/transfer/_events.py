@@ -76,7 +76,7 @@ class EventFitting(Fitting):
 
     def __post_init__(self) -> None:
         settings, corpus, window = self.settings, self.inputs.corpus, self.inputs.window
-        unused = {"class_weights": settings.class_weights, "best_features": settings.best_features}
+        unused: dict[str, object] = {"class_weights": settings.class_weights, "best_features": settings.best_features}
         unused |= {"preprocess.outliers": settings.preprocess.outliers, "dataset.labels": corpus.labels is not None}
         unused |= {f"strategy.{key}": not value for key, value in self.strategy.alignment or ()}
         if given := [key for key, value in unused.items() if value]:
@@ -153,7 +153,7 @@ class EventFitting(Fitting):
         return np.array([found.gestures.index(self.inputs.corpus.classes[take.gesture]) for take in found.takes])
 
     def _wearer(self, found: Found, start: Checkpoint | None = None) -> BurstModel:
-        others = start and (self._people_of(start), shared_gestures(found.gestures, start, "none"))
+        others = (self._people_of(start), shared_gestures(found.gestures, start, "none")) if start else None
         return fit_wearer(found.stretches, self._labels(found), len(found.gestures), found.scale, self.layout, others)
 
     def _people_of(self, start: Checkpoint) -> BurstModel:
@@ -194,7 +194,8 @@ class EventFitting(Fitting):
 
     def fit(self, split: Split, on_epoch: OnEpoch = lambda epoch: None) -> "FittedEvents":
         began, began_cpu = time.perf_counter(), time.process_time()
-        start, baseline = self.start and self.start.checkpoint, (self.settings.model.model_extra or {}).get("baseline")
+        start = self.start.checkpoint if self.start else None
+        baseline = (self.settings.model.model_extra or {}).get("baseline")
         if start and not self.strategy.sees_wearer:
             stored = start
         elif found := self.find(split.train):
