@@ -47,7 +47,9 @@ class TargetRecorder(Recorder):
 
     def _target(self, times: np.ndarray) -> np.ndarray:
         strengths = np.interp((times - self.pause) / self.hold, _TIMES, _STRENGTHS)
-        return strengths[:, None] * cue_of(self.gestures[self.at], self._points) + 0.0
+        point = cue_of(self.gestures[self.at], self._points)
+        assert point is not None
+        return np.outer(strengths, point) + 0.0
 
     @property
     def target(self) -> np.ndarray:

@@ -72,7 +72,7 @@ class Sessions:
         session = self.chosen
         if session.task != task and (session.takes or session.lost):
             raise EmgtlError(f"{session.name} has takes of {TASKS[session.task].words}. Choose a new session.")
-        own = TASKS[task].plan(lines, rest or self._rest, session) | {"task": task}
+        own: dict[str, Any] = TASKS[task].plan(lines, rest or self._rest, session) | {"task": task}
         return Plan(subject=self._subject, repetitions=repetitions, origin=session.origin or origin, **own)
 
     def rest_of(self, session: Session) -> str | None:

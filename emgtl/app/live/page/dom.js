@@ -39,6 +39,7 @@ export function render(id, data, build) {
 
 // Of the elements in that step which are for some tasks only, shows those of this one.
 export function showTask(step, task) {
+  byId(step).dataset.task = task;
   for (const node of byId(step).querySelectorAll("[data-tasks]")) node.hidden = !node.dataset.tasks.split(" ").includes(task);
 }
 

@@ -113,7 +113,7 @@ listen({
     text("status", "emgtl has stopped");
     text("decision", "–");
     text("why", "");
-    byId("waking").hidden = true;
+    wake.update({});
     byId("status").className = "";
     show();
     notices.show([{ text: "emgtl is not running. Finished takes and trials are saved. Start emgtl live again, and this page goes on.", kind: "error" }]);
