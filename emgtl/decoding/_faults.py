@@ -81,7 +81,8 @@ class Check:
         for at, own in enumerate(faults, start=self._windows):
             if (own == self._faults).all():
                 continue
-            self._faults, self.fault = own, self._described(own)
+            self._faults = own
+            self.fault = self._described(own)
             recent = at - _REPEATED_AFTER_S / self._decoder.step_seconds
             self._told = {text: when for text, when in self._told.items() if when > recent}
             if self.fault and self.fault not in self._told:
