@@ -29,6 +29,7 @@ _LONGEST_TAKE_S = 8.0
 # A take is a brief burst if it is above half of its height for less than this time and this share of its length, and
 # its peak is this many times its level of rest. Held gestures, also with rest before and after, stay clear of these.
 _BRIEF_S, _BRIEF_SHARE, _BRIEF_RISE = 1.0, 0.45, 3.0
+_HOLD_S = 3.5
 
 
 class BurstTimes(NamedTuple):
@@ -66,6 +67,8 @@ def looks_brief(signal: np.ndarray, rate: float, envelope: bool = False) -> bool
     """Whether a take, raw samples × channels, is a brief burst with rest round it, and no gesture that is held."""
     own, _, step = _amplitudes(signal, rate, envelope)
     if not len(own) or own.max() <= _BRIEF_RISE * (quiet := np.quantile(own, 0.1)):
+        return False
+    if len(own) * step > _HOLD_S and own.argmax() * step < _BRIEF_S:  # a hold that starts hard, and then sags
         return False
     high = own > (quiet + own.max()) / 2
     return bool(high.sum() * step < _BRIEF_S and high.mean() < _BRIEF_SHARE)
