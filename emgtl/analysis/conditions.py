@@ -366,7 +366,7 @@ def _group(table: pd.DataFrame, task: str, ignore: Sequence[str], names: Mapping
             follows = (folds[name] == folds["seed"].astype(str))[given].all()
             if follows and folds.loc[given, name].nunique() > 1:
                 folds.loc[given, name] = "the run's seed"
-    typed = [name for name in settings if task == CLASSIFICATION or not name.endswith("_digest")]
+    typed = [name for name in settings if not name.endswith("_digest")]
     folds = with_nulls(folds.drop(columns=[name for name in ignore if name in folds]), typed)
     columns = _differing(folds, settings)
     if DATA not in ignore and ((data := _data_column(folds, columns)) != "").any():

@@ -16,6 +16,7 @@ from emgtl.datasets.corpus import MIXED, Corpus
 from emgtl.datasets.folder import Folder
 from emgtl.datasets.runs import file_of, find_runs
 from emgtl.errors import EmgtlError
+from emgtl.readers._targets import target_name
 from emgtl.readers.file_index import place_files
 from emgtl.readers.people import grouped
 from emgtl.readers.recording import SignalFile, interpret, read_table, without_unused
@@ -76,6 +77,8 @@ def _traces(table: Table, file: SignalFile | None, options: ReadOptions) -> list
             taken, why = "EMG", "channels= names it" if options.channels else why
         elif file and column.index == file.label_column:
             taken, why = "labels", why if options.label_column is None else "label_column= names it"
+        elif file and target_name(column) in (file.targets or ()):
+            taken, why = "a target", "targets= names it"
         elif file and role in (Role.EMG, Role.SIGNAL):
             taken = "left out"
             why = "channels= does not name it" if options.channels else why

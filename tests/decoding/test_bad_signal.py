@@ -54,6 +54,7 @@ def test_it_is_rejected_at_once_named_once_and_not_learnt(checkpoint, later, cau
     decisions = session.push(BAD[cause][20:])
     assert {(*decision[1:], decision.effort) for decision in decisions} == {(REJECTED, 0, 0)}
     assert said == [session.fault] and f"The signal is {cause}." in said[0]
+    assert said[0].endswith("every window is rejected.")
     if learnt:
         np.testing.assert_equal(session.adapter.state(), learnt)
     assert set(labels(session.push(later[3]))[10:]) == {"flexion"} and session.fault is None

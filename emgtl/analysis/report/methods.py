@@ -192,9 +192,7 @@ def methods_paragraph(study: Study, panel: Sequence[Condition]) -> str:
     """The paragraph for the conditions of one data set and protocol."""
     options, first = study.options, panel[0]
     others = [key for key in _keys(panel) if key.partition(".")[0] not in (*_OF_A_MODEL, "strategy")]
-    others = [key for key in others if key not in ("adapt", *GIVEN)]
-    if first.learns != CLASSIFICATION:
-        others = [key for key in others if not key.endswith("_digest")]
+    others = [key for key in others if key not in ("adapt", *GIVEN) and not key.endswith("_digest")]
     rows, values = pd.concat([c.rows for c in panel]), _shared(panel, others)
     unshared = _who_had_what(panel, [key for key in others if key not in values])
     seeds = sorted(set(rows["seed"]))
