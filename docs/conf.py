@@ -18,6 +18,7 @@ myst_heading_anchors = 3
 
 default_role = "code"  # docstrings use single backticks
 autodoc_member_order = "bysource"
+autodoc_inherit_docstrings = False  # a subclass may override a method only to refuse it
 autodoc_typehints = "none"
 autodoc_preserve_defaults = True
 strip_signature_backslash = True  # keeps the underscore of classes_

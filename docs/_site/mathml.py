@@ -6,10 +6,15 @@ from docutils.nodes import SkipNode
 from latex2mathml.converter import convert
 from sphinx.util.logging import getLogger
 
+# The converter does not know \arg, and leaves no space around the others.
+OPERATORS = {"arg": "arg", "log": "log", "exp": "exp", "pm": "±", "sim": "∼"}
+
 
 def mathml(node, display):
-    # The converter does not know \arg, and leaves no space around the others.
-    text = convert(re.sub(r"\\(arg|log|exp)(?![a-z])", r"\\operatorname{\1}", node.astext()), display=display)
+    latex = node.astext()
+    for name, symbol in OPERATORS.items():
+        latex = re.sub(rf"\\{name}(?![a-z])", rf"\\operatorname{{{symbol}}}", latex)
+    text = convert(latex, display=display)
     if unknown := re.search(r"\\\w+", text):
         getLogger(__name__).warning(f"{unknown[0]} cannot be written as MathML", location=node)
     return text

@@ -72,9 +72,10 @@ def defaults(path, shared_page=""):
     for entry in yaml.safe_load(path.read_text("utf-8")).get("defaults", []):
         if isinstance(entry, dict):
             ((group, choice),) = entry.items()
-            group, _, place = group.removeprefix("override ").lstrip("/").partition("@")
+            group, at, place = group.removeprefix("override ").lstrip("/").partition("@")
+            key = f"{group}@{path.parent.name}.{place}" if at else group
             if (CONF / group).is_dir():
-                choices.append(f"[`{place or group}={choice or 'null'}`](choices.md#{group})")
+                choices.append(f"[`{key}={choice or 'null'}`](choices.md#{group})")
         elif entry != "_self_":
             name = entry.partition("@")[0].rpartition("/")[2]
             shared.append(f"[{name}]({shared_page}#{name})")
@@ -105,7 +106,7 @@ def choices_page():
         yield f"## {folder.name}"
         for path in sorted(folder.glob("*.yaml")):
             yield f"### {folder.name}={path.stem}"
-            yield from [*defaults(path, "commands.md"), *keys(path, folder.name)] or ["It has no keys of its own."]
+            yield from [*keys(path, folder.name), *defaults(path, "commands.md")] or ["It has no keys of its own."]
     yield "## hydra/sweeper=optuna"
     yield from keys(CONF / "hydra/sweeper/optuna.yaml", "hydra.sweeper")
 
@@ -124,11 +125,22 @@ def complete(app, name, source):
         source[0] = "\n\n".join([source[0], *PAGES[name]()])
 
 
-def is_scikit_learns(app, what, name, member, skip, options):
-    """scikit-learn adds a method such as `set_fit_request` to every estimator."""
-    return True if name.endswith("_request") else None
+def skip_foreign(app, what, name, member, skip, options):
+    """scikit-learn adds methods such as `set_fit_request`, and pydantic adds its `model_config`."""
+    return True if name.endswith("_request") or name == "model_config" else None
+
+
+def signature(app, what, name, member, options, found, returned):
+    """autodoc would show the signature of a decoder's `__new__`, and every field of what users never build."""
+    if name in RETURNED:
+        return "", None
+    if what == "class" and issubclass(member, emgtl.Decoder):
+        _self, *parameters = inspect.signature(member.__init__).parameters.values()
+        return str(inspect.Signature([one.replace(annotation=one.empty) for one in parameters])), None
+    return None
 
 
 def setup(app):
     app.connect("source-read", complete)
-    app.connect("autodoc-skip-member", is_scikit_learns)
+    app.connect("autodoc-skip-member", skip_foreign)
+    app.connect("autodoc-process-signature", signature)
