@@ -63,7 +63,8 @@ class RegressionWearer(Wearer):
         """Each repetition, decoded as a stream by a model of the others."""
         (splits, how), turns, notes = turn_splits(self._fitting, self.corpus.recordings, _MOST_TURNS), [], []
         shaping, reaction = None, self._reaction()
-        notes += [f"The first {REACTION_S:g} s after each cue, in which the wearer reacts, are not scored."] * bool(reaction)
+        if reaction:
+            notes.append(f"The wearer has {REACTION_S:g} s to follow each cue, and that time is not scored.")
         for place, split in splits:
             seeded = self._fitting.using(seed=derive_seed(self.method.seed, place))
             try:
