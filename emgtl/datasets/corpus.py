@@ -122,7 +122,7 @@ class Corpus:
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        """What a model gives a number for: each target of a regression, and else each class."""
+        """The names of a model's outputs, which are the targets of a regression, and else the classes."""
         return self.targets.names if self.targets else self.classes
 
     @property
