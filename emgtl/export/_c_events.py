@@ -26,6 +26,11 @@ def parts(decoder: EventDecoder, smoothing: Smoothing) -> list[Part]:
             f"model={decoder.recipe.model['name']} is a baseline for studies, and cannot be written as C. "
             "Calibrate with model=bursts."
         )
+    if decoder.gate and decoder._of_others and decoder.adapter and not decoder.adapter.has_learnt:
+        raise EmgtlError(
+            "That state has not found its wearer yet, so the gate would reject every gesture. "
+            "Decode a recording of several gestures with the same state= first."
+        )
     return [amplitude(level=decoder._layout.envelope, of_raw=False), _finder(decoder), _rule(decoder, smoothing)]
 
 

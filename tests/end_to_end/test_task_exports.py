@@ -71,7 +71,7 @@ def adapted(path, signal, state, **keys):
     stream_of(decoder).push(signal)
     assert abs(decoder.placement.rotation) > 45
     decoder.save_state(state)
-    decoder.adapter.learn = lambda *_: None
+    decoder.adapter.learn = decoder.adapter.learn_behind_gate = lambda *_: None
     decoder.adapter.rule_for = lambda burst: decoder.adapter.rule
     return decoder
 
@@ -200,6 +200,21 @@ def test_events_are_exported_as_adapting_left_them(disco, tmp_path):
     same_events(program.on_host(turned, "-O0"), decoder, turned)
 
 
+def test_behind_the_gate_a_state_that_has_learnt_nothing_changes_nothing(disco, tmp_path):
+    def export(path):
+        emgtl.load_decoder(path, adapt=True).save_state(tmp_path / "state")
+        return run("export", f"decoder={path}", f"out={tmp_path}/{STEM}.c", f"state={tmp_path}/state", "gate=true")
+
+    export(disco[0]).succeeded()
+    with_state = (tmp_path / f"{STEM}.c").read_text()
+    exported(disco[0], tmp_path, "gate=true")
+    assert (tmp_path / f"{STEM}.c").read_text() == with_state
+    own = emgtl.load_decoder(disco[0]).checkpoint
+    of_others = own.with_signal_model(own.signal_model._replace(oriented=np.array(False)))
+    emgtl.Decoder(of_others).save(tmp_path / "others.emgtl")
+    export(tmp_path / "others.emgtl").refused("not found its wearer")
+
+
 def test_a_bad_signal_gives_no_event(disco, tmp_path):
     path, signal = disco
     decoder, program, faulty = emgtl.load_decoder(path), exported(path, tmp_path), with_faults(signal, 200, 100)
@@ -211,7 +226,13 @@ def test_a_bad_signal_gives_no_event(disco, tmp_path):
     records = program.again(np.concatenate([signal[:peak], held, signal]))
     bad, found = np.flatnonzero(records["gesture"] == BAD_SAMPLE), np.flatnonzero(records["gesture"] >= 0)
     assert len(bad) == 4 and (found < bad[0]).sum() == (found < bad[-1] + 12).sum() == 3
-    assert [decoder.gestures[at] for at in records["gesture"][found[-40:]]] == [one.label for one in events[-40:]]
+    stream = stream_of(decoder)
+    for part in (signal[:peak], *(part[1:] for part in np.split(held, 4)[:3])):
+        stream.push(part)
+        stream.restart(gap=0.005)
+    rest = np.concatenate([held[-150:], signal])
+    expected = [event[:2] for event in stream.push(rest) + stream.finish()]
+    assert [event[:2] for event in events_of(records[bad[-1] + 1 :], decoder, len(rest))] == expected != []
 
 
 def test_envelopes_give_pythons_events_and_values(envelopes, tmp_path):
