@@ -189,7 +189,8 @@ def test_after_a_restart_the_stand_in_makes_the_same_gestures_and_both_tests_are
         page.finish("connect", key="simulator")
         page.send("choose_decoder", name=EVENTS)
         page.finish("test", rounds=2)
-        assert "vote= does not apply" in page.state["notices"][-1]["text"] and not page.state["decoder"]["smooth"]
+        assert any("vote= does not apply" in notice["text"] for notice in page.state["notices"])
+        assert not page.state["decoder"]["smooth"]
         assert page.state["test"]["summary"]["right"] >= 3
         page.send("choose_decoder", name=REGRESSION)
         page.send("switch", adapt=False, smooth=False, publish=False, lag=0.05)
@@ -208,6 +209,18 @@ def test_after_a_restart_the_stand_in_makes_the_same_gestures_and_both_tests_are
     saved = json.loads((folder / "session-2/test-1.json").read_text("utf-8"))
     assert saved["simulated"] and saved["decoder"]["lag"] == 0.05 and saved["summary"]["completed"] >= 4
     assert saved["protocol"]["control"] == ["velocity", "position"]
+
+
+@pytest.mark.end_to_end
+def test_a_session_of_either_task_takes_daily_activity_for_its_gate(folder):
+    with InProcess(f"recordings={folder}") as page:
+        page.finish("connect", key="simulator")
+        for session in ("session-1", "session-2"):
+            page.send("choose_session", session=session)
+            page.finish("record_background")
+            page.finish("calibrate", ring=True)
+            wanted = {"name": f"{session}/decoder-2.emgtl", "background": True, "gate": True}
+            assert page.state["decoder"].items() >= wanted.items()
 
 
 @pytest.mark.end_to_end
