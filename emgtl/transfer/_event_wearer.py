@@ -14,10 +14,12 @@ from emgtl.decoding._events import EventDecoder, as_events
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import StreamDecoder
 from emgtl.dsp._events.bursts import Stretch, amplitudes
+from emgtl.dsp._events.detector import gate_scale
 from emgtl.dsp._events.fitting import Scale
 from emgtl.errors import EmgtlError
 from emgtl.evaluation._events import EventStream, Tally, takes
 from emgtl.evaluation.protocols import Split, repetitions_of
+from emgtl.models.checkpoint import Checkpoint
 from emgtl.transfer._events import EventFitting, Found, burst_window, no_burst
 from emgtl.transfer._held_out import HeldOut
 from emgtl.transfer._method import Method
@@ -30,6 +32,11 @@ _LONGEST_TAKE_S = 8.0
 # its peak is this many times its level of rest. Held gestures, also with rest before and after, stay clear of these.
 _BRIEF_S, _BRIEF_SHARE, _BRIEF_RISE = 1.0, 0.45, 3.0
 _HOLD_S = 3.5
+_LOW_GATE = 0.7  # the share of its usual threshold below which a gate lets much through
+_UNCLEAR = (
+    "hard to tell from other activity, so expect false events behind the gate, and false wakes. Make the gestures "
+    "firmer and from a relaxed arm, or give it a background="
+)
 
 
 class BurstTimes(NamedTuple):
@@ -191,7 +198,10 @@ class EventWearer(Wearer):
             "recorded_as": [names.get(name, name) for name in checkpoint.about["recipe"]["classes"]],
             "idle": sorted({one for name in checkpoint.about["idle"] for one in (name, names.get(name, name))}),
         }
-        return EventDecoder(type(checkpoint)(checkpoint.arrays, {**checkpoint.about, **own}))
+        decoder = EventDecoder(Checkpoint(checkpoint.arrays, {**checkpoint.about, **own}))
+        if gate_scale(decoder.model.shapes) < _LOW_GATE:
+            return EventDecoder(Checkpoint(checkpoint.arrays, {**checkpoint.about, **own, "warning": _UNCLEAR}))
+        return decoder
 
 
 def people_decoder(corpus: Corpus, method: Method) -> EventDecoder:

@@ -198,7 +198,7 @@ class EventFitting(Fitting):
         baseline = (self.settings.model.model_extra or {}).get("baseline")
         if start and not self.strategy.sees_wearer:
             stored = start
-        elif found := self.find(split.train):
+        elif found := self.find(self._uncut(split)):
             arguments = found.bursts, self._labels(found), len(found.gestures), self.layout.step
             about = self._about(found.gestures, found.takes, found.still) | {
                 "settings": {"strategy": self.strategy.name}
@@ -215,6 +215,12 @@ class EventFitting(Fitting):
         return FittedEvents(
             self, split, model, FitOutcome({}, {}, None, cast("Any", _InNumPy()), *seconds), None, stored
         )
+
+    def _uncut(self, split: Split) -> list[Recording]:
+        """The training takes, with any end that a protocol has cut off to validate. Letting go lies there."""
+        cut = {(r.subject, r.name) for r in split.val}
+        whole = {(r.subject, r.name): r for r in self.inputs.corpus.recordings if (r.subject, r.name) in cut}
+        return [whole.get((r.subject, r.name), r) for r in split.train]
 
     def _about(self, gestures: list[str], recordings: Sequence[Recording], still: Sequence[str] = ()) -> dict[str, Any]:
         corpus, about = self.inputs.corpus, self.about()

@@ -89,6 +89,13 @@ def test_takes_without_a_burst(tmp_path):
     calibrate(takes, tmp_path / "none.emgtl", PATTERN, "classes=[ruhe]").refused("No take has a burst")
 
 
+def test_calibrate_warns_of_gestures_that_the_gate_can_hardly_tell(tmp_path):
+    for at, take in enumerate(ARM.takes({"snap": GESTURES["snap"]}, 3)[0]):
+        tense = np.random.default_rng(at).normal(0, 18, len(take))
+        save_samples(tmp_path / "takes" / f"snap_{at}.csv", (take[:, :1] + tense[:, None]).round())
+    assert "expect false events" in calibrate(tmp_path / "takes", tmp_path / "d.emgtl", PATTERN).succeeded()
+
+
 def test_calibrate_refuses_what_does_not_apply(tmp_path):
     takes = write_takes(tmp_path / "takes")
     for key, words in [
@@ -170,6 +177,15 @@ def test_1_a_fold_of_events_sees_no_test_take():
         task.fitting(own).fit(task.split).checkpoint().to_bytes() for own in (corpus, replace(corpus, signal=spoilt))
     )
     assert first == second
+
+
+def test_a_protocol_that_validates_leaves_the_takes_whole():
+    fitted = []
+    for protocol in ("holdout", "time_split"):
+        planned = plan("task=events", *PEOPLE, f"protocol={protocol}", tiny=False)
+        (task,) = planned.folds.values()
+        fitted.append(task.fitting(planned.corpus(task.setup)).fit(task.split).checkpoint().to_bytes())
+    assert task.split.val and fitted[0] == fitted[1]
 
 
 @pytest.mark.parametrize(

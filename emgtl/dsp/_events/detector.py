@@ -25,12 +25,16 @@ class Outcome(NamedTuple):
     accepted: bool  # it is an event
 
 
+def gate_scale(shapes: Shapes) -> float:
+    """The share of the usual threshold that these gestures can reach."""
+    return min(1, max(_MOST_OF_USUAL * float(shapes.usual) / _THRESHOLD, 0.1))
+
+
 def gate_threshold(shapes: Shapes, strictness: float) -> float:
     """The least `Verdict.evidence` of an event. With the strictness 0 there is none."""
     if not strictness:
         return -math.inf
-    scale = min(1, max(_MOST_OF_USUAL * float(shapes.usual) / _THRESHOLD, 0.1))
-    return scale * (_THRESHOLD + _FOR_EACH_DOUBLING * math.log2(strictness))
+    return gate_scale(shapes) * (_THRESHOLD + _FOR_EACH_DOUBLING * math.log2(strictness))
 
 
 class Detector:
