@@ -34,8 +34,8 @@ _BRIEF_S, _BRIEF_SHARE, _BRIEF_RISE = 1.0, 0.45, 3.0
 _HOLD_S = 3.5
 _LOW_GATE = 0.7  # the share of its usual threshold below which a gate lets much through
 _UNCLEAR = (
-    "hard to tell from other activity, so expect false events behind the gate, and false wakes. Make the gestures "
-    "firmer and from a relaxed arm, or give it a background="
+    "hard to tell from other activity, so expect false events behind the gate, and false wakes. Record more takes, "
+    "firmly and from a relaxed arm, or give it a background="
 )
 
 

@@ -40,9 +40,9 @@ def predict(decoder, recording, *keys):
 
 @pytest.mark.parametrize("names", [NAMES, ["snap"]], ids=["three", "one"])
 def test_calibrate_on_a_file_a_take_and_predict(names, tmp_path):
-    takes = write_takes(tmp_path / "takes", {name: GESTURES[name] for name in names})
+    takes = write_takes(tmp_path / "takes", {name: GESTURES[name] for name in names}, 5)
     said = calibrate(takes, decoder := tmp_path / "d.emgtl", PATTERN).succeeded()
-    assert f"each of 3 repetitions in turn: {3 * len(names)} of {3 * len(names)} gestures (1.000)" in said
+    assert f"each of 5 repetitions in turn: {5 * len(names)} of {5 * len(names)} gestures (1.000)" in said
     assert "Warning" not in said and "envelope" not in said
     save_samples(tmp_path / "later.csv", ARM.stream(names * 2).round())
     rows = predict(decoder, tmp_path / "later.csv")[1]
