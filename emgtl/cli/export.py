@@ -58,6 +58,9 @@ def _open(settings: ExportSettings, adapting: Adapting) -> Decoder:
 
 def _write_c(decoder: Decoder, settings: ExportSettings, smoothing: Smoothing) -> None:
     files = c_export.to_c(decoder, settings.out.stem, smoothing, quantise=settings.quantise)
+    is_linear = decoder.adapter or (decoder.dense and not decoder.dense.hidden)
+    if settings.quantise and is_linear and decoder.task == "classification":  # other tasks refuse it
+        print("Warning: quantise= is for the weights of a network, and this export has none. It has no effect.")
     header = settings.out.with_suffix(".h")
     write_atomic(header, files.header)
     write_atomic(settings.out, files.source)

@@ -91,6 +91,19 @@ def _with_known_targets(decoder: "Decoder", place: Placed, options: ReadOptions)
     return options
 
 
+def _target_warnings(decoder: "Decoder", file: SignalFile) -> list[str]:
+    """A column answers to its name without its unit, so it may be found in another unit than the calibration's."""
+    ours = decoder.recipe.classes
+    if decoder.task != "regression" or len(file.targets or ()) != len(ours):
+        return []
+    if {name.casefold() for name in file.targets} == {name.casefold() for name in ours}:
+        return []
+    return [
+        f"In {file.path}, {', '.join(file.targets)} is taken for the calibration's {', '.join(ours)}. "
+        "In other units or another order, the scores are wrong."
+    ]
+
+
 def _gestures(decoder: "Decoder") -> tuple[str, ...]:
     """The labels that it can be scored against."""
     return tuple(decoder.checkpoint.about["cues"]) if decoder.task == "regression" else decoder.recipe.classes
@@ -174,5 +187,6 @@ def read_for(
         new = dict(zip(own, renamed(renamed(own, same | recorded_as | dict(gestures or {})), same), strict=True))
         labels = np.array([new[label] for label in labels], dtype=object)
     warnings += level_warnings(decoder, file.path, file.signal) + kind_warnings(decoder, file.path, file.signal)
+    warnings += _target_warnings(decoder, file)
     kept = [note for note in file.notes if file.rate or "rate=" not in note]
     return replace(file, labels=labels, notes=(*kept, *notes), warnings=(*file.warnings, *warnings))

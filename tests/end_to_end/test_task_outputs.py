@@ -73,6 +73,13 @@ def test_a_column_a_target_and_a_recording_with_the_same_columns_is_not_overwrit
     run("predict", *keys(lab, "brief"), f"out={tmp_path}/p.csv").succeeded()
 
 
+def test_a_target_in_another_unit_is_warned_of(lab, tmp_path):
+    assert "taken for" not in run("predict", *keys(lab, "moves"), f"out={tmp_path}/p.csv").succeeded()
+    pd.read_csv(lab / "moves.csv").rename(columns={"x": "x (mm)"}).to_csv(tmp_path / "mm.csv", index=False)
+    out = run("predict", keys(lab, "moves")[0], f"input={tmp_path}/mm.csv", f"out={tmp_path}/p.csv").succeeded()
+    assert "x (mm), y is taken for the calibration's x, y" in out
+
+
 @pytest.mark.parametrize("name", ["brief", "moves"])
 def test_a_stream_logs_what_predict_writes(lab, tmp_path, name):
     run("predict", *keys(lab, name), f"out={tmp_path}/p.csv").succeeded()
@@ -267,3 +274,9 @@ def test_what_needs_gestures_scores_refuses_other_tasks(study):
     search = "hydra/sweeper=optuna", "lag=interval(0,1)"
     study.train(*keys, *search).refused("task=regression")
     run("explain", *keys, *study.where).refused("task=regression")
+
+
+def test_quantising_a_decoder_without_a_network_is_warned_of(lab, tmp_path):
+    keys = f"decoder={lab}/held.emgtl", f"out={tmp_path}/held.c"
+    assert "quantise=" not in run("export", *keys).succeeded()
+    assert "Warning: quantise=" in run("export", *keys, "quantise=true").succeeded()
