@@ -89,6 +89,14 @@ def readme_lines():
     yield f"It made {later['harmed']:.0f} of {later['paired']:.0f} new sessions"
     gated = sessions("left_on").loc[condition("left_on", "scratch@3/adapt:true/gate:true").name]
     yield f"{gated['false_an_hour']:.0f} false activations an hour on average, and {gated['false_an_hour_most']:.0f}"
+    turned = sessions("left_on").loc[condition("left_on", "scratch@5/gate:true").name]
+    yield f"or {turned['false_an_hour_most']:.0f} after the armband was turned"
+    right = people("events", "disco/holdout/bursts/scratch@5/task:events", "right")
+    yield f"{right.mean():.0%} give exactly one right event, but only {right.min():.0%}"
+    rows = condition("events", "disco/interrupted/bursts/scratch@5/gate:true/task:events").rows
+    yield f"down to {rows['right'].mean():.0%}, and still lets through {rows['false_an_hour'].astype(float).mean():.0f}"
+    r2 = people("regression", "grip/holdout/regressor", "r2")
+    yield f"an R² of {r2.mean():.2f}, and {r2.min():.2f}"
 
 
 def test_the_page_on_adapting():
