@@ -6,13 +6,16 @@ import numpy as np
 import pytest
 from mirror import serving
 from scipy import signal
+from scipy.io import savemat
 from support import part_of, run
 
 import emgtl
 from emgtl.datasets.ciil import CIIL
+from emgtl.datasets.corpus import digest_samples
 from emgtl.datasets.daily import ACTIVITIES, Daily
 from emgtl.datasets.disco import DisCo
 from emgtl.datasets.duplicates import copies
+from emgtl.datasets.grip import Grip
 from emgtl.datasets.kanoga import Kanoga, find_onset
 from emgtl.datasets.kanoga_days import KanogaDays
 from emgtl.datasets.myo_readings import MyoReadings
@@ -189,6 +192,20 @@ def test_a_download_is_kept_only_if_its_samples_are_the_published_ones(kind, nam
     assert [path for path in data.rglob("*") if path.is_file() and path.suffix != ".lock"] == [data / name / first]
     save(data / name / first, table[::-1], form)
     assert f"differ from the published {name}: 1, first {folder}" in run("audit", *where).succeeded()
+
+
+def test_grip_is_downloaded_with_its_force(tmp_path):
+    (path := tmp_path / "published" / Grip.example_file).parent.mkdir(parents=True)
+    savemat(path, {"emg": noise(0, 2000), "Force": np.linspace(0, 50, 2000)})
+    samples = Grip(name="grip", url="").read(path)
+    (tmp_path / "digests.csv").write_text(f"name,rows,digest\n{Grip.example_file},2000,{digest_samples(samples)}\n")
+    with serving() as server:
+        server.offer({Grip.example_file: path.read_bytes(), "thesis.pdf": b""})
+        where = {"url": f"http://127.0.0.1:{server.server_port}/set.zip", "digests": tmp_path / "digests.csv"}
+        corpus = emgtl.load_dataset("grip", task="regression", data_dir=tmp_path / "data", **where)
+    np.testing.assert_array_equal(corpus.signal, noise(0, 2000))
+    np.testing.assert_allclose(corpus.targets.values[:, 0], np.linspace(0, 1, 2000), atol=1e-4)
+    assert not list((tmp_path / "data").rglob("*.pdf"))
 
 
 def test_simulated_sessions_rotate_the_ring_and_leave_the_first_as_it_was():
