@@ -27,7 +27,8 @@ def follow(page, monkeypatch, *more):
             for line in block.replace("\\\n", "").splitlines():
                 words = shlex.split(line, comments=True)
                 command, *arguments = words[words.index("emgtl") + 1 :]
-                printed.append(run(command, *arguments, *(more if command == "train" else ())).succeeded())
+                added = {"train": more, "analyze": ["figures=false"]}.get(command, ())  # figures are most of its time
+                printed.append(run(command, *dict.fromkeys([*arguments, *added])).succeeded())
     return printed
 
 
