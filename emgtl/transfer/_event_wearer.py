@@ -70,12 +70,15 @@ def find_burst(signal: np.ndarray, rate: float, envelope: bool = False) -> Burst
     return BurstTimes(*(float(at * step + size / 2) for at in (first - 0.5, burst.peak, last + 0.5)))
 
 
-def looks_brief(signal: np.ndarray, rate: float, envelope: bool = False) -> bool:
-    """Whether a take, raw samples × channels, is a brief burst with rest round it, and no gesture that is held."""
+def looks_brief(signal: np.ndarray, rate: float, envelope: bool = False, *, rests: bool = False) -> bool:
+    """Whether a take, raw samples × channels, is a brief burst with rest round it, and no gesture that is held.
+
+    With `rests`, its quiet part is known to be rest.
+    """
     own, _, step = _amplitudes(signal, rate, envelope)
     if not len(own) or own.max() <= _BRIEF_RISE * (quiet := np.quantile(own, 0.1)):
         return False
-    if len(own) * step > _HOLD_S and own.argmax() * step < _BRIEF_S:  # a hold that starts hard, and then sags
+    if not rests and len(own) * step > _HOLD_S and own.argmax() * step < _BRIEF_S:  # a hold that starts hard and sags
         return False
     high = own > (quiet + own.max()) / 2
     return bool(high.sum() * step < _BRIEF_S and high.mean() < _BRIEF_SHARE)

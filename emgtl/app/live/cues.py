@@ -101,7 +101,7 @@ def _was_brief(signal: np.ndarray, cue: int, rate: float) -> bool:
     envelope, size = bool(shows_envelope(signal, rate)), max(2, round(_BLOCK_S * rate))
     before, after = (window_powers(part, Window(size=size, step=size), envelope) for part in np.split(signal, [cue]))
     rests = np.median(after) < _UNSETTLED * np.median(before[len(before) // 2 :])
-    return bool(rests) and looks_brief(signal[cue:], rate, envelope)
+    return bool(rests) and looks_brief(signal[cue:], rate, envelope, rests=True)
 
 
 class Recorder(Cues):
