@@ -9,10 +9,10 @@ import numpy as np
 
 import emgtl
 from benchmarks.running import Row
+from emgtl import TransferRegressor
 from emgtl.decoding.decoder import Decoder
 from emgtl.decoding.stream import StreamDecoder
 from emgtl.dsp._poses import AT_REST
-from emgtl.estimator import TransferRegressor
 from emgtl.evaluation._regression import r_squared
 
 _SETTLING = 4  # windows at the start of a gesture, in which the gate may still be closed

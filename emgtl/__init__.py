@@ -8,13 +8,14 @@ from emgtl._compat import aliases
 
 if TYPE_CHECKING:
     from emgtl._event_estimator import EventClassifier
+    from emgtl._regression_estimator import TransferRegressor
     from emgtl.config.parsing import load_dataset
     from emgtl.decoding._events import EventDecoder
     from emgtl.decoding._regression import RegressionDecoder
     from emgtl.decoding._wake import Wake
     from emgtl.decoding.decoder import Decoder, load_decoder
     from emgtl.decoding.stream import Decision, Smoothing, StreamDecoder
-    from emgtl.estimator import TransferClassifier, TransferRegressor
+    from emgtl.estimator import TransferClassifier
     from emgtl.features.transformer import LogCovariance
     from emgtl.live._actions import Actions
     from emgtl.readers.recording import read_recording
@@ -56,7 +57,7 @@ _HOMES = {
     "Smoothing": "emgtl.decoding.stream",
     "StreamDecoder": "emgtl.decoding.stream",
     "TransferClassifier": "emgtl.estimator",
-    "TransferRegressor": "emgtl.estimator",
+    "TransferRegressor": "emgtl._regression_estimator",
     "Wake": "emgtl.decoding._wake",
     "load_dataset": "emgtl.config.parsing",
     "load_decoder": "emgtl.decoding.decoder",

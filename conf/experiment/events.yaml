@@ -18,7 +18,12 @@ grids:
   - { subject: range(14), protocol: no_calibration, fold: "0,1", strategy: population, adapt: true }
   # The same day after daily activity, with the gate. A wake gesture is listened for with gate=1.5.
   - { subject: range(14), protocol: interrupted, protocol.calibration: 5, protocol.before: 0, gate: "true,1.5" }
-  - { subject: range(14), protocol: interrupted, protocol.calibration: 5, protocol.before: 0, gate: true, adapt: true }
+  - subject: range(14)
+    protocol: interrupted
+    protocol.calibration: 5
+    protocol.before: "0,5"
+    gate: true
+    adapt: true
   - subject: range(14)
     protocol: interrupted
     protocol.calibration: 5

@@ -55,7 +55,7 @@ def model_of(checkpoint: Checkpoint, features: int, origin: object) -> BurstMode
 def check_state(state: Mapping[str, np.ndarray], adapter: BurstAdapter, origin: object) -> None:
     """Refuse a state that the adapter could not go on from."""
     (classes, features), placements = adapter.model.means.shape, len(adapter.state()["priors"])
-    sizes = {"a": placements, "c": classes, "f": features, "n": 2 * features + 2}
+    sizes = {"a": placements, "o": 1, "c": classes, "f": features, "n": 2 * features + 2}
     try:
         _check_finite(state)
         for name, (axes, kind) in STATE.items():

@@ -154,6 +154,16 @@ def test_what_the_gate_rejects_does_not_spoil_adapting():
     assert labels(adapting.events(ARM.stream(SERIES, seed=1))) == SERIES
 
 
+def test_what_slips_through_the_gate_among_other_activity_teaches_nothing():
+    adapting = decoder(adapt=True, gate=True)
+    adapting.events(ARM.stream(SERIES))
+    learnt = len(adapting.adapter.state()["bursts"])
+    assert set(labels(adapting.events(ARM.stream((["other"] * 4 + ["snap"]) * 3, OTHER)))) == {"snap"}
+    assert len(adapting.adapter.state()["bursts"]) == learnt > 0
+    adapting.events(ARM.stream(SERIES, seed=1))
+    assert len(adapting.adapter.state()["bursts"]) > learnt
+
+
 @pytest.mark.filterwarnings("ignore:With fewer than 3")
 @pytest.mark.parametrize("names", [["snap"], ["snap", "fist"]])
 def test_behind_the_gate_an_unknown_gesture_is_not_taken_for_a_turn(names):

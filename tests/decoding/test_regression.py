@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from support import run, save_samples
 
 import emgtl
+from emgtl import TransferRegressor
 from emgtl.datasets._targets import cue_of
 from emgtl.errors import EmgtlError, InputError
-from emgtl.estimator import TransferRegressor
 from emgtl.evaluation._regression import REGRESSION
 from emgtl.models.checkpoint import Checkpoint
 

@@ -25,6 +25,7 @@ _TURNED, _MOST_GAIN, _TOLL = 24.0, 8.0, 2.0  # log odds: that start afresh; at m
 # Behind the gate: the evidence above its threshold that makes a run, and the least and the most that one burst adds.
 _RUN, _RUN_GAINS, _LONGEST_RUN = 30.0, (-5.0, 10.0), 6  # the last is how many of its bursts are then learnt
 _AT_HOME = 0.6  # the share of a run that is enough to begin with the armband as it was calibrated
+_LEAD, _MOST_LEAD = 2, 4  # recent bursts that passed the gate, less those that did not: enough to learn, and the limit
 FEWEST_TO_TURN = 3  # different gestures; with fewer, any unknown gesture may pass for a known one after a turn
 
 
@@ -38,6 +39,7 @@ class BurstAdapter:
     def __init__(self, model: BurstModel) -> None:
         self.model, self._fixed, self._search = model.signal, BurstRule.fixed(model), Search(model.signal)
         self._wide = 1 / (1 + (1 + self._search.shared) * _DOUBT * self._search.drift)  # precisions before any burst
+        self._lead = np.zeros(1, dtype=np.int64)
         self._begin(-self._search.placement_cost)
 
     def _begin(self, priors: np.ndarray, placements: np.ndarray | None = None) -> None:
@@ -115,6 +117,8 @@ class BurstAdapter:
         """Other activity fits some placement now and then, and would soon be learnt as gestures.
 
         So it begins, or begins anew, only after a run of clear gestures. For a turn these must be different ones.
+        Afterwards a burst teaches only while most others pass too. One that slips through among other activity would
+        draw its gesture towards that activity, and let in the next.
         """
         search, afresh, begun = self._search, self._afresh(burst), self.has_learnt
         named = afresh.argmin(1)
@@ -135,8 +139,9 @@ class BurstAdapter:
             self._begin(-search.placement_cost, np.flatnonzero(near))
             for row in waiting:
                 self._remember(row)
-        elif begun and verdict.evidence >= threshold:
+        elif begun and verdict.evidence >= threshold and self._lead >= _LEAD:
             self._remember(_row(burst))
+        self._lead = np.clip(self._lead + (1 if verdict.evidence >= threshold else -1), 0, _MOST_LEAD)
 
     def _other(self, burst: Burst, backgrounds: Sequence[Background]) -> float:
         return background_misfit(backgrounds, burst.mean[self.rule.order])
@@ -186,11 +191,13 @@ class BurstAdapter:
         self._settle()
 
 
-# Each array's axes and kind. a: all placements, p: those kept, b and w: bursts, c: classes, f: features, n: a `_row`.
+# Each array's axes and kind. a: all placements, p: those kept, b and w: bursts, c: classes, f: features, n: a `_row`,
+# o: one.
 STATE = {
     "priors": ("a", "f"),
     "turned": ("a", "f"),
     "runs": ("a", "f"),
+    "lead": ("o", "i"),
     "kinds": ("ac", "b"),
     "waiting": ("wn", "f"),
     "bursts": ("bn", "f"),
