@@ -74,7 +74,9 @@ def lines():
     daily, snap = "interrupted", {"right": "right.snap", "events": "false_events.snap"}
     alone = folds(daily, gate="1.5", **{"dataset.classes": None}).dropna(subset="dataset.classes")
     yield false("`gate=true`", folds(daily, gate="true"))
-    yield false("The same, adapting", folds(daily, gate="true", adapt="true"))
+    adapting = folds(daily, gate="true", adapt="true")
+    yield false("The same, adapting", adapting[adapting["protocol.before"] == 0])
+    yield false("Adapting, with five repetitions before the activity", adapting[adapting["protocol.before"] == 5])
     yield false("Wake: snap among nine", folds(daily, gate="1.5"), **snap)
     yield false("Wake: snap alone", alone, **snap)
     yield f"{folds(daily, gate='true')['activity_hours'].sum():.1f} hours"
