@@ -26,7 +26,8 @@ QUIET_BROWSER = (
     "--disable-component-update",
     "--disable-sync",
 )
-_HIDE_SCOPE = "addEventListener('DOMContentLoaded', () => document.getElementById('scope').style.visibility = 'hidden')"
+_HIDE_SCOPE = """addEventListener("DOMContentLoaded", () =>
+  document.getElementById("scope")?.style.setProperty("visibility", "hidden"))"""  # the viewer has none
 needs_browser = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
 
 
@@ -68,7 +69,7 @@ def browsing(address, path="", scope=False):
         page.goto(address + path)
         yield page
         assert [url for url in requests if not url.startswith((f"{address}/", "data:"))] == []
-        assert complaints == []
+        assert complaints == [], complaints
         browser.close()
 
 

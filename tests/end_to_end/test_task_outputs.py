@@ -254,13 +254,8 @@ def test_the_commands_wake_and_learn_nothing_asleep(lab, script, tmp_path):
     save_samples(tmp_path / "in.csv", script(".TS.TS.T."))
     replay = f"decoder={lab}/taps.emgtl", f"replay={tmp_path}/in.csv", "speed=50", f"name={uuid.uuid4()}"
     lines = run("stream", *replay, *wake, f"actions={tmp_path}/a.yaml").succeeded().splitlines()
-    assert [
-        "tap a" if "tap a" in line else line for line in lines if line in ("Awake.", "Asleep.") or "tap a" in line
-    ] == [
-        "Awake.",
-        "tap a",
-        "Asleep.",
-    ]
+    assert [line for line in lines if line in ("Awake.", "Asleep.")] == ["Awake.", "Asleep."]
+    assert [float(line.split()[0]) // 2 for line in lines if "tap a" in line] == [4]
 
     files = files[:3]
     run("predict", *files, wake[0]).refused("wake_gesture=", "snap")
