@@ -93,7 +93,7 @@ def readme_lines():
     yield f"or {turned['false_an_hour_most']:.0f} after the armband was turned"
     right = people("events", "disco/holdout/bursts/scratch@5/task:events", "right")
     yield f"{right.mean():.0%} give exactly one right event, but only {right.min():.0%}"
-    rows = condition("events", "disco/interrupted/bursts/scratch@5/gate:true/task:events").rows
+    rows = condition("events", "disco/interrupted/bursts/scratch@5/gate:true/protocol.before:0/task:events").rows
     yield f"down to {rows['right'].mean():.0%}, and still lets through {rows['false_an_hour'].astype(float).mean():.0f}"
     r2 = people("regression", "grip/holdout/regressor", "r2")
     yield f"an R² of {r2.mean():.2f}, and {r2.min():.2f}"
