@@ -90,3 +90,11 @@ class Program:
         np.ascontiguousarray(samples, dtype="<f4").tofile(self.folder / "samples.bin")
         call(*command, folder=self.folder)
         return np.fromfile(self.folder / "decisions.bin", self._record)
+
+
+def needed_on_cortex_m4(folder: Path) -> set[str]:
+    """The library functions that the export in that folder calls."""
+    call("arm-none-eabi-gcc", "-mcpu=cortex-m4", "-mfloat-abi=hard", "-O2", "-c", f"{STEM}.c", folder=folder)
+    return set(
+        call("arm-none-eabi-nm", "--undefined-only", "--format=just-symbols", f"{STEM}.o", folder=folder).split()
+    )

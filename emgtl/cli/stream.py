@@ -35,6 +35,7 @@ from emgtl.live._replay import Replay
 from emgtl.live._running import RunningDecoder, open_inlet, start_for
 from emgtl.live._serial import SerialSource, port_listing
 from emgtl.live._sinks import Log, Outlet, StateFile, Terminal
+from emgtl.models.recipe import Recipe
 from emgtl.readers.file_index import Placed
 from emgtl.readers.table import ReadOptions, check_size
 
@@ -84,11 +85,12 @@ def _for_actions(
     invocation: Invocation, settings: StreamSettings, adapting: Adapting, smoothing: Smoothing
 ) -> tuple[Adapting, Smoothing]:
     """With the gate and smoothing on, unless their keys were given."""
-    decoder = Decoder(read_checkpoint(settings.decoder), settings.decoder)
-    if decoder.task == "classification" and "smooth" not in map(key_of, invocation.overrides):
+    checkpoint = read_checkpoint(settings.decoder)
+    is_held = Recipe.read(checkpoint.about, settings.decoder).task == "classification"
+    if is_held and "smooth" not in map(key_of, invocation.overrides):
         smoothing = smoothing.model_copy(update={"smooth": True})
-    if adapting.gate is None and not decoder._can_gate:
-        usual = " model=discriminant has one." * (decoder.task == "classification")
+    if adapting.gate is None and checkpoint.signal_model is None:
+        usual = " model=discriminant has one." * is_held
         _say(f"Warning: this decoder can have no gate, so any movement may fire an action.{usual}")
     elif adapting.gate is None:
         adapting = adapting.model_copy(update={"gate": 1.0})

@@ -31,18 +31,12 @@ class CIIL(GroupedDataset):
     unrecorded = r"ElectrodeShift/subject\d+/(training|trial_[1-4])/R_\d_C_\d\.csv"
 
     def load(self, folders: Folders) -> Corpus:
-        parsed, notes = self.parse(folders)
-        return Corpus(
-            self.name,
+        return self._corpus(
+            folders,
             rate=200,
             classes=GESTURES,
-            signal=parsed.signal,
-            recordings=parsed.recordings,
-            ring=True,
             full_scale=127,
             test_repetitions=tuple(range(5, 13)),
-            problems=parsed.problems,
-            notes=notes,
             session_names=("original", "rotated"),
         )
 

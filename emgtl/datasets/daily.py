@@ -26,18 +26,7 @@ class Daily(GroupedDataset):
     unrecorded = rf"DiscoDataset/S\d+/ADL/({'|'.join(ACTIVITIES)})_EMG\.csv"
 
     def load(self, folders: Folders) -> Corpus:
-        parsed, notes = self.parse(folders)
-        return Corpus(
-            self.name,
-            rate=200,
-            classes=ACTIVITIES,
-            signal=parsed.signal,
-            recordings=parsed.recordings,
-            ring=True,
-            full_scale=127,
-            problems=parsed.problems,
-            notes=notes,
-        )
+        return self._corpus(folders, rate=200, classes=ACTIVITIES, full_scale=127)
 
     def read(self, path: Path) -> np.ndarray:
         """The samples, without the time that leads each row."""

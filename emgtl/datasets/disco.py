@@ -1,6 +1,7 @@
 """Brief gestures on two days and in four limb positions: MyoDisCo, doi 10.1088/1741-2552/ad4915."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import ClassVar
@@ -43,23 +44,17 @@ class DisCo(GroupedDataset):
     usual_task: ClassVar[str] = "events"
 
     def load(self, folders: Folders) -> Corpus:
-        parsed, notes = self.parse(folders)
-        positions = {r.name: _FOLDERS[r.name.partition("/")[2].rpartition("/")[0]][2] for r in parsed.recordings}
-        return Corpus(
-            self.name,
+        corpus = self._corpus(
+            folders,
             rate=200,
             classes=GESTURES,
-            signal=parsed.signal,
-            recordings=parsed.recordings,
-            ring=True,
             full_scale=127,
             test_repetitions=tuple(range(5, 20)),
-            problems=parsed.problems,
-            notes=notes,
             uneven=True,
             session_names=("day1", "day2", "positions"),
-            factors={name: {"position": position} for name, position in positions.items()},
         )
+        positions = {r.name: _FOLDERS[r.name.partition("/")[2].rpartition("/")[0]][2] for r in corpus.recordings}
+        return replace(corpus, factors={name: {"position": position} for name, position in positions.items()})
 
     def read(self, path: Path) -> np.ndarray:
         return read_integer_table(path, self.channels)

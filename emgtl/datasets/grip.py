@@ -32,21 +32,10 @@ class Grip(PublishedDataset):
     _has_gestures = False
 
     def load(self, folders: Folders) -> Corpus:
-        parsed, notes = self.parse(folders)
-        corpus = Corpus(
-            self.name,
-            rate=200,
-            classes=(),
-            signal=parsed.signal,
-            recordings=parsed.recordings,
-            ring=True,
-            full_scale=127,
-            problems=parsed.problems,
-            notes=notes,
-        )
+        corpus = self._corpus(folders, rate=200, classes=(), full_scale=127)
+        force = (corpus.signal[:, _ELECTRODES:] / _STEPS).astype(np.float32)
         corpus = in_stretches(with_columns(corpus, self._measured))
         assert corpus.targets is not None
-        force = (parsed.signal[:, _ELECTRODES:] / _STEPS).astype(np.float32)
         return replace(
             corpus, signal=np.ascontiguousarray(corpus.signal), targets=corpus.targets._replace(values=force)
         )

@@ -132,19 +132,7 @@ class Kanoga(KanogaDataset):
     onset_cut: bool = True
 
     def load(self, folders: Folders) -> Corpus:
-        parsed, notes = self.parse(folders)
-        return Corpus(
-            self.name,
-            rate=RATE,
-            classes=GESTURES,
-            signal=parsed.signal,
-            recordings=parsed.recordings,
-            ring=True,
-            full_scale=127,
-            test_repetitions=(2, 3, 4),
-            problems=parsed.problems,
-            notes=notes,
-        )
+        return self._corpus(folders, rate=RATE, classes=GESTURES, full_scale=127, test_repetitions=(2, 3, 4))
 
     def variant(self) -> object:
         return self.onset_cut

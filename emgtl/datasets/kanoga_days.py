@@ -21,17 +21,11 @@ class KanogaDays(KanogaDataset):
     unrecorded = r"data/sub\d/day\d+/D\d+M\d+T\d\.csv"
 
     def load(self, folders: Folders) -> Corpus:
-        parsed, notes = self.parse(folders)
-        return Corpus(
-            self.name,
+        return self._corpus(
+            folders,
             rate=RATE,
             classes=GESTURES,
-            signal=parsed.signal,
-            recordings=parsed.recordings,
-            ring=True,
             test_repetitions=tuple(range(_TRIALS, _TRIALS * len(POSITIONS))),  # the later days
-            problems=parsed.problems,
-            notes=notes,
             session_names=POSITIONS,
         )
 

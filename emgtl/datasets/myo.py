@@ -37,18 +37,8 @@ class Myo(PublishedDataset):
     example_file = "EvaluationDataset/Female0/training0/classe_0.dat"
 
     def load(self, folders: Folders) -> Corpus:
-        parsed, notes = self.parse(folders)
-        return Corpus(
-            self.name,
-            rate=200,
-            classes=GESTURES,
-            signal=parsed.signal,
-            recordings=parsed.recordings,
-            ring=True,
-            full_scale=127,
-            test_repetitions=tuple(range(_CYCLES, 3 * _CYCLES)),
-            problems=parsed.problems,
-            notes=notes,
+        return self._corpus(
+            folders, rate=200, classes=GESTURES, full_scale=127, test_repetitions=tuple(range(_CYCLES, 3 * _CYCLES))
         )
 
     def read(self, path: Path) -> np.ndarray:

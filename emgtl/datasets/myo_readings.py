@@ -92,18 +92,12 @@ class MyoReadings(GroupedDataset):
     unrecorded = r"_readings_(right|left)_hand/\d+-\d/[0-7]\.txt"
 
     def load(self, folders: Folders) -> Corpus:
-        parsed, notes = self.parse(folders)
-        return Corpus(
-            self.name,
+        return self._corpus(
+            folders,
             rate=200,
             classes=WRIST_GESTURES,
-            signal=parsed.signal,
-            recordings=parsed.recordings,
-            ring=True,
             full_scale=127,
             test_repetitions=tuple(range(_REPETITIONS, 5 * _REPETITIONS)),  # the later sessions
-            problems=parsed.problems,
-            notes=notes,
             uneven=True,
             continuous=True,
             reaction=1,

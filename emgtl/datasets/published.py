@@ -4,14 +4,14 @@ import csv
 from abc import abstractmethod
 from collections import Counter
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from emgtl._utils.settings import UserPath
 from emgtl.datasets.base import DatasetSource, Folders, RecordingFile, ranges
 from emgtl.datasets.cache import Parsed, parse_once
-from emgtl.datasets.corpus import Problem
+from emgtl.datasets.corpus import Corpus, Problem
 from emgtl.datasets.download import download, is_present
 from emgtl.errors import EmgtlError
 
@@ -67,6 +67,21 @@ class PublishedDataset(Downloadable):
     @abstractmethod
     def find_files(self, root: Path) -> list[RecordingFile]:
         """In order, every file that the subjects in `root` should have, whether it is there or not."""
+
+    def _corpus(self, folders: Folders, rate: float, classes: tuple[str, ...], **facts: Any) -> Corpus:
+        """Its recordings, from a ring of electrodes. `facts` are further fields of the corpus."""
+        parsed, notes = self.parse(folders)
+        return Corpus(
+            self.name,
+            rate,
+            classes,
+            parsed.signal,
+            parsed.recordings,
+            ring=True,
+            problems=parsed.problems,
+            notes=notes,
+            **facts,
+        )
 
     def parse(self, folders: Folders) -> tuple[Parsed, tuple[str, ...]]:
         """The recordings, and notes on how they depart from the published ones."""

@@ -32,18 +32,8 @@ class ThreeDC(PublishedDataset):
     example_file = "Participant1/train/EMG/3dc_EMG_gesture_0_0.txt"
 
     def load(self, folders: Folders) -> Corpus:
-        parsed, notes = self.parse(folders)
-        return Corpus(
-            self.name,
-            rate=1000,
-            classes=GESTURES,
-            signal=parsed.signal,
-            recordings=parsed.recordings,
-            ring=True,
-            full_scale=32767,
-            test_repetitions=tuple(range(_CYCLES, 2 * _CYCLES)),
-            problems=parsed.problems,
-            notes=notes,
+        return self._corpus(
+            folders, rate=1000, classes=GESTURES, full_scale=32767, test_repetitions=tuple(range(_CYCLES, 2 * _CYCLES))
         )
 
     def read(self, path: Path) -> np.ndarray:

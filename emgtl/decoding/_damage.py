@@ -1,6 +1,7 @@
 """Stored arrays that cannot be right. A checksum shows damage on disk, but not a file that was written wrongly."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -31,11 +32,21 @@ _SETS = {
     },
 }
 _BEAMS = ("beam", "revision", "latest")
+RESTORE, DELETE = "Restore it from a copy, or make it again.", "Delete it to start afresh."
+
+
+@contextmanager
+def refusing_damage(origin: object, fix: str) -> Iterator[None]:
+    """The block in which to check a file's arrays."""
+    try:
+        yield
+    except ValueError as fault:
+        raise EmgtlError(f"{origin} is damaged: {fault}. {fix}") from None
 
 
 def check_checkpoint(arrays: Mapping[str, np.ndarray], about: Mapping[str, Any], classes: int, origin: object) -> None:
     """Refuse a decoder or a pre-trained model. Whether its weights fit its network shows when they are loaded."""
-    try:
+    with refusing_damage(origin, RESTORE):
         _check_finite(arrays)
         _check_about(about, classes)
         for prefix, layout in _SETS.items():
@@ -52,14 +63,12 @@ def check_checkpoint(arrays: Mapping[str, np.ndarray], about: Mapping[str, Any],
             _require(_is_positive_definite(arrays[name]), f"{name} is no covariance")
         if "signal.known" in arrays:
             _require(arrays["signal.known"].any(), "it knows no gesture")
-    except ValueError as fault:
-        raise EmgtlError(f"{origin} is damaged: {fault}. Restore it from a copy, or make it again.") from None
 
 
 def check_state(state: Mapping[str, np.ndarray], adapter: Adapter, origin: object) -> None:
     """Refuse a state that the adapter could not go on from."""
     model, fresh = adapter.model, adapter.state()
-    try:
+    with refusing_damage(origin, DELETE):
         _check_finite(state)
         sizes = {"c": int(model.known.sum()), "f": model.means.shape[1]}
         _check_array(state, "queue", "q", "i", sizes)
@@ -85,8 +94,6 @@ def check_state(state: Mapping[str, np.ndarray], adapter: Adapter, origin: objec
                 _check_array(state, f"{beam}.{field}", axes, fresh[f"{beam}.{field}"].dtype.kind, own)
             _require(own["r"] and (beam != "revision" or own["l"] <= sizes["q"]), f"its {beam} does not fit its holds")
             _check_range(state, f"{beam}.placement", adapter.placements)
-    except ValueError as fault:
-        raise EmgtlError(f"{origin} is damaged: {fault}. Delete it to start afresh.") from None
 
 
 def _check_holds(

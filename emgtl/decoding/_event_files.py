@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from emgtl._utils._parts import part, prefixed
-from emgtl.decoding._damage import _check_array, _check_finite, _check_range, _require
+from emgtl.decoding._damage import DELETE, RESTORE, _check_array, _check_finite, _check_range, _require, refusing_damage
 from emgtl.dsp._events.adapter import STATE, BurstAdapter
 from emgtl.dsp._events.baselines import BASELINES
 from emgtl.dsp._events.rule import BurstModel, Shapes
-from emgtl.errors import EmgtlError
 from emgtl.models.checkpoint import Checkpoint
 
 _SHAPES, _BASELINE = "bursts.", "baseline."
@@ -37,7 +36,7 @@ def model_of(checkpoint: Checkpoint, features: int, origin: object) -> BurstMode
     """Arrays that cannot be right are refused."""
     arrays, recipe, signal = checkpoint.arrays, checkpoint.about["recipe"], checkpoint.signal_model
     sizes, baseline = {"c": len(recipe["classes"]), "f": features}, recipe["model"].get("baseline")
-    try:
+    with refusing_damage(origin, RESTORE):
         _check_array(arrays, "signal.means", "cf", "f", sizes)
         for name, (axes, kind) in _LAYOUT.items():
             _check_array(arrays, _SHAPES + name, axes, kind, sizes)
@@ -46,8 +45,6 @@ def model_of(checkpoint: Checkpoint, features: int, origin: object) -> BurstMode
         _require(baseline in (None, *BASELINES), f"it names the baseline {baseline}")
         for name, (axes, kind) in BASELINES[baseline][2].items() if baseline else ():
             _check_array(arrays, _BASELINE + name, axes, kind, sizes)
-    except ValueError as fault:
-        raise EmgtlError(f"{origin} is damaged: {fault}. Restore it from a copy, or make it again.") from None
     assert signal is not None
     return BurstModel(signal, Shapes(*(arrays[_SHAPES + name] for name in Shapes._fields)))
 
@@ -56,11 +53,9 @@ def check_state(state: Mapping[str, np.ndarray], adapter: BurstAdapter, origin: 
     """Refuse a state that the adapter could not go on from."""
     (classes, features), placements = adapter.model.means.shape, len(adapter.state()["priors"])
     sizes = {"a": placements, "o": 1, "c": classes, "f": features, "n": 2 * features + 2}
-    try:
+    with refusing_damage(origin, DELETE):
         _check_finite(state)
         for name, (axes, kind) in STATE.items():
             _check_array(state, name, axes, kind, sizes)
         _check_range(state, "placements", placements)
         _require(sizes["p"] and (state["shares"] >= 0).all(), "it explains its bursts in no way")
-    except ValueError as fault:
-        raise EmgtlError(f"{origin} is damaged: {fault}. Delete it to start afresh.") from None

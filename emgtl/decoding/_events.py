@@ -91,8 +91,7 @@ class EventDecoder(Decoder):
         return None
 
     def _warm_up(self) -> None:
-        noise = np.random.default_rng(0).normal(size=(1, self.channels, self.window.size)).astype(np.float32)
-        self._read(next(self._frames(noise)).filtered)
+        self._inputs_of_noise()
         self._detector(None, self.allowed, 0)
 
     def _amplitudes(self, frame: Frame) -> np.ndarray:
@@ -183,8 +182,8 @@ class EventDecoder(Decoder):
             return self.recipe.classes.index(label) == self.rest
         return names_rest(label) or label in self._idle_names
 
-    def __str__(self) -> str:
-        return super().__str__().replace("; gestures: ", "; brief gestures: ", 1)
+    def _outputs_in_words(self) -> str:
+        return f"brief {super()._outputs_in_words()}"
 
 
 def as_events(decisions: Sequence[Decision]) -> list[Event]:

@@ -34,15 +34,14 @@ class Decoded(NamedTuple):
     labels: WindowLabels | None = None
     seen: bool = False  # the decoder was made from this person's recordings, among others
     truth: Any = None  # in place of labels, what a decoder of events or a regression is scored against
-    seconds: float = 0.0
 
 
 def decode_file(session: StreamDecoder, file: SignalFile) -> Decoded:
     session.restart()
     decoder, decisions = session.decoder, session.push(file.signal)
     if decoder.task != "classification":
-        seen, seconds = decoder.checkpoint.has_seen([file.signal]), len(file.signal) / decoder.rate
-        return Decoded(file.path, decisions + session.finish(), None, None, None, seen, decoder._truth(file), seconds)
+        seen = decoder.checkpoint.has_seen([file.signal])
+        return Decoded(file.path, decisions + session.finish(), None, None, None, seen, decoder._truth(file))
     if file.labels is None:
         return Decoded(file.path, decisions, None, None)
     labels = annotations(decoder, file.labels, REACTION_S).windows(decoder.window)

@@ -139,8 +139,7 @@ class RegressionDecoder(Decoder):
         return (self.dense(inputs) if self.dense else self._network_logits(inputs)).astype(np.float64), None
 
     def _warm_up(self) -> None:
-        noise = np.random.default_rng(0).normal(size=(1, self.channels, self.window.size)).astype(np.float32)
-        self._outputs(self._read(next(self._frames(noise)).filtered), None)
+        self._outputs(self._inputs_of_noise(), None)
 
     def _own_stages(self) -> list[Stage]:
         if (wanted := (self.adapter, self.gate, self.lag)) != self._built[0]:
@@ -168,8 +167,9 @@ class RegressionDecoder(Decoder):
         follows = overlap(frame.raw, self.window.step, self._latest)
         self._latest, starts = frame.raw[-1].copy(), [0, *(np.flatnonzero(~follows[1:]) + 1).tolist()]
         for rows in map(slice, starts, [*starts[1:], None]):
-            dead = None if frame.dead is None else frame.dead[rows]
-            yield Frame(frame.time[rows], frame.raw[rows], frame.filtered[rows], dead, frame.usable), follows[rows][0]
+            part = frame.rows(rows)
+            part.usable = frame.usable
+            yield part, follows[rows][0]
 
     def _only_for_gestures(self, *_: Any, **__: Any) -> NoReturn:
         raise InputError(
@@ -210,13 +210,8 @@ class RegressionDecoder(Decoder):
             lines.append(f"The output is {abs(delay):.2f} s {'behind' if delay >= 0 else 'ahead of'} the target.")
         return lines
 
-    def __str__(self) -> str:
-        window = f"windows of {self.window.size} samples every {self.window.step}"
+    def _outputs_in_words(self) -> str:
         targets = (
             f"{name} ({low:.3g} to {high:.3g})" for name, (low, high) in zip(self.targets, self.ranges, strict=True)
         )
-        simulated = " It was trained on simulated data." * self.recipe.simulated
-        return (
-            f"{self.recipe.model['name']} on {self.channels} channels at {self.rate:g} Hz, {window}; "
-            f"targets: {', '.join(targets)}. Its own smoothing lags by {self.shaping.lag:g} s.{simulated}"
-        )
+        return f"targets: {', '.join(targets)}. Its own smoothing lags by {self.shaping.lag:g} s"

@@ -47,9 +47,7 @@ class Follow(Stage):
             if self._adapter.expectation is not self._expected:
                 self._expected = self._adapter.expectation
                 self._order, self._shifts = pose_shifts(self._poses, self._adapter)
-            windows.append(
-                window := Frame(frame.time[at : at + 1], frame.raw[at : at + 1], frame.filtered[at : at + 1])
-            )
+            windows.append(window := frame.rows(slice(at, at + 1)))
             window.inputs = features[None]
             self._classify.push(window)
             inputs[at] = features[self._order] - window.probabilities[0] @ self._shifts

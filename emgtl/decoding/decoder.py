@@ -254,8 +254,11 @@ class Decoder:
 
     def _warm_up(self) -> None:
         """Decide once, and learn nothing, so that no import delays a live decision."""
+        self.classify(self._inputs_of_noise(), None, self.allowed)
+
+    def _inputs_of_noise(self) -> np.ndarray:
         noise = np.random.default_rng(0).normal(size=(1, self.channels, self.window.size)).astype(np.float32)
-        self.classify(self._read(next(self._frames(noise)).filtered), None, self.allowed)
+        return self._read(next(self._frames(noise)).filtered)
 
     def _idle(self, allowed: np.ndarray) -> np.ndarray:
         """The probabilities that stand for a rejected window."""
@@ -404,12 +407,15 @@ class Decoder:
     def _check_state(self, state: Mapping[str, np.ndarray], adapter: Adapter, origin: object) -> None:
         check_state(state, adapter, origin)
 
+    def _outputs_in_words(self) -> str:
+        return f"gestures: {', '.join(self.recipe.classes)}"
+
     def __str__(self) -> str:
         window = f"windows of {self.window.size} samples every {self.window.step}"
         simulated = " It was trained on simulated data." * self.recipe.simulated
         return (
             f"{self.recipe.model['name']} on {self.channels} channels at {self.rate:g} Hz, {window}; "
-            f"gestures: {', '.join(self.recipe.classes)}.{simulated}"
+            f"{self._outputs_in_words()}.{simulated}"
         )
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgtl.dsp.alignment import ridge, scatter, symmetrise_covariance
-from emgtl.dsp.covariance import triangle
+from emgtl.dsp.covariance import on_diagonal, triangle
 
 AT_REST = 0.05  # of full scale
 MOST_POSES = 200
@@ -117,10 +117,7 @@ def half_symmetric(covariance: np.ndarray, orders: np.ndarray) -> np.ndarray:
 
 def _weighted_sums(terms: np.ndarray, wanted: np.ndarray, channels: int | None) -> np.ndarray:
     """Of people × terms × features, fitted to all but the last. Powers and correlations have weights of their own."""
-    powers = np.ones(terms.shape[2], dtype=bool)
-    if channels:
-        rows, columns, _ = triangle(channels)
-        powers = np.resize(rows == columns, len(powers))
+    powers = on_diagonal(channels, terms.shape[2]) if channels else np.ones(terms.shape[2], dtype=bool)
     sums = np.zeros(terms[:, 0].shape)
     for part in (kind for kind in (powers, ~powers) if kind.any()):
         design = terms[:-1, :, part].swapaxes(1, 2).reshape(-1, terms.shape[1])

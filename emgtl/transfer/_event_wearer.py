@@ -148,10 +148,7 @@ class EventWearer(Wearer):
             yield describe_match(self.found.gestures, start, "none")
         if was_seen(start, self.corpus, self.corpus.recordings):
             yield "Warning: the model was pre-trained on these very recordings, so the held-out score is too high."
-        if (unit := start.about.get("unit")) and self.corpus.unit not in ("", unit):
-            yield f"Warning: the model was pre-trained in {unit}, and these recordings are in {self.corpus.unit}."
-        if start.about["recipe"]["simulated"]:
-            yield "Warning: the model was pre-trained on simulated data."
+        yield from self._about_the_signal(start)
 
     @cached_property
     def tally(self) -> Tally:

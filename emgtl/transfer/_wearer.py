@@ -117,6 +117,9 @@ class Wearer:
                 "Warning: the model was pre-trained on some of these very recordings, so the held-out score is "
                 "too high."
             )
+        yield from self._about_the_signal(start)
+
+    def _about_the_signal(self, start: Checkpoint) -> Iterator[str]:
         if (unit := start.about.get("unit")) and self.corpus.unit not in ("", unit):
             yield f"Warning: the model was pre-trained in {unit}, and these recordings are in {self.corpus.unit}."
         if start.about["recipe"]["simulated"]:

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from support import path_3dc, require, run
 
 import emgtl
-from benchmarks.firmware import STEM, STRICT, TOOLS, Program, call, labels_of
+from benchmarks.firmware import STEM, STRICT, TOOLS, Program, call, labels_of, needed_on_cortex_m4
 from emgtl.decoding.stream import Smoothing, StreamDecoder
 from emgtl.errors import EmgtlError
 from emgtl.export import _c as literals
@@ -70,9 +70,8 @@ def test_the_myo_decoder_fits_a_cortex_m4_and_gives_pythons_labels(myo, tmp_path
     assert 50_000 < footprint.flash <= 64_000
     assert 1000 < footprint.ram <= 32_000
     assert 100_000 < footprint.most_instructions <= 1_000_000
-    call("arm-none-eabi-gcc", "-mcpu=cortex-m4", "-mfloat-abi=hard", "-O2", "-c", f"{STEM}.c", folder=tmp_path)
-    needed = call("arm-none-eabi-nm", "--undefined-only", "--format=just-symbols", f"{STEM}.o", folder=tmp_path)
-    assert set(needed.split()) <= {"expf", "logf", "sqrtf", "memcpy", "memset"}  # no heap, and no doubles
+    # No heap, and no doubles.
+    assert needed_on_cortex_m4(tmp_path) <= {"expf", "logf", "sqrtf", "memcpy", "memset"}
 
 
 def test_a_saved_state_is_exported_as_it_stands(myo, tmp_path):

@@ -13,7 +13,7 @@ from scipy.ndimage import uniform_filter1d
 from support import require, run, save_samples
 
 import emgtl
-from benchmarks.firmware import STEM, STRICT, TOOLS, Program, call, events_of
+from benchmarks.firmware import STEM, STRICT, TOOLS, Program, call, events_of, needed_on_cortex_m4
 from emgtl.datasets.kanoga import GESTURES
 from emgtl.decoding.stream import Smoothing, StreamDecoder
 from emgtl.export import _c
@@ -258,9 +258,8 @@ def test_both_fit_a_cortex_m4(disco, grip, tmp_path):
             same_values(*of_c(records), decoder, signal)
         assert 10_000 < footprint.flash <= 128_000 and 1000 < footprint.ram <= 16_000
         assert 50_000 < footprint.most_instructions <= 500_000
-        call("arm-none-eabi-gcc", "-mcpu=cortex-m4", "-mfloat-abi=hard", "-O2", "-c", f"{STEM}.c", folder=tmp_path)
-        needed = call("arm-none-eabi-nm", "--undefined-only", "--format=just-symbols", f"{STEM}.o", folder=tmp_path)
-        assert set(needed.split()) <= {"expf", "logf", "sqrtf", "memcpy", "memset"}  # no heap, and no doubles
+        # No heap, and no doubles.
+        assert needed_on_cortex_m4(tmp_path) <= {"expf", "logf", "sqrtf", "memcpy", "memset"}
 
 
 def test_a_force_is_pythons_and_zero_for_a_bad_signal(grip, tmp_path):
