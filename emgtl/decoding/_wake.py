@@ -120,7 +120,7 @@ class Sleep:
     def _after(self, window: Frame) -> None:
         self.seconds_awake += self._decoder.step_seconds
         if window.values is not None:
-            is_used = bool(window.values.any())
+            is_used = bool(window.effort[0])  # its values at rest need not be 0
         else:
             is_used = window.gesture[0] not in (NO_GESTURE, self._decoder.rest)
         if is_used:

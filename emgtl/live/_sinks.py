@@ -98,8 +98,8 @@ class Terminal(Sink):
         words, is_new = f"{label}  ({confidence:.2f})", decision.peak is not None
         if decision.values is not None and label != REJECTED:
             named = zip(self._session.decoder.recipe.classes, decision.values, strict=True)
-            words, label = "  ".join(f"{name} {value + 0.0:.3g}" for name, value in named), str(any(decision.values))
-            is_new = any(decision.values) and time - self._printed >= _PRINT_EVERY_S
+            words, label = "  ".join(f"{name} {value + 0.0:.3g}" for name, value in named), str(decision.effort > 0)
+            is_new = decision.effort > 0 and time - self._printed >= _PRINT_EVERY_S
         if (is_new or label != self._label) and decision.awake is not False:
             print(f"{time:9.2f} s  {words}", flush=True)
             self._printed = time

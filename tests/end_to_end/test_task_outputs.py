@@ -221,6 +221,16 @@ def test_waking_does_not_depend_on_the_chunks_and_asleep_all_values_are_zero(lab
     assert next(d.time for d in whole if d.awake) - snap.time == pytest.approx(0.55, abs=0.051)
 
 
+def test_a_regression_that_rests_away_from_zero_falls_asleep_too(lab, script):
+    awake = []
+    for rest in (0, 40):
+        decoder = emgtl.load_decoder(lab / "moves.emgtl")
+        decoder.shaping = decoder.shaping.model_copy(update={"rest": (rest, 0), "dead_zone": (2, 2)})  # it never moves
+        stream = emgtl.StreamDecoder(decoder, wake=emgtl.Wake(emgtl.load_decoder(lab / "taps.emgtl"), "snap", quiet=2))
+        awake.append(sum(decision.awake for decision in stream.push(script(".S...."))))
+    assert awake == [20, 20]
+
+
 def test_a_short_gap_keeps_it_awake_and_a_long_one_or_a_new_signal_does_not(lab, script):
     for gap, awake in ((1.0, True), (20.0, False), (None, False)):
         stream = emgtl.StreamDecoder(
