@@ -184,7 +184,11 @@ def test_the_button_scores_as_the_command_does_and_no_command_mixes_the_tasks(ca
 
 
 @pytest.mark.end_to_end
-def test_after_a_restart_the_stand_in_makes_the_same_gestures_and_both_tests_are_saved(folder):
+def test_after_a_restart_the_stand_in_makes_the_same_gestures_and_both_tests_are_saved(folder, monkeypatch):
+    # Drawn at random, most targets may need the one-way axis, which the stand-in holds poorly.
+    targets = [Target([side * distance, 0.0], 0.28) for side in (1, -1) for distance in (0.5, 0.8)]
+    targets += [Target([0.5, 0.0], 0.14), Target([-0.5, 0.0], 0.14), Target([0.0, 0.8], 0.28), Target([0.5, 0.5], 0.28)]
+    monkeypatch.setattr("emgtl.app.live._reach_test.draw_targets", lambda *_: targets)
     with InProcess(f"recordings={folder}", "vote=3", "gate=false") as page:
         page.finish("connect", key="simulator")
         page.send("choose_decoder", name=EVENTS)

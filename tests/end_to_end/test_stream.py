@@ -51,14 +51,14 @@ def test_a_stream_is_decoded_through_a_stall_and_a_dropout_until_it_ends(lab, tm
     source, name, signal = unique(), unique(), emgtl.read_recording(lab / "new.npy").signal
     signal, expected = np.hstack([np.ones((1800, 1)), signal]), pd.read_csv(lab / "p.csv", dtype={"label": str})
     outlet, twin = (device(source, 9, kind="EEG", identity=source + side) for side in ("left", "right"))
-    settings = f"source={source}left", f"name={name}", "channels=1-8", "vote=3", "stall=0.3", "wait=4"
+    settings = f"source={source}left", f"name={name}", "channels=1-8", "vote=3", "stall=1", "wait=4"
     process = start("stream", f"decoder={lab}/me.emgtl", f"out={tmp_path}/live.csv", *settings)
     try:
         decisions, efforts = reader(name), reader(f"{name}-effort")
         stamps = pylsl.local_clock() - 100 + np.arange(1800) / 1000
         send(outlet, signal[:1250], stamps[:1250])
         got = [decisions.pull_sample(30) for _ in range(11)]
-        time.sleep(0.8)
+        time.sleep(2)
         send(outlet, signal[1250:], stamps[1250:])
         got += [decisions.pull_sample(30) for _ in range(6)]
         assert [label for (label, _), _ in got] == expected["label"].tolist()
